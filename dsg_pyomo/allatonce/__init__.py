@@ -1,0 +1,1 @@
+"""The all-at-once path: the Pyomo DAE model, the bridge to IPOPT, export and diagnostics."""

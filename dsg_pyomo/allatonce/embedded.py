@@ -1,0 +1,244 @@
+"""IPOPT from the casadi package, in this process."""
+
+import io
+import logging
+import re
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Indices
+from ..discretization.attempt import Iterate
+from ..errors import InputError
+from .nlp import Nlp
+from .outcome import Outcome, Stop, ran_out_of_memory
+from .separable import Matrix
+
+_log = logging.getLogger(__name__)
+_one_at_a_time = threading.Lock()  # MUMPS and the captured output belong to the process
+
+_STOPS = {
+    "Solve_Succeeded": Stop.SOLVED,
+    "Feasible_Point_Found": Stop.SOLVED,  # of a square problem, where nothing is left to optimize
+    "Solved_To_Acceptable_Level": Stop.ACCEPTABLE,
+    "Infeasible_Problem_Detected": Stop.INFEASIBLE,
+    "Maximum_Iterations_Exceeded": Stop.ITERATION_LIMIT,
+    "Maximum_CpuTime_Exceeded": Stop.TIME_LIMIT,
+    "Maximum_WallTime_Exceeded": Stop.TIME_LIMIT,
+    "Insufficient_Memory": Stop.OUT_OF_MEMORY,
+    "Diverging_Iterates": Stop.DIVERGED,
+    "Invalid_Number_Detected": Stop.INVALID_NUMBER,
+    "Not_Enough_Degrees_Of_Freedom": Stop.OVERDETERMINED,
+}
+
+
+def solve_embedded(nlp: Nlp, start: Array, options: Mapping[str, Any], theta: Indices) -> Outcome:
+    """The history follows the columns `theta`."""
+    run, log = _Run(nlp, theta), io.StringIO()
+    variables, constraints = nlp.variable_limits, nlp.constraint_limits
+    with _one_at_a_time, run.catching_interrupts(), redirect_stdout(log), redirect_stderr(log):
+        try:
+            solver = run.solver(options)
+            solution = solver(
+                x0=start * variables.scaling,
+                lbx=variables.lower * variables.scaling,
+                ubx=variables.upper * variables.scaling,
+                lbg=constraints.lower * constraints.scaling,
+                ubg=constraints.upper * constraints.scaling,
+            )
+        except RuntimeError as error:
+            if "bad_alloc" in str(error):
+                return Outcome(Stop.OUT_OF_MEMORY, "std::bad_alloc", start)
+            raise _refusal(str(error), log.getvalue()) from None
+    statistics = solver.stats()
+    status = statistics["return_status"]
+    if status == "Invalid_Option":
+        raise _refusal(status, log.getvalue())
+    stop = _STOPS.get(status, Stop.FAILED)
+    if stop is not Stop.SOLVED and (run.out_of_memory or ran_out_of_memory(log.getvalue())):
+        stop = Stop.OUT_OF_MEMORY
+    table = statistics.get("iterations", {})
+    measures = zip(run.iterates, table.get("inf_du", ()), table.get("ls_trials", ()), strict=False)
+    return Outcome(
+        stop,
+        status,
+        x=solution["x"].full().ravel() / variables.scaling,
+        multipliers=solution["lam_g"].full().ravel() * constraints.scaling / nlp.objective_scaling,
+        iterations=max(statistics["iter_count"], 0),
+        history=[Iterate(*iterate, dual, int(trials)) for iterate, dual, trials in measures],
+        log=log.getvalue(),
+    )
+
+
+def _refusal(error: str, log: str) -> InputError:
+    reason = re.search(r"(No such IPOPT option|Ill-posed problem).*", error)
+    said = [line.strip() for line in log.splitlines() if line.strip()][:2]
+    detail = reason[0] if reason else " ".join(said) or error.splitlines()[-1]
+    return InputError(f"IPOPT cannot start: {detail}. Check the solver options and the bounds.")
+
+
+class _Run:
+    """The scaled NLP as CasADi callbacks."""
+
+    def __init__(self, nlp: Nlp, theta: Indices) -> None:
+        self.nlp, self.theta = nlp, theta
+        self.columns, self.rows = nlp.variable_limits.scaling, nlp.constraint_limits.scaling
+        self.iterates: list[tuple[Array, float]] = []
+        self.interrupted = self.out_of_memory = False
+        self._callbacks: list[Any] = []  # CasADi does not keep them alive
+
+    def solver(self, options: Mapping[str, Any]) -> Any:
+        nlp, columns, rows, factor = self.nlp, self.columns, self.rows, self.nlp.objective_scaling
+        jacobian = _Pattern(nlp.constraints.jacobian_pattern(), rows, 1 / columns)
+        curvature = nlp.constraints.hessian_pattern() + nlp.objective.hessian_pattern()
+        hessian = _Pattern(sparse.triu(curvature), 1 / columns, 1 / columns)
+        del curvature
+
+        def cost(x: Array) -> Any:
+            return factor * nlp.cost(x / columns)
+
+        def constraints(x: Array) -> Array:
+            return rows * nlp.constraints.value(x / columns)
+
+        def lagrangian_hessian(x: Array, _: Array, weight: Array, multipliers: Array) -> list[Any]:
+            total = nlp.objective.hessian(x / columns, factor * weight)
+            total += nlp.constraints.hessian(x / columns, rows * multipliers)
+            return [hessian.nonzeros(sparse.triu(total))]
+
+        n, m, wrap = len(columns), len(rows), self._wrap
+        f = wrap("f", [n], [1], lambda x: [cost(x)])
+        g = wrap("g", [n], [m], lambda x: [constraints(x)])
+        x = casadi.MX.sym("x", n)
+        settings = {
+            "grad_f": wrap(
+                "grad_f", [n, 0], [1, n],
+                lambda x, _: [cost(x), factor * nlp.cost_gradient(x / columns) / columns],
+            ),
+            "jac_g": wrap(
+                "jac_g", [n, 0], [m, jacobian.sparsity],
+                lambda x, _: [constraints(x), jacobian.nonzeros(nlp.constraints.jacobian(x / columns))],
+            ),
+            "hess_lag": wrap("hess_lag", [n, 0, 1, m], [hessian.sparsity], lagrangian_hessian),
+            "iteration_callback": wrap("watch", [n, 1, m, n, m, 0], [1], self._watch),
+            "no_nlp_grad": True,
+            "calc_lam_p": False,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "ipopt": {"sb": "yes", **options},
+        }  # fmt: skip
+        return casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": f(x), "g": g(x)}, settings)
+
+    def _watch(self, x: Array, cost: Array, *_: Array) -> list[Any]:
+        theta, value = (
+            x[self.theta] / self.columns[self.theta],
+            cost[0] / self.nlp.objective_scaling,
+        )
+        _log.debug("IPOPT iteration %d: cost %.6g", len(self.iterates), value)
+        self.iterates.append((theta, float(value)))
+        return [float(self.interrupted or self.out_of_memory)]
+
+    def _wrap(
+        self, name: str, inputs: Sequence[int], outputs: Sequence[Any], function: Callable[..., Any]
+    ) -> Any:
+        def guarded(*arguments: Array) -> Any:
+            try:
+                with np.errstate(all="ignore"):  # IPOPT shortens a step that gives NaN
+                    return function(*arguments)
+            except MemoryError:
+                self.out_of_memory = True
+                return [np.nan] * len(outputs)
+
+        self._callbacks.append(_Callback(name, inputs, outputs, guarded))
+        return self._callbacks[-1]
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """An exception cannot pass through IPOPT, so Ctrl-C asks it to stop and is raised after."""
+        main = threading.current_thread() is threading.main_thread()
+        if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.interrupted:
+            raise KeyboardInterrupt
+
+
+class _Pattern:
+    """A fixed sparsity pattern. SciPy drops entries that happen to be zero, and IPOPT must not."""
+
+    def __init__(self, pattern: Matrix, row_factors: Array, column_factors: Array) -> None:
+        pattern = _by_columns(pattern)
+        self.sparsity = casadi.Sparsity(
+            *pattern.shape, pattern.indptr.tolist(), pattern.indices.tolist()
+        )
+        self._keys = _keys(pattern)
+        self._row_factors, self._column_factors = row_factors, column_factors
+
+    def nonzeros(self, matrix: Matrix) -> Array:
+        matrix = _by_columns(matrix)
+        values = matrix.data * self._row_factors[matrix.indices]
+        values *= np.repeat(self._column_factors, np.diff(matrix.indptr))
+        if len(values) == len(self._keys):
+            return values
+        padded = np.zeros(len(self._keys))
+        padded[np.searchsorted(self._keys, _keys(matrix))] = values
+        return padded
+
+
+def _by_columns(matrix: Matrix) -> Matrix:
+    matrix = matrix.tocsc()
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _keys(matrix: Matrix) -> Any:
+    starts = np.arange(matrix.shape[1], dtype=np.int64) * matrix.shape[0]
+    return np.repeat(starts, np.diff(matrix.indptr)) + matrix.indices
+
+
+class _Callback(casadi.Callback):
+    """A NumPy function for CasADi. An input or output is a vector's length, or a sparsity."""
+
+    def __init__(
+        self, name: str, inputs: Sequence[int], outputs: Sequence[Any], function: Callable[..., Any]
+    ) -> None:
+        super().__init__()
+        self._inputs, self._outputs, self._function = inputs, outputs, function
+        self.construct(name, {})
+
+    def get_n_in(self) -> int:
+        return len(self._inputs)
+
+    def get_n_out(self) -> int:
+        return len(self._outputs)
+
+    def get_sparsity_in(self, index: int) -> Any:
+        size = self._inputs[index]
+        return casadi.Sparsity.dense(size, 1 if size else 0)
+
+    def get_sparsity_out(self, index: int) -> Any:
+        output = self._outputs[index]
+        return casadi.Sparsity.dense(output) if isinstance(output, int) else output
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
+        inputs = [
+            np.zeros(size) if buffer is None or not size else np.frombuffer(buffer)
+            for buffer, size in zip(arguments, self._inputs, strict=True)
+        ]
+        for buffer, value in zip(results, self._function(*inputs), strict=True):
+            if buffer is not None and len(buffer):
+                np.frombuffer(buffer)[:] = value
+        return 0

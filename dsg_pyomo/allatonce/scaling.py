@@ -1,0 +1,32 @@
+"""The model's ``scaling_factor`` suffix, which makes the solve independent of the user's units."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..discretization.misfit import cost_scale
+from ..discretization.system import System
+from ..problem.parameters import power_of_ten
+
+
+def add_scaling(model: Any, system: System) -> None:
+    """Factors of one are left out, so a problem of order one has an empty suffix."""
+    parameters, state = system.parameters, system.state_scale
+    xi = power_of_ten(float(np.abs(system.xi(parameters.start, system.bundles.z)).max()))
+    scales = parameters.named(parameters.scale)
+    sizes = [(model.cost, cost_scale(system)), *((model.theta[n], scales[n]) for n in scales)]
+    by_name = {
+        **dict.fromkeys(("xi", "law"), xi),
+        **dict.fromkeys(("u", "dudt", "dudt_disc_eq", "initial", "conservation"), state),
+        **dict.fromkeys(("sample", "sampling", "mean", "mean_definition"), state),
+        **dict.fromkeys(("variance", "variance_definition"), state**2),
+    }
+    for component in model.component_objects((pyo.Var, pyo.Constraint)):
+        if component.local_name in ("unknown", "link"):
+            sizes += [(entry, scales[name]) for name, entry in component.items()]
+        elif by_name.get(component.local_name, 1) != 1:
+            sizes += [(entry, by_name[component.local_name]) for entry in component.values()]
+
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor.update((entry, 1 / size) for entry, size in sizes if size != 1)

@@ -1,0 +1,135 @@
+"""The all-at-once solve: of a problem, of a user's model, or read from a solver's file."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.attempt import Attempt
+from ..errors import SolveError
+from .collocation import Collocation, Prototype
+from .embedded import solve_embedded
+from .nlp import Nlp, Translation
+from .outcome import Outcome, Stop
+from .solvers import Solver, find_solver
+from .time_elements import prototype_with, time_error
+from .timeline import Timeline
+
+_log = logging.getLogger(__name__)
+
+_WORTH_A_COARSE_SOLVE = 20_000  # variables
+_CONFIRMED = 1e-4  # IPOPT's own default limit on the constraint violation
+_QAMD, _METIS = 6, 5
+
+
+def solve(prototype: Prototype, solver: Solver, start: Array) -> tuple[Attempt, Outcome]:
+    collocation = prototype.whole
+    size = prototype.translation.columns.size(collocation.copies)
+    coarse_iterations = 0
+    if size > _WORTH_A_COARSE_SOLVE and (coarse := _coarse_copy(prototype)):
+        _log.info("Solving a coarse copy for a start")
+        try:
+            first = run(coarse, solver if solver.executable is None else find_solver(), start)
+            if first.stop is Stop.SOLVED:
+                start, coarse_iterations = first.x[coarse.theta_columns], first.iterations
+        except SolveError:  # too coarse for Newton's method; the real problem may be fine
+            pass
+    _log.info("Solving for %d variables on %d time elements", size, prototype.timeline.elements)
+    outcome = run(collocation, solver, start)
+    details = describe(solver, outcome) | {
+        "variables": size,
+        "coarse_iterations": coarse_iterations,
+    }
+    return judged(collocation, outcome, details), outcome
+
+
+def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = False) -> Outcome:
+    """Initialize at θ = `start` and call the solver, with θ held there if `fixed`."""
+    nlp, theta = collocation.nlp, collocation.theta_columns
+    x, _ = collocation.simulate(start)
+    if fixed:
+        nlp = nlp.fixing(theta, start)
+    if solver.executable is None:
+        return solve_embedded(nlp, x, ordering(collocation.timeline) | dict(solver.options), theta)
+
+    from .executable import solve_executable
+    from .whole import whole_model
+
+    model = whole_model(collocation, x)
+    if fixed:
+        model.theta.fix()
+    return confirmed(nlp, solve_executable(Translation(model), solver))
+
+
+def ordering(timeline: Timeline) -> dict[str, Any]:
+    """Minimum degree is quickest on a thin grid of cells × time, nested dissection on a wide one."""
+    return {"mumps_pivot_order": _METIS if timeline.elements > 4 else _QAMD}
+
+
+def confirmed(nlp: Nlp, outcome: Outcome) -> Outcome:
+    """Another program's success is believed only if its residuals in our NLP are small."""
+    if outcome.stop is not Stop.SOLVED:
+        return outcome
+    with np.errstate(all="ignore"):
+        residual = nlp.infeasibility(outcome.x)
+        if outcome.multipliers is not None:
+            residual = float(
+                np.max([residual, nlp.dual_infeasibility(outcome.x, outcome.multipliers)])
+            )
+    if residual <= _CONFIRMED:
+        return outcome
+    return replace(outcome, stop=Stop.UNCONFIRMED, status=f"scaled residual {residual:.1e}")
+
+
+def describe(solver: Solver, outcome: Outcome) -> dict[str, Any]:
+    return {"name": solver.name, "options": dict(solver.options), "log": outcome.log}
+
+
+def judged(collocation: Collocation, outcome: Outcome, solver: dict[str, Any]) -> Attempt:
+    theta = outcome.x[collocation.theta_columns]
+    with np.errstate(all="ignore"):
+        cost = collocation.nlp.cost(outcome.x)
+    return with_errors(
+        attempt_of(collocation.prototype, outcome, theta, cost, solver), collocation.prototype
+    )
+
+
+def attempt_of(
+    prototype: Prototype, outcome: Outcome, theta: Array, cost: float, solver: dict[str, Any]
+) -> Attempt:
+    timeline = prototype.timeline
+    return Attempt(
+        prototype.system,
+        theta,
+        cost,
+        converged=outcome.stop is Stop.SOLVED,
+        message=outcome.message(solver["name"]),
+        iterations=outcome.iterations,
+        history=outcome.history,
+        time_settings={"time_elements": timeline.elements},
+        solver=solver | {"status": outcome.status},
+    )
+
+
+def with_errors(attempt: Attempt, prototype: Prototype) -> Attempt:
+    """With the linearization at the estimate, and the estimate's time error."""
+    if not attempt.converged:
+        return attempt
+    _log.info("Estimating the time error")
+    try:
+        linearization = prototype.sample.linearize(attempt.theta)
+        attempt = replace(attempt, linearization=linearization)
+        return replace(attempt, time_error=time_error(prototype, linearization))
+    except SolveError as error:
+        return replace(attempt, warnings=[f"The time error is unknown: {error}"])
+
+
+def _coarse_copy(prototype: Prototype) -> Collocation | None:
+    """A sample of the bundles for coefficient data, and fewer time elements for measurements."""
+    if prototype.misfit is None:
+        sample = prototype.sample
+        return sample if 2 * sample.copies <= len(prototype.system.bundles) else None
+    elements = prototype.timeline.elements
+    return Collocation(prototype_with(prototype.system, elements // 3)) if elements >= 6 else None

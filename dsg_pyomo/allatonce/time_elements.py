@@ -1,0 +1,93 @@
+"""How many time elements a problem needs, and what error they leave in the estimate."""
+
+import logging
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.misfit import Linearization
+from ..discretization.system import System
+from ..discretization.times import time_grid
+from ..errors import SolveError
+from .collocation import Prototype, require_no_limiter
+from .forecast import Forecast
+from .timeline import Timeline
+
+_log = logging.getLogger(__name__)
+
+
+def fewest_elements(system: System) -> int:
+    """The user's number, or else the one from which the search starts."""
+    stated = system.settings.time_elements
+    doublings = math.floor(math.log2(max(min(system.courant_number, 1e18) / 64, 1)))
+    return stated or max(2**doublings, min(len(system.jump_times) + 1, 64))
+
+
+def prototype_with(system: System, elements: int) -> Prototype:
+    require_no_limiter(system)
+    Forecast.of(system, elements).require_solvable()
+    grid = time_grid(system.end_time, elements, system.jump_times)
+    return Prototype(system, Timeline(grid, system.settings.collocation_points))
+
+
+def choose_prototype(system: System) -> Prototype:
+    """Double the elements until a simulation no longer changes enough to move the estimate.
+
+    The choice needs no optimization, so `identify` and `export` discretize alike.
+    """
+    elements = fewest_elements(system)
+    coarse = prototype_with(system, elements)
+    if system.settings.time_elements:
+        return coarse
+    _log.info("Choosing the number of time elements")
+    theta = system.parameters.start if system.statement.truth is None else system.statement.truth
+    here, earlier = _observed(coarse, theta), math.inf
+    while elements < max(2 * system.courant_number, 32):
+        fine = coarse.refined
+        there = _observed(fine, theta)
+        excess = _shift(here, there) / _tolerance(system, elements)
+        if excess <= 1:
+            if math.isinf(earlier) or not excess:
+                break
+            # Half as many were too few; the two errors tell how many in between would do.
+            share = math.log(earlier) / math.log(earlier / excess)
+            elements = math.ceil(elements / 2 * 2**share)
+            break
+        elements, coarse, here, earlier = 2 * elements, fine, there, excess
+        Forecast.of(system, elements).require_solvable()
+    # Between jumps, halved elements differ from those that asking for this number would give.
+    reusable = elements == coarse.timeline.elements and not len(system.jump_times)
+    return coarse if reusable else prototype_with(system, elements)
+
+
+def time_error(prototype: Prototype, linearization: Linearization) -> Array:
+    """How far the estimate would move with twice the time elements: one Gauss-Newton step."""
+    refined = prototype.refined.sample.linearize(linearization.theta)
+    return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
+
+
+def _tolerance(system: System, elements: int) -> float:
+    """Relative to the parameters' scale: 1e-4 where that is cheap, up to 3e-3 for large models."""
+    return min(max(2e-8 * Forecast.of(system, elements).variables, 1e-4), 3e-3)
+
+
+def _observed(prototype: Prototype, theta: Array) -> Linearization | None:
+    try:
+        # Synthetic data share the scheme's error, which would hide it.
+        return prototype.sample.linearize(theta, against_zero=True)
+    except SolveError:
+        return None
+
+
+def _shift(coarse: Linearization | None, fine: Linearization | None) -> float:
+    """The relative shift that the difference between two simulations causes in the estimate."""
+    if coarse is None or fine is None:
+        return math.inf
+    difference, parameters = coarse.residuals - fine.residuals, fine.parameters
+    shift = np.abs(fine.shift(fine.jacobian.T @ difference))
+    # At this θ the difference may by chance be orthogonal to the sensitivities.
+    worst = np.linalg.norm(difference) * np.sqrt(np.abs(np.diag(fine.inverse_hessian())))
+    return float(
+        (np.maximum(shift, 0.1 * worst) / parameters.scale[parameters.free]).max(initial=0)
+    )

@@ -1,0 +1,1 @@
+"""Identification, validation, confidence, studies and the paper's experiments."""

@@ -1,0 +1,134 @@
+"""The main job, by either path."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.attempt import Attempt
+from ..discretization.system import System
+from ..errors import InputError, SolveError, unknown
+from ..files import PathLike
+from ..problem.schema import Problem
+from .conclusion import conclude
+from .result import Result
+
+if TYPE_CHECKING:
+    from ..allatonce.solvers import Options
+
+_log = logging.getLogger(__name__)
+
+METHODS = ("all-at-once", "reduced")
+_WIDENINGS = 6
+
+# A path takes a system and a start.
+Method = Callable[[System, Array], Attempt]
+
+
+def identify(
+    problem: Problem,
+    method: str = "all-at-once",
+    *,
+    solver: PathLike | None = None,
+    options: "Options | None" = None,
+) -> Result:
+    """Estimate the law's parameters and the unknowns from the observations.
+
+    Args:
+        method: "all-at-once" (collocation and IPOPT) or "reduced" (Runge-Kutta and its adjoint).
+        solver: for all-at-once, a bundled profile, a profile's path or an AMPL-protocol executable.
+        options: for that solver, on top of its profile's.
+
+    A solve that fails is returned with ``converged=False`` and no estimate.
+    """
+    path = method_named(method, solver, options)
+    return conclude(widening(path, System.for_fit(problem)), method)
+
+
+def solve_model(
+    model: Any, *, solver: PathLike | None = None, options: "Options | None" = None
+) -> Result:
+    """Solve a model from `build_model`, with whatever was added, fixed or deactivated since.
+
+    On success, the model's variables hold the solution, and a ``dual`` suffix the duals.
+    """
+    from ..allatonce.edited import solve_edited
+    from ..allatonce.solvers import find_solver
+
+    return conclude(solve_edited(model, find_solver(solver, options)), "all-at-once")
+
+
+def read_solution(problem: Problem, path: PathLike) -> Result:
+    """Read a solver's ``.sol`` file for the export of `problem`, and check it against the NLP."""
+    from ..allatonce.imported import read_back
+    from ..allatonce.time_elements import choose_prototype
+
+    attempt, _ = read_back(choose_prototype(System.for_fit(problem)), Path(path))
+    return conclude(attempt, "all-at-once")
+
+
+def method_named(method: str, solver: PathLike | None, options: "Options | None") -> Method:
+    if method not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    if method == "reduced":
+        if solver or options:
+            raise InputError(
+                "a solver and its options are for the all-at-once path. "
+                "The reduced path is set up in the section [optimizer]."
+            )
+        return descend
+
+    from ..allatonce.solve import solve
+    from ..allatonce.solvers import find_solver
+    from ..allatonce.time_elements import choose_prototype
+
+    found = find_solver(solver, options)
+    return lambda system, start: solve(choose_prototype(system), found, start)[0]
+
+
+def descend(system: System, start: Array) -> Attempt:
+    from ..reduced.descent import Descent
+    from ..reduced.functional import Functional
+
+    functional = Functional(system)
+    _log.info("Descending with %d Runge-Kutta steps a solve", functional.stepping.steps)
+    return Descent(functional).run(start)
+
+
+def widening(method: Method, system: System) -> Attempt:
+    """Solve, and again with a wider viscosity for as long as the estimate's waves outrun it."""
+    attempt = _attempt(method, system, system.parameters.start)
+    for _ in range(_WIDENINGS):
+        wider = attempt.system.covering(attempt.theta)
+        if wider is attempt.system or not (attempt.converged or attempt.stalled):
+            return attempt
+        _log.info("Widening the viscosity to %.4g", wider.viscosity)
+        try:
+            following = _attempt(method, wider, attempt.theta)
+        except InputError:  # too fast to be solved on this machine
+            break
+        attempt = replace(
+            following,
+            iterations=attempt.iterations + following.iterations,
+            history=attempt.history[:-1] + following.history,
+        )
+    if attempt.system.covering(attempt.theta) is attempt.system:
+        return attempt
+    message = (
+        f"The parameters run off towards ever faster waves, past {attempt.system.viscosity:.3g}. "
+        "Check the units of the data, start closer, or bound the parameters."
+    )
+    return replace(attempt, converged=False, message=message)
+
+
+def _attempt(method: Method, system: System, start: Array) -> Attempt:
+    try:
+        return method(system, start)
+    except SolveError as error:
+        return Attempt(
+            system, start, np.nan, False, f"The solve broke down: {error}", 0, [], {}, {}
+        )

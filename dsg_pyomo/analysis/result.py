@@ -1,0 +1,69 @@
+"""The result of an identification."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ..problem.schema import Problem
+
+
+class Record(BaseModel):
+    """Plain data, which `model_dump` turns into dicts and lists."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True, ser_json_inf_nan="strings")
+
+
+class Iteration(Record):
+    parameters: dict[str, float]
+    cost: float
+    optimality: float
+    trials: int
+
+
+class Fit(Record):
+    """Columns with one entry per measurement."""
+
+    t: list[float]
+    x: list[float]
+    quantity: list[str]  # "mean" or "std"
+    observed: list[float]
+    error: list[float | None]
+    fitted: list[float]
+    spread: list[float]  # the model's standard deviation at that time and place
+
+
+class Result(Record):
+    """What `identify` found. Why it stopped is kept apart from how good the answer is.
+
+    Attributes:
+        estimate: every parameter, fixed ones too; None unless `converged`.
+        standard_error: for measurements, of each free parameter; None where it has no meaning.
+        interval: the 95% confidence intervals that go with it.
+        time_error: how far twice the time elements would move the all-at-once estimate.
+        aic: Akaike's information criterion, to compare fits to the same measurements.
+        problem: with its data inside and with the settings that were chosen for it.
+    """
+
+    method: str
+    converged: bool
+    message: str
+    estimate: dict[str, float] | None
+    standard_error: dict[str, float | None] | None = None
+    interval: dict[str, tuple[float, float] | None] | None = None
+    correlation: dict[str, dict[str, float]] | None = None
+    time_error: dict[str, float] | None = None
+    cost: float | None
+    aic: float | None = None
+    iterations: int
+    warnings: list[str]
+    history: list[Iteration] = Field(repr=False)
+    fit: Fit | None = Field(default=None, repr=False)
+    solver: dict[str, Any] = Field(repr=False)
+    versions: dict[str, str] = Field(repr=False)
+    problem: Problem = Field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """What ``--json`` prints: all but the bulky parts."""
+        bulky = {"history", "fit", "solver", "versions", "problem"}
+        chosen = self.problem.discretization.model_dump(exclude_none=True)
+        return self.model_dump(mode="json", exclude=bulky) | {"discretization": chosen}

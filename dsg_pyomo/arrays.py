@@ -1,0 +1,8 @@
+"""Array types. Shapes are given beside each use, as in ``[line, mode, cell]``."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]

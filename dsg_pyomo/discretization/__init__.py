@@ -1,0 +1,1 @@
+"""Bases, quadrature, meshes, projection and observation: the arrays that both paths use."""

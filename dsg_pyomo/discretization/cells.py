@@ -1,0 +1,109 @@
+"""The mesh in x and its basis ψ_h(x̂) = √(2h + 1) P_h(2x̂) on [−½, ½]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..arrays import Array, Indices
+
+
+def gauss(points: int) -> tuple[Array, Array]:
+    """Nodes on [−½, ½], and weights that sum to one."""
+    nodes, weights = legendre.leggauss(points) if points else (np.empty(0), np.empty(0))
+    return nodes / 2, weights / 2
+
+
+def basis(degree: int, points: Array) -> Array:
+    """ψ_h at the points: [..., mode]."""
+    return legendre.legvander(2 * points, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
+
+
+def volume_points(degree: int, flux_degree: int | None) -> int:
+    """Enough Gauss points for ∫ f(u) ψ_h′ dx̂ to be exact if the flux is a polynomial."""
+    if flux_degree is None:
+        return degree + 2 if degree else 0
+    return min(((flux_degree + 1) * degree + 1) // 2, 32)
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceCell:
+    """Δx u_h′ = Σ_q stiffness[q, h] f(u at node q) − right[h] F_right + left[h] F_left."""
+
+    values: Array  # [node, mode]
+    stiffness: Array  # [node, mode]: the weight times ψ_h′
+    left: Array  # [mode]
+    right: Array  # [mode]
+
+    @classmethod
+    def of(cls, degree: int, points: int) -> "ReferenceCell":
+        nodes, weights = gauss(points)
+        series = np.diag(np.sqrt(2 * np.arange(degree + 1) + 1))
+        slopes = 2 * legendre.legval(2 * nodes, legendre.legder(series)).T
+        left, right = basis(degree, np.array([-0.5, 0.5]))
+        return cls(basis(degree, nodes), weights[:, None] * slopes, left, right)
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """u(x) = Σ_side Σ_h weights[point, side, h] u[h, cells[point, side]]."""
+
+    cells: Indices
+    weights: Array
+
+    def __call__(self, states: Array) -> Array:
+        """From [line, mode, cell] to [line, point]."""
+        return np.einsum("lhps,psh->lp", states[:, :, self.cells], self.weights)
+
+
+@dataclass(frozen=True)
+class CellMesh:
+    domain: tuple[float, float]
+    cells: int
+    degree: int
+    periodic: bool
+
+    @property
+    def modes(self) -> int:
+        return self.degree + 1
+
+    @property
+    def width(self) -> float:
+        return (self.domain[1] - self.domain[0]) / self.cells
+
+    @property
+    def centres(self) -> Array:
+        return self.domain[0] + self.width * (np.arange(self.cells) + 0.5)
+
+    def probes(self, x: Array) -> Probes:
+        """Point values. On an interface, that is the average of the two traces."""
+        position = (x - self.domain[0]) / self.width
+        cells = np.floor(position[:, None] + np.array([-1e-9, 1e-9])).astype(np.intp)
+        if not self.periodic:
+            cells = np.clip(cells, 0, self.cells - 1)
+        return Probes(cells % self.cells, basis(self.degree, position[:, None] - cells - 0.5) / 2)
+
+
+class Projection:
+    """The L² projection onto the cells. Cells are cut at `breakpoints`, so jumps are exact."""
+
+    def __init__(self, mesh: CellMesh, breakpoints: Array) -> None:
+        cuts = (breakpoints - mesh.domain[0]) / mesh.width
+        edges = np.union1d(np.arange(mesh.cells + 1), cuts[np.abs(cuts - np.round(cuts)) > 1e-10])
+        lengths = np.diff(edges)[:, None]
+        nodes, weights = gauss(mesh.degree + 5)
+        positions = edges[:-1, None] + lengths * (nodes + 0.5)
+
+        self.cells = np.floor(edges[:-1]).astype(np.intp)  # [piece]
+        self.x = mesh.domain[0] + mesh.width * positions  # [piece, node]
+        local = basis(mesh.degree, positions - self.cells[:, None] - 0.5)
+        self.weights = (lengths * weights)[..., None] * local  # [piece, node, mode]
+        self._first_pieces = np.searchsorted(self.cells, np.arange(mesh.cells))
+
+    def __call__(self, values: Array) -> Array:
+        """From values that broadcast to [line, piece, node], to [line, mode, cell]."""
+        values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (1, *self.x.shape)))
+        pieces = values.transpose(1, 0, 2) @ self.weights
+        if len(pieces) > len(self._first_pieces):
+            pieces = np.add.reduceat(pieces, self._first_pieces)
+        return pieces.transpose(1, 2, 0)

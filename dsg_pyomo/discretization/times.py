@@ -1,0 +1,30 @@
+"""Grids in time."""
+
+import numpy as np
+
+from ..arrays import Array, Indices
+
+# Boundary data are read this share of a step inside it, and so on the right side of a jump.
+INSIDE = 1e-9
+
+
+def time_grid(end_time: float, intervals: int, jumps: Array) -> Array:
+    """The ends of `intervals` intervals: uniform between the jumps, if there is room for that."""
+    knots = np.array([0.0, *jumps, end_time])
+    if len(knots) - 1 > intervals:
+        knots = knots[[0, -1]]
+    lengths = np.diff(knots)
+    counts = 1 + np.floor(lengths / end_time * (intervals - len(lengths))).astype(int)
+    while counts.sum() < intervals:
+        counts[np.argmax(lengths / counts)] += 1
+    return np.interp(np.arange(intervals + 1), [0, *np.cumsum(counts)], knots)
+
+
+def halved(grid: Array) -> Array:
+    return np.interp(np.arange(2 * len(grid) - 1) / 2, np.arange(len(grid)), grid)
+
+
+def locate(grid: Array, times: Array) -> tuple[Indices, Array]:
+    """For each time, the interval that holds it and how far through that interval it is."""
+    interval = np.clip(np.searchsorted(grid, times) - 1, 0, len(grid) - 2)
+    return interval, (times - grid[interval]) / np.diff(grid)[interval]

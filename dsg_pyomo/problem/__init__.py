@@ -1,0 +1,1 @@
+"""What the user states: schema, formulas, laws, observations and their readers."""

@@ -1,0 +1,114 @@
+"""The coefficient file: an .npz with coefficients[cell, random element, h, k]."""
+
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from . import limits
+from .sections import Discretization
+
+if TYPE_CHECKING:
+    from .schema import Problem
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """`origin` holds what is known of the run that made them: domain, end_time, viscosity, law."""
+
+    values: Array
+    origin: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def mesh(self) -> dict[str, int]:
+        cells, elements, modes, random_modes = self.values.shape
+        return {
+            "cells": cells,
+            "random_elements": elements,
+            "degree": modes - 1,
+            "random_degree": random_modes - 1,
+        }
+
+    def settings_for(self, problem: "Problem") -> Discretization:
+        """The problem's settings, with this mesh where they are silent."""
+        stated = problem.discretization.model_dump(exclude_unset=True)
+        ours, theirs = stated | origin_of(problem), self.mesh | self.origin
+        for key in [*self.mesh, *origin_of(problem)]:
+            if key in ours and key in theirs and ours[key] != theirs[key]:
+                raise InputError(
+                    f"the observed coefficients, of shape {self.values.shape}, have {key} = "
+                    f"{theirs[key]}, but the problem has {ours[key]}. Make the two agree."
+                )
+        return problem.with_overrides({"discretization": stated | self.mesh}).discretization
+
+
+def origin_of(problem: "Problem") -> dict[str, Any]:
+    """What gives coefficients their meaning, apart from their shape."""
+    return {
+        "domain": list(problem.equation.domain),
+        "end_time": problem.equation.end_time,
+        "distribution": problem.uncertainty.distribution,
+        "shape": list(problem.uncertainty.shape or ()),
+    }
+
+
+def checked(values: Any, source: str) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{source}: the coefficients are ragged. Give a full array.") from None
+    if array.ndim != 4 or not array.size:
+        raise InputError(
+            f"{source}: the coefficients have shape {array.shape}, "
+            "but need the four axes [cell, random element, h, k]."
+        )
+    if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
+        raise InputError(f"{source}: every coefficient must be a finite real number.")
+    return array.astype(float)
+
+
+def write_coefficients(path: Path, coefficients: Coefficients) -> None:
+    with path.open("wb") as file:
+        np.savez(
+            file,
+            coefficients=coefficients.values,
+            format_version=FORMAT_VERSION,
+            mesh=json.dumps(coefficients.mesh | coefficients.origin),
+        )
+
+
+def read_coefficients(path: Path) -> Coefficients:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > 10 * limits.TABLE_BYTES:
+                raise ValueError("it unpacks to more than the size limit")
+        with np.load(path, allow_pickle=False) as stored:
+            values = stored["coefficients"]
+            ours = "format_version" in stored and "mesh" in stored
+            version = int(stored["format_version"]) if ours else FORMAT_VERSION
+            origin = _origin(json.loads(str(stored["mesh"]))) if ours and version == 1 else {}
+    except Exception as error:  # NumPy passes on whatever its header parser and zipfile raise
+        raise InputError(
+            f"cannot read coefficients from {path} ({error}). "
+            "Write the file with numpy.savez(path, coefficients=array)."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has the newer format {version}. Upgrade dsg-pyomo.")
+    return Coefficients(checked(values, path.name), origin)
+
+
+def _origin(mesh: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "domain": [float(end) for end in mesh["domain"]],
+        "end_time": float(mesh["end_time"]),
+        "viscosity": float(mesh["viscosity"]),
+        "distribution": str(mesh["distribution"]),
+        "shape": [float(each) for each in mesh["shape"]],
+    }

@@ -1,0 +1,153 @@
+"""A formula as a list of steps, which any algebra can evaluate: NumPy, Pyomo, CasADi or text."""
+
+import operator
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Algebra = Mapping[str, Callable[..., Any]]
+
+SMOOTH_FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh")
+KINKS = ("abs", "min", "max")
+COMPARISONS = ("lt", "le")
+ARITHMETIC: Algebra = {
+    name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "pow", "neg")
+}
+
+# A truth value is 0.0 or 1.0, because derivatives of min and max do arithmetic with it.
+NUMPY: Algebra = {
+    **ARITHMETIC,
+    **{name: getattr(np, name) for name in (*SMOOTH_FUNCTIONS, "abs", "sign")},
+    "number": np.float64,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": lambda a, b: 1.0 * (a < b),
+    "le": lambda a, b: 1.0 * (a <= b),
+    "where": lambda condition, a, b: np.where(condition != 0, a, b)[()],
+}
+
+
+class Step(NamedTuple):
+    """A "number", a "name", or an operation on the results of earlier steps."""
+
+    operation: str
+    operands: tuple[int, ...] = ()
+    value: float | str = 0.0
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Its value is that of its last step."""
+
+    steps: tuple[Step, ...]
+    text: str = field(default="", compare=False)
+
+    def __call__(self, symbols: Mapping[str, Any]) -> Any:
+        """The value on broadcast arrays; NaN outside the formula's domain."""
+        with np.errstate(all="ignore"):
+            return self.evaluate({n: np.asarray(symbols[n], float) for n in self.names}, NUMPY)
+
+    def evaluate(self, symbols: Mapping[str, Any], algebra: Algebra) -> Any:
+        results: list[Any] = []
+        for operation, operands, value in self.steps:
+            if operation == "name":
+                results.append(symbols[str(value)])
+            elif operation == "number":
+                results.append(algebra["number"](value))
+            else:
+                results.append(algebra[operation](*(results[k] for k in operands)))
+        return results[-1]
+
+    @cached_property
+    def dependencies(self) -> list[frozenset[str]]:
+        """The names on which each step depends."""
+        found: list[frozenset[str]] = []
+        for operation, operands, value in self.steps:
+            own = frozenset([str(value)] if operation == "name" else [])
+            found.append(own.union(*(found[k] for k in operands)))
+        return found
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.dependencies[-1]
+
+    def part(self, last: int) -> "Formula":
+        """The formula that ends at step `last`, without the steps that it does not need."""
+        needed = {last}
+        for index in range(last, -1, -1):
+            if index in needed:
+                needed.update(self.steps[index].operands)
+        position = {old: new for new, old in enumerate(sorted(needed))}
+        return Formula(
+            tuple(
+                self.steps[old]._replace(
+                    operands=tuple(position[k] for k in self.steps[old].operands)
+                )
+                for old in position
+            )
+        )
+
+    def switches(self, operations: Collection[str]) -> list["Formula"]:
+        """Formulas that change sign where one of `operations` changes branch, inner ones first."""
+        found = []
+        for index, (operation, operands, _) in enumerate(self.steps):
+            if operation == "abs" and operation in operations:
+                found.append(self.part(operands[0]))
+            elif operation in operations:
+                found.append(Formula((*self.steps[:index], Step("sub", operands))).part(index))
+        return found
+
+    def degree(self, name: str) -> int | None:
+        """The degree as a polynomial in `name`, or None if it is not one."""
+        degrees: list[int] = []
+        for (operation, operands, _), names in zip(self.steps, self.dependencies, strict=True):
+            inner = [degrees[k] for k in operands]
+            if name not in names:
+                degrees.append(0)
+            elif operation in ("name", "add", "sub", "neg"):
+                degrees.append(max(inner, default=1))
+            elif operation == "mul" or (operation == "truediv" and inner[1] == 0):
+                degrees.append(sum(inner))
+            elif operation == "pow" and (power := self._natural(operands[1])):
+                degrees.append(inner[0] * power)
+            else:
+                return None
+        return degrees[-1]
+
+    def _natural(self, index: int) -> int | None:
+        operation, _, value = self.steps[index]
+        whole = operation == "number" and float(value).is_integer() and float(value) > 0
+        return int(value) if whole else None
+
+
+class Recorder:
+    """Collects steps. It computes those that involve no name and stores each distinct one once."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self._positions: dict[Step, int] = {}
+
+    def number(self, value: float) -> int:
+        return self._store(Step("number", value=float(value)))
+
+    def name(self, name: str) -> int:
+        return self._store(Step("name", value=name))
+
+    def apply(self, operation: str, *operands: int) -> int:
+        known = [self.steps[k] for k in operands]
+        if any(step.operation != "number" for step in known):
+            return self._store(Step(operation, operands))
+        with np.errstate(all="ignore"):
+            return self.number(NUMPY[operation](*(np.float64(step.value) for step in known)))
+
+    def formula(self, last: int, text: str = "") -> Formula:
+        return Formula(Formula(tuple(self.steps)).part(last).steps, text)
+
+    def _store(self, step: Step) -> int:
+        if step not in self._positions:
+            self._positions[step] = len(self.steps)
+            self.steps.append(step)
+        return self._positions[step]

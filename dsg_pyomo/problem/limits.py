@@ -1,0 +1,15 @@
+"""Limits on input. Each lies well above real use, and docs/limits.md lists them all."""
+
+FORMULA_LENGTH = 4000
+FORMULA_DEPTH = 200
+KINK_DEPTH = 8  # Pyomo writes min and max through abs, which doubles their operands
+UNKNOWNS = 50
+PROBLEM_BYTES = 100 * 10**6
+TABLE_BYTES = 200 * 10**6
+TABLE_ROWS = 10**6
+RANDOM_ELEMENTS = 10**4
+RANDOM_POINTS = 24
+COLLOCATION_POINTS = 5
+TIME_STEPS = 10**7
+SECONDS = 24 * 3600
+STUDY_RUNS = 10**4

@@ -1,0 +1,123 @@
+"""Measured means and spreads at given times and places."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..errors import InputError
+from .sections import Equation, Observations
+from .tables import Columns, read_columns
+
+COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error")
+
+# A group of repeats that happens to have almost no spread must not outweigh all the others.
+_SMALLEST_RELATIVE_SPREAD = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """One entry per measured number, sorted by quantity, place and time."""
+
+    t: Array
+    x: Array
+    is_std: Mask
+    value: Array
+    error: Array  # NaN where none is stated
+    left_out: int  # empty cells
+
+    @property
+    def weight(self) -> Array:
+        return 1 / np.nan_to_num(self.error, nan=1.0)
+
+    @property
+    def errors_are_stated(self) -> bool:
+        return not np.isnan(self.error).any()
+
+    def as_section(self, value: Array | None = None) -> dict[str, list[float]]:
+        """An [observations] section with these measurements, or other values in their place."""
+        section = {"t": self.t.tolist(), "x": self.x.tolist()}
+        for name, rows in (("mean", ~self.is_std), ("std", self.is_std)):
+            columns = {name: self.value if value is None else value, f"{name}_error": self.error}
+            for key, column in columns.items():
+                if not np.isnan(column[rows]).all():
+                    section[key] = np.where(rows, column, np.nan).tolist()
+        return section
+
+
+def read_measurements(observations: Observations, equation: Equation) -> Measurements:
+    table = read_columns(observations, "observations", COLUMNS, ("mean", "std", "value"))
+    columns = table.values
+    if "x" not in columns:
+        raise InputError(
+            f"{table.source} has no column x. Add one, name yours in observations.columns, "
+            "or give the sensor's place as observations.x."
+        )
+    columns.setdefault("t", np.full(len(table.rows), equation.end_time))
+    located = ~np.isnan(columns["t"] + columns["x"])
+    t = _inside(table, "t", 0.0, equation.end_time, "equation.end_time")
+    x = _inside(table, "x", *equation.domain, "equation.domain")
+
+    quantities = [name for name in ("mean", "std", "value") if name in columns]
+    usable = {name: located & ~np.isnan(columns[name]) for name in quantities}
+    if not any(rows.any() for rows in usable.values()):
+        raise InputError(f"{table.source} has no row with a time, a place and a measurement.")
+    if "std" in columns:
+        table.refuse(columns["std"] < 0, "std", "is negative. Correct it or leave it empty.")
+
+    if "value" in columns:
+        if others := [name for name in COLUMNS[2:] if name != "value" and name in columns]:
+            raise InputError(f"{table.source} has both value and {others[0]}. Keep one of them.")
+        kept = usable["value"]
+        entries = _summarize_repeats(t[kept], x[kept], columns["value"][kept])
+    else:
+        parts = []
+        for name in quantities:
+            error = columns.get(f"{name}_error", np.full(len(t), np.nan))
+            if f"{name}_error" in columns:
+                usable[name] &= ~np.isnan(error)
+                complaint = "but an error must be positive. Correct it or leave the row out."
+                table.refuse(usable[name] & (error <= 0), f"{name}_error", complaint)
+            is_std = np.full(len(t), name == "std")
+            parts.append(np.array([t, x, is_std, columns[name], error])[:, usable[name]])
+        entries = np.hstack(parts)
+    if not entries.size:
+        raise InputError(f"{table.source}: every row lacks its error. Fill or remove that column.")
+
+    t, x, is_std, value, error = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
+    # In a table of means and spreads, a row may well state only one of the two.
+    empty = ~np.logical_or.reduce(list(usable.values()))
+    left_out = sum(int(np.sum(~rows)) for rows in usable.values()) if observations.file else 0
+    return Measurements(t, x, is_std == 1, value, error, left_out or int(empty.sum()))
+
+
+def _inside(table: Columns, name: str, low: float, high: float, key: str) -> Array:
+    column, rounding = table.values[name], 1e-9 * (high - low)
+    table.refuse(
+        (column < low - rounding) | (column > high + rounding),
+        name,
+        f"lies outside [{low:g}, {high:g}]. Check the units, or extend {key}.",
+    )
+    return np.clip(column, low, high)
+
+
+def _summarize_repeats(t: Array, x: Array, value: Array) -> Array:
+    """Mean and std per point, with their sampling errors s/√n and s/√(2(n − 1))."""
+    order = np.lexsort((value, t, x))  # so that rounding does not depend on the order of rows
+    value = value[order]
+    points, group = np.unique(np.array([t, x])[:, order], axis=1, return_inverse=True)
+    group = group.ravel()
+    count = np.bincount(group)
+    mean = np.bincount(group, value) / count
+    squares = np.bincount(group, (value - mean[group]) ** 2)
+    repeated = count > 1
+    freedom = np.maximum(count - 1, 1)
+    std = np.sqrt(squares / freedom)
+
+    rounding = 1e-12 * np.abs(value).max()
+    pooled = np.sqrt(squares.sum() / max(np.sum(count - 1), 1))
+    pooled = pooled if pooled > rounding else np.nan
+    spread = np.where(std > rounding, np.maximum(std, _SMALLEST_RELATIVE_SPREAD * pooled), pooled)
+    means = np.array([*points, np.zeros(len(mean)), mean, spread / np.sqrt(count)])
+    stds = np.array([*points, np.ones(len(mean)), std, spread / np.sqrt(2 * freedom)])
+    return np.hstack([means, stds[:, repeated]])

@@ -1,0 +1,52 @@
+"""The reduced cost, for users with an optimizer or a sampler of their own."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.system import System
+from ..errors import InputError, unknown
+from ..problem.schema import Problem
+from .functional import Functional
+
+Point = Sequence[float] | Array | Mapping[str, float]
+
+_GRADIENTS = ("discrete", "continuous")
+
+
+class ReducedCost:
+    """Ĵ(θ) by Runge-Kutta, with its gradient by the adjoint.
+
+    A point is a dict, or a sequence in the order of `names`. The viscosity and the step count
+    are those of the problem's start, so the value is infinite where they make the solve unstable.
+
+    Args:
+        gradient: "discrete" or "continuous"; by default the problem's ``optimizer.gradient``.
+    """
+
+    def __init__(self, problem: Problem, gradient: str | None = None) -> None:
+        self._kind = gradient or problem.optimizer.gradient
+        if self._kind not in _GRADIENTS:
+            raise InputError(unknown("gradient", self._kind, _GRADIENTS))
+        self._functional = Functional(System.for_fit(problem))
+        self._parameters = self._functional.system.parameters
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters."""
+        return self._parameters.free_names
+
+    def value(self, point: Point) -> float:
+        return self._functional.value(self._theta(point))
+
+    def value_and_gradient(self, point: Point) -> tuple[float, Array]:
+        evaluation = self._functional.evaluate(self._theta(point), self._kind)
+        return evaluation.value, evaluation.gradient[self._parameters.free]
+
+    def _theta(self, point: Point) -> Array:
+        if not isinstance(point, Mapping):
+            if np.shape(point) != (len(self.names),):
+                raise InputError(f"give one value for each of {', '.join(self.names)}.")
+            point = dict(zip(self.names, point, strict=True))
+        return self._parameters.vector(point, self._parameters.start, "point")

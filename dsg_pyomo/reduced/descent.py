@@ -1,0 +1,158 @@
+"""Algorithm 1: BFGS or steepest descent with Armijo steps, projected onto the bounds.
+
+It works on θ and J divided by their scales, which are one for problems of order one. With
+`initial_step` and `tolerance` set it is the paper's algorithm. Left unset, step lengths come from
+the observed curvature, and the descent ends when a Gauss-Newton step would change nothing.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.attempt import Attempt, Iterate
+from ..discretization.misfit import Linearization, cost_scale
+from .functional import BREAKDOWN, Functional
+
+_log = logging.getLogger(__name__)
+
+_SUFFICIENT_DECREASE = 1e-4
+_FIRST_STEP = 0.1
+_LONGEST_STEP = 1.0
+_NEGLIGIBLE_STEP = 1e-9
+# The remaining Gauss-Newton step, or the share of the cost that it would gain, at which the descent
+# is complete; and at which it is accepted if a limiter or an inexact gradient stops the line search.
+_COMPLETE = 1e-7, 1e-12
+_ACCEPTED = 1e-4, 1e-4
+_STALLED = (
+    "The line search found no lower cost, although the gradient is not zero. The cost is not "
+    "smooth here, or the steps are unstable. Try another start, the discrete gradient, "
+    "degree = 1 with a limiter, or a larger viscosity."
+)
+
+
+class Descent:
+    def __init__(self, functional: Functional) -> None:
+        self.functional, self.system = functional, functional.system
+        self.options = self.system.problem.optimizer
+        self.parameters = self.system.parameters
+        self.free, self.scale = self.parameters.free, self.parameters.scale[self.parameters.free]
+        self.cost_scale = cost_scale(self.system)
+        self.history: list[Iterate] = []
+
+    def run(self, start: Array) -> Attempt:
+        self._move_to(start, trials=0)
+        if not np.isfinite([self.cost, *self.gradient]).all():
+            return self._stop(
+                False, f"The cost or its gradient is not finite at the start. {BREAKDOWN}"
+            )
+        tolerance = self.options.tolerance
+        inverse, refreshed = self._first_inverse(), False
+        while True:
+            if tolerance and self.history[-1].optimality <= tolerance:
+                return self._stop(True, f"The gradient's norm is below {tolerance:g}.")
+            if len(self.history) > self.options.max_iterations:
+                return self._stop(
+                    False,
+                    f"Stopped at the iteration limit of {self.options.max_iterations}. "
+                    "Raise optimizer.max_iterations, or start closer.",
+                )
+            before, slope = self.theta, self.gradient
+            if self._search(self._direction(inverse)):
+                step = (self.theta - before)[self.free] / self.scale
+                inverse, refreshed = self._updated(inverse, step, self.gradient - slope), False
+                continue
+
+            # No step helps. Either this is the minimizer, or the curvature was misjudged.
+            linearization = self.functional.linearize(self.theta)
+            inverse = (
+                linearization.inverse_hessian() / np.outer(self.scale, self.scale) * self.cost_scale
+            )
+            remaining = np.abs(inverse @ self.gradient).max(initial=0)
+            gain = self.gradient @ inverse @ self.gradient * self.cost_scale / 2
+            small, slight = _ACCEPTED if refreshed else _COMPLETE
+            if remaining <= small or gain <= slight * self.cost:
+                message = (
+                    f"A further step would change the parameters by {remaining:.0e} of their scale."
+                )
+                return self._stop(True, message, linearization)
+            if refreshed:
+                return replace(self._stop(False, _STALLED), stalled=True)
+            refreshed = True
+
+    def _move_to(self, theta: Array, trials: int) -> None:
+        evaluation = self.functional.evaluate(theta, self.options.gradient)
+        self.theta, self.cost = theta, evaluation.value
+        self.movable = ~self.parameters.blocked(theta, evaluation.gradient)[self.free]
+        self.gradient = evaluation.gradient[self.free] * self.scale / self.cost_scale
+        norm = float(np.linalg.norm(self.gradient[self.movable]))
+        _log.debug("Iteration %d: cost %.6g, gradient %.1e", len(self.history), self.cost, norm)
+        self.history.append(Iterate(theta, self.cost, norm, trials))
+
+    def _first_inverse(self) -> Array:
+        size = (
+            1.0 if self.options.initial_step else _FIRST_STEP / (self.history[-1].optimality or 1)
+        )
+        return size * np.eye(len(self.scale))
+
+    def _direction(self, inverse: Array) -> Array:
+        """The quasi-Newton direction within the face of the bounds that is active."""
+        direction, face = np.zeros(len(self.scale)), np.ix_(self.movable, self.movable)
+        if not self.movable.all():
+            inverse = np.linalg.pinv(np.linalg.pinv(inverse)[face])
+        direction[self.movable] = -inverse @ self.gradient[self.movable]
+        if not direction @ self.gradient < 0:
+            direction = -self._first_inverse() @ (self.gradient * self.movable)
+        return direction
+
+    def _search(self, direction: Array) -> bool:
+        """Armijo's rule: halve the step until the cost falls enough, and go there."""
+        length = np.abs(direction).max(initial=0)
+        size = self.options.initial_step or _LONGEST_STEP / max(length, _LONGEST_STEP)
+        trials = 0
+        while size * length > _NEGLIGIBLE_STEP:
+            trial, trials = self.theta.copy(), trials + 1
+            trial[self.free] += size * direction * self.scale
+            trial = np.clip(trial, self.parameters.lower, self.parameters.upper)
+            slope = self.gradient @ ((trial - self.theta)[self.free] / self.scale) * self.cost_scale
+            if (
+                slope < 0
+                and self.functional.value(trial) < self.cost + _SUFFICIENT_DECREASE * slope
+            ):
+                self._move_to(trial, trials)
+                return True
+            size /= 2
+        return False
+
+    def _updated(self, inverse: Array, step: Array, change: Array) -> Array:
+        identity, curvature = np.eye(len(step)), step @ change
+        published = self.options.initial_step is not None
+        if not curvature > 1e-12 * np.linalg.norm(step) * np.linalg.norm(change):
+            return inverse if published else 2 * inverse  # no curvature to learn: be bolder
+        observed = identity if published else identity * curvature / (change @ change)
+        if self.options.algorithm == "steepest-descent":
+            return observed
+        if len(self.history) == 2:
+            inverse = observed
+        factor = identity - np.outer(step, change) / curvature
+        return factor @ inverse @ factor.T + np.outer(step, step) / curvature
+
+    def _stop(
+        self, converged: bool, message: str, linearization: Linearization | None = None
+    ) -> Attempt:
+        stepping = self.functional.stepping
+        if converged:
+            linearization = linearization or self.functional.linearize(self.theta)
+        return Attempt(
+            self.system,
+            self.theta,
+            self.cost,
+            converged,
+            message,
+            iterations=len(self.history) - 1,
+            history=self.history,
+            time_settings={"time_steps": stepping.steps, "rk_order": stepping.order},
+            solver={"name": self.options.algorithm, "options": self.options.model_dump()},
+            linearization=linearization,
+        )

@@ -1,0 +1,115 @@
+"""The reduced cost functional Ĵ(θ) = J(u(θ), θ) of a discretized system."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.misfit import Linearization, measurement_misfit
+from ..discretization.system import System
+from ..errors import SolveError
+from ..problem.coefficients import Coefficients
+from .integrator import Adjoint, Integrator
+from .stepping import Stepping
+
+_SWEEPS_PER_FIT = 100
+_DIFFERENCE_STEP = 1e-5  # balances the truncation and rounding errors of a central difference
+
+BREAKDOWN = (
+    "The state has left the range in which the flux is defined, or the steps are unstable. "
+    'Try limiter = "minmod", more time_steps, or a larger viscosity.'
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    value: float
+    adjoint: Adjoint
+    penalty_gradient: Array
+
+    @property
+    def gradient(self) -> Array:
+        return self.adjoint.dynamics + self.adjoint.initial + self.penalty_gradient
+
+
+class Functional:
+    """Here θ and gradients have an entry for every parameter, fixed or not."""
+
+    def __init__(self, system: System, stepping: Stepping | None = None) -> None:
+        self.system = system
+        self.stepping = stepping or Stepping.of(system, _SWEEPS_PER_FIT)
+        self.misfit = measurement_misfit(system)
+        self.integrator = Integrator(system, self.stepping, self.misfit)
+        self._weights = system.bundles.weights[..., None, None]
+
+    @cached_property
+    def target(self) -> Array:
+        """The observed coefficients as states; synthetic ones come from this same scheme."""
+        statement = self.system.statement
+        if isinstance(statement.data, Coefficients):
+            return self.system.random.to_states(statement.data.values)
+        assert statement.truth is not None
+        states, _ = self.integrator.forward(statement.truth)
+        if not np.isfinite(states).all():
+            raise SolveError(f"the simulation at the truth is not finite. {BREAKDOWN}")
+        return states
+
+    def residuals(self, theta: Array) -> Array:
+        return self._residuals(*self.integrator.forward(theta))
+
+    def value(self, theta: Array) -> float:
+        """Infinite if the forward solve breaks down."""
+        return self._cost(theta, self.residuals(theta))
+
+    @np.errstate(all="ignore")
+    def evaluate(self, theta: Array, kind: str, steps: Collection[int] = ()) -> Evaluation:
+        """The value, and the "discrete" or "continuous" gradient."""
+        if self.misfit:
+            _, samples = self.integrator.forward(theta)
+            pull = self.misfit.gradient(samples)
+            adjoint = self.integrator.adjoint(
+                theta, kind, lambda _, u: np.zeros_like(u), pull, steps
+            )
+        else:
+            samples, target, weights = np.empty(0), self.target, self._weights
+            adjoint = self.integrator.adjoint(
+                theta, kind, lambda group, u: weights[group] * (u - target[group]), steps=steps
+            )
+        value = self._cost(theta, self._residuals(adjoint.final, samples))
+        return Evaluation(value, adjoint, self.system.parameters.penalty_gradient(theta))
+
+    @np.errstate(all="ignore")
+    def linearize(self, theta: Array) -> Linearization:
+        """By differences, which are central unless a bound is in the way."""
+        parameters = self.system.parameters
+
+        def observed(at: Array) -> Array:
+            final, samples = self.integrator.forward(at)
+            return samples if self.misfit else self._residuals(final, samples)
+
+        centre = observed(theta)
+        tangents = np.empty((*centre.shape, parameters.free.sum()))
+        for column, step in enumerate(
+            np.diag(_DIFFERENCE_STEP * parameters.scale)[parameters.free]
+        ):
+            up, down = (
+                np.clip(theta + d, parameters.lower, parameters.upper) for d in (step, -step)
+            )
+            tangents[..., column] = (observed(up) - observed(down)) / np.sum(up - down)
+        tangents[~np.isfinite(tangents)] = 0  # at the edge of a formula's domain
+        if self.misfit:
+            return self.misfit.linearize(parameters, theta, centre, tangents)
+        return Linearization(parameters, theta, centre, tangents)
+
+    @np.errstate(all="ignore")
+    def _residuals(self, final: Array, samples: Array) -> Array:
+        if self.misfit:
+            return self.misfit.residuals(*self.misfit.moments(samples))
+        return (np.sqrt(self._weights) * (final - self.target)).ravel()
+
+    @np.errstate(all="ignore")
+    def _cost(self, theta: Array, residuals: Array) -> float:
+        value = 0.5 * float(np.sum(residuals**2)) + self.system.parameters.penalty(theta)
+        return value if np.isfinite(value) else np.inf

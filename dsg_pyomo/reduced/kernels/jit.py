@@ -1,0 +1,15 @@
+"""How the kernels are compiled."""
+
+from numba import njit
+
+_OPTIONS = {
+    # Sums may be reordered, so that they vectorize; NaN and infinity keep their meaning.
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # no kernel allocates, so none needs reference counts
+}
+
+inner = njit(no_cpython_wrapper=True, **_OPTIONS)
+inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+entry = njit(nogil=True, cache=True, **_OPTIONS)

@@ -1,0 +1,49 @@
+"""A cell's modes as a tuple, which lives in registers. Those above the degree compile away."""
+
+from typing import Any
+
+from .jit import inlined
+from .scheme import DEGREE
+
+Modes = tuple[float, float, float, float]
+Buffer = Any  # a C-contiguous array; its axes are given where it is used
+
+ZERO = (0.0, 0.0, 0.0, 0.0)
+
+
+@inlined
+def load(u: Buffer, cell: int) -> Modes:
+    return (
+        u[0, cell],
+        u[1, cell] if DEGREE > 0 else 0.0,
+        u[2, cell] if DEGREE > 1 else 0.0,
+        u[3, cell] if DEGREE > 2 else 0.0,
+    )
+
+
+@inlined
+def store(u: Buffer, cell: int, modes: Modes) -> None:
+    for h in range(DEGREE + 1):
+        u[h, cell] = modes[h]
+
+
+@inlined
+def dot(a: Modes, b: Modes) -> float:
+    total = a[0] * b[0]
+    for h in range(1, DEGREE + 1):
+        total += a[h] * b[h]
+    return total
+
+
+@inlined
+def add(a: Modes, factor: float, b: Modes) -> Modes:
+    """a + factor × b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3] + factor * b[3]
+
+
+@inlined
+def accumulate(out: Buffer, keep: float, factor: float, u: Buffer) -> None:
+    """out ← keep × out + factor × u, on [mode, cell]. If keep is 0, out may hold anything."""
+    for h in range(DEGREE + 1):
+        for cell in range(u.shape[1]):
+            out[h, cell] = (keep * out[h, cell] if keep else 0.0) + factor * u[h, cell]
