@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ..arrays import Array, Indices
 from ..discretization.misfit import Linearization, measurement_misfit
@@ -151,11 +150,6 @@ class Collocation:
     def columns(self, component: Any) -> Indices:
         """[copy, entry]; for a shared component, every copy has the same."""
         return self.translation.columns_of(component.values(), self.copies)
-
-    def layout(self, block: Any) -> dict[str, Indices | None]:
-        """The columns of each variable of one of the prototype's blocks; None for ``dudt``."""
-        variables = block.component_map(pyo.Var).items()
-        return {name: None if name == "dudt" else self.columns(each) for name, each in variables}
 
     def rows(self, component: Any) -> Indices:
         return self.translation.rows_of(component.values(), self.copies)

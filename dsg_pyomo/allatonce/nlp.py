@@ -1,6 +1,6 @@
 """The NLP that IPOPT solves, derived mechanically from a Pyomo model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -120,7 +120,7 @@ class Translation:
         return self._limits(self.constraints, bounds, self.rows, copies)
 
     def nlp(self, objective: Separable, constraints: Separable, copies: int) -> Nlp:
-        scaling = self._scaling.find(self.objective) * int(self.objective.sense)
+        scaling = self._scaling_of(self.objective) * int(self.objective.sense)
         limits = self.variable_limits(copies), self.constraint_limits(copies)
         return Nlp(objective, constraints, *limits, scaling)
 
@@ -139,11 +139,10 @@ class Translation:
         indices = np.array([self.row_of[id(each)] for each in constraints], np.intp)
         return self.rows.positions(indices, copies)
 
-    def derivatives(self, x: Array, copies: int) -> Array:
-        """The values of the block's eliminated variables: [copy, variable]."""
-        formulas = list(self.definitions.values())
-        template = self._template(formulas, Axis(0, len(formulas)), {})
-        return template.repeated(np.arange(copies)).value(x).reshape(copies, -1)
+    def evaluate(self, variables: list[Any], x: Array, copies: int) -> Array:
+        """The values at x of any variables, eliminated ones too: [copy, variable]."""
+        template = self._template(variables, Axis(0, len(variables)), {})
+        return template.repeated(np.arange(copies)).value(x).reshape(copies, len(variables))
 
     def values(self) -> Array:
         return np.array([variable.value or 0.0 for variable in self.variables], float)
@@ -159,18 +158,21 @@ class Translation:
         return [each.to_bounded_expression(evaluate_bounds=True) for each in self.constraints]
 
     @cached_property
-    def _scaling(self) -> Any:
-        return SuffixFinder("scaling_factor", default=1.0, context=self.model)
+    def _scaling_of(self) -> Callable[[Any], float]:
+        suffixes = self.model.component_objects(pyo.Suffix)
+        if not any(suffix.local_name == "scaling_factor" and len(suffix) for suffix in suffixes):
+            return lambda _: 1.0
+        return SuffixFinder("scaling_factor", default=1.0, context=self.model).find
 
     def _template(
         self, expressions: list[Any], rows: Axis, tables: Mapping[int, Array]
     ) -> Template:
         reader = Reader(self.column_of, self.definitions, tables)
-        return Template(list(map(reader.read, expressions)), reader.atoms, rows, self.columns)
+        return Template(list(map(reader.read_once, expressions)), reader.atoms, rows, self.columns)
 
     def _limits(self, components: list[Any], bounds: list[Any], axis: Axis, copies: int) -> Limits:
         lower, upper = np.array(bounds, float).reshape(-1, 2).T
-        scaling = np.array([self._scaling.find(each) for each in components], float)
+        scaling = np.array([self._scaling_of(each) for each in components], float)
         lower, upper = (
             np.where(np.isnan(lower), -np.inf, lower),
             np.where(np.isnan(upper), np.inf, upper),

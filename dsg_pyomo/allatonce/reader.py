@@ -1,6 +1,6 @@
 """Reading any Pyomo expression as a weighted sum of variables and nonlinear atoms."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,9 @@ Weight = Any
 # From a term to its weight. A term is a variable's column (0, 1, ...), ONE, or an atom (−2, −3, ...).
 Sum = dict[int, Weight]
 ONE = -1
+Rule = Callable[[Any, Weight, Sum], None]
+
+_OPERATION_NAMES = {"prod": "mul", "mon": "mul", "Expr_if": "if", "==": "eq"}
 
 
 class Atom(NamedTuple):
@@ -33,88 +36,97 @@ class Reader:
     ) -> None:
         self.columns, self.definitions, self.tables = columns, definitions, tables
         self.atoms: list[Atom] = []
-        self._named: dict[int, Sum] = {}
-        self._rules: dict[type, Callable[[Any], Sum]] = {}
+        self._known: dict[int, Sum] = {}
+        self._rules: dict[type, Rule] = {}
 
     def read(self, node: Any) -> Sum:
-        """The result may be shared: do not change it."""
+        """A node that several expressions share is read once, so do not change the result."""
+        terms = self._known.get(id(node))
+        if terms is None:
+            terms = self.read_once(node)
+            if hasattr(node, "args"):  # plain numbers come and go, and so do their ids
+                self._known[id(node)] = terms
+        return terms
+
+    def read_once(self, node: Any) -> Sum:
+        terms: Sum = {}
+        self._add(node, 1.0, terms)
+        return terms
+
+    def _add(self, node: Any, factor: Weight, total: Sum) -> None:
+        """total += factor × node."""
         rule = self._rules.get(node.__class__)
         if rule is None:
             rule = self._rules[node.__class__] = self._rule_for(node)
-        return rule(node)
+        rule(node, factor, total)
 
-    def _rule_for(self, node: Any) -> Callable[[Any], Sum]:
+    def _rule_for(self, node: Any) -> Rule:
         if not hasattr(node, "is_expression_type"):
-            return lambda number: {ONE: float(number)}
+            return lambda number, factor, total: _merge({ONE: float(number)}, factor, total)
         if node.is_variable_type():
             return self._variable
         if node.is_named_expression_type():
-            return self._shared
+            return lambda named, factor, total: _merge(self.read(named.expr), factor, total)
         if not node.is_expression_type():
-            return lambda leaf: {ONE: self.tables[id(leaf)] if id(leaf) in self.tables else leaf()}
-        rules: dict[Any, Callable[[Any], Sum]] = {
-            nodes.SumExpression: lambda n: _total(map(self.read, n.args)),
-            nodes.NegationExpression: lambda n: _scaled(self.read(n.args[0]), -1.0),
-            nodes.ProductExpression: self._product,
-            nodes.DivisionExpression: self._quotient,
-            nodes.PowExpression: self._power,
-            nodes.UnaryFunctionExpression: lambda n: self._apply(n.getname(), n.args),
-            nodes.Expr_ifExpression: lambda n: self._apply("if", n.args),
-            nodes.InequalityExpression: lambda n: self._apply("lt" if n.strict else "le", n.args),
-            nodes.EqualityExpression: lambda n: self._apply("eq", n.args),
-        }
-        for kind, rule in rules.items():
-            if isinstance(node, kind):
-                return rule
-        raise _unsupported(type(node).__name__)
+            return self._parameter
+        if isinstance(node, nodes.SumExpression):
+            return self._sum
+        if isinstance(node, nodes.NegationExpression):
+            return lambda negation, factor, total: self._add(negation.args[0], -factor, total)
+        if isinstance(node, nodes.ProductExpression):
+            return self._product
+        return self._function
 
-    def _variable(self, variable: Any) -> Sum:
-        if id(variable) in self.definitions:
-            return self.read(self.definitions[id(variable)])
-        if id(variable) not in self.columns:
+    def _variable(self, variable: Any, factor: Weight, total: Sum) -> None:
+        column = self.columns.get(id(variable))
+        if column is not None:
+            total[column] = total.get(column, 0.0) + factor
+        elif id(variable) in self.definitions:
+            self._add(self.definitions[id(variable)], factor, total)
+        else:
             raise InputError(f"the variable {variable.name} is not part of the model. Add it.")
-        return {self.columns[id(variable)]: 1.0}
 
-    def _shared(self, named: Any) -> Sum:
-        if id(named) not in self._named:
-            self._named[id(named)] = self.read(named.expr)
-        return self._named[id(named)]
+    def _parameter(self, leaf: Any, factor: Weight, total: Sum) -> None:
+        _merge({ONE: self.tables[id(leaf)] if id(leaf) in self.tables else leaf()}, factor, total)
 
-    def _product(self, node: Any) -> Sum:
-        left, right = map(self.read, node.args)
-        if _is_constant(left):
-            return _scaled(right, left[ONE])
-        return _scaled(left, right[ONE]) if _is_constant(right) else self._atom("mul", left, right)
+    def _sum(self, node: Any, factor: Weight, total: Sum) -> None:
+        for term in node.args:
+            self._add(term, factor, total)
 
-    def _quotient(self, node: Any) -> Sum:
-        left, right = map(self.read, node.args)
-        return (
-            _scaled(left, 1 / right[ONE]) if _is_constant(right) else self._atom("div", left, right)
-        )
+    def _product(self, node: Any, factor: Weight, total: Sum) -> None:
+        left, right = node.args
+        if left.__class__ is float or left.__class__ is int:
+            self._add(right, factor * left, total)
+        else:
+            self._function(node, factor, total)
 
-    def _power(self, node: Any) -> Sum:
-        base, exponent = map(self.read, node.args)
-        literal = _is_constant(exponent) and np.isscalar(exponent[ONE])
-        return self._atom("pow", base, float(exponent[ONE]) if literal else exponent)
+    def _function(self, node: Any, factor: Weight, total: Sum) -> None:
+        if id(node) not in self._known:
+            self._known[id(node)] = self._combine(_operation(node), [*map(self.read, node.args)])
+        _merge(self._known[id(node)], factor, total)
 
-    def _apply(self, operation: str, operands: Iterable[Any]) -> Sum:
-        if operation not in OPERATIONS:
-            raise _unsupported(operation)
-        return self._atom(operation, *map(self.read, operands))
-
-    def _atom(self, operation: str, *operands: Sum | float) -> Sum:
+    def _combine(self, operation: str, operands: list[Sum]) -> Sum:
+        first, last = operands[0], operands[-1]
+        if operation == "mul" and _is_constant(first):
+            return _scaled(last, first[ONE])
+        if operation in ("mul", "div") and _is_constant(last):
+            return _scaled(first, last[ONE] if operation == "mul" else np.divide(1, last[ONE]))
         arguments: list[Sum] = []
-        shapes = [
-            each if isinstance(each, float) else self._inline(each, arguments) for each in operands
-        ]
+        if operation == "pow" and _is_constant(last) and np.isscalar(last[ONE]):
+            shapes = [self._inline(first, arguments), float(last[ONE])]
+        else:
+            shapes = [self._inline(operand, arguments) for operand in operands]
         self.atoms.append(Atom((operation, *shapes), tuple(arguments)))
         return {-1 - len(self.atoms): 1.0}
 
     def _inline(self, operand: Sum, arguments: list[Sum]) -> Shape:
         """The operand's shape. Atoms inside it become part of that shape."""
+        if min(operand, default=ONE) >= ONE:
+            arguments.append(operand)
+            return ARGUMENT
         affine = {term: weight for term, weight in operand.items() if term >= ONE}
         parts: list[Shape] = []
-        if affine or not operand:
+        if affine:
             parts.append(ARGUMENT)
             arguments.append(affine)
         for term, weight in operand.items():
@@ -133,15 +145,18 @@ def _scaled(terms: Sum, factor: Weight) -> Sum:
     return {term: weight * factor for term, weight in terms.items()}
 
 
-def _total(parts: Iterable[Sum]) -> Sum:
-    total: Sum = {}
-    for part in parts:
-        for term, weight in part.items():
-            total[term] = total[term] + weight if term in total else weight
-    return total
+def _merge(terms: Sum, factor: Weight, total: Sum) -> None:
+    for term, weight in terms.items():
+        total[term] = total.get(term, 0.0) + factor * weight
 
 
-def _unsupported(what: str) -> InputError:
-    return InputError(
-        f"the model uses {what}, which cannot be differentiated here. Restate that part."
-    )
+def _operation(node: Any) -> str:
+    name = node.getname()
+    if isinstance(node, nodes.InequalityExpression):
+        name = "lt" if node.strict else "le"
+    name = _OPERATION_NAMES.get(name, name)
+    if name not in OPERATIONS or isinstance(node, nodes.ExternalFunctionExpression):
+        raise InputError(
+            f"the model uses {name}, which cannot be differentiated here. Restate that part."
+        )
+    return name

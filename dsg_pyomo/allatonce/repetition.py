@@ -1,12 +1,13 @@
 """From the sums that one block's expressions were read as, to the matrices of all its copies."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from .reader import ONE, Atom, Sum
 from .separable import Atoms, Matrix, Separable
 from .shapes import Shape, compiled
@@ -37,76 +38,79 @@ class Template:
     """
 
     def __init__(self, sums: list[Sum], atoms: list[Atom], rows: Axis, columns: Axis) -> None:
-        used = {term for terms in sums for term in terms if term < ONE}
-        by_shape: dict[Shape, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
-        for term in sorted(used, reverse=True):
-            atom = atoms[-2 - term]
-            local = any(
-                column >= columns.shared or not np.isscalar(weight)
-                for argument in atom.arguments
-                for column, weight in argument.items()
-            )
-            by_shape[atom.shape][local].append(term)
+        self._rows, self._columns, self._entries = rows, columns, _Entries.of(sums)
+        by_shape: dict[Shape, list[int]] = defaultdict(list)
+        for term in np.unique(self._entries.term[self._entries.term < ONE])[::-1].tolist():
+            by_shape[atoms[-2 - term].shape].append(term)
 
-        self._affine = _Affine(sums, rows, columns)
         self._groups = []
-        for shape, (shared, repeated) in by_shape.items():
-            function, terms = compiled(shape), shared + repeated
-            arguments = [argument for term in terms for argument in atoms[-2 - term].arguments]
-            slots = Axis(function.arity * len(shared), function.arity * len(repeated))
-            position = {term: index for index, term in enumerate(terms)}
-            weights = _Entries(sums, position, rows, Axis(len(shared), len(repeated)))
-            self._groups.append((function, _Affine(arguments, slots, columns), weights))
+        for shape, terms in by_shape.items():
+            function = compiled(shape)
+            arguments = _Entries.of([each for term in terms for each in atoms[-2 - term].arguments])
+            # An atom is repeated if anything in it belongs to the block. The others go first.
+            atom, slot = np.divmod(arguments.row, function.arity)
+            repeated = np.zeros(len(terms), bool)
+            repeated[atom[(arguments.term >= columns.shared) | (arguments.array >= 0)]] = True
+            place = np.argsort(np.argsort(repeated, kind="stable"))
+            axis = Axis(int(np.sum(~repeated)), int(np.sum(repeated)))
+            places = np.full(len(atoms), -1)
+            places[-2 - np.array(terms)] = place
+            of_atoms = self._entries[self._entries.term < ONE]
+            weights = replace(of_atoms, term=places[-2 - of_atoms.term])
+            arguments = replace(arguments, row=place[atom] * function.arity + slot)
+            self._groups.append((function, axis, arguments, weights[weights.term >= 0]))
 
     def repeated(self, copies: Indices) -> Separable:
         """`copies` picks entries of the weights that are arrays."""
-        atoms = [
-            Atoms(function, *arguments.repeated(copies), weights.repeated(copies))
-            for function, arguments, weights in self._groups
-        ]
-        return Separable(*self._affine.repeated(copies), atoms)
+        atoms = []
+        for function, axis, arguments, weights in self._groups:
+            slots = Axis(function.arity * axis.shared, function.arity * axis.local)
+            inputs = arguments.affine(slots, self._columns, copies)
+            atoms.append(Atoms(function, *inputs, weights.matrix(self._rows, axis, copies)))
+        return Separable(*self._entries.affine(self._rows, self._columns, copies), atoms)
 
 
-class _Affine:
-    def __init__(self, sums: list[Sum], rows: Axis, columns: Axis) -> None:
-        variables = {column: column for column in range(columns.size(1))}
-        self._matrix = _Entries(sums, variables, rows, columns)
-        self._constant = _Entries(sums, {ONE: 0}, rows, Axis(1, 0))
-
-    def repeated(self, copies: Indices) -> tuple[Matrix, Array]:
-        return self._matrix.repeated(copies), self._constant.repeated(copies).toarray().ravel()
-
-
+@dataclass(frozen=True, eq=False)
 class _Entries:
-    """The matrix of the weights of those terms that `position` gives a column."""
+    """Sums, flattened. A weight is `number`, unless `array` gives it a row of `arrays`."""
 
-    def __init__(
-        self, sums: list[Sum], position: dict[int, int], rows: Axis, columns: Axis
-    ) -> None:
-        entries = [
-            (row, position[term], weight)
-            for row, terms in enumerate(sums)
-            for term, weight in terms.items()
-            if term in position
-        ]
-        self.rows, self.columns = rows, columns
-        self.row, self.column = (np.array([e[k] for e in entries], np.intp) for k in (0, 1))
-        self.varies = np.array([isinstance(e[2], np.ndarray) for e in entries], bool)
-        self.numbers = np.array([0.0 if isinstance(e[2], np.ndarray) else e[2] for e in entries])
-        self.arrays = np.array([e[2] for e in entries if isinstance(e[2], np.ndarray)])
+    row: Indices
+    term: Indices
+    number: Array
+    array: Indices
+    arrays: Array  # [array, copy]
 
-    def repeated(self, copies: Indices) -> Matrix:
-        count = len(copies)
-        values = np.tile(self.numbers, (count, 1))
-        if self.varies.any():
-            values[:, self.varies] = self.arrays[:, copies].T
-        once = (self.row < self.rows.shared) & (self.column < self.columns.shared) & ~self.varies
+    @classmethod
+    def of(cls, sums: list[Sum]) -> "_Entries":
+        row = np.repeat(np.arange(len(sums)), np.array(list(map(len, sums)), np.intp))
+        weights = list(chain.from_iterable(terms.values() for terms in sums))
+        varying = [k for k, weight in enumerate(weights) if weight.__class__ is np.ndarray]
+        arrays, array = np.array([weights[k] for k in varying]), np.full(len(row), -1)
+        array[varying] = np.arange(len(varying))
+        for k in varying:
+            weights[k] = 0.0
+        term = np.fromiter(chain.from_iterable(sums), np.intp, len(row))
+        return cls(row, term, np.array(weights, float), array, arrays)
+
+    def __getitem__(self, chosen: Mask) -> "_Entries":
+        columns = self.row, self.term, self.number, self.array
+        row, term, number, array = (column[chosen] for column in columns)
+        return _Entries(row, term, number, array, self.arrays)
+
+    def affine(self, rows: Axis, columns: Axis, copies: Indices) -> tuple[Matrix, Array]:
+        ones = self[self.term == ONE]
+        constant = replace(ones, term=0 * ones.term).matrix(rows, Axis(1, 0), copies)
+        return self[self.term >= 0].matrix(rows, columns, copies), constant.toarray().ravel()
+
+    def matrix(self, rows: Axis, columns: Axis, copies: Indices) -> Matrix:
+        count, varies = len(copies), self.array >= 0
+        values = np.tile(self.number, (count, 1))
+        if varies.any():
+            values[:, varies] = self.arrays[np.ix_(self.array[varies], copies)].T
+        once = (self.row < rows.shared) & (self.term < columns.shared) & ~varies
         values[1:, once] = 0
-        where = (
-            self.rows.positions(self.row, count).astype(np.int32).ravel(),
-            self.columns.positions(self.column, count).astype(np.int32).ravel(),
-        )
-        shape = self.rows.size(count), self.columns.size(count)
-        matrix = sparse.csr_array((values.ravel(), where), shape=shape)
+        where = rows.positions(self.row, count), columns.positions(self.term, count)
+        entries = values.ravel(), tuple(each.astype(np.int32).ravel() for each in where)
+        matrix = sparse.csr_array(entries, shape=(rows.size(count), columns.size(count)))
         matrix.eliminate_zeros()
         return matrix

@@ -10,11 +10,13 @@ from ..discretization.misfit import Linearization
 from ..discretization.system import System
 from ..discretization.times import time_grid
 from ..errors import SolveError
+from ..problem.measurements import Measurements
 from .collocation import Prototype, require_no_limiter
 from .forecast import Forecast
 from .timeline import Timeline
 
 _log = logging.getLogger(__name__)
+_MANY_BUNDLES = 32
 
 
 def fewest_elements(system: System) -> int:
@@ -46,9 +48,10 @@ def choose_prototype(system: System) -> Prototype:
     while elements < max(2 * system.courant_number, 32):
         fine = coarse.refined
         there = _observed(fine, theta)
-        excess = _shift(here, there) / _tolerance(system, elements)
+        excess = _excess(system, elements, here, there)
         if excess <= 1:
-            if math.isinf(earlier) or not excess:
+            # With few bundles, another prototype would cost more than a smaller solve saves.
+            if math.isinf(earlier) or not excess or len(system.bundles) < _MANY_BUNDLES:
                 break
             # Half as many were too few; the two errors tell how many in between would do.
             share = math.log(earlier) / math.log(earlier / excess)
@@ -67,11 +70,6 @@ def time_error(prototype: Prototype, linearization: Linearization) -> Array:
     return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
 
 
-def _tolerance(system: System, elements: int) -> float:
-    """Relative to the parameters' scale: 1e-4 where that is cheap, up to 3e-3 for large models."""
-    return min(max(2e-8 * Forecast.of(system, elements).variables, 1e-4), 3e-3)
-
-
 def _observed(prototype: Prototype, theta: Array) -> Linearization | None:
     try:
         # Synthetic data share the scheme's error, which would hide it.
@@ -80,14 +78,24 @@ def _observed(prototype: Prototype, theta: Array) -> Linearization | None:
         return None
 
 
-def _shift(coarse: Linearization | None, fine: Linearization | None) -> float:
-    """The relative shift that the difference between two simulations causes in the estimate."""
+def _excess(
+    system: System, elements: int, coarse: Linearization | None, fine: Linearization | None
+) -> float:
+    """How far the difference of two simulations would move the estimate, in tolerances."""
     if coarse is None or fine is None:
         return math.inf
-    difference, parameters = coarse.residuals - fine.residuals, fine.parameters
-    shift = np.abs(fine.shift(fine.jacobian.T @ difference))
-    # At this θ the difference may by chance be orthogonal to the sensitivities.
-    worst = np.linalg.norm(difference) * np.sqrt(np.abs(np.diag(fine.inverse_hessian())))
-    return float(
-        (np.maximum(shift, 0.1 * worst) / parameters.scale[parameters.free]).max(initial=0)
+    difference, parameters = coarse.residuals - fine.residuals, system.parameters
+    sensitivity = np.sqrt(np.abs(np.diag(fine.inverse_hessian())))
+    # At this θ the difference may by chance be orthogonal to the Jacobian's columns.
+    shift = np.maximum(
+        np.abs(fine.shift(fine.jacobian.T @ difference)),
+        0.1 * np.linalg.norm(difference) * sensitivity,
     )
+    # Ask for 1e-4 where that is cheap, down to 3e-3 in a large model, and never for less than a
+    # tenth of the standard error, which stated errors make known in advance.
+    relative = np.clip(2e-8 * Forecast.of(system, elements).variables, 1e-4, 3e-3)
+    tolerance = relative * parameters.scale[parameters.free]
+    data = system.statement.data
+    if isinstance(data, Measurements) and data.errors_are_stated:
+        tolerance = np.clip(0.1 * sensitivity, tolerance, tolerance / relative * 3e-3)
+    return float((shift / tolerance).max(initial=0))

@@ -4,6 +4,8 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
+import pyomo.environ as pyo
+
 from ..arrays import Array
 from ..discretization.system import System
 from ..errors import InputError
@@ -45,19 +47,17 @@ def whole_model(collocation: Collocation, x: Array) -> Any:
     model = Formulation(system, collocation.timeline, prototype.misfit, numbers).model
     add_scaling(model, system)
 
-    # Each component of the prototype tells where the values of its namesakes are.
-    derivatives = collocation.translation.derivatives(x, collocation.copies)
-    for blocks, template in (
-        ([model], prototype.model),
-        ([*model.bundle.values()], prototype.bundle),
-    ):
-        for name, columns in collocation.layout(template).items():
-            values = derivatives if columns is None else x[columns]
+    bundles = list(model.bundle.values())
+    for blocks, template in (([model], prototype.model), (bundles, prototype.bundle)):
+        for name, component in template.component_map(pyo.Var).items():
+            indices = list(component)
+            values = collocation.translation.evaluate(
+                [component[i] for i in indices], x, len(bundles)
+            )
             for block, row in zip(blocks, values, strict=False):
-                for variable, value in zip(
-                    block.component(name).values(), row.tolist(), strict=True
-                ):
-                    variable.set_value(value, skip_validation=True)
+                namesake = block.component(name)
+                for index, value in zip(indices, row.tolist(), strict=True):
+                    namesake[index].set_value(value, skip_validation=True)
     setattr(model, _ORIGIN, Origin(system, collocation.timeline))
     return model
 

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..discretization.system import System
 from ..problem.measurements import Measurements
-from .confidence import Confidence
+from .confidence import Confidence, coverage_factor
 from .result import Fit, Iteration, Result
 
 _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
@@ -33,7 +33,9 @@ def conclude(attempt: Attempt, method: str) -> Result:
             confidence = Confidence(system, attempt.linearization.reparametrized(theta, jacobian))
             warnings += confidence.warnings()
             if confidence.data:
-                fields |= _errors(confidence) | {"fit": _fit(confidence.data, attempt)}
+                fields |= _errors(confidence.data, confidence) | {
+                    "fit": _fit(confidence.data, attempt)
+                }
             if attempt.time_error is not None:
                 error = np.abs(
                     jacobian[np.ix_(parameters.free, parameters.free)] @ attempt.time_error
@@ -91,13 +93,13 @@ def _estimate_warnings(system: System, theta: Array) -> list[str]:
     return found
 
 
-def _errors(confidence: Confidence) -> dict[str, Any]:
+def _errors(data: Measurements, confidence: Confidence) -> dict[str, Any]:
     names, errors = confidence.names.tolist(), confidence.standard_error
     known = np.flatnonzero(np.isfinite(errors))
     if not len(known):
         return {"aic": confidence.aic}
     centre = confidence.linearization.theta[confidence.parameters.free]
-    ends = centre[:, None] + confidence.coverage_factor * np.outer(errors, [-1, 1])
+    ends = centre[:, None] + coverage_factor(data, confidence.freedom) * np.outer(errors, [-1, 1])
     correlation = confidence.correlation
     return {
         "standard_error": dict.fromkeys(names) | {names[k]: errors[k] for k in known},

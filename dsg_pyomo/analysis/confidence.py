@@ -73,14 +73,6 @@ class Confidence:
         return np.clip(inverse / np.outer(sizes, sizes), -1, 1)
 
     @property
-    def coverage_factor(self) -> float:
-        """Student's t where the noise is estimated from the residuals, else the normal's."""
-        from scipy.special import ndtri, stdtrit
-
-        stated, probability = self.data and self.data.errors_are_stated, (1 + LEVEL) / 2
-        return float(ndtri(probability) if stated else stdtrit(max(self.freedom, 1), probability))
-
-    @property
     def aic(self) -> float | None:
         """Up to a constant that is the same for every fit to these measurements."""
         if self.data is None or not self.squares:
@@ -149,3 +141,11 @@ def neighbour_correlation(data: Measurements, residuals: Array) -> tuple[float, 
         if squares and paired.any():
             best = max(best, (min(float(products.sum()) / squares, 0.999), int(paired.sum())))
     return best
+
+
+def coverage_factor(data: Measurements, freedom: int) -> float:
+    """Student's t where the noise is estimated from the residuals, else the normal's."""
+    from scipy.special import ndtri, stdtrit
+
+    probability = (1 + LEVEL) / 2
+    return float(ndtri(probability) if data.errors_are_stated else stdtrit(freedom, probability))

@@ -96,7 +96,7 @@ def descend(system: System, start: Array) -> Attempt:
 
     functional = Functional(system)
     _log.info("Descending with %d Runge-Kutta steps a solve", functional.stepping.steps)
-    return Descent(functional).run(start)
+    return Descent(functional, system.problem.optimizer).run(start)
 
 
 def widening(method: Method, system: System) -> Attempt:

@@ -55,6 +55,15 @@ class Probes:
         """From [line, mode, cell] to [line, point]."""
         return np.einsum("lhps,psh->lp", states[:, :, self.cells], self.weights)
 
+    def transposed(self, values: Array, cells: int) -> Array:
+        """From [line, point] to [line, mode, cell]."""
+        used = values.any(axis=0)
+        states = np.zeros((cells, len(values), self.weights.shape[-1]))
+        np.add.at(
+            states, self.cells[used], np.einsum("lp,psh->pslh", values[:, used], self.weights[used])
+        )
+        return states.transpose(1, 2, 0)
+
 
 @dataclass(frozen=True)
 class CellMesh:

@@ -152,6 +152,14 @@ class System:
         settings = self.settings.model_dump() | {"viscosity": self.viscosity} | chosen
         return self.statement.self_contained({"discretization": settings})
 
+    def portable_problem(self) -> Problem:
+        """The problem with its data inside, and with no more settings than those data fix."""
+        data = self.statement.data
+        adopted = isinstance(data, Coefficients) and self.viscosity == data.origin.get("viscosity")
+        return self.statement.self_contained(
+            {"discretization.viscosity": self.viscosity} if adopted else {}
+        )
+
     @cached_property
     def _typical_symbols(self) -> dict[str, float]:
         start = self.parameters.start

@@ -1,10 +1,8 @@
 """Changes to a problem by dotted key, as with ``--set section.key=value``."""
 
-import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError, shown
 from .measurements import COLUMNS
 
 _SOURCES = ("truth", "file", "coefficients")
@@ -37,19 +35,3 @@ def _keep_one_source(observations: dict[str, Any], new: str, overrides: Mapping[
     for old in (*_SOURCES, *(COLUMNS if written_out else ())):
         if old != new and f"observations.{old}" not in overrides:
             observations.pop(old, None)
-
-
-def read_value(text: str) -> Any:
-    """A TOML value, or else the text itself, so that words and formulas need no quotes."""
-    try:
-        document = tomllib.loads(f"value = {text}")
-    except (ValueError, RecursionError):
-        return text.strip()
-    return document["value"] if len(document) == 1 else text
-
-
-def split_assignment(text: str, example: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"{shown(text)} is not of the form key=value, as in {example}.")
-    return key.strip(), value

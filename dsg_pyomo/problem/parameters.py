@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Parameters:
     lower: Array
     upper: Array
     free: Mask
-    scale: Array
+    size: Array  # of a change that clearly matters
     prior_weight: float
 
     @classmethod
@@ -66,9 +67,13 @@ class Parameters:
             lower=lower,
             upper=upper,
             free=np.array([name not in uncertainty.fixed for name in names]),
-            scale=np.array([power_of_ten(size) for size in sizes]),
+            size=np.array([size if 0 < size < np.inf else 1.0 for size in sizes]),
             prior_weight=uncertainty.prior_weight,
         )
+
+    @cached_property
+    def scale(self) -> Array:
+        return np.array([power_of_ten(size) for size in self.size])
 
     @property
     def free_names(self) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.attempt import Attempt, Iterate
 from ..discretization.misfit import Linearization, cost_scale
+from ..problem.sections import Optimizer
 from .functional import BREAKDOWN, Functional
 
 _log = logging.getLogger(__name__)
@@ -33,9 +34,9 @@ _STALLED = (
 
 
 class Descent:
-    def __init__(self, functional: Functional) -> None:
+    def __init__(self, functional: Functional, options: Optimizer) -> None:
         self.functional, self.system = functional, functional.system
-        self.options = self.system.problem.optimizer
+        self.options = options
         self.parameters = self.system.parameters
         self.free, self.scale = self.parameters.free, self.parameters.scale[self.parameters.free]
         self.cost_scale = cost_scale(self.system)

@@ -1,6 +1,5 @@
 """The reduced cost functional Ĵ(θ) = J(u(θ), θ) of a discretized system."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from ..discretization.misfit import Linearization, measurement_misfit
 from ..discretization.system import System
 from ..errors import SolveError
 from ..problem.coefficients import Coefficients
-from .integrator import Adjoint, Integrator
+from .integrator import Adjoint, Integrator, Watcher
 from .stepping import Stepping
 
 _SWEEPS_PER_FIT = 100
@@ -64,19 +63,20 @@ class Functional:
         return self._cost(theta, self.residuals(theta))
 
     @np.errstate(all="ignore")
-    def evaluate(self, theta: Array, kind: str, steps: Collection[int] = ()) -> Evaluation:
+    def evaluate(self, theta: Array, kind: str, watch: Watcher | None = None) -> Evaluation:
         """The value, and the "discrete" or "continuous" gradient."""
+        samples, sample_pull = np.empty(0), None
         if self.misfit:
             _, samples = self.integrator.forward(theta)
-            pull = self.misfit.gradient(samples)
-            adjoint = self.integrator.adjoint(
-                theta, kind, lambda _, u: np.zeros_like(u), pull, steps
+            sample_pull = self.misfit.gradient(samples)
+        target = None if self.misfit else self.target
+
+        def final_pull(group: slice, u: Array) -> Array:
+            return (
+                np.zeros_like(u) if target is None else self._weights[group] * (u - target[group])
             )
-        else:
-            samples, target, weights = np.empty(0), self.target, self._weights
-            adjoint = self.integrator.adjoint(
-                theta, kind, lambda group, u: weights[group] * (u - target[group]), steps=steps
-            )
+
+        adjoint = self.integrator.adjoint(theta, kind, final_pull, sample_pull, watch)
         value = self._cost(theta, self._residuals(adjoint.final, samples))
         return Evaluation(value, adjoint, self.system.parameters.penalty_gradient(theta))
 

@@ -1,8 +1,8 @@
 """Forward and adjoint solves of the whole system."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from .codegen import SplitFlux, scheme_source
 from .stepping import Stepping
 from .sweep import Sweep
 from .threads import for_each
+
+# Called with a group, a step, and the cost's gradient with respect to the group's states there.
+Watcher = Callable[[slice, int, Array], None]
 
 TAPE_BYTES = 12 * 2**20  # per thread; beyond it, segments are recomputed from checkpoints
 
@@ -39,7 +42,6 @@ class Adjoint:
     final: Array  # the state: [bundle, line, mode, cell]
     dynamics: Array  # ∫ ∂(M3 − M2)/∂θ · p dt
     initial: Array  # −∂u(0)/∂θ · M1 p(0)
-    at_steps: dict[int, Array] = field(default_factory=dict)  # the gradient with respect to u
 
 
 class Integrator:
@@ -85,19 +87,19 @@ class Integrator:
         kind: str,
         final_pull: Callable[[slice, Array], Array],
         sample_pull: Array | None = None,
-        steps: Collection[int] = (),
+        watch: Watcher | None = None,
     ) -> Adjoint:
         """Each group goes forward and straight back, while its tape is still in the cache.
 
         The pulls are the data term's gradients with respect to a group's final states and to the
-        samples. The adjoint is kept at `steps`.
+        samples. `watch` sees the adjoint at every step.
         """
         system, inputs, moved = self.system, self._inputs(theta), self.system.statement.moved
         final, adjoints = np.empty_like(inputs.initial), np.empty_like(inputs.initial)
         pulls = np.zeros((*final.shape[:2], len(self.probes.cells)))
         if sample_pull is not None:
             pulls[:] = sample_pull.reshape(pulls.shape)
-        at_steps = {step: np.empty_like(final) for step in steps}
+        stops = range(self.stepping.steps) if watch else ()
         dynamics = {name: np.zeros(inputs.xi.shape) for name in moved}
         boundary_slopes = [
             (SIDES.index(side), name, slope)
@@ -107,19 +109,19 @@ class Integrator:
 
         def work(group: slice) -> None:
             sweep = Sweep(self, inputs, group)
-            sweep.forward(np.zeros_like(pulls[group]), steps, record=self.needs_tape)
+            sweep.forward(np.zeros_like(pulls[group]), stops, record=self.needs_tape)
             final[group] = sweep.states
             adjoints[group] = final_pull(group, sweep.states)
-            if self.stepping.steps in at_steps:
-                at_steps[self.stepping.steps][group] = adjoints[group]
+            if watch:
+                watch(group, self.stepping.steps, adjoints[group])
             for step, job in sweep.backward(kind, adjoints[group], pulls[group]):
                 for side, name, slope in boundary_slopes:
                     values = sweep.along_time(slope, step, step + len(job.ratios))
                     dynamics[name][group] += np.sum(
                         job.outside_gradient[..., side] * values, axis=1
                     )
-                if step in at_steps:
-                    at_steps[step][group] = adjoints[group]
+                if watch:
+                    watch(group, step, adjoints[group])
 
         for_each(work, self.groups)
         symbols = {**inputs.constants, "xi": inputs.xi}
@@ -134,7 +136,7 @@ class Integrator:
             )
             for name, slope in _slopes(system.statement.initial, moved).items()
         }
-        return Adjoint(final, self._chain(theta, dynamics), self._chain(theta, initial), at_steps)
+        return Adjoint(final, self._chain(theta, dynamics), self._chain(theta, initial))
 
     def _inputs(self, theta: Array) -> Inputs:
         system, bundles = self.system, self.system.bundles

@@ -1,0 +1,171 @@
+"""What a problem's model will cost, and what IDAES finds wrong with it."""
+
+import io
+import logging
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import pyomo.environ as pyo
+
+from ..discretization.system import System
+from ..errors import InputError, SolveError
+from ..problem.measurements import Measurements
+from ..problem.schema import Problem
+from .collocation import require_no_limiter
+from .forecast import Forecast
+from .time_elements import choose_prototype, fewest_elements
+from .whole import build_model
+
+_log = logging.getLogger(__name__)
+
+_LARGEST_PILOT = 2000  # states of one bundle at one time
+_LARGEST_INSPECTED = 3000  # variables
+_COARSE_MEASUREMENTS = 20
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    status: Literal["ok", "warning", "skipped"]
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`statistics` and `checks` describe a coarse copy if the model is large.
+
+    Attributes:
+        forecast: the size of the NLP, and rough needs in bytes and seconds.
+        lower_bound: whether the forecast rests on the fewest time elements that could be chosen.
+        passed: no check has a warning.
+    """
+
+    passed: bool
+    degrees_of_freedom: int
+    forecast: dict[str, float]
+    lower_bound: bool
+    coarse_copy: bool
+    statistics: dict[str, int]
+    checks: list[Finding]
+
+    def summary(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def diagnose(problem: Problem) -> Diagnosis:
+    """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
+    system = System.for_fit(problem)
+    require_no_limiter(system)
+    forecast, lower_bound, capacity = _forecast(system)
+    coarse = forecast.variables > _LARGEST_INSPECTED
+    checks = [
+        capacity,
+        *(Finding("smoothness", "warning", w) for w in system.statement.check_identifiable()),
+    ]
+    _log.info("Running the diagnostics of IDAES")
+    try:
+        statistics, findings = _inspect(build_model(_coarse_copy(system) if coarse else problem))
+    except SolveError as error:
+        statistics, findings = {}, [Finding("initialization", "warning", str(error))]
+    checks += findings
+    return Diagnosis(
+        passed=all(check.status != "warning" for check in checks),
+        degrees_of_freedom=statistics.get("degrees_of_freedom", forecast.degrees_of_freedom),
+        forecast=asdict(forecast),
+        lower_bound=lower_bound,
+        coarse_copy=coarse,
+        statistics=statistics,
+        checks=checks,
+    )
+
+
+def _forecast(system: System) -> tuple[Forecast, bool, Finding]:
+    forecast, lower_bound = (
+        Forecast.of(system, fewest_elements(system)),
+        not system.settings.time_elements,
+    )
+    try:
+        forecast.require_solvable()
+        if (
+            lower_bound
+            and system.bundles.lines * system.mesh.modes * system.mesh.cells <= _LARGEST_PILOT
+        ):
+            forecast, lower_bound = (
+                Forecast.of(system, choose_prototype(system).timeline.elements),
+                False,
+            )
+    except InputError as error:
+        return forecast, lower_bound, Finding("capacity", "warning", str(error))
+    return forecast, lower_bound, Finding("capacity", "ok")
+
+
+def _coarse_copy(system: System) -> Problem:
+    """The same equations, bounds and kind of data, on a small mesh."""
+    settings, data = system.settings, system.statement.data
+    degree = min(settings.random_degree, 1)
+    mesh = {
+        "cells": min(settings.cells, 8),
+        "degree": settings.degree,
+        "random_elements": min(settings.random_elements, 2),
+        "random_degree": degree,
+        "random_points": degree + 1 + system.bundles.coupled,
+        "viscosity": system.viscosity,
+        "time_elements": 4,
+        "collocation_points": min(settings.collocation_points, 2),
+    }
+    overrides: dict[str, Any] = {"discretization": mesh}
+    if isinstance(data, Measurements):
+        stride = -(-len(data.value) // _COARSE_MEASUREMENTS)
+        overrides["observations"] = {
+            key: column[::stride] for key, column in data.as_section().items()
+        }
+    elif data:  # coefficients belong to their mesh
+        overrides["observations"] = {"truth": system.parameters.named(system.parameters.start)}
+    return system.problem.with_overrides(overrides)
+
+
+def _inspect(model: Any) -> tuple[dict[str, int], list[Finding]]:
+    from idaes.core.util import DiagnosticsToolbox, model_statistics
+    from idaes.core.util.scaling import badly_scaled_var_generator
+    from pyomo.contrib.pynumero.asl import AmplInterface
+
+    statistics = {
+        "variables": model_statistics.number_variables(model),
+        "constraints": model_statistics.number_activated_constraints(model),
+        "unused_variables": model_statistics.number_unused_variables(model),
+        "degrees_of_freedom": model_statistics.degrees_of_freedom(model),
+    }
+    # IDAES examines square models, and should see the numbers that IPOPT sees.
+    model.theta.fix()
+    scaled = pyo.TransformationFactory("core.scale_model").create_using(model, rename=False)
+    scaled.del_component("scaling_factor")
+    toolbox = DiagnosticsToolbox(scaled)
+    residuals = model_statistics.large_residuals_set(scaled)
+    huge = [variable for variable, _ in badly_scaled_var_generator(scaled, small=0)]
+    return statistics, [
+        _from_report("structure", toolbox.report_structural_issues),
+        _from_components("residuals at the start", residuals, "are not satisfied"),
+        _from_components("scaling", huge, "exceed 1e4 after scaling"),
+        _from_report("Jacobian", toolbox.report_numerical_issues)
+        if AmplInterface.available()
+        else Finding("Jacobian", "skipped", "needs PyNumero's ASL library: idaes get-extensions"),
+    ]
+
+
+def _from_report(name: str, report: Callable[[io.StringIO], None]) -> Finding:
+    text = io.StringIO()
+    report(text)
+    warnings = re.findall(r"WARNING: (.*)", text.getvalue())
+    # States have no bounds, so to IDAES's interval arithmetic every division or root is a risk.
+    serious = [warning for warning in warnings if "potential evaluation error" not in warning]
+    return Finding(name, "warning" if serious else "ok", "; ".join(warnings))
+
+
+def _from_components(name: str, components: Any, complaint: str) -> Finding:
+    if not components:
+        return Finding(name, "ok")
+    return Finding(
+        name, "warning", f"{next(iter(components)).name} and {len(components) - 1} more {complaint}"
+    )

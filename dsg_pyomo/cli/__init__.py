@@ -1,0 +1,38 @@
+"""The command line. Exit status: 0 success, 1 not converged or a check failed, 2 bad input."""
+
+import io
+import json
+import sys
+
+import click
+
+from ..errors import InputError, SolveError
+from .commands import commands
+
+_INTERRUPTED = 130
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal that lacks ξ shows a ? instead
+    try:
+        sys.exit(commands.main(arguments, prog_name="dsg-pyomo", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.ClickException as error:
+        status, message = 2, f"{error.format_message()} See 'dsg-pyomo --help'."
+    except InputError as error:
+        status, message = 2, str(error)
+    except SolveError as error:
+        status, message = 1, str(error)
+    except MemoryError:
+        status, message = 1, "out of memory. Use fewer cells, or --method reduced."
+    except (click.Abort, KeyboardInterrupt):
+        status, message = _INTERRUPTED, "interrupted."
+    click.echo(f"Error: {message}", err=True)
+    if "--json" in arguments:
+        click.echo(json.dumps({"error": message}))
+    sys.exit(status)

@@ -1,0 +1,224 @@
+"""The commands. Each imports what it needs when it runs, which keeps ``--help`` quick."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import InputError, unknown
+from . import display, flags
+from .flags import PATH, read_options, read_point, read_problem, read_sweep
+from .progress import progress
+
+Texts = tuple[str, ...]
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def commands() -> None:
+    """Find the probability law of an uncertain quantity in a scalar conservation law.
+
+    PROBLEM is a TOML file or the name of a bundled model. Start with: dsg-pyomo identify tracer-column
+    """
+
+
+@commands.command()
+@flags.on_a_problem
+@flags.method("all-at-once")
+@flags.with_a_solver
+@flags.solution
+@click.option("--out", type=PATH, metavar="DIR", help="Write the result, plots and a report here.")
+@flags.overwrite
+def identify(
+    source: str, changes: Texts, as_json: bool, method: str, solver: str | None, options: Texts,
+    solution: Path | None, out: Path | None, overwrite: bool,
+) -> int:  # fmt: skip
+    """Estimate the law's parameters from the observations."""
+    from ..analysis.identify import identify, read_solution
+    from ..report.store import FILES, require_room, save_result
+
+    problem = read_problem(source, changes)
+    if solution and (method == "reduced" or solver or options):
+        raise InputError("--solution reads a finished solve. Leave out --method and the solver.")
+    if out:
+        require_room(out, FILES, overwrite)
+    with progress():
+        if solution:
+            result = read_solution(problem, solution)
+        else:
+            result = identify(problem, method, solver=solver, options=read_options(options))
+        if out:
+            save_result(result, out, overwrite=overwrite)
+    display.show(as_json, result.summary(), lambda: display.result(result))
+    if out:
+        click.echo(f"Wrote {out / 'report.html'} and result.json.", err=True)
+    if not result.converged:
+        click.echo(f"No estimate. {result.message}", err=True)
+    return not result.converged
+
+
+@commands.command()
+@flags.on_a_problem
+@flags.at("The parameters; by default the truth, else the prior.")
+@click.option(
+    "--out", type=PATH, metavar="FILE", help=".npz for coefficients, .csv for mean and std."
+)
+def simulate(source: str, changes: Texts, as_json: bool, at: str | None, out: Path | None) -> None:
+    """Solve the equation forward in time."""
+    from ..discretization.solution import require_solution_suffix
+    from ..files import require_writable
+    from ..reduced.simulate import simulate
+
+    problem = read_problem(source, changes)
+    if out:
+        require_solution_suffix(out)
+        require_writable(out.parent)
+    with progress():
+        solution = simulate(problem, read_point(at))
+    if out:
+        solution.save(out)
+        click.echo(f"Wrote {out}.", err=True)
+    columns = {"x": solution.x, "mean": solution.mean(), "std": solution.std()}
+    summary = {"parameters": solution.parameters, "t": solution.t}
+    summary |= {name: column.tolist() for name, column in columns.items()}
+    display.show(as_json, summary, lambda: display.solution(solution))
+
+
+@commands.command()
+@flags.on_a_problem
+@flags.at("Test the optimality condition at this point.")
+@flags.with_a_solver
+@flags.solution
+def validate(
+    source: str, changes: Texts, as_json: bool, at: str | None, solver: str | None, options: Texts,
+    solution: Path | None,
+) -> int:  # fmt: skip
+    """Check both paths and the optimality system against each other."""
+    from ..analysis.validation import validate
+
+    problem, chosen = read_problem(source, changes), read_options(options)
+    with progress():
+        report = validate(problem, read_point(at), solver=solver, options=chosen, solution=solution)
+    display.show(as_json, report.summary(), lambda: display.validation(report))
+    return not report.passed
+
+
+@commands.command()
+@flags.on_a_problem
+@click.argument("file", type=PATH)
+@click.option(
+    "--no-defined-variables", is_flag=True, help="Write an .nl file that more solvers can read."
+)
+def export(
+    source: str, changes: Texts, as_json: bool, file: Path, no_defined_variables: bool
+) -> None:
+    """Write the whole NLP as AMPL .nl or GAMS .gms."""
+    from ..allatonce.export import export
+
+    with progress():
+        written = export(
+            read_problem(source, changes), file, defined_variables=not no_defined_variables
+        )
+    files = [str(path) for path in written]
+    display.show(as_json, {"files": files}, lambda: display.say(f"Wrote {', '.join(files)}."))
+
+
+@commands.command()
+@flags.on_a_problem
+def diagnose(source: str, changes: Texts, as_json: bool) -> int:
+    """Forecast size and memory, and run IDAES's diagnostics."""
+    from ..allatonce.diagnostics import diagnose
+
+    with progress():
+        diagnosis = diagnose(read_problem(source, changes))
+    display.show(as_json, diagnosis.summary(), lambda: display.diagnosis(diagnosis))
+    return not diagnosis.passed
+
+
+@commands.command()
+@flags.on_a_problem
+@click.option(
+    "--sweep", multiple=True, metavar="KEY=A,B,...", help="Fit for each value of a problem key."
+)
+@click.option("--multistart", type=int, metavar="N", help="Fit from N starts.")
+@click.option("--profile", metavar="NAME", help="Trace a parameter's profile likelihood.")
+@click.option("--bootstrap", type=int, metavar="N", help="Refit N resamples of the residuals.")
+@click.option("--points", type=int, default=11, show_default=True, help="Of a profile.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@flags.method("reduced")
+@flags.with_a_solver
+@click.option("--out", type=PATH, metavar="DIR", help="Keep the runs and write the tables here.")
+@click.option("--workers", type=int, metavar="N", help="Local processes; by default one per core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def study(
+    source: str, changes: Texts, as_json: bool, sweep: Texts, options: Texts, **rest: Any
+) -> int:
+    """Run a sweep, a multistart, a profile or a bootstrap."""
+    from ..analysis.studies import study
+    from ..report.study_files import save_study
+
+    problem = read_problem(source, changes)
+    with progress("dsg_pyomo.analysis.runner"):
+        found = study(problem, sweep=read_sweep(sweep), options=read_options(options), **rest)
+    if rest["out"]:
+        click.echo(f"Wrote {save_study(found, rest['out'])} and its .csv.", err=True)
+    display.show(as_json, found.summary(), lambda: display.study(found))
+    return not found.converged
+
+
+@commands.command()
+@click.option("--out", type=PATH, metavar="DIR", help="Write the tables and the figures here.")
+@flags.method("reduced")
+@flags.as_json
+def paper(out: Path | None, method: str, as_json: bool) -> int:
+    """Reproduce the paper. --method is that of Table 1."""
+    from ..analysis.paper import reproduce
+    from ..files import require_writable
+    from ..report.paper_files import save_paper
+
+    if out:
+        require_writable(out)
+    with progress("dsg_pyomo.analysis.paper"):
+        found = reproduce(method)
+        if out:
+            save_paper(found, out)
+    summary = {
+        "converged": found.converged,
+        "table1": found.table1,
+        "comparisons": found.comparisons,
+    }
+    display.show(as_json, summary, lambda: display.paper(found))
+    return not found.converged
+
+
+@commands.command()
+@click.argument("name", required=False)
+@flags.as_json
+def models(name: str | None, as_json: bool) -> None:
+    """List the bundled models, or print one as a starting file."""
+    from ..problem.loading import bundled_models, read_toml
+
+    paths = bundled_models()
+    if name is None:
+        rows = [{"name": each, "title": read_toml(path)["title"]} for each, path in paths.items()]
+        display.show(as_json, {"models": rows}, lambda: display.table(rows))
+    elif name in paths:
+        text = paths[name].read_text(encoding="utf-8")
+        display.show(as_json, {"name": name, "text": text}, lambda: click.echo(text, nl=False))
+    else:
+        raise InputError(unknown("model", name, paths))
+
+
+@commands.command()
+@click.argument("names", nargs=-1)
+@flags.as_json
+def solvers(names: Texts, as_json: bool) -> int:
+    """Try the known solvers, or the named ones, on a tiny problem."""
+    from ..allatonce.probe import probe
+    from ..allatonce.solvers import bundled_profiles
+
+    with progress("dsg_pyomo.allatonce.probe"):
+        rows = [probe(name)._asdict() for name in names or bundled_profiles()]
+    display.show(as_json, {"solvers": rows}, lambda: display.table(rows))
+    return not (all if names else any)(row["works"] for row in rows)

@@ -1,0 +1,132 @@
+"""The options that commands share, and how their text is read."""
+
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from ..errors import InputError, shown
+
+if TYPE_CHECKING:
+    from ..problem.schema import Problem
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path)
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+on_a_problem = _together(
+    click.argument("source", metavar="PROBLEM"),
+    click.option(
+        "--set",
+        "changes",
+        multiple=True,
+        metavar="SECTION.KEY=VALUE",
+        help="Change a key of the problem.",
+    ),
+    as_json,
+)
+with_a_solver = _together(
+    click.option(
+        "--solver", metavar="NAME", help="A name from 'solvers', a profile, or an executable."
+    ),
+    click.option(
+        "--option",
+        "options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Pass an option to the solver.",
+    ),
+)
+solution = click.option(
+    "--solution", type=PATH, metavar="FILE.sol", help="Use a solver's answer to the export."
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace earlier files in --out.")
+
+
+def method(default: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--method",
+        type=click.Choice(["all-at-once", "reduced"]),
+        default=default,
+        show_default=True,
+    )
+
+
+def at(meaning: str) -> Callable[[Command], Command]:
+    return click.option("--at", metavar="left=-1,right=1", help=meaning)
+
+
+def read_problem(source: str, changes: Iterable[str]) -> "Problem":
+    from ..problem.loading import load
+
+    return load(source, assignments(changes, "discretization.cells=100"))
+
+
+def read_options(options: Iterable[str]) -> dict[str, Any]:
+    return assignments(options, "max_iter=50")
+
+
+def read_point(text: str | None) -> dict[str, float] | None:
+    if text is None:
+        return None
+    point = dict(_split(part, "left=-1,right=1") for part in text.split(","))
+    try:
+        return {name: float(value) for name, value in point.items()}
+    except ValueError:
+        raise InputError(f"--at needs numbers, as in left=-1,right=1, not {shown(text)}.") from None
+
+
+def read_sweep(sweeps: Iterable[str]) -> dict[str, list[Any]] | None:
+    pairs = (_split(text, "discretization.cells=25,50,100") for text in sweeps)
+    return {key: [_value(part) for part in _listed(values)] for key, values in pairs} or None
+
+
+def assignments(texts: Iterable[str], example: str) -> dict[str, Any]:
+    return {key: _value(value) for key, value in (_split(text, example) for text in texts)}
+
+
+def _split(text: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{shown(text)} is not of the form key=value, as in {example}.")
+    return key.strip(), value
+
+
+def _value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that words and formulas need no quotes.
+
+    No text at all removes the key.
+    """
+    import tomllib
+
+    try:
+        document = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return float(text) if re.fullmatch(r"[+-]?(\d+\.|\.\d+)", text) else text.strip() or None
+    plain = len(document) == 1 and not hasattr(document["value"], "isoformat")
+    return document["value"] if plain else text
+
+
+def _listed(text: str) -> list[str]:
+    """Split at the commas that no bracket encloses."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts
