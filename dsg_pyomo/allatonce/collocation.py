@@ -11,12 +11,12 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..discretization.misfit import Linearization, measurement_misfit
 from ..discretization.system import System
-from ..errors import InputError
+from ..errors import InputError, SolveError
 from ..problem.coefficients import Coefficients
 from .marching import Stage, march
 from .model import Formulation, bundle_numbers
 from .nlp import Nlp, Translation
-from .scaling import add_scaling
+from .scaling import add_cost_scaling, add_scaling
 from .timeline import Timeline
 
 _SAMPLED_LINES = 8
@@ -75,6 +75,18 @@ class Prototype:
     def refined(self) -> "Prototype":
         return Prototype(self.system, self.timeline.refined())
 
+    @cached_property
+    def pilot(self) -> Linearization | None:
+        """What is observed at the truth or the start, and how θ changes it; None if that fails."""
+        truth = self.system.statement.truth
+        try:
+            # Not against synthetic data, which share the scheme's error and so would hide it.
+            return self.sample.linearize(
+                self.system.parameters.start if truth is None else truth, against_zero=True
+            )
+        except SolveError:
+            return None
+
     def tables(self, numbers: dict[str, Array]) -> dict[int, Array]:
         """For each entry of the bundle's Params, its values in all copies."""
         return {
@@ -116,6 +128,7 @@ class Collocation:
 
     @cached_property
     def nlp(self) -> Nlp:
+        add_cost_scaling(self.prototype.model, self.system, self.prototype.pilot)
         numbers = bundle_numbers(self.bundles, self.target) | {"weight": self._weights}
         objective = self.translation.objective_template(self.prototype.tables(numbers))
         return self.translation.nlp(

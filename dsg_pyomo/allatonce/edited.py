@@ -69,4 +69,4 @@ def _is_stationary(attempt: Attempt) -> bool:
         return False
     parameters = attempt.system.parameters
     step = attempt.linearization.shift(attempt.linearization.gradient())
-    return bool(np.all(np.abs(step) <= 1e-3 * parameters.scale[parameters.free]))
+    return bool(np.all(np.abs(step) <= 1e-3 * parameters.size[parameters.free]))

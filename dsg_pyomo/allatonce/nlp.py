@@ -120,7 +120,7 @@ class Translation:
         return self._limits(self.constraints, bounds, self.rows, copies)
 
     def nlp(self, objective: Separable, constraints: Separable, copies: int) -> Nlp:
-        scaling = self._scaling_of(self.objective) * int(self.objective.sense)
+        scaling = self._scaling()(self.objective) * int(self.objective.sense)
         limits = self.variable_limits(copies), self.constraint_limits(copies)
         return Nlp(objective, constraints, *limits, scaling)
 
@@ -157,8 +157,7 @@ class Translation:
     def _bounded(self) -> list[tuple[Any, Any, Any]]:
         return [each.to_bounded_expression(evaluate_bounds=True) for each in self.constraints]
 
-    @cached_property
-    def _scaling_of(self) -> Callable[[Any], float]:
+    def _scaling(self) -> Callable[[Any], float]:
         suffixes = self.model.component_objects(pyo.Suffix)
         if not any(suffix.local_name == "scaling_factor" and len(suffix) for suffix in suffixes):
             return lambda _: 1.0
@@ -172,7 +171,7 @@ class Translation:
 
     def _limits(self, components: list[Any], bounds: list[Any], axis: Axis, copies: int) -> Limits:
         lower, upper = np.array(bounds, float).reshape(-1, 2).T
-        scaling = np.array([self._scaling_of(each) for each in components], float)
+        scaling = np.array(list(map(self._scaling(), components)), float)
         lower, upper = (
             np.where(np.isnan(lower), -np.inf, lower),
             np.where(np.isnan(upper), np.inf, upper),

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..errors import SolveError
+from .approach import approach
 from .collocation import Collocation, Prototype
 from .embedded import solve_embedded
 from .nlp import Nlp, Translation
@@ -27,20 +28,14 @@ _QAMD, _METIS = 6, 5
 def solve(prototype: Prototype, solver: Solver, start: Array) -> tuple[Attempt, Outcome]:
     collocation = prototype.whole
     size = prototype.translation.columns.size(collocation.copies)
-    coarse_iterations = 0
-    if size > _WORTH_A_COARSE_SOLVE and (coarse := _coarse_copy(prototype)):
-        _log.info("Solving a coarse copy for a start")
-        try:
-            first = run(coarse, solver if solver.executable is None else find_solver(), start)
-            if first.stop is Stop.SOLVED:
-                start, coarse_iterations = first.x[coarse.theta_columns], first.iterations
-        except SolveError:  # too coarse for Newton's method; the real problem may be fine
-            pass
+    coarse = _coarse_copy(prototype) if size > _WORTH_A_COARSE_SOLVE else None
+    first = _solved(coarse, solver, start) if coarse else None
+    start = first.x[collocation.theta_columns] if first else approach(prototype.sample, start)
     _log.info("Solving for %d variables on %d time elements", size, prototype.timeline.elements)
     outcome = run(collocation, solver, start)
     details = describe(solver, outcome) | {
         "variables": size,
-        "coarse_iterations": coarse_iterations,
+        "coarse_iterations": first and first.iterations,
     }
     return judged(collocation, outcome, details), outcome
 
@@ -124,6 +119,15 @@ def with_errors(attempt: Attempt, prototype: Prototype) -> Attempt:
         return replace(attempt, time_error=time_error(prototype, linearization))
     except SolveError as error:
         return replace(attempt, warnings=[f"The time error is unknown: {error}"])
+
+
+def _solved(coarse: Collocation, solver: Solver, start: Array) -> Outcome | None:
+    _log.info("Solving a coarse copy for a start")
+    try:
+        outcome = run(coarse, find_solver() if solver.executable else solver, approach(coarse, start))
+    except SolveError:  # too coarse for Newton's method; the real problem may be fine
+        return None
+    return outcome if outcome.stop is Stop.SOLVED else None
 
 
 def _coarse_copy(prototype: Prototype) -> Collocation | None:

@@ -9,7 +9,6 @@ from ..arrays import Array
 from ..discretization.misfit import Linearization
 from ..discretization.system import System
 from ..discretization.times import time_grid
-from ..errors import SolveError
 from ..problem.measurements import Measurements
 from .collocation import Prototype, require_no_limiter
 from .forecast import Forecast
@@ -43,12 +42,9 @@ def choose_prototype(system: System) -> Prototype:
     if system.settings.time_elements:
         return coarse
     _log.info("Choosing the number of time elements")
-    theta = system.parameters.start if system.statement.truth is None else system.statement.truth
-    here, earlier = _observed(coarse, theta), math.inf
+    earlier = math.inf
     while elements < max(2 * system.courant_number, 32):
-        fine = coarse.refined
-        there = _observed(fine, theta)
-        excess = _excess(system, elements, here, there)
+        excess = _excess(system, elements, coarse.pilot, coarse.refined.pilot)
         if excess <= 1:
             # With few bundles, another prototype would cost more than a smaller solve saves.
             if math.isinf(earlier) or not excess or len(system.bundles) < _MANY_BUNDLES:
@@ -57,7 +53,7 @@ def choose_prototype(system: System) -> Prototype:
             share = math.log(earlier) / math.log(earlier / excess)
             elements = math.ceil(elements / 2 * 2**share)
             break
-        elements, coarse, here, earlier = 2 * elements, fine, there, excess
+        elements, coarse, earlier = 2 * elements, coarse.refined, excess
         Forecast.of(system, elements).require_solvable()
     # Between jumps, halved elements differ from those that asking for this number would give.
     reusable = elements == coarse.timeline.elements and not len(system.jump_times)
@@ -68,14 +64,6 @@ def time_error(prototype: Prototype, linearization: Linearization) -> Array:
     """How far the estimate would move with twice the time elements: one Gauss-Newton step."""
     refined = prototype.refined.sample.linearize(linearization.theta)
     return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
-
-
-def _observed(prototype: Prototype, theta: Array) -> Linearization | None:
-    try:
-        # Synthetic data share the scheme's error, which would hide it.
-        return prototype.sample.linearize(theta, against_zero=True)
-    except SolveError:
-        return None
 
 
 def _excess(
@@ -89,13 +77,13 @@ def _excess(
     # At this θ the difference may by chance be orthogonal to the Jacobian's columns.
     shift = np.maximum(
         np.abs(fine.shift(fine.jacobian.T @ difference)),
-        0.1 * np.linalg.norm(difference) * sensitivity,
+        0.05 * np.linalg.norm(difference) * sensitivity,
     )
-    # Ask for 1e-4 where that is cheap, down to 3e-3 in a large model, and never for less than a
+    # Ask for 1e-4 where that is cheap, down to 5e-3 in a large model, and never for less than a
     # tenth of the standard error, which stated errors make known in advance.
-    relative = np.clip(2e-8 * Forecast.of(system, elements).variables, 1e-4, 3e-3)
-    tolerance = relative * parameters.scale[parameters.free]
+    relative = np.clip(3e-8 * Forecast.of(system, elements).variables, 1e-4, 5e-3)
+    tolerance = relative * parameters.size[parameters.free]
     data = system.statement.data
     if isinstance(data, Measurements) and data.errors_are_stated:
-        tolerance = np.clip(0.1 * sensitivity, tolerance, tolerance / relative * 3e-3)
+        tolerance = np.clip(0.1 * sensitivity, tolerance, tolerance / relative * 5e-3)
     return float((shift / tolerance).max(initial=0))

@@ -13,7 +13,7 @@ from ..problem.schema import Problem
 from .collocation import Collocation, collector_paused
 from .forecast import Forecast
 from .model import Formulation, bundle_numbers
-from .scaling import add_scaling
+from .scaling import add_cost_scaling, add_scaling
 from .time_elements import choose_prototype, fewest_elements
 from .timeline import Timeline
 
@@ -46,6 +46,7 @@ def whole_model(collocation: Collocation, x: Array) -> Any:
     numbers = bundle_numbers(system.bundles, collocation.target)
     model = Formulation(system, collocation.timeline, prototype.misfit, numbers).model
     add_scaling(model, system)
+    add_cost_scaling(model, system, prototype.pilot)
 
     bundles = list(model.bundle.values())
     for blocks, template in (([model], prototype.model), (bundles, prototype.bundle)):

@@ -125,14 +125,15 @@ def _fit(data: Measurements, attempt: Attempt) -> Fit:
 
 
 def _time_warnings(attempt: Attempt, error: Array, confidence: Confidence) -> list[str]:
-    """It matters unless it is small against the parameter's scale or against its standard error."""
-    matters = error > np.fmax(1e-3 * confidence.scale, 0.5 * confidence.standard_error)
+    """It matters unless it is small against the parameter's size or against its standard error."""
+    matters = error > np.fmax(1e-3 * confidence.size, 0.5 * confidence.standard_error)
     if not (matters := matters & ~confidence.unidentified).any():
         return []
-    worst = np.argmax(matters * error / confidence.scale)
+    worst = np.argmax(matters * error / confidence.size)
+    key, count = next(iter(attempt.time_settings.items()))
     return [
         f"The time error of {confidence.names[worst]} is about {error[worst]:.1e}. Raise "
-        f"discretization.time_elements above {attempt.time_settings['time_elements']}."
+        f"discretization.{key} above {count}."
     ]
 
 

@@ -12,7 +12,7 @@ from ..problem.measurements import Measurements
 LEVEL = 0.95
 _FLAT = 1e-6  # a singular value this far below the largest is rounding, or differencing error
 _NOTICEABLE_IN_ERRORS = 0.5
-_NOTICEABLE_IN_SCALE = 0.05
+_NOTICEABLE_IN_SIZE = 0.05
 
 
 class Confidence:
@@ -22,21 +22,21 @@ class Confidence:
         self.parameters, self.linearization = system.parameters, linearization
         data, free = system.statement.data, self.parameters.free
         self.data = data if isinstance(data, Measurements) else None
-        self.names, self.scale = (
+        self.names, self.size = (
             np.array(self.parameters.free_names, str),
-            self.parameters.scale[free],
+            system.size_at(linearization.theta),
         )
         self.on_bound: Mask = self.parameters.on_bound(linearization.theta)[free]
 
         # The data's own information, in the directions that no bound holds.
-        scaled = linearization.jacobian * (self.scale * ~self.on_bound)
+        scaled = linearization.jacobian * (self.size * ~self.on_bound)
         values, vectors = np.linalg.eigh(scaled.T @ scaled)
         seen = values > _FLAT**2 * max(values.max(initial=0), cost_scale(system))
         self.unidentified: Mask = (
             np.linalg.norm(vectors[:, ~seen], axis=1) > 1e-3
         ) & ~self.on_bound
         self.rank = int(seen.sum())
-        self._directions, self._information = vectors[:, seen] * self.scale[:, None], values[seen]
+        self._directions, self._information = vectors[:, seen] * self.size[:, None], values[seen]
 
     @property
     def freedom(self) -> int:
@@ -93,9 +93,9 @@ class Confidence:
             found.append(f"{name} sits on a bound, where a standard error has no meaning.")
         pull = self._prior_pull()
         threshold = np.fmin(
-            _NOTICEABLE_IN_ERRORS * self.standard_error, _NOTICEABLE_IN_SCALE * self.scale
+            _NOTICEABLE_IN_ERRORS * self.standard_error, _NOTICEABLE_IN_SIZE * self.size
         )
-        pulled = (np.abs(pull) > np.maximum(threshold, 1e-6 * self.scale)) & ~self.unidentified
+        pulled = (np.abs(pull) > np.maximum(threshold, 1e-6 * self.size)) & ~self.unidentified
         for name, distance in zip(self.names[pulled], pull[pulled], strict=True):
             found.append(
                 f"The prior pulls {name} by about {distance:+.2g} from where the data alone "

@@ -24,6 +24,14 @@ _PUBLISHED = {
 }
 _MOST_ITERATIONS = 2000
 
+# A first step below one keeps BFGS from its full step, so both algorithms also run from one.
+_VARIANTS = [
+    (case, algorithm, step, "none")
+    for case, (_, published) in _PUBLISHED.items()
+    for step in sorted({published, 1.0})
+    for algorithm in ("bfgs", "steepest-descent")
+] + [(case, "bfgs", _PUBLISHED[case][1], "minmod") for case in ("advection-shock", "burgers")]
+
 
 class Row(NamedTuple):
     """A row of Table 1, with the paper's figures where it has any."""
@@ -115,24 +123,19 @@ def reproduce(method: str = "reduced") -> Reproduction:
             solved[row[1:6]] = _solve("advection-sine", overrides, method).figures()
         table.append(dict(fields[:6]) | solved[row[1:6]] | dict(fields[6:]))
 
-    variants = [
-        (case, algorithm, "none")
-        for case in _PUBLISHED
-        for algorithm in ("bfgs", "steepest-descent")
-    ]
-    variants += [("advection-shock", "bfgs", "minmod"), ("burgers", "bfgs", "minmod")]
     runs = {}
-    for variant in variants:
-        _log.info("%s, by %s, with limiter %s", *variant)
-        case, algorithm, limiter = variant
-        runs[variant] = _solve(
-            case, {"optimizer.algorithm": algorithm, "discretization.limiter": limiter}
-        )
+    for variant in _VARIANTS:
+        _log.info("%s by %s from the step %g, limiter %s", *variant)
+        case, algorithm, step, limiter = variant
+        optimizer = {"optimizer.algorithm": algorithm, "optimizer.initial_step": step}
+        runs[variant] = _solve(case, optimizer | {"discretization.limiter": limiter})
     comparisons = [
-        dict(zip(("case", "algorithm", "limiter"), variant, strict=True)) | run.figures()
+        dict(zip(("case", "algorithm", "initial_step", "limiter"), variant, strict=True)) | run.figures()
         for variant, run in runs.items()
     ]
-    shock, burgers = (runs[case, "bfgs", "none"].result for case in ("advection-shock", "burgers"))
+    shock, burgers = (
+        runs[case, "bfgs", _PUBLISHED[case][1], "none"].result for case in ("advection-shock", "burgers")
+    )
     return Reproduction(table, comparisons, shock, burgers, _burgers_plane())
 
 

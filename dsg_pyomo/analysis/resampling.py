@@ -14,7 +14,7 @@ from .runner import Run, Runner
 from .sweeps import Findings
 
 _PROFILE_IN_ERRORS = 4.0
-_PROFILE_IN_SIZE = 0.25
+_PROFILE_IN_SIZE = 0.5
 
 
 def _best_fit(runner: Runner, system: System) -> tuple[Run, dict[str, float], Problem]:

@@ -39,7 +39,7 @@ class Result(Record):
         estimate: every parameter, fixed ones too; None unless `converged`.
         standard_error: for measurements, of each free parameter; None where it has no meaning.
         interval: the 95% confidence intervals that go with it.
-        time_error: how far twice the time elements would move the all-at-once estimate.
+        time_error: how far twice the time elements, or time steps, would move the estimate.
         aic: Akaike's information criterion, to compare fits to the same measurements.
         problem: with its data inside and with the settings that were chosen for it.
     """

@@ -93,10 +93,10 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
     bounded = np.isfinite(parameters.upper - parameters.lower)
     centre = np.clip(parameters.prior, parameters.lower, parameters.upper)
     low = np.where(
-        bounded, parameters.lower, np.maximum(centre - parameters.size / 2, parameters.lower)
+        bounded, parameters.lower, np.maximum(centre - parameters.size, parameters.lower)
     )
     high = np.where(
-        bounded, parameters.upper, np.minimum(centre + parameters.size / 2, parameters.upper)
+        bounded, parameters.upper, np.minimum(centre + parameters.size, parameters.upper)
     )
     strata = np.array([random.permutation(count) for _ in low]).T
     starts = low + (high - low) * (strata + random.random(strata.shape)) / count

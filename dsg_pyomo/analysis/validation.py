@@ -6,7 +6,6 @@ It has a ceiling too, so that a grid too coarse to tell anything fails and does 
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,6 @@ from ..allatonce.time_elements import choose_prototype
 from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..discretization.system import System
-from ..discretization.times import halved
 from ..errors import InputError, SolveError
 from ..files import PathLike
 from ..problem.schema import Problem
@@ -39,10 +37,10 @@ from .verdict import Check, Optimality, Validation
 _log = logging.getLogger(__name__)
 
 _SAFETY = 5.0  # before the asymptotic range, halving shows as little as 40% of the error
-_PARAMETER_FLOOR, _PARAMETER_CEILING = 1e-4, 1e-2  # relative to the parameter's scale
+_PARAMETER_FLOOR, _PARAMETER_CEILING = 1e-4, 1e-2  # relative to the parameter's size
 _DUAL_FLOOR, _DUAL_CEILING = 1e-3, 0.5  # relative to p, or to the gradient
 _LEAST_TAYLOR_ORDER = 1.9
-_OFFSET = 0.05  # of a parameter's size
+_OFFSET = 0.1  # of a parameter's size
 
 
 def validate(
@@ -119,12 +117,9 @@ class _Comparison:
         self.prototype, self.outcome, self.functional = prototype, outcome, functional
         self.first, self.second, self.system = first, second, functional.system
         self.parameters, self.free = self.system.parameters, self.system.parameters.free
-        self.scale = self.parameters.scale[self.free]
-        self.finer = Functional(
-            self.system, replace(functional.stepping, grid=halved(functional.stepping.grid))
-        )
+        self.size = self.system.size_at(first.theta)
         self.collocation_error = (
-            np.zeros_like(self.scale) if first.time_error is None else first.time_error
+            np.zeros_like(self.size) if first.time_error is None else first.time_error
         )
         self.checks: list[Check] = []
 
@@ -142,7 +137,9 @@ class _Comparison:
     def _estimates(self) -> dict[str, Any]:
         theta, linear = self.second.theta, self.second.linearization
         assert linear
-        stepping_error = np.abs(linear.shift(self._gradient_change(theta, "discrete")))
+        stepping_error = self.second.time_error
+        if stepping_error is None:
+            raise SolveError("The forward solve breaks down with twice the time steps.")
         ordered, mirror = in_order(self.system, theta)
         difference = (mirror @ (in_order(self.system, self.first.theta)[0] - ordered))[self.free]
         # Along a direction that the cost does not see, the two may differ as they like.
@@ -171,7 +168,7 @@ class _Comparison:
         inverse = self.functional.linearize(theta).inverse_hessian(active)
         change = -inverse @ residual
         outside = (np.clip(theta, parameters.lower, parameters.upper) - theta)[self.free]
-        stepping_error = np.abs(inverse @ self._gradient_change(theta, "continuous"))
+        stepping_error = np.abs(inverse @ self.functional.refinement_change(theta, "continuous"))
         self._check_parameters(
             "optimality condition", np.where(outside, outside, change), stepping_error
         )
@@ -200,7 +197,7 @@ class _Comparison:
         adjoint = runge_kutta_duals(self.functional, timeline, offset)
         found = disagreement(whole, duals(whole, held.x, held.multipliers), adjoint)
         stepping_error = disagreement(
-            whole, adjoint, runge_kutta_duals(self.finer, timeline, offset)
+            whole, adjoint, runge_kutta_duals(self.functional.refined, timeline, offset)
         )
         errors = np.add(stepping_error, collocation_error(self.prototype, offset))
         for name, value, error in zip(("adjoint", "gradient"), found, errors, strict=True):
@@ -245,17 +242,11 @@ class _Comparison:
         )
         return next((point for point in points if not self.system.ranges(point).fault), theta)
 
-    def _gradient_change(self, theta: Array, kind: str) -> Array:
-        coarse, fine = (
-            each.evaluate(theta, kind).gradient for each in (self.functional, self.finer)
-        )
-        return (fine - coarse)[self.free]
-
     def _check_parameters(self, name: str, change: Array, stepping_error: Array) -> None:
         """For the parameter that comes closest to its tolerance."""
         error = self.collocation_error + stepping_error
-        relative = _PARAMETER_FLOOR + _SAFETY * (error / self.scale).max()
-        tolerance = min(relative, _PARAMETER_CEILING) * self.scale
+        relative = _PARAMETER_FLOOR + _SAFETY * (error / self.size).max()
+        tolerance = min(relative, _PARAMETER_CEILING) * self.size
         worst = np.argmax(np.abs(change) / tolerance)
         self._check(name, abs(change[worst]), error[worst], tolerance[worst])
 

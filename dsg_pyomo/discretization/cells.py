@@ -90,7 +90,8 @@ class CellMesh:
         cells = np.floor(position[:, None] + np.array([-1e-9, 1e-9])).astype(np.intp)
         if not self.periodic:
             cells = np.clip(cells, 0, self.cells - 1)
-        return Probes(cells % self.cells, basis(self.degree, position[:, None] - cells - 0.5) / 2)
+        weights = basis(self.degree, position[:, None] - cells - 0.5) / 2
+        return Probes(cells % self.cells, np.ascontiguousarray(weights))
 
 
 class Projection:

@@ -93,6 +93,9 @@ class Linearization:
             self, parameters=parameters, theta=theta, jacobian=self.jacobian @ change[free].T
         )
 
+    def cost(self) -> float:
+        return 0.5 * float(np.sum(self.residuals**2)) + self.parameters.penalty(self.theta)
+
     def gradient(self) -> Array:
         """Of the cost, for the free parameters."""
         penalty = self.parameters.penalty_gradient(self.theta)[self.parameters.free]

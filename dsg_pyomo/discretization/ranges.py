@@ -16,6 +16,7 @@ _STATES = 129
 
 class Ranges(NamedTuple):
     size: float = np.nan  # max |u|
+    variation: float = np.nan  # max u − min u
     speed: float = np.nan  # max |f_u|
     fault: str = ""  # where a formula has no finite value
 
@@ -52,4 +53,4 @@ def ranges(statement: Statement, theta: Array, xi: Array) -> Ranges:
     for what, values in (("equation.flux", flux), ("the wave speed ∂flux/∂u", speed)):
         if not np.isfinite(values).all():
             return fault(what, values, "u", states)
-    return Ranges(float(np.abs(states).max()), float(np.abs(speed).max()))
+    return Ranges(float(np.abs(states).max()), float(np.ptp(states)), float(np.abs(speed).max()))

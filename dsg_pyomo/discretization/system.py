@@ -62,7 +62,9 @@ class System:
         if not (at_prior := self.ranges(self.parameters.prior)).fault:
             found.append(at_prior)
         self.speed = max(each.speed for each in found)
-        self.state_scale = power_of_ten(max(each.size for each in found))
+        self.state_scale = power_of_ten(
+            max(max(each.variation, 1e-5 * each.size) for each in found)
+        )
         idle = 0.1 * self.mesh.width / self.end_time  # any c > 0 will do while nothing moves
         self.viscosity = settings.viscosity or _VISCOSITY_MARGIN * self.speed or idle
 
@@ -103,6 +105,12 @@ class System:
 
     def ranges(self, theta: Array) -> Ranges:
         return ranges(self.statement, theta, self.xi(theta, self.bundles.z).ravel())
+
+    def size_at(self, theta: Array) -> Array:
+        """Of the free parameters, for judging an estimate that may be far from the start."""
+        size = self.parameters.size.copy()
+        size[:2] = max(size[0], self.statement.law.size(*theta[:2]))
+        return size[self.parameters.free]
 
     def xi(self, theta: Array, z: Array) -> Array:
         return self.statement.law.formula({**self.parameters.named(theta), "z": z})

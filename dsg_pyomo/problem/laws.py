@@ -29,7 +29,7 @@ class Law(ABC):
         """The z with these probabilities on its two sides. Both are given, to resolve the tails."""
 
     @abstractmethod
-    def scale(self, first: float, second: float) -> float:
+    def size(self, first: float, second: float) -> float:
         """The size of a change in either parameter that clearly changes the law."""
 
     @abstractmethod
@@ -60,8 +60,8 @@ class Beta(Law):
         lower, upper = betaincinv(self.a, self.b, below), 1 - betaincinv(self.b, self.a, above)
         return np.where(below <= above, lower, upper)
 
-    def scale(self, first: float, second: float) -> float:
-        return max(abs(second - first), 0.01 * abs(first))
+    def size(self, first: float, second: float) -> float:
+        return max(abs(second - first) / 2, 0.01 * abs(first))
 
     def is_reversed(self, first: float, second: float) -> bool:
         return first > second
@@ -94,8 +94,8 @@ class Normal(Law):
 
         return np.where(below <= above, ndtri(below), -ndtri(above))
 
-    def scale(self, first: float, second: float) -> float:
-        return max(2 * abs(second), 0.01 * abs(first))
+    def size(self, first: float, second: float) -> float:
+        return max(abs(second), 0.01 * abs(first))
 
     def is_reversed(self, first: float, second: float) -> bool:
         return second < 0
@@ -112,8 +112,8 @@ class Lognormal(Normal):
     parameters = ("mu", "sigma")
     transform = "exp(mu + sigma * z)"
 
-    def scale(self, first: float, second: float) -> float:
-        return max(2 * abs(second), 0.01)  # mu shifts with the unit of ξ, so its size is no guide
+    def size(self, first: float, second: float) -> float:
+        return max(abs(second), 0.01)  # mu shifts with the unit of ξ, so its size is no guide
 
     def from_moments(self, mean: float, std: float) -> tuple[float, float]:
         variance = math.log1p((std / mean) ** 2)

@@ -55,9 +55,9 @@ class Parameters:
                 )
             start[name] = min(max(start[name], low), high)
 
-        law_scale = max(law.scale(*(at[name] for name in law.parameters)) for at in (prior, start))
-        sizes = [law_scale] * 2 + [
-            max(abs(prior[name]), abs(start[name])) or high - low
+        law_size = max(law.size(*(at[name] for name in law.parameters)) for at in (prior, start))
+        sizes = [law_size] * 2 + [
+            (max(abs(prior[name]), abs(start[name])) or high - low) / 2
             for name, low, high in zip(unknowns, lower[2:], upper[2:], strict=True)
         ]
         return cls(
@@ -73,6 +73,7 @@ class Parameters:
 
     @cached_property
     def scale(self) -> Array:
+        """For solvers. Thresholds use `size`, which follows a change of units exactly."""
         return np.array([power_of_ten(size) for size in self.size])
 
     @property
@@ -105,7 +106,7 @@ class Parameters:
 
     def on_bound(self, theta: Array) -> Mask:
         """Within an interior-point solver's distance of a bound."""
-        return self.free & (np.minimum(theta - self.lower, self.upper - theta) <= 1e-5 * self.scale)
+        return self.free & (np.minimum(theta - self.lower, self.upper - theta) <= 1e-5 * self.size)
 
     def blocked(self, theta: Array, gradient: Array) -> Mask:
         """On a bound that keeps the parameter from moving downhill."""

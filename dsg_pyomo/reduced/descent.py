@@ -142,9 +142,11 @@ class Descent:
     def _stop(
         self, converged: bool, message: str, linearization: Linearization | None = None
     ) -> Attempt:
-        stepping = self.functional.stepping
+        stepping, time_error = self.functional.stepping, None
         if converged:
             linearization = linearization or self.functional.linearize(self.theta)
+            change = self.functional.refinement_change(self.theta, self.options.gradient)
+            time_error = np.abs(linearization.shift(change)) if np.isfinite(change).all() else None
         return Attempt(
             self.system,
             self.theta,
@@ -156,4 +158,5 @@ class Descent:
             time_settings={"time_steps": stepping.steps, "rk_order": stepping.order},
             solver={"name": self.options.algorithm, "options": self.options.model_dump()},
             linearization=linearization,
+            time_error=time_error,
         )

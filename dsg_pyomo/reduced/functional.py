@@ -1,6 +1,6 @@
 """The reduced cost functional Ĵ(θ) = J(u(θ), θ) of a discretized system."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.misfit import Linearization, measurement_misfit
 from ..discretization.system import System
+from ..discretization.times import halved
 from ..errors import SolveError
 from ..problem.coefficients import Coefficients
 from .integrator import Adjoint, Integrator, Watcher
@@ -54,6 +55,15 @@ class Functional:
         if not np.isfinite(states).all():
             raise SolveError(f"the simulation at the truth is not finite. {BREAKDOWN}")
         return states
+
+    @cached_property
+    def refined(self) -> "Functional":
+        return Functional(self.system, replace(self.stepping, grid=halved(self.stepping.grid)))
+
+    def refinement_change(self, theta: Array, kind: str) -> Array:
+        """What twice the time steps add to the gradient of the free parameters."""
+        coarse, fine = (each.evaluate(theta, kind).gradient for each in (self, self.refined))
+        return (fine - coarse)[self.system.parameters.free]
 
     def residuals(self, theta: Array) -> Array:
         return self._residuals(*self.integrator.forward(theta))

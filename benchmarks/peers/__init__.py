@@ -1,0 +1,1 @@
+"""What an expert would write without this package. None of them imports it."""
