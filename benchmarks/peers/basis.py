@@ -14,7 +14,9 @@ def gauss(points: int) -> tuple[Any, Any]:
 
 def values(degree: int, points: Any) -> Any:
     """[point, mode], orthonormal on [0, 1]."""
-    return legendre.legvander(2 * np.asarray(points) - 1, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
+    return legendre.legvander(2 * np.asarray(points) - 1, degree) * np.sqrt(
+        2 * np.arange(degree + 1) + 1
+    )
 
 
 def stiffness(degree: int, points: int) -> Any:
@@ -53,4 +55,6 @@ def advected_sine(cells: int, speeds: Any, time: float) -> Any:
 
     first, second = map(csr_array, advection_matrices(cells))
     start = projected_sine(cells, 1).T.ravel()
-    return np.array([expm_multiply(time * (a * first + second), start) for a in speeds]).reshape(-1, cells, 2)
+    return np.array([expm_multiply(time * (a * first + second), start) for a in speeds]).reshape(
+        -1, cells, 2
+    )

@@ -1,7 +1,8 @@
 """advection-sine by Radau collocation in CasADi, split into lines, derivatives left to CasADi.
 
-Usage: python -m benchmarks.peers.casadi_collocation CELLS
-Each line has its own copy of ξ, and MUMPS has the settings that suit the product.
+Usage: python -m benchmarks.peers.casadi_collocation CELLS direct|tuned
+The direct script writes ξ in terms of θ. The tuned one borrows the product's structure: each line
+has its own copy of ξ, which keeps the derivatives sparse. Both have the product's MUMPS settings.
 """
 
 import json
@@ -18,29 +19,38 @@ END_TIME, DELTA, TIME_ELEMENTS, POINTS = 0.01, 0.01, 2, 3
 
 def line_function(cells: int, start: Any) -> Any:
     """(states, ξ) → (collocation residuals, final state)."""
-    first, second = (casadi.sparsify(casadi.DM(each), 1e-9) for each in basis.advection_matrices(cells))
+    first, second = (
+        casadi.sparsify(casadi.DM(each), 1e-9) for each in basis.advection_matrices(cells)
+    )
     slopes, _, _ = casadi.collocation_coeff(casadi.collocation_points(POINTS, "radau"))
     states, xi = casadi.SX.sym("u", 2 * cells, TIME_ELEMENTS * POINTS), casadi.SX.sym("xi")
     before, residuals = casadi.SX(start), []
     for element in casadi.horzsplit(states, POINTS):
         rates = xi * (first @ element) + second @ element
-        residuals.append(casadi.horzcat(before, element) @ slopes - END_TIME / TIME_ELEMENTS * rates)
+        residuals.append(
+            casadi.horzcat(before, element) @ slopes - END_TIME / TIME_ELEMENTS * rates
+        )
         before = element[:, -1]
-    return casadi.Function("line", [casadi.vec(states), xi], [casadi.vec(casadi.horzcat(*residuals)), before])
+    return casadi.Function(
+        "line", [casadi.vec(states), xi], [casadi.vec(casadi.horzcat(*residuals)), before]
+    )
 
 
-def identify(cells: int) -> list[float]:
+def identify(cells: int, tuned: bool) -> list[float]:
     z, weights = basis.lines(20, 5)
     start, prior = basis.projected_sine(cells, 1).T.ravel(), np.array([1.0, -1.0])
     data = basis.advected_sine(cells, 2 * z - 1, END_TIME).reshape(len(z), -1).T
 
-    theta, xi = casadi.MX.sym("theta", 2), casadi.MX.sym("xi", len(z))
+    theta, copies = casadi.MX.sym("theta", 2), casadi.MX.sym("xi", len(z) * tuned)
+    law = theta[0] + (theta[1] - theta[0]) * z
+    xi, links = (copies, [copies - law]) if tuned else (law, [])
     states = casadi.MX.sym("u", start.size * TIME_ELEMENTS * POINTS, len(z))
     residuals, final = line_function(cells, start).map(len(z))(states, xi.T)
     nlp = {
-        "x": casadi.vertcat(theta, xi, casadi.vec(states)),
-        "f": (casadi.sum1((final - data) ** 2) @ weights + DELTA * casadi.sumsqr(theta - prior)) / 2,
-        "g": casadi.vertcat(xi - theta[0] - (theta[1] - theta[0]) * z, casadi.vec(residuals)),
+        "x": casadi.vertcat(theta, copies, casadi.vec(states)),
+        "f": (casadi.sum1((final - data) ** 2) @ weights + DELTA * casadi.sumsqr(theta - prior))
+        / 2,
+        "g": casadi.vertcat(*links, casadi.vec(residuals)),
     }
     ipopt = {
         "print_level": 0,
@@ -52,10 +62,12 @@ def identify(cells: int) -> list[float]:
         "constr_mult_init_max": 0,
     }
     solver = casadi.nlpsol("solver", "ipopt", nlp, {"ipopt": ipopt, "print_time": False})
-    guess = np.concatenate([prior, 1 - 2 * z, np.tile(start, TIME_ELEMENTS * POINTS * len(z))])
+    guess = np.concatenate(
+        [prior, (1 - 2 * z)[: copies.numel()], np.tile(start, TIME_ELEMENTS * POINTS * len(z))]
+    )
     return solver(x0=guess, lbg=0, ubg=0)["x"][:2].full().ravel().tolist()
 
 
 if __name__ == "__main__":
-    left, right = identify(int(sys.argv[1]))
+    left, right = identify(int(sys.argv[1]), sys.argv[2] == "tuned")
     print(json.dumps({"estimate": {"left": left, "right": right}}))

@@ -31,8 +31,14 @@ def euler(u: list[Any]) -> list[Any]:
     minus, plus = at(RIGHT), jnp.roll(at(LEFT), -1, axis=-1)
     after = (minus**2 + plus**2) / 4 - VISCOSITY / 2 * (plus - minus)
     before, inside = jnp.roll(after, 1, axis=-1), [at(psi) ** 2 / 2 for psi in VALUES]
-    volume = [sum(row[h] * f for row, f in zip(STIFFNESS, inside, strict=True) if row[h]) for h in range(3)]
-    return [u[h] + END_TIME / STEPS * CELLS * (volume[h] + LEFT[h] * before - RIGHT[h] * after) for h in range(3)]
+    volume = [
+        sum(row[h] * f for row, f in zip(STIFFNESS, inside, strict=True) if row[h])
+        for h in range(3)
+    ]
+    return [
+        u[h] + END_TIME / STEPS * CELLS * (volume[h] + LEFT[h] * before - RIGHT[h] * after)
+        for h in range(3)
+    ]
 
 
 @jax.checkpoint

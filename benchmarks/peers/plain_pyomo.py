@@ -1,7 +1,8 @@
 """advection-sine as the paper writes it: one pyomo.dae equation per coefficient.
 
 Usage: python -m benchmarks.peers.plain_pyomo CELLS ELEMENTS FILE.nl
-It builds the model and writes the file. Nodal fluxes are named expressions, each built once.
+It builds the model and writes the file, without names.
+Nodal fluxes are named expressions, each built once.
 """
 
 import sys
@@ -29,13 +30,17 @@ def build(cells: int, elements: int) -> Any:
     m.t = ContinuousSet(bounds=(0, 1))
     m.i, m.j, m.h, m.k = (pyo.RangeSet(0, n - 1) for n in (cells, elements, 2, RANDOM_MODES))
     m.theta = pyo.Var(["left", "right"], initialize={"left": 1.0, "right": -1.0})
-    m.u = pyo.Var(m.t, m.i, m.j, m.h, m.k, initialize=lambda _, t, i, j, h, k: start[h, i] * (k == 0))
+    m.u = pyo.Var(
+        m.t, m.i, m.j, m.h, m.k, initialize=lambda _, t, i, j, h, k: start[h, i] * (k == 0)
+    )
     m.dudt = DerivativeVar(m.u, wrt=m.t, initialize=0)
     pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=2, ncp=3)
     m.later = pyo.Set(initialize=list(m.t)[1:])
 
     def value(psi: list[float], t: float, i: int, j: int, q: int) -> Any:
-        return sum(psi[h] * phi[q][k] * m.u[t, i % cells, j, h, k] for h in m.h if psi[h] for k in m.k)
+        return sum(
+            psi[h] * phi[q][k] * m.u[t, i % cells, j, h, k] for h in m.h if psi[h] for k in m.k
+        )
 
     def face(_: Any, t: float, i: int, j: int, q: int) -> Any:
         minus, plus = value(right, t, i, j, q), value(left, t, i + 1, j, q)
@@ -44,7 +49,11 @@ def build(cells: int, elements: int) -> Any:
     def conservation(_: Any, t: float, i: int, j: int, h: int, k: int) -> Any:
         rate = sum(
             test[q][k]
-            * (slope[h] * m.inside[t, i, j, q] - right[h] * m.face[t, i, j, q] + left[h] * m.face[t, (i - 1) % cells, j, q])
+            * (
+                slope[h] * m.inside[t, i, j, q]
+                - right[h] * m.face[t, i, j, q]
+                + left[h] * m.face[t, (i - 1) % cells, j, q]
+            )
             for q in m.k
         )
         return m.dudt[t, i, j, h, k] == END_TIME * cells * rate
@@ -52,7 +61,9 @@ def build(cells: int, elements: int) -> Any:
     width = m.theta["right"] - m.theta["left"]
     m.xi = pyo.Expression(m.j, m.k, rule=lambda _, j, q: m.theta["left"] + width * z[j][q])
     m.face = pyo.Expression(m.later, m.i, m.j, m.k, rule=face)
-    m.inside = pyo.Expression(m.later, m.i, m.j, m.k, rule=lambda _, t, i, j, q: m.xi[j, q] * value(centre, t, i, j, q))
+    m.inside = pyo.Expression(
+        m.later, m.i, m.j, m.k, rule=lambda _, t, i, j, q: m.xi[j, q] * value(centre, t, i, j, q)
+    )
     m.conservation = pyo.Constraint(m.later, m.i, m.j, m.h, m.k, rule=conservation)
     for index in m.i * m.j * m.h * m.k:
         m.u[0, index].fix()
@@ -64,4 +75,4 @@ def build(cells: int, elements: int) -> Any:
 
 if __name__ == "__main__":
     model = build(int(sys.argv[1]), int(sys.argv[2]))
-    model.write(sys.argv[3], io_options={"symbolic_solver_labels": True})
+    model.write(sys.argv[3])

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,16 +29,35 @@ class Answer(NamedTuple):
 
 def write_nl(model: Any, path: Path, scaled: bool = False, defined_variables: bool = True) -> Any:
     """Unless `scaled`, it is for others to read: in the user's units, with .row and .col names."""
-    settings = {
-        "linear_presolve": False,  # it would drop rows whose multipliers are wanted
-        "scale_model": scaled,
-        "export_defined_variables": defined_variables,
-    }
-    with path.open("w", newline="") as nl:
-        if scaled:
-            return NLWriter().write(model, nl, **settings)
-        with path.with_suffix(".row").open("w") as row, path.with_suffix(".col").open("w") as col:
-            return NLWriter().write(model, nl, row, col, symbolic_solver_labels=True, **settings)
+    with path.open("w", newline="") as file:
+        # Presolve would drop rows whose multipliers are wanted.
+        written = NLWriter().write(
+            model,
+            file,
+            linear_presolve=False,
+            scale_model=scaled,
+            export_defined_variables=defined_variables,
+        )
+    if not scaled:  # Pyomo's own labels would also comment every line of the .nl file
+        rows = written.constraints + written.objectives
+        for suffix, components in ((".row", rows), (".col", written.variables)):
+            path.with_suffix(suffix).write_text(
+                "\n".join([*_names(components), ""]), encoding="utf-8"
+            )
+    return written
+
+
+def _names(components: list[Any]) -> Iterator[str]:
+    """Pyomo's names, without looking up the parent's again for each entry."""
+    prefixes: dict[int, str] = {}
+    for each in components:
+        index, parent = each.index(), each.parent_component()
+        if not isinstance(index, tuple) or str in map(type, index):
+            yield each.name
+            continue
+        if id(parent) not in prefixes:
+            prefixes[id(parent)] = parent.name
+        yield f"{prefixes[id(parent)]}[{','.join(map(str, index))}]"
 
 
 def read_sol(path: Path) -> Answer:

@@ -31,6 +31,8 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            gc.freeze()  # these two make the new objects old without walking them
+            gc.unfreeze()
             gc.enable()
 
 
@@ -150,13 +152,14 @@ class Collocation:
     def linearize(self, theta: Array, against_zero: bool = False) -> Linearization:
         x, tangents = self.simulate(theta, tangents=True)
         if misfit := self.prototype.misfit:
-            samples = self.columns(self.prototype.bundle.sample).reshape(
-                self.copies, -1, self.bundles.lines
+            by_point = self.columns(self.prototype.bundle.sample).reshape(
+                self.copies, len(misfit.t), -1
             )
-            samples = samples.transpose(0, 2, 1).reshape(-1, len(misfit.t))
+            samples = np.concatenate(list(by_point.swapaxes(1, 2)))  # [line of all, point]
             return misfit.linearize(self.system.parameters, theta, x[samples], tangents[samples])
         weights, final = np.sqrt(self._weights)[..., None, None], self._final_columns
-        residuals = (weights * (x[final] - (0 if against_zero else self.target))).ravel()
+        target = None if against_zero else self.target
+        residuals = (weights * (x[final] if target is None else x[final] - target)).ravel()
         jacobian = (weights[..., None] * tangents[final]).reshape(final.size, tangents.shape[1])
         return Linearization(self.system.parameters, theta, residuals, jacobian)
 

@@ -106,6 +106,12 @@ class _Run:
         def constraints(x: Array) -> Array:
             return rows * nlp.constraints.value(x / columns)
 
+        def cost_and_gradient(x: Array, _: Array) -> list[Any]:
+            return [cost(x), factor * nlp.cost_gradient(x / columns) / columns]
+
+        def constraints_and_jacobian(x: Array, _: Array) -> list[Any]:
+            return [constraints(x), jacobian.nonzeros(nlp.constraints.jacobian(x / columns))]
+
         def lagrangian_hessian(x: Array, _: Array, weight: Array, multipliers: Array) -> list[Any]:
             total = nlp.objective.hessian(x / columns, factor * weight)
             total += nlp.constraints.hessian(x / columns, rows * multipliers)
@@ -116,14 +122,8 @@ class _Run:
         g = wrap("g", [n], [m], lambda x: [constraints(x)])
         x = casadi.MX.sym("x", n)
         settings = {
-            "grad_f": wrap(
-                "grad_f", [n, 0], [1, n],
-                lambda x, _: [cost(x), factor * nlp.cost_gradient(x / columns) / columns],
-            ),
-            "jac_g": wrap(
-                "jac_g", [n, 0], [m, jacobian.sparsity],
-                lambda x, _: [constraints(x), jacobian.nonzeros(nlp.constraints.jacobian(x / columns))],
-            ),
+            "grad_f": wrap("grad_f", [n, 0], [1, n], cost_and_gradient),
+            "jac_g": wrap("jac_g", [n, 0], [m, jacobian.sparsity], constraints_and_jacobian),
             "hess_lag": wrap("hess_lag", [n, 0, 1, m], [hessian.sparsity], lagrangian_hessian),
             "iteration_callback": wrap("watch", [n, 1, m, n, m, 0], [1], self._watch),
             "no_nlp_grad": True,
@@ -131,7 +131,7 @@ class _Run:
             "print_time": False,
             "show_eval_warnings": False,
             "ipopt": {"sb": "yes", **options},
-        }  # fmt: skip
+        }
         return casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": f(x), "g": g(x)}, settings)
 
     def _watch(self, x: Array, cost: Array, *_: Array) -> list[Any]:

@@ -28,7 +28,7 @@ class Stage(NamedTuple):
 
 
 class _Factorization:
-    """Solves with one stage's Jacobian. An earlier LU serves for as long as refinement converges."""
+    """Solves with a stage's Jacobian. An earlier LU serves while refinement converges."""
 
     def __init__(self) -> None:
         self._lu: Any = None

@@ -11,7 +11,7 @@ from .shapes import ARGUMENT, OPERATIONS, Shape
 
 # A weight is a number, or an array with one number for each copy of a repeated block.
 Weight = Any
-# From a term to its weight. A term is a variable's column (0, 1, ...), ONE, or an atom (−2, −3, ...).
+# From a term to its weight. A term is a column (0, 1, ...), ONE, or an atom (−2, −3, ...).
 Sum = dict[int, Weight]
 ONE = -1
 Rule = Callable[[Any, Weight, Sum], None]

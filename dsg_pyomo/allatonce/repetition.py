@@ -93,9 +93,13 @@ class _Entries:
         return cls(row, term, np.array(weights, float), array, arrays)
 
     def __getitem__(self, chosen: Mask) -> "_Entries":
-        columns = self.row, self.term, self.number, self.array
-        row, term, number, array = (column[chosen] for column in columns)
-        return _Entries(row, term, number, array, self.arrays)
+        return _Entries(
+            self.row[chosen],
+            self.term[chosen],
+            self.number[chosen],
+            self.array[chosen],
+            self.arrays,
+        )
 
     def affine(self, rows: Axis, columns: Axis, copies: Indices) -> tuple[Matrix, Array]:
         ones = self[self.term == ONE]

@@ -59,7 +59,7 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
 
 
 def ordering(timeline: Timeline) -> dict[str, Any]:
-    """Minimum degree is quickest on a thin grid of cells × time, nested dissection on a wide one."""
+    """Minimum degree is quickest on a thin space-time grid, nested dissection on a wide one."""
     return {"mumps_pivot_order": _METIS if timeline.elements > 4 else _QAMD}
 
 
@@ -124,7 +124,9 @@ def with_errors(attempt: Attempt, prototype: Prototype) -> Attempt:
 def _solved(coarse: Collocation, solver: Solver, start: Array) -> Outcome | None:
     _log.info("Solving a coarse copy for a start")
     try:
-        outcome = run(coarse, find_solver() if solver.executable else solver, approach(coarse, start))
+        outcome = run(
+            coarse, find_solver() if solver.executable else solver, approach(coarse, start)
+        )
     except SolveError:  # too coarse for Newton's method; the real problem may be fine
         return None
     return outcome if outcome.stop is Stop.SOLVED else None

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from ..errors import InputError, shown, unknown
 from ..files import PathLike, bundled
@@ -26,7 +26,7 @@ class Profile(Section):
     description: str = ""
     executable: str | None = None
     install: str = ""
-    options: dict[str, str | bool | int | float] = {}
+    options: dict[str, str | bool | int | float] = Field(default={})
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,7 @@ def descend(system: System, start: Array) -> Attempt:
     from ..reduced.descent import Descent
     from ..reduced.functional import Functional
 
-    functional = Functional(system)
+    functional = Functional(system, system.problem.optimizer.gradient)
     _log.info("Descending with %d Runge-Kutta steps a solve", functional.stepping.steps)
     return Descent(functional, system.problem.optimizer).run(start)
 

@@ -130,11 +130,13 @@ def reproduce(method: str = "reduced") -> Reproduction:
         optimizer = {"optimizer.algorithm": algorithm, "optimizer.initial_step": step}
         runs[variant] = _solve(case, optimizer | {"discretization.limiter": limiter})
     comparisons = [
-        dict(zip(("case", "algorithm", "initial_step", "limiter"), variant, strict=True)) | run.figures()
+        dict(zip(("case", "algorithm", "initial_step", "limiter"), variant, strict=True))
+        | run.figures()
         for variant, run in runs.items()
     ]
     shock, burgers = (
-        runs[case, "bfgs", _PUBLISHED[case][1], "none"].result for case in ("advection-shock", "burgers")
+        runs[case, "bfgs", _PUBLISHED[case][1], "none"].result
+        for case in ("advection-shock", "burgers")
     )
     return Reproduction(table, comparisons, shock, burgers, _burgers_plane())
 
@@ -153,7 +155,7 @@ def _solve(case: str, overrides: dict[str, Any], method: str = "reduced") -> Tim
 
 def _burgers_plane() -> Plane:
     system = System.for_fit(load("burgers"))
-    functional, prior = Functional(system), system.parameters.prior
+    functional, prior = Functional(system, "continuous"), system.parameters.prior
     states, _ = functional.integrator.forward(prior)
     probes = system.mesh.probes(system.mesh.centres)
     state, adjoint = (

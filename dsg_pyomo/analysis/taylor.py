@@ -44,7 +44,10 @@ def taylor_test(
         raise InputError("the direction must be as long as the point, and it and the step nonzero.")
     value, gradient = cost.value_and_gradient(theta)
     return remainders(
-        lambda h: cost.value_and_gradient(theta + h * along)[0], value, gradient @ along, step
+        lambda h: cost.value_and_gradient(theta + h * along)[0],
+        value,
+        float(gradient @ along),
+        step,
     )
 
 

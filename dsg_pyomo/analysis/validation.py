@@ -168,7 +168,9 @@ class _Comparison:
         inverse = self.functional.linearize(theta).inverse_hessian(active)
         change = -inverse @ residual
         outside = (np.clip(theta, parameters.lower, parameters.upper) - theta)[self.free]
-        stepping_error = np.abs(inverse @ self.functional.refinement_change(theta, "continuous"))
+        stepping_error = np.abs(
+            inverse @ self.functional.refinement_change(theta, "continuous", evaluation)
+        )
         self._check_parameters(
             "optimality condition", np.where(outside, outside, change), stepping_error
         )
@@ -220,7 +222,7 @@ class _Comparison:
         order = remainders(
             lambda h: self.functional.value(theta - h * direction),
             evaluation.value,
-            -evaluation.gradient @ direction,
+            -float(evaluation.gradient @ direction),
             step=0.01,
         ).order
         passed = order >= _LEAST_TAYLOR_ORDER

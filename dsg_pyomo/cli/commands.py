@@ -19,7 +19,8 @@ Texts = tuple[str, ...]
 def commands() -> None:
     """Find the probability law of an uncertain quantity in a scalar conservation law.
 
-    PROBLEM is a TOML file or the name of a bundled model. Start with: dsg-pyomo identify tracer-column
+    PROBLEM is a TOML file or the name of a bundled model.
+    Start with: dsg-pyomo identify tracer-column
     """
 
 

@@ -90,7 +90,8 @@ def result(found: "Result") -> None:
     )
     plural = "s" * (found.iterations != 1)
     say(
-        f"Cost {found.cost:.6g} after {found.iterations} iteration{plural} ({found.method}). {found.message}"
+        f"Cost {found.cost:.6g} after {found.iterations} iteration{plural} ({found.method}). "
+        + found.message
     )
     _warn(found.warnings)
 
@@ -139,11 +140,11 @@ def diagnosis(found: "Diagnosis") -> None:
     )
     say(
         f"Forecast: {least}about {forecast['memory_bytes'] / 1e9:.2g} GB and "
-        f"{_rough(forecast['seconds']):g} s to solve; {forecast['whole_model_bytes'] / 1e9:.2g} GB to export."
+        f"{_rough(forecast['seconds']):g} s to solve; "
+        f"{forecast['whole_model_bytes'] / 1e9:.2g} GB to export."
     )
-    say(
-        f"IDAES examined {'a coarse copy' if found.coarse_copy else 'the model'}: {_cell(found.statistics)}."
-    )
+    examined = "a coarse copy" if found.coarse_copy else "the model"
+    say(f"IDAES examined {examined}: {_cell(found.statistics)}.")
     click.echo()
     table(
         [

@@ -14,9 +14,13 @@ def gauss(points: int) -> tuple[Array, Array]:
     return nodes / 2, weights / 2
 
 
+def _norms(degree: int) -> Array:
+    return np.sqrt(2 * np.arange(degree + 1) + 1)
+
+
 def basis(degree: int, points: Array) -> Array:
     """ψ_h at the points: [..., mode]."""
-    return legendre.legvander(2 * points, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
+    return legendre.legvander(2 * points, degree).astype(float) * _norms(degree)
 
 
 def volume_points(degree: int, flux_degree: int | None) -> int:
@@ -38,7 +42,7 @@ class ReferenceCell:
     @classmethod
     def of(cls, degree: int, points: int) -> "ReferenceCell":
         nodes, weights = gauss(points)
-        series = np.diag(np.sqrt(2 * np.arange(degree + 1) + 1))
+        series = np.diag(_norms(degree))
         slopes = 2 * legendre.legval(2 * nodes, legendre.legder(series)).T
         left, right = basis(degree, np.array([-0.5, 0.5]))
         return cls(basis(degree, nodes), weights[:, None] * slopes, left, right)

@@ -88,6 +88,9 @@ class Bundles:
         """From [bundle, node, ...] to [bundle, line, ...]."""
         return np.einsum("bln,bn...->bl...", self.to_lines, values) if self.coupled else values
 
+    def project_transposed(self, values: Array) -> Array:
+        return np.einsum("bln,bl...->bn...", self.to_lines, values) if self.coupled else values
+
 
 class RandomMesh:
     def __init__(self, law: Law, elements: int, degree: int, points: int) -> None:

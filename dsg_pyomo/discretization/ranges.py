@@ -38,7 +38,7 @@ def ranges(statement: Statement, theta: Array, xi: Array) -> Ranges:
     for place, signal in statement.signals.items():
         name, ends = ("x", equation.domain) if place == "initial" else ("t", (0, equation.end_time))
         cuts = breakpoints(signal, name, ends, {**constants, "xi": float(np.median(xi))})
-        edges = np.union1d(np.linspace(*ends, _POINTS + 1), cuts)
+        edges = np.union1d(np.linspace(ends[0], ends[1], _POINTS + 1), cuts)
         points = (edges[:-1] + edges[1:]) / 2
         values = np.atleast_2d(signal({**constants, "xi": xi, name: points}))
         if not np.isfinite(values).all():

@@ -124,7 +124,7 @@ class System:
         """∂ξ/∂θ for the law's two parameters: [parameter, bundle × node]."""
         law, symbols = self.statement.law, {**self.parameters.named(theta), "z": bundles.z.ravel()}
         slopes = [derivative(law.formula, name)(symbols) for name in law.parameters]
-        return np.array(np.broadcast_arrays(*slopes, symbols["z"])[:2])
+        return np.array([np.broadcast_to(slope, bundles.z.size) for slope in slopes])
 
     @cached_property
     def projection(self) -> Projection:

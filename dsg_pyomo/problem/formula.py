@@ -26,7 +26,7 @@ NUMPY: Algebra = {
     "max": np.maximum,
     "lt": lambda a, b: 1.0 * (a < b),
     "le": lambda a, b: 1.0 * (a <= b),
-    "where": lambda condition, a, b: np.where(condition != 0, a, b)[()],
+    "where": np.where,
 }
 
 

@@ -90,14 +90,14 @@ class Statement:
                 )
         warnings = []
         for place, formula in stated.items():
-            if name := self._switched_by(formula, COMPARISONS, {"u", "xi", *self.moved}):
+            if symbol := self._switched_by(formula, COMPARISONS, {"u", "xi", *self.moved}):
                 raise InputError(
-                    f"{KEYS[place]} is not differentiable in {name}: a condition of where() "
+                    f"{KEYS[place]} is not differentiable in {symbol}: a condition of where() "
                     "depends on it. Use min, max or abs for a kink, and tanh for a step."
                 )
-            if name := self._switched_by(formula, KINKS, {"u", *self.moved}):
+            if symbol := self._switched_by(formula, KINKS, {"u", *self.moved}):
                 warnings.append(
-                    f"{KEYS[place]} is not differentiable in {name} at the kink of abs, min or "
+                    f"{KEYS[place]} is not differentiable in {symbol} at the kink of abs, min or "
                     "max. If the solve stalls, round the kink, as sqrt(a^2 + 1e-6) rounds abs(a)."
                 )
         return warnings

@@ -149,12 +149,7 @@ def _body(sheet: Sheet, header: list[Cell], positions: list[int]) -> list[Row]:
     width = max(k for k, cell in enumerate(header) if cell != "") + 1
     rows: list[Row] = []
     for number, cells in sheet.rows:
-        if (
-            all(cell == "" for cell in cells)
-            or cells == header
-            or str(cells[0]).startswith("#")
-            and str(cells[0]).lower() not in MISSING
-        ):
+        if _is_filler(cells) or cells == header:
             continue
         # Without delimiters around an empty cell, a short row could put a value in any column.
         too_short = sheet.delimiter == " " and len(cells) < width
@@ -167,12 +162,20 @@ def _body(sheet: Sheet, header: list[Cell], positions: list[int]) -> list[Row]:
         rows.append((number, [cells[k] if k < len(cells) else "" for k in positions]))
         if len(rows) > limits.TABLE_ROWS:
             raise InputError(f"more rows than the limit of {limits.TABLE_ROWS:,}. Thin them out.")
-    if (
-        rows
-        and not any(re.search(r"^[^\w(\[]*\d", str(cell)) for cell in rows[0][1])
-        and any(str(cell).lower() not in MISSING for cell in rows[0][1])
-    ):
-        del rows[0]  # units, or a rule under the header
+    if rows and _holds_units(rows[0][1]):
+        del rows[0]
     if not rows:
         raise InputError("there are no rows of data below the header.")
     return rows
+
+
+def _is_filler(cells: list[Cell]) -> bool:
+    """An empty row, or a comment. A spreadsheet's #N/A or #DIV/0! is no comment."""
+    first = str(cells[0]) if cells else ""
+    comment = first.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
+    return comment or all(cell == "" for cell in cells)
+
+
+def _holds_units(cells: list[Cell]) -> bool:
+    texts = [str(cell) for cell in cells if str(cell).lower() not in MISSING]
+    return bool(texts) and not any(re.match(r"[^\w(\[]*\d", text) for text in texts)

@@ -1,4 +1,4 @@
-"""The generated part of the kernels. It holds operations and numbers, and none of the user's text."""
+"""The generated part of the kernels. It holds operations and numbers, never a user's text."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -64,8 +64,8 @@ class SplitFlux:
         return cls(shape, tuple(map(flux.part, order)), sum(is_moved.values()))
 
 
-def scheme_source(system: System, flux: SplitFlux) -> str:
-    """The module that ``kernels/scheme.pyi`` describes."""
+def scheme_source(system: System, flux: SplitFlux, kind: str | None) -> str:
+    """The module that ``kernels/scheme.pyi`` describes, for this `kind` of gradient or none."""
     cell, degree = system.cell, system.mesh.degree
     constants = {
         "DEGREE": degree,
@@ -77,6 +77,8 @@ def scheme_source(system: System, flux: SplitFlux) -> str:
         "PERIODIC": system.mesh.periodic,
         "COUPLED": system.bundles.coupled,
         "LIMITED": system.settings.limiter == "minmod" and degree > 0,
+        "DISCRETE": kind == "discrete",
+        "CONTINUOUS": kind == "continuous",
         "MOVED": flux.moved,
         "NO_SUMS": (0.0,) * max(flux.moved, 1),
     }

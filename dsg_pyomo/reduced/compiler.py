@@ -21,46 +21,46 @@ from ..files import cache_folder
 
 _log = logging.getLogger(__name__)
 _lock = threading.Lock()
-_loaded: dict[tuple[str, str], Callable[[Any], None]] = {}
+_loaded: dict[str, Callable[[Any], None]] = {}
 _SEAL = "seal"
 
 
-def kernel(name: str, scheme: str, job: Any) -> Callable[[Any], None]:
-    """The function `name` of ``kernels/sweeps.py``, for this scheme and jobs like `job`."""
+def kernel(scheme: str, job: Any) -> Callable[[Any], None]:
+    """The function `sweep` of ``kernels/sweeps.py``, for this scheme and jobs like `job`."""
     with _lock:
-        if (name, scheme) not in _loaded:
-            _loaded[name, scheme] = _load_or_build(name, scheme, job)
-        return _loaded[name, scheme]
+        if scheme not in _loaded:
+            _loaded[scheme] = _load_or_build(scheme, job)
+        return _loaded[scheme]
 
 
-def _load_or_build(name: str, scheme: str, job: Any) -> Callable[[Any], None]:
+def _load_or_build(scheme: str, job: Any) -> Callable[[Any], None]:
     import numba
     from llvmlite.binding import get_host_cpu_name
 
     templates = sorted((Path(__file__).parent / "kernels").glob("*.py"))
     sources = {path.name: path.read_bytes() for path in templates} | {"scheme.py": scheme.encode()}
-    identity = (name, sources, job._fields, numba.__version__, sys.version, get_host_cpu_name())
+    identity = (sources, job._fields, numba.__version__, sys.version, get_host_cpu_name())
     package = "dsg_kernels_" + hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
     published = cache_folder() / "kernels" / package
     if _is_intact(published):
         try:
-            return _compile(package, published, name, job)
+            return _compile(package, published, job)
         except (OSError, RuntimeError):  # removed meanwhile, or read-only, which Numba refuses
             pass
 
-    _log.info("Compiling the %s kernel, once for this flux and degree", name)
+    _log.info("Compiling the kernel, once for this flux and degree")
     folder = _private_folder(published.parent)
     try:
         for file, source in sources.items():
             (folder / file).write_bytes(source)
-        function = _compile(package, folder, name, job)
+        function = _compile(package, folder, job)
         _publish(folder, published)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     return function
 
 
-def _compile(package: str, folder: Path, name: str, job: Any) -> Callable[[Any], None]:
+def _compile(package: str, folder: Path, job: Any) -> Callable[[Any], None]:
     import numba
 
     for module in [module for module in sys.modules if module.startswith(package)]:
@@ -68,7 +68,7 @@ def _compile(package: str, folder: Path, name: str, job: Any) -> Callable[[Any],
     specification = importlib.util.spec_from_file_location(package, folder / "__init__.py")
     assert specification
     sys.modules[package] = importlib.util.module_from_spec(specification)
-    function = getattr(importlib.import_module(f"{package}.sweeps"), name)
+    function = importlib.import_module(f"{package}.sweeps").sweep
     function.compile((numba.typeof(job),))
     function.disable_compile()
     return function

@@ -29,7 +29,7 @@ class ReducedCost:
         self._kind = gradient or problem.optimizer.gradient
         if self._kind not in _GRADIENTS:
             raise InputError(unknown("gradient", self._kind, _GRADIENTS))
-        self._functional = Functional(System.for_fit(problem))
+        self._functional = Functional(System.for_fit(problem), self._kind)
         self._parameters = self._functional.system.parameters
 
     @property

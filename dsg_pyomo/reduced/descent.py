@@ -22,8 +22,8 @@ _SUFFICIENT_DECREASE = 1e-4
 _FIRST_STEP = 0.1
 _LONGEST_STEP = 1.0
 _NEGLIGIBLE_STEP = 1e-9
-# The remaining Gauss-Newton step, or the share of the cost that it would gain, at which the descent
-# is complete; and at which it is accepted if a limiter or an inexact gradient stops the line search.
+# The remaining Gauss-Newton step, or the share of the cost that it would gain: where the descent is
+# complete, and where it is accepted if a limiter or an inexact gradient stops the line search.
 _COMPLETE = 1e-7, 1e-12
 _ACCEPTED = 1e-4, 1e-4
 _STALLED = (
@@ -83,7 +83,7 @@ class Descent:
             refreshed = True
 
     def _move_to(self, theta: Array, trials: int) -> None:
-        evaluation = self.functional.evaluate(theta, self.options.gradient)
+        self.evaluation = evaluation = self.functional.evaluate(theta, self.options.gradient)
         self.theta, self.cost = theta, evaluation.value
         self.movable = ~self.parameters.blocked(theta, evaluation.gradient)[self.free]
         self.gradient = evaluation.gradient[self.free] * self.scale / self.cost_scale
@@ -145,7 +145,9 @@ class Descent:
         stepping, time_error = self.functional.stepping, None
         if converged:
             linearization = linearization or self.functional.linearize(self.theta)
-            change = self.functional.refinement_change(self.theta, self.options.gradient)
+            change = self.functional.refinement_change(
+                self.theta, self.options.gradient, self.evaluation
+            )
             time_error = np.abs(linearization.shift(change)) if np.isfinite(change).all() else None
         return Attempt(
             self.system,

@@ -13,6 +13,7 @@ from ..errors import SolveError
 from ..problem.coefficients import Coefficients
 from .integrator import Adjoint, Integrator, Watcher
 from .stepping import Stepping
+from .sweep import Pull
 
 _SWEEPS_PER_FIT = 100
 _DIFFERENCE_STEP = 1e-5  # balances the truncation and rounding errors of a central difference
@@ -35,13 +36,18 @@ class Evaluation:
 
 
 class Functional:
-    """Here θ and gradients have an entry for every parameter, fixed or not."""
+    """Here θ and gradients have an entry for every parameter, fixed or not.
 
-    def __init__(self, system: System, stepping: Stepping | None = None) -> None:
-        self.system = system
+    `kind` is the gradient that will mostly be asked for.
+    """
+
+    def __init__(
+        self, system: System, kind: str = "discrete", stepping: Stepping | None = None
+    ) -> None:
+        self.system, self.kind = system, kind
         self.stepping = stepping or Stepping.of(system, _SWEEPS_PER_FIT)
         self.misfit = measurement_misfit(system)
-        self.integrator = Integrator(system, self.stepping, self.misfit)
+        self.integrator = Integrator(system, self.stepping, self.misfit, kind)
         self._weights = system.bundles.weights[..., None, None]
 
     @cached_property
@@ -58,12 +64,15 @@ class Functional:
 
     @cached_property
     def refined(self) -> "Functional":
-        return Functional(self.system, replace(self.stepping, grid=halved(self.stepping.grid)))
+        return Functional(
+            self.system, self.kind, replace(self.stepping, grid=halved(self.stepping.grid))
+        )
 
-    def refinement_change(self, theta: Array, kind: str) -> Array:
+    def refinement_change(self, theta: Array, kind: str, coarse: Evaluation) -> Array:
         """What twice the time steps add to the gradient of the free parameters."""
-        coarse, fine = (each.evaluate(theta, kind).gradient for each in (self, self.refined))
-        return (fine - coarse)[self.system.parameters.free]
+        return (self.refined.evaluate(theta, kind).gradient - coarse.gradient)[
+            self.system.parameters.free
+        ]
 
     def residuals(self, theta: Array) -> Array:
         return self._residuals(*self.integrator.forward(theta))
@@ -75,18 +84,16 @@ class Functional:
     @np.errstate(all="ignore")
     def evaluate(self, theta: Array, kind: str, watch: Watcher | None = None) -> Evaluation:
         """The value, and the "discrete" or "continuous" gradient."""
-        samples, sample_pull = np.empty(0), None
+        weights = self.system.bundles.weights
         if self.misfit:
-            _, samples = self.integrator.forward(theta)
-            sample_pull = self.misfit.gradient(samples)
-        target = None if self.misfit else self.target
-
-        def final_pull(group: slice, u: Array) -> Array:
-            return (
-                np.zeros_like(u) if target is None else self._weights[group] * (u - target[group])
+            final, samples = self.integrator.forward(theta)
+            pull = Pull(
+                0 * weights, final, self.misfit.gradient(samples).reshape(*weights.shape, -1).copy()
             )
-
-        adjoint = self.integrator.adjoint(theta, kind, final_pull, sample_pull, watch)
+        else:
+            samples = np.empty((*weights.shape, 0))
+            pull = Pull(weights, self.target, samples)
+        adjoint = self.integrator.adjoint(theta, kind, pull, watch)
         value = self._cost(theta, self._residuals(adjoint.final, samples))
         return Evaluation(value, adjoint, self.system.parameters.penalty_gradient(theta))
 

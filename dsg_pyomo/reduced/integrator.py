@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -15,24 +16,15 @@ from ..problem.signals import Signal
 from ..problem.statement import SIDES
 from .codegen import SplitFlux, scheme_source
 from .stepping import Stepping
-from .sweep import Sweep
-from .threads import for_each
+from .sweep import Pull, Sweep
+from .threads import for_each, groups
 
 # Called with a group, a step, and the cost's gradient with respect to the group's states there.
 Watcher = Callable[[slice, int, Array], None]
 
-TAPE_BYTES = 12 * 2**20  # per thread; beyond it, segments are recomputed from checkpoints
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """What depends on θ, for all bundles."""
-
-    constants: dict[str, float]
-    xi: Array  # [bundle, node]
-    initial: Array  # [bundle, line, mode, cell]
-    flux_coefficients: Array  # [bundle, node, coefficient]
-    flux_gradient: Array  # filled by a backward sweep
+TAPE_BYTES = 8 * 2**20  # per thread; beyond it, segments are recomputed from checkpoints
+_GROUP_BYTES = 64 * 2**20  # of checkpoints and boundary data
+_GROUP_UPDATES = 1e7  # in one call of the kernel: a few milliseconds, against 0.3 ms of Python
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,110 +37,96 @@ class Adjoint:
 
 
 class Integrator:
-    def __init__(self, system: System, stepping: Stepping, misfit: MomentMisfit | None) -> None:
-        self.system, self.stepping = system, stepping
-        self.flux = SplitFlux.of(system.statement.flux, system.statement.moved)
-        self.scheme = scheme_source(system, self.flux)
+    """Forward solves use the kernel of the gradient `kind`, so that only one is compiled."""
+
+    def __init__(
+        self,
+        system: System,
+        stepping: Stepping,
+        misfit: MomentMisfit | None = None,
+        kind: str | None = None,
+    ) -> None:
+        self.system, self.stepping, self.kind = system, stepping, kind
+        self.flux = flux = SplitFlux.of(system.statement.flux, system.statement.moved)
+        self.scheme = cache(lambda kind: scheme_source(system, flux, kind))
 
         times = misfit.t if misfit else np.empty(0)
         self.probes = misfit.probes if misfit else system.mesh.probes(times)
         self.terms, self.jump_terms = stepping.dense_output(times), stepping.linear_output(times)
-        self.no_terms = stepping.dense_output(times[:0])
 
         # The adjoint of a linear flux reads the states only to differentiate the flux itself.
         linear = system.statement.flux.degree("u") in (0, 1)
-        self.needs_tape = not linear or self.flux.moved > 0 or system.settings.limiter != "none"
-        bundles = system.bundles
-        step_bytes = (
-            8 * stepping.order * bundles.nodes * (system.mesh.modes * system.mesh.cells + 4)
-        )
+        self.needs_tape = not linear or flux.moved > 0 or system.settings.limiter != "none"
+        self._shape = *system.bundles.weights.shape, system.mesh.modes, system.mesh.cells
+        self._size = system.bundles.nodes * system.mesh.modes * system.mesh.cells
+        fitting = TAPE_BYTES // (8 * stepping.order * self._size)
         balanced = math.isqrt(stepping.steps // stepping.order) + 1
-        self.segment_steps = min(max(TAPE_BYTES // step_bytes, balanced), stepping.steps)
-        size = max(TAPE_BYTES // (step_bytes * self.segment_steps), 1)
-        self.groups = [slice(first, first + size) for first in range(0, len(bundles), size)]
+        self.segment_steps = min(max(fitting, balanced), stepping.steps)
 
     def forward(self, theta: Array) -> tuple[Array, Array]:
         """The final states [bundle, line, mode, cell], and the samples [line of all, point]."""
-        inputs = self._inputs(theta)
-        final = np.empty_like(inputs.initial)
+        final = np.empty(self._shape)
         samples = np.zeros((*final.shape[:2], len(self.probes.cells)))
 
         def work(group: slice) -> None:
-            sweep = Sweep(self, inputs, group)
+            sweep = Sweep(self, theta, group, self.kind)
             sweep.forward(samples[group])
             final[group] = sweep.states
 
-        for_each(work, self.groups)
+        for_each(work, self._groups(self.segment_steps))
         return final, samples.reshape(self.system.random.z.size, -1)
 
-    def adjoint(
-        self,
-        theta: Array,
-        kind: str,
-        final_pull: Callable[[slice, Array], Array],
-        sample_pull: Array | None = None,
-        watch: Watcher | None = None,
-    ) -> Adjoint:
-        """Each group goes forward and straight back, while its tape is still in the cache.
-
-        The pulls are the data term's gradients with respect to a group's final states and to the
-        samples. `watch` sees the adjoint at every step.
-        """
-        system, inputs, moved = self.system, self._inputs(theta), self.system.statement.moved
-        final, adjoints = np.empty_like(inputs.initial), np.empty_like(inputs.initial)
-        pulls = np.zeros((*final.shape[:2], len(self.probes.cells)))
-        if sample_pull is not None:
-            pulls[:] = sample_pull.reshape(pulls.shape)
-        stops = range(self.stepping.steps) if watch else ()
-        dynamics = {name: np.zeros(inputs.xi.shape) for name in moved}
-        boundary_slopes = [
-            (SIDES.index(side), name, slope)
-            for side, signal in system.statement.exterior.items()
-            for name, slope in _slopes(signal, moved).items()
-        ]
+    def adjoint(self, theta: Array, kind: str, pull: Pull, watch: Watcher | None = None) -> Adjoint:
+        """`watch` sees the adjoint at every step."""
+        system, statement = self.system, self.system.statement
+        final, segment_steps = np.empty(self._shape), 1 if watch else self.segment_steps
+        # With respect to ξ and to the unknowns at each node. Summing last keeps threads out of it.
+        dynamics, initial = (
+            {name: np.zeros(system.bundles.z.shape) for name in statement.moved} for _ in "di"
+        )
+        of_flux = [_slopes(each, statement.moved) for each in self.flux.coefficients]
+        of_ends = {
+            SIDES.index(side): _slopes(g, statement.moved) for side, g in statement.exterior.items()
+        }
+        of_initial = _slopes(statement.initial, statement.moved)
 
         def work(group: slice) -> None:
-            sweep = Sweep(self, inputs, group)
-            sweep.forward(np.zeros_like(pulls[group]), stops, record=self.needs_tape)
-            final[group] = sweep.states
-            adjoints[group] = final_pull(group, sweep.states)
-            if watch:
-                watch(group, self.stepping.steps, adjoints[group])
-            for step, job in sweep.backward(kind, adjoints[group], pulls[group]):
-                for side, name, slope in boundary_slopes:
-                    values = sweep.along_time(slope, step, step + len(job.ratios))
-                    dynamics[name][group] += np.sum(
-                        job.outside_gradient[..., side] * values, axis=1
-                    )
+            sweep = Sweep(self, theta, group, kind)
+            part = Pull(pull.weights[group], pull.target[group], pull.samples[group])
+            for step, job in sweep.there_and_back(part, segment_steps):
+                for side, slopes in of_ends.items():
+                    for name, slope in slopes.items():
+                        values = sweep.along_time(slope, step, step + len(job.ratios))
+                        dynamics[name][group] += (job.outside_gradient[..., side] * values).cumsum(
+                            1
+                        )[:, -1]
                 if watch:
-                    watch(group, step, adjoints[group])
+                    watch(group, step, sweep.adjoints)
+            final[group] = sweep.states
+            if watch:
+                watch(
+                    group,
+                    self.stepping.steps,
+                    part.weights[..., None, None] * (sweep.states - part.target),
+                )
+            for index, slopes in enumerate(of_flux):
+                for name, slope in slopes.items():
+                    dynamics[name][group] += sweep.flux_gradient[..., index] * slope(sweep.symbols)
+            at_nodes = sweep.bundles.project_transposed(sweep.adjoints)
+            for name, slope in of_initial.items():
+                products = system.projected(slope, theta, sweep.bundles) * at_nodes
+                initial[name][group] = products.reshape(*sweep.bundles.z.shape, -1).sum(-1)
 
-        for_each(work, self.groups)
-        symbols = {**inputs.constants, "xi": inputs.xi}
-        for index, coefficient in enumerate(self.flux.coefficients):
-            for name, slope in _slopes(coefficient, moved).items():
-                dynamics[name] += inputs.flux_gradient[..., index] * slope(symbols)
-        if system.bundles.coupled:
-            adjoints = np.einsum("bln,blhc->bnhc", system.bundles.to_lines, adjoints)
-        initial = {
-            name: np.einsum(
-                "bnhc,bnhc->bn", system.projected(slope, theta, system.bundles), adjoints
-            )
-            for name, slope in _slopes(system.statement.initial, moved).items()
-        }
+        for_each(work, self._groups(segment_steps))
         return Adjoint(final, self._chain(theta, dynamics), self._chain(theta, initial))
 
-    def _inputs(self, theta: Array) -> Inputs:
-        system, bundles = self.system, self.system.bundles
-        constants, xi = system.statement.constants_at(theta), system.xi(theta, bundles.z)
-        coefficients = np.zeros((*xi.shape, max(len(self.flux.coefficients), 1)))
-        for index, coefficient in enumerate(self.flux.coefficients):
-            coefficients[..., index] = coefficient({**constants, "xi": xi})
-        initial = bundles.project(system.projected(system.statement.initial, theta, bundles))
-        return Inputs(constants, xi, initial.copy(), coefficients, np.zeros_like(coefficients))
+    def _groups(self, segment_steps: int) -> list[slice]:
+        stages, nodes = segment_steps * self.stepping.order, self.system.bundles.nodes
+        stored = 8 * (self._size * self.stepping.steps / segment_steps + 4 * nodes * stages)
+        largest = min(_GROUP_BYTES / stored, _GROUP_UPDATES / (self._size * stages))
+        return groups(len(self.system.bundles), largest)
 
     def _chain(self, theta: Array, by_symbol: dict[str, Array]) -> Array:
-        """From gradients with respect to ξ and the unknowns at each node, to one for θ."""
         system = self.system
         gradient = np.array([np.sum(by_symbol.get(name, 0.0)) for name in system.parameters.names])
         if "xi" in by_symbol:

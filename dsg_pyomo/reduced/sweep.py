@@ -1,112 +1,106 @@
-"""One group of bundles on its way through time and back: the kernels' caller."""
+"""One group of bundles on its way through time and back, a segment of steps at a time."""
 
-import math
-import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array
+from ..problem.signals import Signal
 from ..problem.statement import SIDES
 from .compiler import kernel
-from .stepping import Terms
+from .job import RING, Job, scratch
 
 if TYPE_CHECKING:
-    from .integrator import Integrator, Inputs
-
-_scratch = threading.local()
+    from .integrator import Integrator
 
 
-class Job(NamedTuple):
-    """All that a kernel reads and writes, for some bundles and a run of steps."""
+@dataclass(frozen=True, eq=False)
+class Pull:
+    """The data term is ½ Σ weights (u(T) − target)², plus one with the gradient `samples`."""
 
-    states: Array  # [bundle, line, mode, cell], changed in place
-    tape: Array  # [bundle, stage, line, mode, cell]
-    branches: Any  # [bundle, stage, line, cell]: the limiter's
-    from_start: bool
-    ratios: Array  # [step]: Δt/Δx
-    keep: Array  # [stage of a step]
-    quadrature: Array  # [stage of a step]
-    viscosity: float
-    tvb: float  # M Δx²
-    outflow: tuple[bool, ...]  # [side]
-    outside: Array  # [bundle, stage, node, side]
-    outside_gradient: Array
-    flux_coefficients: Array  # [bundle, node, coefficient]
-    flux_gradient: Array
-    to_nodes: Array  # [bundle, node, line]
-    to_lines: Array  # [bundle, line, node]
+    weights: Array  # [bundle, line]
+    target: Array  # [bundle, line, mode, cell]
     samples: Array  # [bundle, line, point]
-    first_term: Indices  # [stage + 1]
-    term_point: Indices
-    term_weight: Array
-    probe_cells: Indices  # [point, side]
-    probe_weights: Array  # [point, side, mode]
-    faces: Array  # scratch, as are the rest
-    at_node: Array
-    middle: Array
-    stage_states: Array
 
 
 class Sweep:
-    def __init__(self, integrator: "Integrator", inputs: "Inputs", group: slice) -> None:
-        self.integrator, self.inputs, self.group = integrator, inputs, group
-        self.stepping = integrator.stepping
-        self.states = inputs.initial[group].copy()
-        self._checkpoints: dict[int, Array] = {}
+    def __init__(
+        self, integrator: "Integrator", theta: Array, group: slice, kind: str | None
+    ) -> None:
+        self.integrator, self.group, self.kind = integrator, group, kind
+        self.system, self.stepping = integrator.system, integrator.stepping
+        system = self.system
+        self.bundles = bundles = system.bundles[group]
+        self.xi = system.xi(theta, bundles.z)
+        self.symbols = {**system.statement.constants_at(theta), "xi": self.xi}
 
-    def forward(self, samples: Array, stops: Collection[int] = (), record: bool = False) -> None:
-        """Advance `states` to the end time and add to the `samples`.
+        self.states = bundles.project(
+            system.projected(system.statement.initial, theta, bundles)
+        ).copy()
+        self.adjoints = np.empty_like(self.states)
+        coefficients = integrator.flux.coefficients
+        self.flux_coefficients = np.zeros((*bundles.z.shape, max(len(coefficients), 1)))
+        for index, coefficient in enumerate(coefficients):
+            self.flux_coefficients[..., index] = coefficient(self.symbols)
+        self.flux_gradient = np.zeros_like(self.flux_coefficients)
 
-        With `record`, each segment's first state is kept, and the last segment is on the tape.
+    def forward(self, samples: Array) -> None:
+        """Advance `states` to the end time, and add to the `samples`."""
+        unused = Pull(self.bundles.weights, self.states, samples)
+        for first, last in self._segments(self.integrator.segment_steps):
+            self._run(first, last, self.states, unused, backward=False)
+
+    def there_and_back(self, pull: Pull, segment_steps: int) -> Iterator[tuple[int, Job]]:
+        """Leaves the final `states`, and pauses with the `adjoints` at each segment's first step.
+
+        Only the first state of each segment is kept; its tape is made again on the way back.
         """
-        steps, length = self.stepping.steps, self.integrator.segment_steps
-        self._segments = list(pairwise(sorted({*range(steps, 0, -length), 0, *stops})))
-        for first, last in self._segments:
-            if record and last < steps:
-                self._checkpoints[first] = self.states.copy()
-            taped = record and last == steps
-            self._run("forward", first, last, self.states, samples, self.integrator.terms, taped)
+        *earlier, latest = self._segments(segment_steps)
+        checkpoints, taped = [], self.integrator.needs_tape
+        for first, last in earlier:
+            if taped:
+                checkpoints.append(self.states.copy())
+            discarded = Pull(pull.weights, pull.target, np.zeros_like(pull.samples))
+            self._run(first, last, self.states, discarded, backward=False)
+        yield latest[0], self._run(*latest, self.states, pull, backward=True)
+        for first, last in reversed(earlier):
+            yield (
+                first,
+                self._run(
+                    first, last, checkpoints.pop() if taped else self.states, pull, backward=True
+                ),
+            )
 
-    def backward(self, kind: str, adjoint: Array, pull: Array) -> Iterator[tuple[int, Job]]:
-        """Pull `adjoint` back in place, pausing at each segment's first step.
+    def along_time(self, signal: Signal, first: int, last: int) -> Array:
+        """Boundary data, or a derivative of them, in a shape that fits [bundle, stage, node]."""
+        xi, times = self.xi[:, None, :], self.stepping.stage_times(first, last)
+        return signal({**self.symbols, "xi": xi, "t": times[:, None]})
 
-        `pull` is the gradient of the cost with respect to the samples.
-        """
-        integrator = self.integrator
-        terms = integrator.terms if kind == "discrete" else integrator.jump_terms
-        for first, last in reversed(self._segments):
-            if first in self._checkpoints:
-                states = self._checkpoints.pop(first)
-                self._run("forward", first, last, states, pull, integrator.no_terms, taped=True)
-            yield first, self._run(kind, first, last, adjoint, pull, terms, integrator.needs_tape)
+    def _segments(self, length: int) -> list[tuple[int, int]]:
+        return list(pairwise([0, *reversed(range(self.stepping.steps, 0, -length))]))
 
-    def _run(
-        self,
-        kind: str,
-        first: int,
-        last: int,
-        states: Array,
-        samples: Array,
-        terms: Terms,
-        taped: bool,
-    ) -> Job:
-        integrator, inputs, stepping = self.integrator, self.inputs, self.stepping
-        system, bundles = integrator.system, integrator.system.bundles[self.group]
-        count, lines, modes, cells = states.shape
-        numbers = np.arange(first * stepping.order, last * stepping.order + 2)
-        ring = stepping.order + 1
-        tape_length = len(numbers) - 1 if taped else ring
-        outside = np.zeros((count, len(numbers) - 1, bundles.nodes, 2))
+    def _run(self, first: int, last: int, states: Array, pull: Pull, backward: bool) -> Job:
+        integrator, system, stepping = self.integrator, self.system, self.stepping
+        count = (last - first) * stepping.order + 1  # of states
+        taped = backward and integrator.needs_tape
+        terms = (
+            integrator.jump_terms if backward and self.kind == "continuous" else integrator.terms
+        )
+        outside = np.zeros((len(states), count, self.bundles.nodes, 2))
         for side, signal in system.statement.exterior.items():
             outside[..., SIDES.index(side)] = self.along_time(signal, first, last)
         job = Job(
-            states=states,
-            tape=_reused("tape", (count, tape_length, lines, modes, cells), np.float64),
-            branches=_reused("branches", (count, tape_length, lines, cells), np.int8),
+            forward=taped or not backward or last == stepping.steps,
+            backward=backward,
             from_start=first == 0,
+            to_end=last == stepping.steps,
+            states=states,
+            adjoints=self.adjoints,
+            target=pull.target,
+            weights=pull.weights,
             ratios=np.diff(stepping.grid[first : last + 1]) / system.mesh.width,
             keep=stepping.keep,
             quadrature=stepping.quadrature,
@@ -114,37 +108,18 @@ class Sweep:
             tvb=system.settings.tvb * system.mesh.width**2,
             outflow=tuple(side not in system.statement.exterior for side in SIDES),
             outside=outside,
-            outside_gradient=np.zeros_like(outside),
-            flux_coefficients=inputs.flux_coefficients[self.group],
-            flux_gradient=inputs.flux_gradient[self.group],
-            to_nodes=bundles.to_nodes,
-            to_lines=bundles.to_lines,
-            samples=samples,
-            first_term=np.searchsorted(terms.stage, numbers),
+            outside_gradient=np.zeros(outside.shape),
+            flux_coefficients=self.flux_coefficients,
+            flux_gradient=self.flux_gradient,
+            to_nodes=self.bundles.to_nodes,
+            to_lines=self.bundles.to_lines,
+            samples=pull.samples,
+            first_term=np.searchsorted(terms.stage, first * stepping.order + np.arange(count + 1)),
             term_point=terms.point,
             term_weight=terms.weight,
             probe_cells=integrator.probes.cells,
             probe_weights=integrator.probes.weights,
-            faces=_reused("faces", (cells + 1,), np.float64),
-            at_node=_reused("at_node", (3, modes, cells), np.float64),
-            middle=_reused("middle", (lines, modes, cells), np.float64),
-            stage_states=_reused("stage_states", (ring, lines, modes, cells), np.float64),
+            **scratch(max(count, RING) if taped else RING, *states.shape[1:]),
         )
-        kernel(kind, integrator.scheme, job)(job)
+        kernel(integrator.scheme(self.kind), job)(job)
         return job
-
-    def along_time(self, signal: Any, first: int, last: int) -> Array:
-        """Boundary data, or a derivative of them, in a shape that fits [bundle, stage, node]."""
-        xi, times = self.inputs.xi[self.group, None, :], self.stepping.stage_times(first, last)
-        return signal({**self.inputs.constants, "xi": xi, "t": times[:, None]})
-
-
-def _reused(name: str, shape: tuple[int, ...], dtype: type[np.generic]) -> Any:
-    """This thread's buffer of that name, aligned to a cache line. Fresh pages are slow to touch."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    buffer = getattr(_scratch, name, None)
-    if buffer is None or len(buffer) < size:
-        buffer = np.zeros(size + 64, np.uint8)
-        buffer = buffer[-buffer.ctypes.data % 64 :]
-        setattr(_scratch, name, buffer)
-    return buffer[:size].view(dtype).reshape(shape)

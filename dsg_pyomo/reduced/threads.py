@@ -1,9 +1,11 @@
 """Groups of lines on threads. Kernels release the GIL, and no result depends on the schedule."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +23,15 @@ def thread_count() -> int:
     if not (stated.isascii() and stated.isdigit() and int(stated)):
         raise InputError(f"DSG_PYOMO_THREADS is {stated!r}. Set it to a whole number from 1 up.")
     return int(stated)
+
+
+def groups(count: int, size: float) -> list[slice]:
+    """Even slices of at most `size` items, or of one. Their number is a power of two.
+
+    They do not depend on the thread count, so neither does any rounding.
+    """
+    number = min(count, 2 ** math.ceil(math.log2(max(count / size, 1))))
+    return [slice(*ends) for ends in pairwise(count * k // number for k in range(number + 1))]
 
 
 @cache

@@ -30,11 +30,9 @@ def plot_fit(fit: Fit) -> Figure:
             if quantity == "mean":
                 band = (fitted - spread)[rows], (fitted + spread)[rows]
                 panel.fill_between(along[rows], *band, color=colour, alpha=0.13, linewidth=0)
-            size = 4 if rows.sum() <= _MOST_MARKED else 2
-            panel.errorbar(
-                along[rows], observed[rows], np.nan_to_num(errors[rows]),
-                fmt="o", color=colour if len(series) > 1 else "0.15", markersize=size, elinewidth=0.8,
-            )  # fmt: skip
+            dots = {"color": colour if len(series) > 1 else "0.15", "fmt": "o", "elinewidth": 0.8}
+            dots["markersize"] = 4 if rows.sum() <= _MOST_MARKED else 2
+            panel.errorbar(along[rows], observed[rows], np.nan_to_num(errors[rows]), **dots)
         band_note = ", ± one std (band)" if quantity == "mean" else ""
         label(panel, axis, f"{quantity} of u", f"Data (points), model (line){band_note}")
     return figure

@@ -12,7 +12,7 @@ from ..discretization.solution import Solution
 from ..discretization.system import System
 from ..errors import InputError, SolveError
 from ..files import PathLike, decode, read_bytes, require_writable, staged
-from ..problem.coefficients import Coefficients
+from ..problem.measurements import Measurements
 from ..problem.messages import explain
 from .spreadsheets import write_csv
 
@@ -97,7 +97,7 @@ def _coefficient_fit(result: Result) -> Fit | None:
         return None
     system = System.for_fit(result.problem)
     data = system.statement.data
-    if data and not isinstance(data, Coefficients):
+    if isinstance(data, Measurements):
         return None
     problem = result.problem.with_overrides(
         {"discretization.time_steps": None} if result.method != "reduced" else {}

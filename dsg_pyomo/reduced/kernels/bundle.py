@@ -1,12 +1,12 @@
 """The operator of a bundle whose modes in ξ are coupled: interpolate, apply, project.
 
-`job` is the `Job` of ``sweep.py``, `b` is a bundle's index in it, and states are
+`job` is the `Job` of ``job.py``, `b` is a bundle's index in it, and states are
 [line, mode, cell]. Without coupling, these functions are the line's own operator.
 """
 
 from typing import Any
 
-from .jit import inlined
+from .jit import inlined, pasted
 from .modes import Buffer, accumulate
 from .operator import Blend, apply, apply_transposed
 from .scheme import COUPLED
@@ -27,7 +27,7 @@ def _blend_without_rate(out: Buffer, blend: Blend, base: Buffer, states: Buffer)
         accumulate(out[line], 1.0, blend[1], states[line])
 
 
-@inlined
+@pasted
 def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, u: Buffer) -> None:
     """out ← blend · (base, u, L(u)), with the boundary data of `stage`."""
     outside, k = job.outside[b, stage], job.flux_coefficients[b]
@@ -44,7 +44,7 @@ def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, 
         apply(out[0], blend, base[0], u[0], outside[0], k[0], job.viscosity, job.outflow, job.faces)
 
 
-@inlined
+@inlined  # pasting this one made the backward sweep a quarter slower
 def step_transposed(
     job: Any,
     b: int,

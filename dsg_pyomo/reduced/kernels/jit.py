@@ -12,4 +12,6 @@ _OPTIONS = {
 
 inner = njit(no_cpython_wrapper=True, **_OPTIONS)
 inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+# For functions of the whole job, whose many fields make a compiled call slow to optimize.
+pasted = njit(inline="always", **_OPTIONS)
 entry = njit(nogil=True, cache=True, **_OPTIONS)

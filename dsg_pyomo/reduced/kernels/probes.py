@@ -6,12 +6,12 @@ weight times the value at a point's x to that point's sample.
 
 from typing import Any
 
-from .jit import inlined
+from .jit import pasted
 from .modes import Buffer
 from .scheme import DEGREE
 
 
-@inlined
+@pasted
 def observe(job: Any, b: int, stage: int, u: Buffer) -> None:
     for term in range(job.first_term[stage], job.first_term[stage + 1]):
         point = job.term_point[term]
@@ -25,7 +25,7 @@ def observe(job: Any, b: int, stage: int, u: Buffer) -> None:
             job.samples[b, line, point] += job.term_weight[term] * value
 
 
-@inlined
+@pasted
 def observe_transposed(job: Any, b: int, stage: int, adjoint: Buffer) -> None:
     """Here job.samples holds the gradient of the cost with respect to the samples."""
     for term in range(job.first_term[stage], job.first_term[stage + 1]):

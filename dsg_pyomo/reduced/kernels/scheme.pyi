@@ -12,6 +12,8 @@ RIGHT: Modes
 PERIODIC: bool
 COUPLED: bool
 LIMITED: bool
+DISCRETE: bool  # the gradient, if any, that the kernel computes
+CONTINUOUS: bool
 MOVED: int  # the first MOVED coefficients depend on a free parameter
 NO_SUMS: Coefficients
 

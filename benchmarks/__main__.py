@@ -1,0 +1,23 @@
+"""Run all benchmarks, or those named, and print a Markdown table."""
+
+import sys
+
+from . import all_at_once, kernels, reduced
+
+BENCHMARKS = {
+    "peers": all_at_once.against_peers,
+    "full-size": all_at_once.at_full_size,
+    "growth": all_at_once.growth,
+    "jax": reduced.against_jax,
+    "long-horizon": reduced.long_horizon,
+    "long-table": reduced.long_table,
+    "start-up": reduced.start_up,
+    "machine": kernels.machine_use,
+    "gradient": reduced.gradient_against_jax,  # last: JAX's threads stay in this process
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
+print("| measure | result | target | ours; the other |\n|---|---|---|---|")
+for name in sys.argv[1:] or BENCHMARKS:
+    BENCHMARKS[name]()

@@ -1,0 +1,71 @@
+"""The argument of the compiled kernel."""
+
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Indices
+
+RING = 4  # as in the kernel
+_buffers = threading.local()
+
+
+class Job(NamedTuple):
+    """All that the kernel reads and writes, for some bundles and a run of steps."""
+
+    forward: bool
+    backward: bool
+    from_start: bool
+    to_end: bool
+    states: Array  # [bundle, line, mode, cell], advanced in place
+    adjoints: Array  # like the states, pulled back in place
+    target: Array  # like the states
+    weights: Array  # [bundle, line]: of the misfit to the target
+    ratios: Array  # [step]: Δt/Δx
+    keep: Array  # [stage of a step]
+    quadrature: Array  # [stage of a step]
+    viscosity: float
+    tvb: float  # M Δx²
+    outflow: tuple[bool, ...]  # [side]
+    outside: Array  # [bundle, stage, node, side]
+    outside_gradient: Array
+    flux_coefficients: Array  # [bundle, node, coefficient]
+    flux_gradient: Array
+    to_nodes: Array  # [bundle, node, line]
+    to_lines: Array  # [bundle, line, node]
+    samples: Array  # [bundle, line, point]; on the way back, the cost's gradient
+    first_term: Indices  # [stage + 1]
+    term_point: Indices
+    term_weight: Array
+    probe_cells: Indices  # [point, side]
+    probe_weights: Array  # [point, side, mode]
+    tape: Array  # [stage, line, mode, cell]; scratch, as are the rest
+    branches: Any  # [stage, line, cell]: the limiter's
+    faces: Array
+    at_node: Array
+    middle: Array
+    stage_adjoints: Array
+
+
+def scratch(tape_length: int, lines: int, modes: int, cells: int) -> dict[str, Any]:
+    return {
+        "tape": _reused("tape", (tape_length, lines, modes, cells)),
+        "branches": _reused("branches", (tape_length, lines, cells), np.int8),
+        "faces": _reused("faces", (cells + 8,))[7:],  # the loop over faces stores from the second
+        "at_node": _reused("at_node", (3, modes, cells)),
+        "middle": _reused("middle", (lines, modes, cells)),
+        "stage_adjoints": _reused("stage_adjoints", (RING, lines, modes, cells)),
+    }
+
+
+def _reused(name: str, shape: tuple[int, ...], dtype: type[np.generic] = np.float64) -> Any:
+    """This thread's buffer of that name, aligned to a cache line. Fresh pages are slow to touch."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = getattr(_buffers, name, None)
+    if buffer is None or len(buffer) < size:
+        buffer = np.zeros(size + 64, np.uint8)
+        buffer = buffer[-buffer.ctypes.data % 64 :]
+        setattr(_buffers, name, buffer)
+    return buffer[:size].view(dtype).reshape(shape)
