@@ -1,6 +1,7 @@
 """Where files live, and how they are read and written safely."""
 
 import codecs
+import locale
 import os
 import shutil
 import tempfile
@@ -47,15 +48,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(content: bytes) -> str:
     """Text as editors and spreadsheets save it, with its line ends unified."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "")
-    if not encoding and b"\0" in content[:200]:
-        odd, even = content[1:200:2].count(0), content[0:200:2].count(0)
+    odd, even = content[1:400:2].count(0), content[0:400:2].count(0)
+    if not encoding and max(odd, even) > len(content[:400]) / 8:
         encoding = "utf-16-le" if odd >= even else "utf-16-be"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
+    text = content.decode(encoding or "utf-8", errors="replace")
+    damaged = text.count("\ufffd")
+    if not encoding and damaged and 2 * damaged > len(text) - len(text.encode("ascii", "ignore")):
         # Keys and numbers are ASCII, so a wrong code page can garble a label but not a value.
-        text = content.decode(encoding or "cp1252", errors="replace")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+        local = locale.getencoding()
+        text = content.decode(local if local.startswith("cp") else "cp1252", errors="replace")
+    text = text.replace("\ufeff", "").replace("\0", "").replace("\u00a0", " ").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def require_writable(folder: Path) -> None:

@@ -21,14 +21,14 @@ from .whole import build_model
 _log = logging.getLogger(__name__)
 
 _LARGEST_PILOT = 2000  # states of one bundle at one time
-_LARGEST_INSPECTED = 3000  # variables
+_LARGEST_INSPECTED = 1000  # variables; IDAES walks every expression several times
 _COARSE_MEASUREMENTS = 20
 
 
 @dataclass(frozen=True)
 class Finding:
     name: str
-    status: Literal["ok", "warning", "skipped"]
+    status: Literal["ok", "caution", "failed", "skipped"]
     detail: str = ""
 
 
@@ -39,7 +39,7 @@ class Diagnosis:
     Attributes:
         forecast: the size of the NLP, and rough needs in bytes and seconds.
         lower_bound: whether the forecast rests on the fewest time elements that could be chosen.
-        passed: no check has a warning.
+        passed: no check has failed.
     """
 
     passed: bool
@@ -59,19 +59,19 @@ def diagnose(problem: Problem) -> Diagnosis:
     system = System.for_fit(problem)
     require_no_limiter(system)
     forecast, lower_bound, capacity = _forecast(system)
-    coarse = forecast.variables > _LARGEST_INSPECTED
+    coarse = forecast.variables * system.bundles.nodes > _LARGEST_INSPECTED
     checks = [
         capacity,
-        *(Finding("smoothness", "warning", w) for w in system.statement.check_identifiable()),
+        *(Finding("smoothness", "caution", w) for w in system.statement.check_identifiable()),
     ]
     _log.info("Running the diagnostics of IDAES")
     try:
         statistics, findings = _inspect(build_model(_coarse_copy(system) if coarse else problem))
     except SolveError as error:
-        statistics, findings = {}, [Finding("initialization", "warning", str(error))]
+        statistics, findings = {}, [Finding("initialization", "failed", str(error))]
     checks += findings
     return Diagnosis(
-        passed=all(check.status != "warning" for check in checks),
+        passed=all(check.status != "failed" for check in checks),
         degrees_of_freedom=statistics.get("degrees_of_freedom", forecast.degrees_of_freedom),
         forecast=asdict(forecast),
         lower_bound=lower_bound,
@@ -97,7 +97,7 @@ def _forecast(system: System) -> tuple[Forecast, bool, Finding]:
                 False,
             )
     except InputError as error:
-        return forecast, lower_bound, Finding("capacity", "warning", str(error))
+        return forecast, lower_bound, Finding("capacity", "caution", str(error))
     return forecast, lower_bound, Finding("capacity", "ok")
 
 
@@ -106,13 +106,13 @@ def _coarse_copy(system: System) -> Problem:
     settings, data = system.settings, system.statement.data
     degree = min(settings.random_degree, 1)
     mesh = {
-        "cells": min(settings.cells, 8),
+        "cells": min(settings.cells, 4),
         "degree": settings.degree,
         "random_elements": min(settings.random_elements, 2),
         "random_degree": degree,
         "random_points": degree + 1 + system.bundles.coupled,
         "viscosity": system.viscosity,
-        "time_elements": 4,
+        "time_elements": 2,
         "collocation_points": min(settings.collocation_points, 2),
     }
     overrides: dict[str, Any] = {"discretization": mesh}
@@ -160,12 +160,14 @@ def _from_report(name: str, report: Callable[[io.StringIO], None]) -> Finding:
     warnings = re.findall(r"WARNING: (.*)", text.getvalue())
     # States have no bounds, so to IDAES's interval arithmetic every division or root is a risk.
     serious = [warning for warning in warnings if "potential evaluation error" not in warning]
-    return Finding(name, "warning" if serious else "ok", "; ".join(warnings))
+    return Finding(
+        name, "failed" if serious else "caution" if warnings else "ok", "; ".join(warnings)
+    )
 
 
 def _from_components(name: str, components: Any, complaint: str) -> Finding:
     if not components:
         return Finding(name, "ok")
     return Finding(
-        name, "warning", f"{next(iter(components)).name} and {len(components) - 1} more {complaint}"
+        name, "failed", f"{next(iter(components)).name} and {len(components) - 1} more {complaint}"
     )

@@ -22,12 +22,15 @@ from .whole import origin_of
 def solve_edited(model: Any, solver: Solver) -> Attempt:
     """On success the solution is loaded into the model; on failure the model is left as it was."""
     origin = origin_of(model)
+    system = copy.copy(origin.system)
+    system.parameters = _as_edited(system.parameters, model)
+    prototype = Prototype(system, origin.timeline)
     with collector_paused():
         translation = Translation(model)
         nlp = translation.whole()
     columns = translation.columns_of(model.theta.values(), 1)[0]
     if solver.executable is None:
-        options = ordering(origin.timeline) | dict(solver.options)
+        options = ordering(prototype) | dict(solver.options)
         outcome = solve_embedded(nlp, translation.values(), options, columns)
     else:
         outcome = confirmed(nlp, solve_executable(translation, solver))
@@ -38,9 +41,6 @@ def solve_edited(model: Any, solver: Solver) -> Attempt:
         if isinstance(duals, pyo.Suffix) and outcome.multipliers is not None:
             duals.update(zip(translation.constraints, (-outcome.multipliers).tolist(), strict=True))
 
-    system = copy.copy(origin.system)
-    system.parameters = _as_edited(system.parameters, model)
-    prototype = Prototype(system, origin.timeline)
     with np.errstate(all="ignore"):
         cost = nlp.cost(outcome.x)
     attempt = attempt_of(prototype, outcome, outcome.x[columns], cost, describe(solver, outcome))

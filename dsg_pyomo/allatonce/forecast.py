@@ -38,18 +38,19 @@ class Forecast:
         variables = len(bundles) * own + shared + free
 
         # A bundle is a grid of cells × time elements. Nested dissection of a grid fills in with
-        # the logarithm of its shorter side, and the observed quantities form one dense front.
+        # the logarithm of its shorter side, and measurements join the bundles' separators in one front.
         block, side = bundles.lines * mesh.modes * points, min(time_elements, mesh.cells)
         fill = _BYTES_PER_VARIABLE + _BYTES_PER_VARIABLE_AND_FRONT * block * (1 + math.log2(side))
         work = _SECONDS_PER_VARIABLE + _SECONDS_PER_VARIABLE_AND_FRONT_SQUARED * block**2 * side
-        dense = _SECONDS_PER_OPERATION * shared**2 * (shared + len(bundles) * block * side)
+        separators = 2 * len(bundles) * block * side
+        front = min(shared, separators)
         return cls(
             time_elements,
             variables,
             free,
-            _BYTES_AT_REST + variables * fill + states * _BYTES_PER_PYOMO_STATE + 32.0 * shared**2,
+            _BYTES_AT_REST + variables * fill + states * _BYTES_PER_PYOMO_STATE + 32.0 * front**2,
             _BYTES_AT_REST + len(bundles) * own * _BYTES_PER_PYOMO_STATE * bundles.nodes,
-            variables * work + dense,
+            variables * work + _SECONDS_PER_OPERATION * front**2 * separators,
         )
 
     def require_solvable(self) -> None:

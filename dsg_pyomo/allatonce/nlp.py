@@ -90,10 +90,11 @@ class Translation:
         variables = [
             v for v in model.component_data_objects(pyo.Var) if id(v) not in self.definitions
         ]
-        if integer := next((v for v in variables if not v.fixed and not v.is_continuous()), None):
-            raise InputError(
-                f"{integer.name} is not continuous, and IPOPT cannot solve for it. Fix it."
-            )
+        for variable in variables:
+            if not variable.fixed and not variable.is_continuous():
+                raise InputError(
+                    f"{variable.name} is not continuous, so IPOPT cannot solve for it. Fix it."
+                )
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(

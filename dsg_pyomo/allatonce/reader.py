@@ -16,7 +16,7 @@ Sum = dict[int, Weight]
 ONE = -1
 Rule = Callable[[Any, Weight, Sum], None]
 
-_OPERATION_NAMES = {"prod": "mul", "mon": "mul", "Expr_if": "if", "==": "eq"}
+_OPERATION_NAMES = {"prod": "mul", "mon": "mul", "Expr_if": "if"}
 
 
 class Atom(NamedTuple):
@@ -151,9 +151,12 @@ def _merge(terms: Sum, factor: Weight, total: Sum) -> None:
 
 
 def _operation(node: Any) -> str:
-    name = node.getname()
     if isinstance(node, nodes.InequalityExpression):
-        name = "lt" if node.strict else "le"
+        return "lt" if node.strict else "le"
+    if isinstance(node, nodes.RelationalExpression):
+        name = "eq" if isinstance(node, nodes.EqualityExpression) else type(node).__name__
+    else:
+        name = node.getname()
     name = _OPERATION_NAMES.get(name, name)
     if name not in OPERATIONS or isinstance(node, nodes.ExternalFunctionExpression):
         raise InputError(

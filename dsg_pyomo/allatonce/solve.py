@@ -16,7 +16,6 @@ from .nlp import Nlp, Translation
 from .outcome import Outcome, Stop
 from .solvers import Solver, find_solver
 from .time_elements import prototype_with, time_error
-from .timeline import Timeline
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +46,7 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
     if fixed:
         nlp = nlp.fixing(theta, start)
     if solver.executable is None:
-        return solve_embedded(nlp, x, ordering(collocation.timeline) | dict(solver.options), theta)
+        return solve_embedded(nlp, x, ordering(collocation.prototype) | dict(solver.options), theta)
 
     from .executable import solve_executable
     from .whole import whole_model
@@ -58,9 +57,10 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
     return confirmed(nlp, solve_executable(Translation(model), solver))
 
 
-def ordering(timeline: Timeline) -> dict[str, Any]:
-    """Minimum degree is quickest on a thin space-time grid, nested dissection on a wide one."""
-    return {"mumps_pivot_order": _METIS if timeline.elements > 4 else _QAMD}
+def ordering(prototype: Prototype) -> dict[str, Any]:
+    """Minimum degree is quickest for thin, separate space-time grids; else nested dissection."""
+    thin = prototype.timeline.elements <= 4 and prototype.misfit is None
+    return {"mumps_pivot_order": _QAMD if thin else _METIS}
 
 
 def confirmed(nlp: Nlp, outcome: Outcome) -> Outcome:

@@ -45,7 +45,7 @@ def find_solver(name: PathLike | None = None, options: Options | None = None) ->
     """`name` is a bundled profile, a profile's path, or an AMPL-protocol executable."""
     name, profiles = os.fspath(name or DEFAULT), bundled_profiles()
     stem = Path(name).stem
-    if name.endswith(".toml"):
+    if name.lower().endswith(".toml"):
         profile = _read_profile(Path(name))
         if profile.executable is None:
             inherited = _read_profile(profiles[DEFAULT]).options

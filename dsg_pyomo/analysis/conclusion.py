@@ -21,9 +21,8 @@ def conclude(attempt: Attempt, method: str) -> Result:
     system = attempt.system
     parameters = system.parameters
     fields: dict[str, Any] = {"estimate": None, "cost": None}
-    warnings = [*system.statement.check_identifiable(), *attempt.warnings]
-    if isinstance(data := system.statement.data, Measurements) and data.left_out:
-        warnings.append(f"Left out {data.left_out} measurement(s) with an empty or NA cell.")
+    statement = system.statement
+    warnings = [*statement.check_identifiable(), *statement.omissions(), *attempt.warnings]
 
     if attempt.converged:
         theta, jacobian = in_order(system, attempt.theta)
@@ -126,7 +125,7 @@ def _fit(data: Measurements, attempt: Attempt) -> Fit:
 
 def _time_warnings(attempt: Attempt, error: Array, confidence: Confidence) -> list[str]:
     """It matters unless it is small against the parameter's size or against its standard error."""
-    matters = error > np.fmax(1e-3 * confidence.size, 0.5 * confidence.standard_error)
+    matters = error > np.fmax(1e-3 * confidence.size, 0.25 * confidence.standard_error)
     if not (matters := matters & ~confidence.unidentified).any():
         return []
     worst = np.argmax(matters * error / confidence.size)

@@ -101,28 +101,27 @@ def descend(system: System, start: Array) -> Attempt:
 
 def widening(method: Method, system: System) -> Attempt:
     """Solve, and again with a wider viscosity for as long as the estimate's waves outrun it."""
-    attempt = _attempt(method, system, system.parameters.start)
-    for _ in range(_WIDENINGS):
-        wider = attempt.system.covering(attempt.theta)
-        if wider is attempt.system or not (attempt.converged or attempt.stalled):
-            return attempt
+    attempt, widenings = _attempt(method, system, system.parameters.start), 0
+    while attempt.converged or attempt.stalled:
+        wider, widenings = attempt.system.covering(attempt.theta), widenings + 1
+        if wider is attempt.system:
+            break
         _log.info("Widening the viscosity to %.4g", wider.viscosity)
         try:
+            if widenings > _WIDENINGS:
+                raise InputError("Check the data's units, start closer, or bound the parameters.")
             following = _attempt(method, wider, attempt.theta)
-        except InputError:  # too fast to be solved on this machine
-            break
+        except InputError as error:
+            message = (
+                f"The fit needs ever faster waves, beyond {attempt.system.viscosity:.3g}. {error}"
+            )
+            return replace(attempt, converged=False, message=message)
         attempt = replace(
             following,
             iterations=attempt.iterations + following.iterations,
             history=attempt.history[:-1] + following.history,
         )
-    if attempt.system.covering(attempt.theta) is attempt.system:
-        return attempt
-    message = (
-        f"The parameters run off towards ever faster waves, past {attempt.system.viscosity:.3g}. "
-        "Check the units of the data, start closer, or bound the parameters."
-    )
-    return replace(attempt, converged=False, message=message)
+    return attempt
 
 
 def _attempt(method: Method, system: System, start: Array) -> Attempt:

@@ -10,6 +10,7 @@ import click
 
 from ..errors import InputError, SolveError
 from .commands import commands
+from .display import say
 
 _INTERRUPTED = 130
 
@@ -38,7 +39,8 @@ def main(arguments: list[str] | None = None) -> None:
         status, message = 1, "out of memory. Use fewer cells, or --method reduced."
     except (click.Abort, KeyboardInterrupt):
         status, message = _INTERRUPTED, "interrupted."
-    click.echo(f"Error: {message}", err=True)
+    for line in f"Error: {message}".split("\n"):
+        say(line, err=True)
     if "--json" in arguments:
         click.echo(json.dumps({"error": message}))
     sys.exit(status)

@@ -20,14 +20,15 @@ _MOST_ROWS = 30
 
 def show(as_json: bool, summary: Mapping[str, Any], for_people: Callable[[], None]) -> None:
     if as_json:
-        click.echo(json.dumps(summary, indent=2))
+        finite = json.loads(json.dumps(summary), parse_constant=lambda _: None)  # JSON has no NaN
+        click.echo(json.dumps(finite, indent=2))
     else:
         for_people()
 
 
-def say(text: str) -> None:
+def say(text: str, err: bool = False) -> None:
     """Users' text may hold control characters, which a terminal would obey."""
-    click.echo("".join(c if c.isprintable() else " " for c in text))
+    click.echo("".join(c if c.isprintable() else " " for c in text), err=err)
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..errors import InputError
 from ..problem.laws import Law
 
 
@@ -95,7 +96,10 @@ class Bundles:
 class RandomMesh:
     def __init__(self, law: Law, elements: int, degree: int, points: int) -> None:
         self.elements, lines = elements, degree + 1
-        self.bases = OrthonormalBases(law, elements, points)
+        with np.errstate(all="ignore"):
+            self.bases = OrthonormalBases(law, elements, points)
+        if not np.all(self.bases.b[:, 1:] > 1e-13):
+            raise InputError("a random element is narrower than rounding error. Use fewer of them.")
         self.z, self.weights = self.bases.gauss(lines)  # [element, line]
         self._values = self.bases.values(self.z, lines)  # [element, line, k]
         if points == lines:

@@ -18,14 +18,12 @@ from ..problem.schema import Problem
 from ..problem.sections import Discretization
 from ..problem.signals import Signal, breakpoints
 from ..problem.statement import Statement
-from .capacity import require_capacity
 from .cells import CellMesh, Projection, ReferenceCell, volume_points
 from .elements import Bundles, RandomMesh
 from .ranges import Ranges, ranges
 
 _VISCOSITY_MARGIN = 1.2
 _WIDENING = 1.25
-_STATE_COPIES = 16  # the data, the state, its adjoint, and the projection's temporaries
 
 
 class System:
@@ -42,7 +40,11 @@ class System:
         self.parameters = statement.parameters
         self.settings = settings = settings or self.problem.discretization
         self.end_time = self.problem.equation.end_time
-        self._require_room()
+        if settings.random_elements > limits.RANDOM_ELEMENTS:
+            raise InputError(
+                f"discretization.random_elements is over the limit of {limits.RANDOM_ELEMENTS:,}. "
+                "Use fewer, with a higher random_degree."
+            )
 
         self.mesh = CellMesh(
             self.problem.equation.domain, settings.cells, settings.degree, statement.periodic
@@ -177,16 +179,3 @@ class System:
     def _projection_at(self, symbols: Mapping[str, float]) -> Projection:
         cuts = breakpoints(self.statement.initial, "x", self.mesh.domain, symbols)
         return Projection(self.mesh, cuts)
-
-    def _require_room(self) -> None:
-        settings = self.settings
-        size = (
-            settings.cells * (settings.degree + 1) * settings.random_elements * self.random_points
-        )
-        remedy = "Use fewer cells or random elements."
-        require_capacity(f"a mesh of {size:.3g} values", 8.0 * _STATE_COPIES * size, 0, remedy)
-        if settings.random_elements > limits.RANDOM_ELEMENTS:
-            raise InputError(
-                f"discretization.random_elements is over the limit of {limits.RANDOM_ELEMENTS:,}. "
-                "Raise random_degree instead."
-            )

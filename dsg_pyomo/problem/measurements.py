@@ -85,10 +85,10 @@ def read_measurements(observations: Observations, equation: Equation) -> Measure
         raise InputError(f"{table.source}: every row lacks its error. Fill or remove that column.")
 
     t, x, is_std, value, error = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
-    # In a table of means and spreads, a row may well state only one of the two.
-    empty = ~np.logical_or.reduce(list(usable.values()))
-    left_out = sum(int(np.sum(~rows)) for rows in usable.values()) if observations.file else 0
-    return Measurements(t, x, is_std == 1, value, error, left_out or int(empty.sum()))
+    # A row may well state only one of mean and std; a file's empty cells are counted all the same.
+    incomplete = np.logical_not(list(usable.values()))
+    left_out = incomplete.sum() if observations.file else incomplete.all(axis=0).sum()
+    return Measurements(t, x, is_std == 1, value, error, int(left_out))
 
 
 def _inside(table: Columns, name: str, low: float, high: float, key: str) -> Array:

@@ -27,7 +27,7 @@ def _describe(finding: ErrorDetails, model: type[BaseModel]) -> str:
         advice = f" That key belongs under [{homes[0]}]." if homes else ""
         return place + unknown("key", name, _keys(model, parents)) + advice
     if finding["type"] == "missing":
-        return f"{key} is missing. Add it; 'dsg-pyomo models burgers' prints a whole example."
+        return f"{key} is missing. Add it."
     if finding["type"] == "value_error":
         return (f"{key}: " if key else "") + str(finding["ctx"]["error"])
     wanted = "should be a table of keys" if finding["type"] == "model_type" else finding["msg"]

@@ -40,6 +40,8 @@ class Problem(Section):
     optimizer: Optimizer = Field(default_factory=Optimizer)
 
     def __init__(self, /, **sections: Any) -> None:
+        if isinstance(sections.get("observations"), dict) and not sections["observations"]:
+            del sections["observations"]
         try:
             super().__init__(**sections)
         except ValidationError as error:

@@ -110,7 +110,7 @@ class Unknown(Section):
 
 
 class Uncertainty(Section):
-    distribution: str = "uniform"
+    distribution: Annotated[str, AfterValidator(str.lower)] = "uniform"
     shape: tuple[Annotated[Number, Field(ge=0.2, le=1000)], ...] | None = None
     prior: Values
     start: Values = {}
@@ -155,6 +155,11 @@ class Observations(Table):
                 f"give exactly one of: {'; '.join(sources)}. Found: {'; '.join(given) or 'none'}."
             )
         return self
+
+    @property
+    def is_table(self) -> bool:
+        npz = str(self.file).lower().endswith(".npz")
+        return self.truth is None and self.coefficients is None and not npz
 
 
 class Discretization(Section):

@@ -39,7 +39,7 @@ def read_sheets(path: Path, sheet: str | None) -> list[Sheet]:
 def _split(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         for number, line in enumerate(io.StringIO(text), 1):
-            yield number, [cell.strip('"') for cell in line.split()]
+            yield number, [cell.strip('"') for cell in line.replace("# ", "#", 1).split()]
         return
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:

@@ -23,6 +23,7 @@ class Interpolant:
     coordinate: str
     points: Array
     values: Array
+    left_out: int  # rows with an empty cell
 
     @property
     def names(self) -> frozenset[str]:
@@ -66,7 +67,7 @@ def read_interpolant(
             f"{read.source} must cover {coordinate} from {low:g} to {high:g}. "
             "Add rows at the ends, or check the units."
         )
-    return Interpolant(coordinate, points, values)
+    return Interpolant(coordinate, points, values, int(np.sum(~complete)))
 
 
 def breakpoints(

@@ -5,6 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import InputError, shown
 from .coefficients import Coefficients, checked, read_coefficients
@@ -12,7 +14,7 @@ from .formula import COMPARISONS, KINKS, Formula
 from .measurements import Measurements, read_measurements
 from .parameters import Parameters
 from .parser import FUNCTIONS, parse
-from .sections import Ends, Table
+from .sections import Ends, Table, Uncertainty
 from .signals import Interpolant, Signal, read_interpolant
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ class Statement:
         self.problem = problem
         self.law = problem.uncertainty.law
         self._check_names()
-        self.parameters = Parameters.of(problem.uncertainty, problem.unknowns)
+        self.parameters = Parameters.of(self._uncertainty(), problem.unknowns)
         self.truth = self._truth()
 
         equation = problem.equation
@@ -57,9 +59,9 @@ class Statement:
             return None
         if observations.coefficients is not None:
             return Coefficients(checked(observations.coefficients, "observations.coefficients"))
-        if observations.file and observations.file.lower().endswith(".npz"):
-            return read_coefficients(Path(observations.file))
-        return read_measurements(observations, self.problem.equation)
+        if observations.is_table:
+            return read_measurements(observations, self.problem.equation)
+        return read_coefficients(Path(str(observations.file)))
 
     @property
     def signals(self) -> dict[str, Signal]:
@@ -90,7 +92,9 @@ class Statement:
                 )
         warnings = []
         for place, formula in stated.items():
-            if symbol := self._switched_by(formula, COMPARISONS, {"u", "xi", *self.moved}):
+            if symbol := self._switched_by(
+                formula, COMPARISONS, {"u", "xi", *self.problem.unknowns}
+            ):
                 raise InputError(
                     f"{KEYS[place]} is not differentiable in {symbol}: a condition of where() "
                     "depends on it. Use min, max or abs for a kink, and tanh for a step."
@@ -101,6 +105,17 @@ class Statement:
                     "max. If the solve stalls, round the kink, as sqrt(a^2 + 1e-6) rounds abs(a)."
                 )
         return warnings
+
+    def omissions(self) -> list[str]:
+        """What was left out of the tables."""
+        tables = {KEYS[place]: each for place, each in self.signals.items()} | {
+            "observations": self.data
+        }
+        return [
+            f"Left out {table.left_out} empty or NA cell(s) of {key}."
+            for key, table in tables.items()
+            if isinstance(table, Interpolant | Measurements) and table.left_out
+        ]
 
     def self_contained(self, overrides: dict[str, Any]) -> "Problem":
         """A copy of the problem, with these overrides, that holds its data and needs no file."""
@@ -132,6 +147,23 @@ class Statement:
                 if name in taken:
                     raise InputError(f"{section}: the name '{name}' is taken. Choose another.")
             taken += [*self.problem.constants, *self.law.parameters]
+
+    def _uncertainty(self) -> Uncertainty:
+        """For means and spreads, a law without spread is a saddle point, so start beside it."""
+        stated, observations, law = self.problem.uncertainty, self.problem.observations, self.law
+        parameters = Parameters.of(stated, self.problem.unknowns)
+        start, lower, upper = parameters.start[:2], parameters.lower[:2], parameters.upper[:2]
+        if not (observations and observations.is_table and law.mirror) or np.any(
+            np.array(law.mirror) @ start - start
+        ):
+            return stated
+        apart = np.array([0, 1]) - np.array(law.mirror)[:, 1]
+        if np.any(apart * ~parameters.free[:2]):
+            return stated
+        moved = np.clip(start + apart * (10 * law.size(*start) or 0.1), lower, upper).tolist()
+        return stated.model_copy(
+            update={"start": stated.start | dict(zip(law.parameters, moved, strict=True))}
+        )
 
     def _truth(self) -> Array | None:
         truth = self.problem.observations.truth if self.problem.observations else None

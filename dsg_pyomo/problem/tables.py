@@ -111,7 +111,10 @@ def _find_header(
             f"no header row has a column {wanted}; the headers seem to be {shown(seen)}. "
             f'Name yours, as in columns = {{ {data[0]} = "my header" }}.'
         )
-    sheet, (number, header), found = max(candidates, key=lambda candidate: len(candidate[2]))
+    # Under a single header, a comma is a decimal mark and no delimiter.
+    sheet, (number, header), found = max(
+        candidates, key=lambda c: (len(c[2]), len(c[1][1]) == 1 and c[0].delimiter == "\t")
+    )
     rivals = {other.name for other, _, columns in candidates if len(columns) == len(found)}
     if len(rivals) > 1:
         raise InputError(f'the sheets {sorted(rivals)} all fit. Choose one with sheet = "name".')
@@ -177,5 +180,5 @@ def _is_filler(cells: list[Cell]) -> bool:
 
 
 def _holds_units(cells: list[Cell]) -> bool:
-    texts = [str(cell) for cell in cells if str(cell).lower() not in MISSING]
+    texts = [str(cell) for cell in cells if cell == "-" or str(cell).lower() not in MISSING]
     return bool(texts) and not any(re.match(r"[^\w(\[]*\d", text) for text in texts)

@@ -19,6 +19,7 @@ _TIMES = [INSIDE, 1 - INSIDE, 0.5]
 _WEIGHTS = {1: [1.0], 2: [1 / 2, 1 / 2], 3: [1 / 6, 1 / 6, 2 / 3]}
 
 _UPDATES_PER_SECOND = 2e9  # of one coefficient in one stage, roughly
+_STATE_COPIES = 12  # the data, the state, the residuals and their Jacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,8 @@ def _require_feasible(system: System, steps: float, stages: int) -> None:
     size = system.bundles.z.size * system.mesh.modes * system.mesh.cells
     remedy = "Use fewer cells or a shorter end_time, and check the units of the flux."
     what = f"{steps:.3g} time steps on {system.mesh.cells} cells"
-    require_capacity(what, 0, steps * stages * size / _UPDATES_PER_SECOND, remedy)
+    require_capacity(
+        what, 8.0 * _STATE_COPIES * size, steps * stages * size / _UPDATES_PER_SECOND, remedy
+    )
     if steps > limits.TIME_STEPS:
         raise InputError(f"{what} are over the limit of {limits.TIME_STEPS:,} steps. {remedy}")

@@ -1,0 +1,77 @@
+"""Small problems with known solutions. They share few fluxes and degrees, and so few kernels."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dsg_pyomo as dsg
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "dsg_pyomo"]
+METHODS = ["all-at-once", "reduced"]
+
+SMALL = {
+    "discretization.cells": 12,
+    "discretization.random_elements": 2,
+    "discretization.random_degree": 2,
+}
+SMALL_FLAGS = [f"--set={key}={value}" for key, value in SMALL.items()]
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"needs {name}, which is not part of the repository")
+    return SHARED / name
+
+
+def small(model, overrides=None):
+    return dsg.load(model, SMALL | (overrides or {}))
+
+
+def sine_moments(t, x, left, right):
+    """Of sin 2π(x − ξt), with ξ uniform on [left, right]."""
+    phase, width = 2 * np.pi * (x - (left + right) / 2 * t), (right - left) * t
+    mean = np.sin(phase) * np.sinc(width)
+    return mean, np.sqrt(np.maximum((1 - np.cos(2 * phase) * np.sinc(2 * width)) / 2 - mean**2, 0))
+
+
+def measured_sine(overrides=None, noise=0.0, seed=0, stated=False):
+    """Exact means and spreads for ξ uniform on [0.5, 1.5], between grid points in x and t."""
+    t, x = (each.ravel() for each in np.meshgrid([0.07, 0.13, 0.2], np.linspace(0.03, 0.93, 8)))
+    errors = noise * np.random.default_rng(seed).standard_normal((2, len(t)))
+    mean, std = sine_moments(t, x, 0.5, 1.5) + errors
+    observations = {"t": t, "x": x, "mean": mean, "std": np.abs(std)}
+    return dsg.Problem(
+        equation={"flux": "xi * u", "initial": "sin(2*pi*x)", "domain": [0, 1], "end_time": 0.2},
+        uncertainty={"prior": {"left": 0.3, "right": 1.7}},
+        observations=observations | ({"mean_error": noise, "std_error": noise} if stated else {}),
+        discretization={"cells": 16, "degree": 2, "random_elements": 1, "random_degree": 3},
+    ).with_overrides(overrides or {})
+
+
+def everywhere(overrides=None):
+    """ξ and an unknown in the flux, the initial data and the inflow, with a Burgers-like flux."""
+    return dsg.Problem(
+        equation={
+            "flux": "(1 + k * xi) * u + u^2 / 4",
+            "initial": "k + xi * exp(-4 * x) / 2",
+            "domain": [0, 1],
+            "end_time": 0.2,
+            "boundary": {"left": "k + xi * cos(5 * t) / 2", "right": "outflow"},
+        },
+        unknowns={"k": {"prior": 0.25}},
+        uncertainty={"prior": {"left": 0.2, "right": 1.1}, "prior_weight": 1e-3},
+        observations={"truth": {"left": 0.3, "right": 1.0, "k": 0.3}},
+        discretization={"cells": 8, "degree": 2, "random_elements": 2, "random_degree": 1},
+    ).with_overrides(overrides or {})
+
+
+def values(named):
+    return np.array(list(named.values()))
+
+
+def rates(errors):
+    return np.log2(np.array(errors[:-1]) / errors[1:])
