@@ -11,6 +11,7 @@ import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.algebra import as_expression
 from dsg_pyomo.discretization.system import System
 from dsg_pyomo.problem.derivative import derivative
+from dsg_pyomo.problem.formula import SMOOTH_FUNCTIONS
 from dsg_pyomo.problem.parser import parse
 from dsg_pyomo.reduced.codegen import SplitFlux, scheme_source
 
@@ -66,9 +67,7 @@ formulas = st.recursive(
     st.sampled_from(["u", "xi", "2", "0.7", "pi"]),
     lambda inner: st.one_of(
         st.builds("({} {} {})".format, inner, st.sampled_from("+-*/^"), inner),
-        st.builds(
-            "{}({})".format, st.sampled_from(["sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "-"]), inner
-        ),
+        st.builds("{}({})".format, st.sampled_from([*SMOOTH_FUNCTIONS, "abs", "-"]), inner),
         st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), inner, inner),
     ),
     max_leaves=8,

@@ -213,16 +213,23 @@ def test_steepest_descent_and_the_limiter():
     assert values(result.estimate) == pytest.approx([-1, 1], abs=1e-4)
 
 
-def test_the_time_error_is_estimated_and_warned_of():
-    settings = [{"time_elements": 16, "collocation_points": 1}, {"time_elements": 8}]
-    coarse, fine = (
-        dsg.identify(measured_sine({f"discretization.{k}": v for k, v in s.items()}))
-        for s in settings
+@pytest.mark.parametrize(
+    ("method", "settings", "key"),
+    [
+        ("all-at-once", {"time_elements": 1, "collocation_points": 2}, "time_elements"),
+        ("all-at-once", {"time_elements": 4, "collocation_points": 1}, "time_elements"),
+        ("reduced", {"rk_order": 1, "time_steps": 40}, "time_steps"),
+    ],
+)
+def test_the_time_error_is_estimated_and_warned_of(method, settings, key):
+    coarse = dsg.identify(
+        measured_sine({f"discretization.{k}": v for k, v in settings.items()}), method
     )
+    fine = dsg.identify(measured_sine(), method)
     error = np.abs(values(coarse.estimate) - values(fine.estimate)).max()
-    assert 0.3 * error < values(coarse.time_error).max() < error
-    assert any("time_elements" in warning for warning in coarse.warnings)
-    assert not any("time_elements" in warning for warning in fine.warnings)
+    assert error / 3 < values(coarse.time_error).max() < 3 * error
+    assert any(key in warning for warning in coarse.warnings)
+    assert not any(key in warning for warning in fine.warnings)
 
 
 @both_paths

@@ -38,7 +38,7 @@ class Forecast:
         variables = len(bundles) * own + shared + free
 
         # A bundle is a grid of cells × time elements. Nested dissection of a grid fills in with
-        # the logarithm of its shorter side, and measurements join the bundles' separators in one front.
+        # the logarithm of its shorter side, and measurements join the separators in one front.
         block, side = bundles.lines * mesh.modes * points, min(time_elements, mesh.cells)
         fill = _BYTES_PER_VARIABLE + _BYTES_PER_VARIABLE_AND_FRONT * block * (1 + math.log2(side))
         work = _SECONDS_PER_VARIABLE + _SECONDS_PER_VARIABLE_AND_FRONT_SQUARED * block**2 * side

@@ -124,8 +124,9 @@ def _fit(data: Measurements, attempt: Attempt) -> Fit:
 
 
 def _time_warnings(attempt: Attempt, error: Array, confidence: Confidence) -> list[str]:
-    """It matters unless it is small against the parameter's size or against its standard error."""
-    matters = error > np.fmax(1e-3 * confidence.size, 0.25 * confidence.standard_error)
+    """Noise excuses an error only up to a point, as that error may itself be the apparent noise."""
+    excused = np.nan_to_num(0.25 * confidence.standard_error)
+    matters = error > np.clip(excused, 1e-3 * confidence.size, 1e-2 * confidence.size)
     if not (matters := matters & ~confidence.unidentified).any():
         return []
     worst = np.argmax(matters * error / confidence.size)
