@@ -218,14 +218,15 @@ def test_steepest_descent_and_the_limiter():
     [
         ("all-at-once", {"time_elements": 1, "collocation_points": 2}, "time_elements"),
         ("all-at-once", {"time_elements": 4, "collocation_points": 1}, "time_elements"),
-        ("reduced", {"rk_order": 1, "time_steps": 40}, "time_steps"),
+        ("reduced", {"degree": 0, "time_steps": 8}, "time_steps"),
     ],
 )
 def test_the_time_error_is_estimated_and_warned_of(method, settings, key):
-    coarse = dsg.identify(
-        measured_sine({f"discretization.{k}": v for k, v in settings.items()}), method
+    problem = measured_sine({f"discretization.{name}": each for name, each in settings.items()})
+    coarse = dsg.identify(problem, method)
+    fine = dsg.identify(
+        problem.with_overrides({f"discretization.{key}": 32 * settings[key]}), method
     )
-    fine = dsg.identify(measured_sine(), method)
     error = np.abs(values(coarse.estimate) - values(fine.estimate)).max()
     assert error / 3 < values(coarse.time_error).max() < 3 * error
     assert any(key in warning for warning in coarse.warnings)

@@ -107,19 +107,19 @@ def test_wrong_quadrature_weights_are_caught(monkeypatch):
     assert "adjoint" in failed(dsg.validate(small("burgers")))
 
 
-@pytest.mark.parametrize(("points", "of_estimate", "of_adjoint"), [(1, 1, 1), (2, 3, 2)])
-def test_differences_fall_at_the_order_of_collocation(points, of_estimate, of_adjoint):
+@pytest.mark.parametrize(("points", "elements"), [(1, (32, 64)), (2, (2, 4))])
+def test_differences_fall_at_the_order_of_collocation(points, elements):
     """The estimate sees the ends of elements, of order 2s − 1; p(t) has the order s."""
     data = {"observations": {"coefficients": dsg.simulate(small("burgers")).coefficients * 0.9}}
     settings = {"discretization.collocation_points": points, "discretization.time_steps": 400}
     problem = small("burgers", data | settings)
     reports = [
-        dsg.validate(problem.with_overrides({"discretization.time_elements": n})) for n in (2, 4)
+        dsg.validate(problem.with_overrides({"discretization.time_elements": n})) for n in elements
     ]
     assert rates([each.estimate_difference for each in reports]) == pytest.approx(
-        of_estimate, abs=0.3
+        2 * points - 1, abs=0.3
     )
-    assert rates([each.adjoint_difference for each in reports]) > of_adjoint - 0.2
+    assert rates([each.adjoint_difference for each in reports]) > points - 0.2
 
 
 @pytest.mark.slow

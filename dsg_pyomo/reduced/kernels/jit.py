@@ -10,7 +10,8 @@ _OPTIONS = {
     "_nrt": False,  # no kernel allocates, so none needs reference counts
 }
 
-inner = njit(no_cpython_wrapper=True, **_OPTIONS)
+# Always inlined: a call would go to other machine code after compiling than after loading from
+# the cache, and the two would round differently.
 inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 # For functions of the whole job, whose many fields make a compiled call slow to optimize.
 pasted = njit(inline="always", **_OPTIONS)

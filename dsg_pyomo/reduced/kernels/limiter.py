@@ -7,7 +7,7 @@ The limiter is linear once the branch is known, so the transpose needs only the 
 
 from typing import Any
 
-from .jit import inlined, inner
+from .jit import inlined
 from .modes import Buffer, dot, load
 from .scheme import DEGREE, LEFT, PERIODIC, RIGHT, coefficients, speed
 
@@ -48,7 +48,7 @@ def _difference_beyond(job: Any, b: int, stage: int, line: int, u: Buffer, side:
     return outward * (outside - mean)
 
 
-@inner
+@inlined
 def limit(job: Any, b: int, stage: int, states: Buffer, branches: Buffer) -> None:
     """Limit states[line, mode, cell] in place, and note branches[line, cell]."""
     for line in range(len(states)):
@@ -73,7 +73,7 @@ def limit(job: Any, b: int, stage: int, states: Buffer, branches: Buffer) -> Non
             branches[line, cell] = branch
 
 
-@inner
+@inlined
 def limit_transposed(job: Any, b: int, stage: int, adjoints: Buffer, branches: Buffer) -> None:
     """Pull adjoints[line, mode, cell] back through the limiter, in place."""
     for line in range(len(adjoints)):

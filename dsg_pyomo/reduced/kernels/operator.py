@@ -5,7 +5,7 @@ each give one term. Both functions first fill `faces` and then update the cells,
 loop carries a dependence.
 """
 
-from .jit import inner
+from .jit import inlined
 from .modes import ZERO, Buffer, add, dot, load, store
 from .scheme import (
     LEFT,
@@ -25,7 +25,7 @@ from .scheme import (
 Blend = tuple[float, float, float]
 
 
-@inner
+@inlined
 def apply(
     out: Buffer,  # [mode, cell]
     blend: Blend,
@@ -60,7 +60,7 @@ def apply(
         store(out, cell, add(kept, blend[2], rate))
 
 
-@inner
+@inlined
 def apply_transposed(
     out: Buffer,  # [mode, cell]
     blend: Blend,

@@ -11,7 +11,7 @@ length]: a long tape keeps them all for the way back, and a short one is a ring.
 from typing import Any
 
 from .bundle import step, step_transposed
-from .jit import entry, inner, pasted
+from .jit import entry, inlined, pasted
 from .limiter import limit, limit_transposed
 from .modes import Buffer, accumulate
 from .probes import observe, observe_transposed
@@ -38,7 +38,7 @@ def sweep(job: Any) -> None:
                 _continuous(job, b)
 
 
-@inner
+@inlined
 def _accumulate(out: Buffer, keep: float, factor: float, states: Buffer) -> None:
     for line in range(len(states)):
         accumulate(out[line], keep, factor, states[line])
