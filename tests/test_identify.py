@@ -207,6 +207,15 @@ def test_burgers_after_the_shock(method):
     assert values(result.estimate) == pytest.approx([-1, 1], abs=1e-4)
 
 
+def test_a_limiters_ripples_do_not_pass_for_information():
+    """Its exact Jacobian is thirty times too steep here, and the errors would be that small."""
+    problem = dsg.load(
+        shared("data/soil-column/uniform.toml"), {"discretization.limiter": "minmod"}
+    )
+    result = dsg.identify(problem, "reduced")
+    assert values(result.standard_error) == pytest.approx([0.0075, 0.0054], rel=0.25)
+
+
 def test_steepest_descent_and_the_limiter():
     overrides = {"optimizer.algorithm": "steepest-descent", "discretization.limiter": "minmod"}
     result = dsg.identify(small("burgers", overrides | {"uncertainty.prior_weight": 0}), "reduced")

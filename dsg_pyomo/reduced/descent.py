@@ -23,9 +23,10 @@ _FIRST_STEP = 0.1
 _LONGEST_STEP = 1.0
 _NEGLIGIBLE_STEP = 1e-9
 # The remaining Gauss-Newton step, or the share of the cost that it would gain: where the descent is
-# complete, and where it is accepted if a limiter or an inexact gradient stops the line search.
+# complete, and where it is accepted if an inexact gradient or a limiter stops the line search.
 _COMPLETE = 1e-7, 1e-12
 _ACCEPTED = 1e-4, 1e-4
+_ROUGH = 2e-3, 1e-2
 _STALLED = (
     "The line search found no lower cost, although the gradient is not zero. The cost is not "
     "smooth here, or the steps are unstable. Try another start, the discrete gradient, "
@@ -67,17 +68,20 @@ class Descent:
 
             # No step helps. Either this is the minimizer, or the curvature was misjudged.
             linearization = self.functional.linearize(self.theta)
-            inverse = (
-                linearization.inverse_hessian() / np.outer(self.scale, self.scale) * self.cost_scale
-            )
+            inverse = linearization.inverse_hessian() / np.outer(self.scale, self.scale)
+            inverse *= self.cost_scale
+            if (
+                self.functional.rough
+            ):  # follow the trend, and not the ripple that stopped the search
+                self.gradient = linearization.gradient() * self.scale / self.cost_scale
             remaining = np.abs(inverse @ self.gradient).max(initial=0)
             gain = self.gradient @ inverse @ self.gradient * self.cost_scale / 2
-            small, slight = _ACCEPTED if refreshed else _COMPLETE
+            accepted = _ROUGH if self.functional.rough else _ACCEPTED
+            small, slight = accepted if refreshed else _COMPLETE
             if remaining <= small or gain <= slight * self.cost:
-                message = (
-                    f"A further step would change the parameters by {remaining:.0e} of their scale."
+                return self._stop(
+                    True, f"The remaining step is {remaining:.0e} of the scale.", linearization
                 )
-                return self._stop(True, message, linearization)
             if refreshed:
                 return replace(self._stop(False, _STALLED), stalled=True)
             refreshed = True

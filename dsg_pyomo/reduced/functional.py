@@ -17,6 +17,7 @@ from .sweep import Pull
 
 _SWEEPS_PER_FIT = 100
 _DIFFERENCE_STEP = 1e-5  # balances the truncation and rounding errors of a central difference
+_ROUGH_DIFFERENCE_STEP = 1e-2  # spans the ripples that a limiter's switching puts on the cost
 
 BREAKDOWN = (
     "The state has left the range in which the flux is defined, or the steps are unstable. "
@@ -46,6 +47,7 @@ class Functional:
     ) -> None:
         self.system, self.kind = system, kind
         self.stepping = stepping or Stepping.of(system, _SWEEPS_PER_FIT)
+        self.rough = system.settings.limiter != "none"
         self.misfit = measurement_misfit(system)
         self.integrator = Integrator(system, self.stepping, self.misfit, kind)
         self._weights = system.bundles.weights[..., None, None]
@@ -70,6 +72,8 @@ class Functional:
 
     def refinement_change(self, theta: Array, kind: str, coarse: Evaluation) -> Array:
         """What twice the time steps add to the gradient of the free parameters."""
+        if self.rough:
+            return self.refined.linearize(theta).gradient() - self.linearize(theta).gradient()
         return (self.refined.evaluate(theta, kind).gradient - coarse.gradient)[
             self.system.parameters.free
         ]
@@ -108,9 +112,8 @@ class Functional:
 
         centre = observed(theta)
         tangents = np.empty((*centre.shape, parameters.free.sum()))
-        for column, step in enumerate(
-            np.diag(_DIFFERENCE_STEP * parameters.scale)[parameters.free]
-        ):
+        length = _ROUGH_DIFFERENCE_STEP if self.rough else _DIFFERENCE_STEP
+        for column, step in enumerate(np.diag(length * parameters.size)[parameters.free]):
             up, down = (
                 np.clip(theta + d, parameters.lower, parameters.upper) for d in (step, -step)
             )
