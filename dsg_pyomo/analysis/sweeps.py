@@ -37,8 +37,9 @@ def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]])
     runs = runner.run([System.for_fit(each).portable_problem() for each in problems], settings)
 
     findings: dict[str, Any] = {}
+    # AIC compares models of the same data, and a mesh is no model.
     scored = [run.aic for run in runs if run.aic is not None]
-    if scored and not any(key.startswith("observations") for key in lists):
+    if scored and not any(key.startswith(("observations", "discretization")) for key in lists):
         findings["delta_aic"] = [None if run.aic is None else run.aic - min(scored) for run in runs]
         findings["best_by_aic"] = settings[findings["delta_aic"].index(0)]
     key, *others = lists

@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from ..allatonce.diagnostics import Diagnosis
     from ..analysis.paper import Reproduction
     from ..analysis.result import Result
+    from ..analysis.runner import Run
     from ..analysis.studies import Study
     from ..analysis.verdict import Validation
     from ..discretization.solution import Solution
 
 _MOST_ROWS = 30
+_MOST_WARNINGS = 3
 
 
 def show(as_json: bool, summary: Mapping[str, Any], for_people: Callable[[], None]) -> None:
@@ -156,23 +158,31 @@ def diagnosis(found: "Diagnosis") -> None:
 
 
 def study(found: "Study") -> None:
-    from ..report.study_files import flattened
-
     if len(found.runs) <= _MOST_ROWS:
-        table([flattened(run) for run in found.runs])
+        rows = [
+            {"estimate": _with_errors(run), "cost": run.cost, "AIC": run.aic} for run in found.runs
+        ]
+        table([run.settings | row for run, row in zip(found.runs, rows, strict=True)])
     for key, value in found.findings.items():
         if key != "minima":
-            say(f"{key.replace('_', ' ').capitalize()}: {_cell(value)}")
+            say(f"{key.replace('_', ' ')}: {_cell(value)}")
         elif value:
-            table(
-                [
-                    {"minimum": k, **m["estimate"], "cost": m["cost"], "starts": m["starts"]}
-                    for k, m in enumerate(value, 1)
-                ]
-            )
+            table([{"minimum": rank, **each} for rank, each in enumerate(value, 1)])
     failures = [run.message for run in found.runs if not run.converged]
     say(f"{found.computed} run(s) computed, {found.reused} reused, {len(failures)} failed.")
-    _warn([*dict.fromkeys([*failures, *(each for run in found.runs for each in run.warnings)])][:3])
+    warnings = (each for run in found.runs for each in run.warnings)
+    _warn([*dict.fromkeys([*failures, *warnings])][:_MOST_WARNINGS])
+
+
+def _with_errors(run: "Run") -> str:
+    errors = {
+        name: f" ({error:.2g})" for name, error in (run.standard_error or {}).items() if error
+    }
+    values = (run.estimate or {}).items()
+    return (
+        ", ".join(f"{name} = {value:.6g}{errors.get(name, '')}" for name, value in values)
+        or "failed"
+    )
 
 
 def paper(found: "Reproduction") -> None:

@@ -21,11 +21,11 @@ def save_study(study: Study, folder: Path) -> Path:
         path = folder / f"study-{number}.json"
     with staged(folder) as scratch:
         (scratch / path.name).write_text(json.dumps(document, indent=1), encoding="utf-8")
-        write_csv(scratch / path.with_suffix(".csv").name, [flattened(run) for run in study.runs])
+        write_csv(scratch / path.with_suffix(".csv").name, [_flattened(run) for run in study.runs])
     return path
 
 
-def flattened(run: Run) -> dict[str, Any]:
+def _flattened(run: Run) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for key, value in run.settings.items():
         if isinstance(value, dict):
