@@ -18,10 +18,15 @@ NUMBER = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?")
 
 def numbers_by_line(text):
     """Each line's numbers, under its words."""
-    return {" ".join(NUMBER.sub("#", line).split()): [*map(float, NUMBER.findall(line))] for line in text.splitlines()}
+    return {
+        " ".join(NUMBER.sub("#", line).split()): [*map(float, NUMBER.findall(line))]
+        for line in text.splitlines()
+    }
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.name
+)
 def test_examples(page, cli, monkeypatch):
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     namespace, printed = {}, {}

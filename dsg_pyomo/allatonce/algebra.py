@@ -1,10 +1,11 @@
 """Formulas as Pyomo expressions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ..problem.formula import ARITHMETIC, NUMPY, SMOOTH_FUNCTIONS, Algebra
 from ..problem.signals import Signal
@@ -44,3 +45,9 @@ _PYOMO: Algebra = {
 
 def as_expression(signal: Signal, symbols: Mapping[str, Any]) -> Any:
     return signal.evaluate(symbols, _PYOMO)
+
+
+def linear(weights: Iterable[float], variables: Iterable[Any]) -> Any:
+    """Σ weight × variable, several times faster than with Pyomo's operators."""
+    terms = zip(weights, variables, strict=True)
+    return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])

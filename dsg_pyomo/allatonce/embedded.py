@@ -16,9 +16,9 @@ from scipy import sparse
 from ..arrays import Array, Indices
 from ..discretization.attempt import Iterate
 from ..errors import InputError
+from .callbacks import Callback, Pattern
 from .nlp import Nlp
 from .outcome import Outcome, Stop, ran_out_of_memory
-from .separable import Matrix
 
 _log = logging.getLogger(__name__)
 _one_at_a_time = threading.Lock()  # MUMPS and the captured output belong to the process
@@ -95,9 +95,9 @@ class _Run:
 
     def solver(self, options: Mapping[str, Any]) -> Any:
         nlp, columns, rows, factor = self.nlp, self.columns, self.rows, self.nlp.objective_scaling
-        jacobian = _Pattern(nlp.constraints.jacobian_pattern(), rows, 1 / columns)
+        jacobian = Pattern(nlp.constraints.jacobian_pattern(), rows, 1 / columns)
         curvature = nlp.constraints.hessian_pattern() + nlp.objective.hessian_pattern()
-        hessian = _Pattern(sparse.triu(curvature), 1 / columns, 1 / columns)
+        hessian = Pattern(sparse.triu(curvature), 1 / columns, 1 / columns)
         del curvature
 
         def cost(x: Array) -> Any:
@@ -154,7 +154,7 @@ class _Run:
                 self.out_of_memory = True
                 return [np.nan] * len(outputs)
 
-        self._callbacks.append(_Callback(name, inputs, outputs, guarded))
+        self._callbacks.append(Callback(name, inputs, outputs, guarded))
         return self._callbacks[-1]
 
     @contextmanager
@@ -171,74 +171,3 @@ class _Run:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         if self.interrupted:
             raise KeyboardInterrupt
-
-
-class _Pattern:
-    """A fixed sparsity pattern. SciPy drops entries that happen to be zero, and IPOPT must not."""
-
-    def __init__(self, pattern: Matrix, row_factors: Array, column_factors: Array) -> None:
-        pattern = _by_columns(pattern)
-        self.sparsity = casadi.Sparsity(
-            *pattern.shape, pattern.indptr.tolist(), pattern.indices.tolist()
-        )
-        self._keys = _keys(pattern)
-        self._row_factors, self._column_factors = row_factors, column_factors
-
-    def nonzeros(self, matrix: Matrix) -> Array:
-        matrix = _by_columns(matrix)
-        values = matrix.data * self._row_factors[matrix.indices]
-        values *= np.repeat(self._column_factors, np.diff(matrix.indptr))
-        if len(values) == len(self._keys):
-            return values
-        padded = np.zeros(len(self._keys))
-        padded[np.searchsorted(self._keys, _keys(matrix))] = values
-        return padded
-
-
-def _by_columns(matrix: Matrix) -> Matrix:
-    matrix = matrix.tocsc()
-    matrix.sum_duplicates()
-    return matrix
-
-
-def _keys(matrix: Matrix) -> Any:
-    starts = np.arange(matrix.shape[1], dtype=np.int64) * matrix.shape[0]
-    return np.repeat(starts, np.diff(matrix.indptr)) + matrix.indices
-
-
-class _Callback(casadi.Callback):
-    """A NumPy function for CasADi. An input or output is a vector's length, or a sparsity."""
-
-    def __init__(
-        self, name: str, inputs: Sequence[int], outputs: Sequence[Any], function: Callable[..., Any]
-    ) -> None:
-        super().__init__()
-        self._inputs, self._outputs, self._function = inputs, outputs, function
-        self.construct(name, {})
-
-    def get_n_in(self) -> int:
-        return len(self._inputs)
-
-    def get_n_out(self) -> int:
-        return len(self._outputs)
-
-    def get_sparsity_in(self, index: int) -> Any:
-        size = self._inputs[index]
-        return casadi.Sparsity.dense(size, 1 if size else 0)
-
-    def get_sparsity_out(self, index: int) -> Any:
-        output = self._outputs[index]
-        return casadi.Sparsity.dense(output) if isinstance(output, int) else output
-
-    def has_eval_buffer(self) -> bool:
-        return True
-
-    def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
-        inputs = [
-            np.zeros(size) if buffer is None or not size else np.frombuffer(buffer)
-            for buffer, size in zip(arguments, self._inputs, strict=True)
-        ]
-        for buffer, value in zip(results, self._function(*inputs), strict=True):
-            if buffer is not None and len(buffer):
-                np.frombuffer(buffer)[:] = value
-        return 0

@@ -5,26 +5,25 @@
     model.bundle[b]        one line, or the coupled lines of one random element
         .xi, .unknown      its own copies of what depends on θ, which keeps θ's columns sparse
         .u, .dudt          [t, line, cell, mode]
-        .sample            [point, line]: u where something was measured
-    model.mean, model.std  [point]: variables, because a squared sum would couple all lines
-    model.cost
+    model.cost             see objective.py
 
 Bundles differ only in the values of their mutable Params, so one can stand for all.
 """
 
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from ..arrays import Array
 from ..discretization.elements import Bundles
 from ..discretization.misfit import MomentMisfit
 from ..discretization.system import System
-from .algebra import as_expression
+from .algebra import as_expression, linear
+from .objective import add_cost
 from .timeline import Timeline
 
 
@@ -48,7 +47,7 @@ class Formulation:
         misfit: MomentMisfit | None,
         numbers: Mapping[str, Array],
     ) -> None:
-        self.system, self.timeline, self.misfit, self.numbers = system, timeline, misfit, numbers
+        self.system, self.timeline, self.numbers = system, timeline, numbers
         self.statement = system.statement
         self.model = model = pyo.ConcreteModel(name="dsg_pyomo")
 
@@ -69,7 +68,7 @@ class Formulation:
                 del bundle.dudt[0, index]  # collocation leaves these dangling
             self._add_initial_condition(bundle)
             self._add_conservation_law(bundle)
-        self._add_cost(self._measurement_misfit(misfit) if misfit else self._coefficient_misfit())
+        add_cost(model, system, timeline, misfit)
 
     def _add_parameters(self) -> None:
         model, parameters = self.model, self.system.parameters
@@ -125,7 +124,7 @@ class Formulation:
             values = [[as_expression(initial, at | {"x": x}) for x in points] for at in symbols]
             for h in model.modes:
                 weights = projection.weights[pieces, :, h].ravel().tolist()
-                moments = [pyo.quicksum(map(lambda w, v: w * v, weights, row)) for row in values]
+                moments = [pyo.quicksum(map(operator.mul, weights, row)) for row in values]
                 for line in model.lines:
                     projected = self._project(bundle, line, moments)
                     bundle.initial[line, i, h] = bundle.u[0, line, i, h] == projected
@@ -164,9 +163,9 @@ class Formulation:
         def values(basis: Array) -> list[Any]:
             row = basis.tolist()
             if not system.bundles.coupled:
-                return [_linear(row, at[0]) for at in modes]
+                return [linear(row, at[0]) for at in modes]
             return [
-                sum(bundle.to_nodes[node, n] * _linear(row, at[n]) for n in lines) for at in modes
+                sum(bundle.to_nodes[node, n] * linear(row, at[n]) for n in lines) for at in modes
             ]
 
         def flux(u: Any) -> Any:
@@ -186,74 +185,3 @@ class Formulation:
             faces.append(bundle.face_flux.add((t, node, face), lax_friedrichs))
         inside = [[flux(u) for u in values(basis)] for basis in cell.values]
         return [[faces[i], faces[(i + 1) % len(faces)], *(f[i] for f in inside)] for i in cells]
-
-    def _coefficient_misfit(self) -> Any:
-        end = self.times[-1]
-        return pyo.quicksum(
-            bundle.weight[line]
-            * pyo.quicksum(
-                (bundle.u[end, line, i, h] - bundle.data[line, i, h]) ** 2
-                for i, h in self.model.cells * self.model.modes
-            )
-            for bundle in self.model.bundle.values()
-            for line in self.model.lines
-        )
-
-    def _measurement_misfit(self, misfit: MomentMisfit) -> Any:
-        model, probes = self.model, misfit.probes
-        points, in_time = self.timeline.interpolation(misfit.t)
-        model.points = pyo.Set(initialize=range(len(misfit.t)))
-        model.spread_points = pyo.Set(initialize=misfit.spread_points.tolist())
-
-        def sampling(bundle: Any, point: int, line: int) -> Any:
-            weights = np.multiply.outer(in_time[point], probes.weights[point]).ravel().tolist()
-            states = [
-                bundle.u[self.times[k], line, i, h]
-                for k in points[point]
-                for i in probes.cells[point].tolist()
-                for h in model.modes
-            ]
-            return bundle.sample[point, line] == _linear(weights, states)
-
-        for bundle in model.bundle.values():
-            bundle.sample = pyo.Var(model.points, model.lines)
-            bundle.sampling = pyo.Constraint(model.points, model.lines, rule=sampling)
-
-        def expectation(point: int, function: Any) -> Any:
-            return pyo.quicksum(
-                bundle.weight[line]
-                / self.system.random.elements
-                * function(bundle.sample[point, line])
-                for bundle in model.bundle.values()
-                for line in model.lines
-            )
-
-        model.mean = pyo.Var(model.points)
-        model.mean_definition = pyo.Constraint(
-            model.points, rule=lambda _, p: model.mean[p] == expectation(p, lambda u: u)
-        )
-        model.variance = pyo.Var(model.spread_points)
-        model.variance_definition = pyo.Constraint(
-            model.spread_points,
-            rule=lambda _, p: (
-                model.variance[p] == expectation(p, lambda u: (u - model.mean[p]) ** 2)
-            ),
-        )
-        observed = [
-            (model.variance[p] ** 2 + misfit.floor**4) ** 0.25 if is_std else model.mean[p]
-            for p, is_std in zip(misfit.point.tolist(), misfit.data.is_std, strict=True)
-        ]
-        rows = zip(misfit.weight.tolist(), observed, misfit.target.tolist(), strict=True)
-        return pyo.quicksum((weight * (value - target)) ** 2 for weight, value, target in rows)
-
-    def _add_cost(self, squared_misfit: Any) -> None:
-        model, parameters = self.model, self.system.parameters
-        prior = parameters.named(parameters.prior)
-        distance = sum((model.theta[name] - prior[name]) ** 2 for name in prior)
-        model.cost = pyo.Objective(expr=0.5 * (squared_misfit + parameters.prior_weight * distance))
-
-
-def _linear(weights: Iterable[float], variables: Iterable[Any]) -> Any:
-    """Σ weight × variable, several times faster than with Pyomo's operators."""
-    terms = zip(weights, variables, strict=True)
-    return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])

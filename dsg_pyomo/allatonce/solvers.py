@@ -23,7 +23,6 @@ Options = Mapping[str, str | int | float]
 class Profile(Section):
     """A file like those in ``solvers/``. Without an executable, it is for the embedded IPOPT."""
 
-    description: str = ""
     executable: str | None = None
     install: str = ""
     options: dict[str, str | bool | int | float] = Field(default={})

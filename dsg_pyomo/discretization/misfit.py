@@ -1,6 +1,7 @@
 """The data term ½ ‖observed(u) − data‖² for measurements, and its linearization for any data."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from ..problem.measurements import Measurements
 from ..problem.parameters import Parameters, power_of_ten
 from .system import System
 
-# √variance has no derivative at zero, so a spread s counts as √(s² + ε²), in model and data alike.
-_SPREAD_FLOOR = 1e-5
+_SPREAD_FLOOR = 1e-5  # of the range of u
 
 
 class MomentMisfit:
@@ -23,42 +23,52 @@ class MomentMisfit:
         self.spread_points = np.unique(self.point[data.is_std])
         self.probes = system.mesh.probes(x)
         self.probabilities = system.random.probabilities
-        self.floor = _SPREAD_FLOOR * system.state_scale
-        self.target = np.where(data.is_std, np.hypot(data.value, self.floor), data.value)
+        self._floor = _SPREAD_FLOOR * system.state_scale
+        self.target = np.where(data.is_std, self.spread(data.value**2), data.value)
         self.weight = data.weight
 
-    def residuals(self, mean: Array, spread: Array) -> Array:
-        observed = np.where(self.data.is_std, spread[self.point], mean[self.point])
-        return self.weight * (observed - self.target)
+    def spread(self, variance: Any) -> Any:
+        """√variance, rounded off near zero, where it has no derivative; for model and data alike.
 
-    def moments(self, samples: Array) -> tuple[Array, Array]:
-        """From [line, point] to the mean and the spread at each point."""
-        mean = np.einsum("l,lp->p", self.probabilities, samples)
-        variance = np.einsum("l,lp->p", self.probabilities, (samples - mean) ** 2)
-        return mean, np.sqrt(variance + self.floor**2)
+        It is even, because a solver's iterates may have a negative variance.
+        """
+        return self._floor * (1 + (variance / self._floor**2) ** 2) ** 0.25
+
+    def residuals(self, samples: Array) -> Array:
+        """`samples` are [line, point]."""
+        mean, variance = self._moments(samples)
+        return self.weight * (self._measured(mean, self.spread(variance)) - self.target)
+
+    def gradient(self, samples: Array) -> Array:
+        """Of the data term with respect to the samples."""
+        pull, count = self.weight * self.residuals(samples), len(self.t)
+        on_mean = np.bincount(self.point, pull * ~self.data.is_std, count)
+        on_spread = np.bincount(self.point, pull * self.data.is_std, count)
+        return self.probabilities[:, None] * on_mean + on_spread * self._spread_slopes(samples)
 
     def linearize(
         self, parameters: Parameters, theta: Array, samples: Array, tangents: Array
     ) -> "Linearization":
         """Given the samples' tangents [line, point, free parameter]."""
-        mean, spread = self.moments(samples)
-        of_mean = np.einsum("l,lpd->pd", self.probabilities, tangents)
-        of_spread = np.einsum(
-            "l,lp,lpd->pd", self.probabilities, (samples - mean) / spread, tangents
-        )
-        slopes = np.where(self.data.is_std[:, None], of_spread[self.point], of_mean[self.point])
-        moments = np.array([mean, np.sqrt(np.maximum(spread**2 - self.floor**2, 0))])[:, self.point]
-        return Linearization(
-            parameters, theta, self.residuals(mean, spread), self.weight[:, None] * slopes, moments
-        )
+        of_mean = np.einsum("l,lpd->dp", self.probabilities, tangents)
+        of_spread = np.einsum("lp,lpd->dp", self._spread_slopes(samples), tangents)
+        jacobian = (self.weight * self._measured(of_mean, of_spread)).T
+        mean, variance = self._moments(samples)
+        moments = np.array([mean, np.sqrt(variance)])[:, self.point]
+        return Linearization(parameters, theta, self.residuals(samples), jacobian, moments)
 
-    def gradient(self, samples: Array) -> Array:
-        """Of the data term with respect to the samples: [line, point]."""
-        mean, spread = self.moments(samples)
-        pull = self.weight * self.residuals(mean, spread)
-        on_mean = np.bincount(self.point, pull * ~self.data.is_std, len(mean))
-        on_spread = np.bincount(self.point, pull * self.data.is_std, len(mean))
-        return self.probabilities[:, None] * (on_mean + on_spread * (samples - mean) / spread)
+    def _moments(self, samples: Array) -> tuple[Array, Array]:
+        mean = np.einsum("l,lp->p", self.probabilities, samples)
+        return mean, np.einsum("l,lp->p", self.probabilities, (samples - mean) ** 2)
+
+    def _spread_slopes(self, samples: Array) -> Array:
+        mean, variance = self._moments(samples)
+        spread = self.spread(variance)
+        return self.probabilities[:, None] * (samples - mean) * (variance / spread**2 / spread)
+
+    def _measured(self, mean: Array, spread: Array) -> Array:
+        """From [..., point] to [..., measurement]."""
+        return np.where(self.data.is_std, spread[..., self.point], mean[..., self.point])
 
 
 def measurement_misfit(system: System) -> MomentMisfit | None:
@@ -101,17 +111,21 @@ class Linearization:
         penalty = self.parameters.penalty_gradient(self.theta)[self.parameters.free]
         return self.jacobian.T @ self.residuals + penalty
 
+    def hessian(self) -> Array:
+        """JᵀJ + δ I."""
+        identity = np.eye(self.jacobian.shape[1])
+        return self.jacobian.T @ self.jacobian + self.parameters.prior_weight * identity
+
     def inverse_hessian(self, held: Mask | None = None) -> Array:
-        """(JᵀJ + δ I)⁺ for the free parameters; zero for those `held`, by default by a bound."""
+        """The pseudo-inverse; zero for the parameters `held`, by default by a bound."""
         parameters, free = self.parameters, self.parameters.free
         if held is None:
             gradient = np.zeros(len(free))
             gradient[free] = self.gradient()
             held = parameters.blocked(self.theta, gradient)[free]
         scale = parameters.scale[free] * ~held
-        hessian = self.jacobian.T @ self.jacobian + parameters.prior_weight * np.eye(len(scale))
         scaling = np.outer(scale, scale)
-        return scaling * np.linalg.pinv(scaling * hessian, 1e-12, hermitian=True)
+        return scaling * np.linalg.pinv(scaling * self.hessian(), 1e-12, hermitian=True)
 
     def shift(self, gradient_change: Array) -> Array:
         """How far the minimizer moves if the gradient changes by this much."""

@@ -117,11 +117,6 @@ class System:
     def xi(self, theta: Array, z: Array) -> Array:
         return self.statement.law.formula({**self.parameters.named(theta), "z": z})
 
-    def symbols(self, theta: Array, bundles: Bundles, trailing_axes: int = 0) -> dict[str, Any]:
-        """The values of the formulas' symbols, with ξ as [bundle × node, 1, ...]."""
-        xi = self.xi(theta, bundles.z).reshape(-1, *[1] * trailing_axes)
-        return {**self.statement.constants_at(theta), "xi": xi}
-
     def xi_gradient(self, theta: Array, bundles: Bundles) -> Array:
         """∂ξ/∂θ for the law's two parameters: [parameter, bundle × node]."""
         law, symbols = self.statement.law, {**self.parameters.named(theta), "z": bundles.z.ravel()}
@@ -134,10 +129,11 @@ class System:
 
     def projected(self, signal: Signal, theta: Array, bundles: Bundles) -> Array:
         """The initial data or a derivative of it on the cells: [bundle, node, mode, cell]."""
-        symbols = self.symbols(theta, bundles, trailing_axes=2)
+        xi = self.xi(theta, bundles.z).reshape(-1, 1, 1)
+        symbols: dict[str, Any] = {**self.statement.constants_at(theta), "xi": xi}
         switches = signal.switches(COMPARISONS) if isinstance(signal, Formula) else []
         if any(switch.names & {"xi", *self.statement.moved} for switch in switches):
-            at_nodes = [symbols | {"xi": xi.item()} for xi in symbols["xi"]]  # each has its jumps
+            at_nodes = [symbols | {"xi": each.item()} for each in xi]  # each has its jumps
             projections = map(self._projection_at, at_nodes)
             parts = [
                 p(signal(at | {"x": p.x})) for p, at in zip(projections, at_nodes, strict=True)

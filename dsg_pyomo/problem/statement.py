@@ -90,11 +90,9 @@ class Statement:
                     f"{name} appears in no formula, so the data cannot tell anything about it. "
                     "Use it in the flux, the initial data or a boundary."
                 )
-        warnings = []
+        warnings, variables = [], {"u", "xi", *self.problem.unknowns}
         for place, formula in stated.items():
-            if symbol := self._switched_by(
-                formula, COMPARISONS, {"u", "xi", *self.problem.unknowns}
-            ):
+            if symbol := self._switched_by(formula, COMPARISONS, variables):
                 raise InputError(
                     f"{KEYS[place]} is not differentiable in {symbol}: a condition of where() "
                     "depends on it. Use min, max or abs for a kink, and tanh for a step."
@@ -108,9 +106,8 @@ class Statement:
 
     def omissions(self) -> list[str]:
         """What was left out of the tables."""
-        tables = {KEYS[place]: each for place, each in self.signals.items()} | {
-            "observations": self.data
-        }
+        tables: dict[str, Any] = {KEYS[place]: each for place, each in self.signals.items()}
+        tables["observations"] = self.data
         return [
             f"Left out {table.left_out} empty or NA cell(s) of {key}."
             for key, table in tables.items()

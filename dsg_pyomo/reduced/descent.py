@@ -35,6 +35,8 @@ _STALLED = (
 
 
 class Descent:
+    gradient: Array  # at the present θ, scaled
+
     def __init__(self, functional: Functional, options: Optimizer) -> None:
         self.functional, self.system = functional, functional.system
         self.options = options

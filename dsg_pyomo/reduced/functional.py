@@ -126,7 +126,7 @@ class Functional:
     @np.errstate(all="ignore")
     def _residuals(self, final: Array, samples: Array) -> Array:
         if self.misfit:
-            return self.misfit.residuals(*self.misfit.moments(samples))
+            return self.misfit.residuals(samples)
         return (np.sqrt(self._weights) * (final - self.target)).ravel()
 
     @np.errstate(all="ignore")

@@ -35,12 +35,11 @@ def _difference_beyond(job: Any, b: int, stage: int, line: int, u: Buffer, side:
     outward, mean = 2 * side - 1, u[0, side * last]
     if job.outflow[side]:
         # Where waves leave, the inner difference alone bounds the slope; where they enter, none.
+        # Twice that difference is never the smallest, so it never becomes a branch.
         nodes = job.flux_coefficients[b]
-        if (
-            outward * speed(mean, coefficients(nodes[line * len(nodes) // job.to_lines.shape[1]]))
-            > 0
-        ):
-            return outward * (mean - u[0, side * last - outward * min(last, 1)]) * 2
+        nearest = nodes[line * len(nodes) // job.to_lines.shape[1]]
+        if outward * speed(mean, coefficients(nearest)) > 0:
+            return 2 * outward * (mean - u[0, side * last - outward * min(last, 1)])
         return 0.0
     outside = 0.0
     for node in range(job.to_lines.shape[2]):
