@@ -3,6 +3,9 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce import diagnostics
+from dsg_pyomo.allatonce.forecast import Forecast
+from dsg_pyomo.allatonce.time_elements import prototype_with
+from dsg_pyomo.discretization.system import System
 from dsg_pyomo.problem.loading import bundled_models
 
 from .cases import everywhere, measured_sine, small
@@ -20,7 +23,9 @@ def test_bundled_models_are_clean(cli, model):
     "problem", [everywhere({"discretization.random_points": 3}), measured_sine()]
 )
 def test_the_forecast_counts_the_variables(problem):
-    assert dsg.diagnose(problem).forecast["variables"] == dsg.identify(problem).solver["variables"]
+    system = System.for_fit(problem)
+    nlp = prototype_with(system, 2).whole.nlp
+    assert Forecast.of(system, 2).variables == len(nlp.variable_limits.lower)
 
 
 def test_a_model_too_large_is_forecast_and_not_built():

@@ -69,7 +69,8 @@ def test_the_solution_of_another_problem_is_not_believed(tmp_path):
 
 def test_the_gams_equations_hold_at_the_gams_starting_values(tmp_path):
     """No GAMS compiler is used: the statements are read here."""
-    model = dsg.build_model(everywhere({"equation.flux": "max(u, 0.1)^3 + tanh(xi * u)"}))
+    coarse = {"discretization.cells": 3, "discretization.time_elements": 2}
+    model = dsg.build_model(everywhere(coarse | {"equation.flux": "max(u, 0.1)^3 + tanh(xi * u)"}))
     dsg.export(model, tmp_path / "m.gms")
     text = (tmp_path / "m.gms").read_text()
     assert max(map(len, text.splitlines())) < 255

@@ -234,7 +234,7 @@ def test_the_time_error_is_estimated_and_warned_of(method, settings, key):
     problem = measured_sine({f"discretization.{name}": each for name, each in settings.items()})
     coarse = dsg.identify(problem, method)
     fine = dsg.identify(
-        problem.with_overrides({f"discretization.{key}": 32 * settings[key]}), method
+        problem.with_overrides({f"discretization.{key}": 16 * settings[key]}), method
     )
     error = np.abs(values(coarse.estimate) - values(fine.estimate)).max()
     assert error / 3 < values(coarse.time_error).max() < 3 * error

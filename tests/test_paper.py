@@ -13,7 +13,9 @@ def rows(path):
 
 def test_the_command_on_three_rows(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(paper, "TABLE_1", [paper.TABLE_1[k] for k in (0, 4, 16)])
-    monkeypatch.setattr(paper, "_VARIANTS", [each for each in paper._VARIANTS if each[3] == "none"])
+    monkeypatch.setattr(
+        paper, "_VARIANTS", [each for each in paper._VARIANTS if each[1::2] == ("bfgs", "none")]
+    )
     assert cli("paper", "--out=out").status == 0
     independent = [0.97006, 0.81600, 0.32741]
     assert [float(row["right"]) for row in rows(tmp_path / "out/table1.csv")] == pytest.approx(

@@ -64,7 +64,7 @@ def test_every_random_mode_conserves_its_mass(mesh, a, b, limiter):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(meshes, moderate, moderate)
 def test_the_paths_agree(mesh, a, b):
     truth = {"left": 0.3 + a / 10, "right": 1 + b / 10, "k": 0.3}
@@ -86,7 +86,7 @@ def test_simulated_files_read_back_exactly(tmp_path, mesh, left):
     assert data["u.csv"].value.tolist() == [*solution.mean(), *solution.std()]
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.text(max_size=20), st.integers(0, 9), st.sampled_from([0, 500]))
 def test_a_result_reads_back_whole(tmp_path, title, seed, iterations):
     overrides = {

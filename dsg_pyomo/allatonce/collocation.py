@@ -31,8 +31,6 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
-            gc.freeze()  # these two make the new objects old without walking them
-            gc.unfreeze()
             gc.enable()
 
 

@@ -16,11 +16,12 @@ _INTERRUPTED = 130
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
-    # A run makes millions of long-lived objects and few cycles. Looking for garbage less often,
-    # and not at all on exit, saves a fifth of a short run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # A run makes millions of long-lived objects and few cycles. Looking for garbage less
+        # often, and not at all on exit, saves a fifth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal that lacks ξ shows a ? instead

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, which keeps ``--help`` quick."""
 
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -115,12 +116,13 @@ def export(
     source: str, changes: Texts, as_json: bool, file: Path, no_defined_variables: bool
 ) -> None:
     """Write the whole NLP as AMPL .nl or GAMS .gms."""
+    from ..allatonce.collocation import collector_paused
     from ..allatonce.export import export
 
-    with progress():
-        written = export(
-            read_problem(source, changes), file, defined_variables=not no_defined_variables
-        )
+    problem = read_problem(source, changes)
+    with progress(), collector_paused():
+        written = export(problem, file, defined_variables=not no_defined_variables)
+        gc.freeze()  # the process ends here, so taking the model apart would only waste seconds
     files = [str(path) for path in written]
     display.show(as_json, {"files": files}, lambda: display.say(f"Wrote {', '.join(files)}."))
 
