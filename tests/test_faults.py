@@ -70,6 +70,12 @@ def test_a_flux_that_leaves_its_domain_midway(cli):
         assert run.json.get("estimate") is None
 
 
+def test_a_formula_without_a_finite_derivative():
+    result = dsg.identify(small("burgers", {"equation.initial": "x + sqrt(xi^2 - xi*xi)"}))
+    assert result.estimate is None
+    assert "no finite derivative" in result.message or "singular" in result.message
+
+
 def test_a_terminal_that_cannot_print_xi():
     flags = [*SMALL_FLAGS, "--set=title=ξ\x1b[2J [red]"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..errors import SolveError
 from ..problem.measurements import Measurements
 from ..problem.parameters import Parameters, power_of_ten
 from .system import System
@@ -93,6 +94,13 @@ class Linearization:
     residuals: Array
     jacobian: Array
     moments: Array | None = None  # for measurements: the mean and the spread, at each
+
+    def __post_init__(self) -> None:
+        if not np.isfinite([np.vdot(each, each) for each in (self.residuals, self.jacobian)]).all():
+            raise SolveError(
+                f"the model has no finite derivative at {self.parameters.named(self.theta)}. "
+                "Look for a root, power or logarithm of zero in a formula, or start elsewhere."
+            )
 
     def reparametrized(self, theta: Array, change: Array) -> "Linearization":
         """For θ = change × the present θ, where `change` is a signed permutation."""
