@@ -73,7 +73,7 @@ def test_a_flux_that_leaves_its_domain_midway(cli):
 def test_a_formula_without_a_finite_derivative():
     result = dsg.identify(small("burgers", {"equation.initial": "x + sqrt(xi^2 - xi*xi)"}))
     assert result.estimate is None
-    assert "no finite derivative" in result.message or "singular" in result.message
+    assert "no finite derivative" in result.message
 
 
 def test_a_terminal_that_cannot_print_xi():

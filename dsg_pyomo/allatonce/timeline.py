@@ -30,7 +30,7 @@ class Timeline:
     def nodes(self) -> Array:
         """An element's start and its Radau points, on [0, 1]."""
         series = [0] * (self.collocation_points - 1) + [-1, 1]
-        return np.array([0, *(legendre.legroots(series)[:-1] + 1) / 2, 1])
+        return np.array([0, *(np.sort(legendre.legroots(series).real)[:-1] + 1) / 2, 1])
 
     @cached_property
     def lengths(self) -> Array:
