@@ -48,12 +48,7 @@ class Confidence:
 
     @cached_property
     def noise(self) -> float | None:
-        """The variance of a weighted residual: one if errors are stated, else as observed."""
-        if self.data is None:
-            return None
-        if self.data.errors_are_stated:
-            return 1.0
-        return self.squares / self.freedom if self.freedom > 0 else None
+        return noise_variance(self.data, self.squares, self.freedom) if self.data else None
 
     @cached_property
     def covariance(self) -> Array:
@@ -141,6 +136,13 @@ def neighbour_correlation(data: Measurements, residuals: Array) -> tuple[float, 
         if squares and paired.any():
             best = max(best, (min(float(products.sum()) / squares, 0.999), int(paired.sum())))
     return best
+
+
+def noise_variance(data: Measurements, squares: float, freedom: int) -> float | None:
+    """Of a weighted residual: one if errors are stated, else as observed, if it can be."""
+    if data.errors_are_stated:
+        return 1.0
+    return squares / freedom if freedom > 0 else None
 
 
 def coverage_factor(data: Measurements, freedom: int) -> float:

@@ -9,7 +9,7 @@ from ..discretization.system import System
 from ..errors import InputError, SolveError, unknown
 from ..problem.measurements import Measurements
 from ..problem.schema import Problem
-from .confidence import LEVEL, coverage_factor, neighbour_correlation
+from .confidence import LEVEL, coverage_factor, neighbour_correlation, noise_variance
 from .runner import Run, Runner
 from .sweeps import Findings
 
@@ -49,8 +49,8 @@ def profile(runner: Runner, problem: Problem, name: str, points: int) -> Finding
         return runs, findings
     freedom = len(data.value) - len(parameters.free_names)
     squares = 2 * (best.cost - parameters.penalty(np.array(list(estimate.values()))))
-    noise = 1.0 if data.errors_are_stated else squares / freedom if freedom > 0 else 0.0
-    if not noise > 0:
+    noise = noise_variance(data, squares, freedom)
+    if noise is None or not noise > 0:
         return runs, findings
     deviance = [None if run.cost is None else 2 * (run.cost - best.cost) / noise for run in runs]
     curve = [(value, d) for value, d in zip(values, deviance, strict=True) if d is not None]

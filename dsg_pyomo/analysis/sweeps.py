@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..problem import limits
 from ..problem.laws import LAWS
 from ..problem.schema import Problem
+from ..problem.sections import as_lists
 from .runner import Run, Runner
 
 Findings = tuple[list[Run], dict[str, Any]]
@@ -27,9 +28,7 @@ _SAME_MINIMUM = 1e-3  # of a parameter's size
 
 def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]]) -> Findings:
     """Every combination of the values."""
-    lists = {
-        key: [getattr(v, "tolist", lambda v=v: v)() for v in each] for key, each in values.items()
-    }
+    lists = {key: list(map(as_lists, each)) for key, each in values.items()}
     if not lists or not 0 < math.prod(map(len, lists.values())) <= limits.STUDY_RUNS:
         raise InputError(f"a sweep needs between 1 and {limits.STUDY_RUNS} combinations of values.")
     settings = [dict(zip(lists, each, strict=True)) for each in product(*lists.values())]

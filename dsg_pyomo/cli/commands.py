@@ -38,13 +38,13 @@ def identify(
 ) -> int:  # fmt: skip
     """Estimate the law's parameters from the observations."""
     from ..analysis.identify import identify, read_solution
-    from ..report.store import FILES, require_room, save_result
+    from ..report.store import require_room, save_result
 
     problem = read_problem(source, changes)
     if solution and (method == "reduced" or solver or options):
         raise InputError("--solution reads a finished solve. Leave out --method and the solver.")
     if out:
-        require_room(out, FILES, overwrite)
+        require_room(out, overwrite)
     with progress():
         if solution:
             result = read_solution(problem, solution)

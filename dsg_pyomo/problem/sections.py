@@ -25,13 +25,13 @@ def _no_flag(value: Any) -> Any:
     return value
 
 
-def _as_lists(value: Any) -> Any:
+def as_lists(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _as_column(value: Any) -> Any:
     """A list with None for each missing entry. A single number stands for all rows."""
-    entries = _as_lists(value)
+    entries = as_lists(value)
     entries = entries if isinstance(entries, list | tuple) else [entries]
     return [None if isinstance(e, float) and np.isnan(e) else _no_flag(e) for e in entries]
 
@@ -135,7 +135,7 @@ class Uncertainty(Section):
 
 class Observations(Table):
     truth: Values | None = None
-    coefficients: Annotated[list[list[list[list[Entry]]]], BeforeValidator(_as_lists)] | None = None
+    coefficients: Annotated[list[list[list[list[Entry]]]], BeforeValidator(as_lists)] | None = None
     mean: Column | None = None
     std: Column | None = None
     mean_error: Column | None = None

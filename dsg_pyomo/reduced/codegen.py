@@ -7,6 +7,7 @@ from ..arrays import Array
 from ..discretization.system import System
 from ..problem.derivative import derivative
 from ..problem.formula import SMOOTH_FUNCTIONS, Formula, Recorder
+from .job import RING
 
 _TEMPLATES = {
     "add": "{} + {}",
@@ -79,6 +80,7 @@ def scheme_source(system: System, flux: SplitFlux, kind: str | None) -> str:
         "LIMITED": system.settings.limiter == "minmod" and degree > 0,
         "DISCRETE": kind == "discrete",
         "CONTINUOUS": kind == "continuous",
+        "RING": RING,
         "MOVED": flux.moved,
         "NO_SUMS": (0.0,) * max(flux.moved, 1),
     }

@@ -72,9 +72,7 @@ class Descent:
             linearization = self.functional.linearize(self.theta)
             inverse = linearization.inverse_hessian() / np.outer(self.scale, self.scale)
             inverse *= self.cost_scale
-            if (
-                self.functional.rough
-            ):  # follow the trend, and not the ripple that stopped the search
+            if self.functional.rough:  # follow the trend, not the ripple that stopped the search
                 self.gradient = linearization.gradient() * self.scale / self.cost_scale
             remaining = np.abs(inverse @ self.gradient).max(initial=0)
             gain = self.gradient @ inverse @ self.gradient * self.cost_scale / 2
@@ -145,16 +143,21 @@ class Descent:
         factor = identity - np.outer(step, change) / curvature
         return factor @ inverse @ factor.T + np.outer(step, step) / curvature
 
+    def _time_error(self, linearization: Linearization) -> Array | None:
+        functional, theta = self.functional, self.theta
+        if functional.rough:
+            change = functional.refined.linearize(theta).gradient() - linearization.gradient()
+        else:
+            change = functional.refinement_change(theta, self.options.gradient, self.evaluation)
+        return np.abs(linearization.shift(change)) if np.isfinite(change).all() else None
+
     def _stop(
         self, converged: bool, message: str, linearization: Linearization | None = None
     ) -> Attempt:
         stepping, time_error = self.functional.stepping, None
         if converged:
             linearization = linearization or self.functional.linearize(self.theta)
-            change = self.functional.refinement_change(
-                self.theta, self.options.gradient, self.evaluation
-            )
-            time_error = np.abs(linearization.shift(change)) if np.isfinite(change).all() else None
+            time_error = self._time_error(linearization)
         return Attempt(
             self.system,
             self.theta,

@@ -30,6 +30,7 @@ class Evaluation:
     value: float
     adjoint: Adjoint
     penalty_gradient: Array
+    pull: Pull
 
     @property
     def gradient(self) -> Array:
@@ -72,11 +73,8 @@ class Functional:
 
     def refinement_change(self, theta: Array, kind: str, coarse: Evaluation) -> Array:
         """What twice the time steps add to the gradient of the free parameters."""
-        if self.rough:
-            return self.refined.linearize(theta).gradient() - self.linearize(theta).gradient()
-        return (self.refined.evaluate(theta, kind).gradient - coarse.gradient)[
-            self.system.parameters.free
-        ]
+        fine = self.refined.evaluate(theta, kind)
+        return (fine.gradient - coarse.gradient)[self.system.parameters.free]
 
     def residuals(self, theta: Array) -> Array:
         return self._residuals(*self.integrator.forward(theta))
@@ -99,7 +97,7 @@ class Functional:
             pull = Pull(weights, self.target, samples)
         adjoint = self.integrator.adjoint(theta, kind, pull, watch)
         value = self._cost(theta, self._residuals(adjoint.final, samples))
-        return Evaluation(value, adjoint, self.system.parameters.penalty_gradient(theta))
+        return Evaluation(value, adjoint, self.system.parameters.penalty_gradient(theta), pull)
 
     @np.errstate(all="ignore")
     def linearize(self, theta: Array) -> Linearization:

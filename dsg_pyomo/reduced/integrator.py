@@ -97,9 +97,7 @@ class Integrator:
                 for side, slopes in of_ends.items():
                     for name, slope in slopes.items():
                         values = sweep.along_time(slope, step, step + len(job.ratios))
-                        dynamics[name][group] += (job.outside_gradient[..., side] * values).cumsum(
-                            1
-                        )[:, -1]
+                        dynamics[name][group] += (job.outside_gradient[..., side] * values).sum(1)
                 if watch:
                     watch(group, step, sweep.adjoints)
             final[group] = sweep.states

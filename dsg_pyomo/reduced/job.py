@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 
-RING = 4  # as in the kernel
+RING = 4  # holds the states of one step and the first of the next; a power of two
 _buffers = threading.local()
 
 

@@ -54,10 +54,7 @@ def adjoint_moments(
 
     evaluation = functional.evaluate(theta, "continuous", watch)
     if misfit := functional.misfit:
-        terms, pull = (
-            functional.integrator.jump_terms,
-            misfit.gradient(functional.integrator.forward(theta)[1]),
-        )
+        terms, pull = functional.integrator.jump_terms, np.concatenate(evaluation.pull.samples)
         for stage in np.unique(terms.stage):
             here = terms.stage == stage
             shares = np.bincount(terms.point[here], terms.weight[here], pull.shape[1])

@@ -30,7 +30,7 @@ class Sweep:
     def __init__(
         self, integrator: "Integrator", theta: Array, group: slice, kind: str | None
     ) -> None:
-        self.integrator, self.group, self.kind = integrator, group, kind
+        self.integrator, self.kind = integrator, kind
         self.system, self.stepping = integrator.system, integrator.stepping
         system = self.system
         self.bundles = bundles = system.bundles[group]
@@ -60,19 +60,15 @@ class Sweep:
         """
         *earlier, latest = self._segments(segment_steps)
         checkpoints, taped = [], self.integrator.needs_tape
+        discarded = Pull(pull.weights, pull.target, np.zeros_like(pull.samples))
         for first, last in earlier:
             if taped:
                 checkpoints.append(self.states.copy())
-            discarded = Pull(pull.weights, pull.target, np.zeros_like(pull.samples))
             self._run(first, last, self.states, discarded, backward=False)
         yield latest[0], self._run(*latest, self.states, pull, backward=True)
         for first, last in reversed(earlier):
-            yield (
-                first,
-                self._run(
-                    first, last, checkpoints.pop() if taped else self.states, pull, backward=True
-                ),
-            )
+            states = checkpoints.pop() if taped else self.states
+            yield first, self._run(first, last, states, pull, backward=True)
 
     def along_time(self, signal: Signal, first: int, last: int) -> Array:
         """Boundary data, or a derivative of them, in a shape that fits [bundle, stage, node]."""

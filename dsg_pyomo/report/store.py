@@ -1,7 +1,6 @@
 """A result's folder: result.json, the fit as CSV, plots and a report."""
 
 import json
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -29,9 +28,9 @@ FILES = (
 _LARGEST_FILE = 4 * 10**9
 
 
-def require_room(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+def require_room(folder: Path, overwrite: bool) -> None:
     require_writable(folder)
-    if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
+    if not overwrite and (taken := [name for name in FILES if (folder / name).exists()]):
         raise InputError(
             f"{folder} already holds {taken[0]}. Choose another folder, or --overwrite."
         )
@@ -42,7 +41,7 @@ def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) ->
     from . import page, plots, style
 
     folder = Path(folder)
-    require_room(folder, FILES, overwrite)
+    require_room(folder, overwrite)
     fit = result.fit or _coefficient_fit(result)
     figures = (
         {"fit.png": plots.plot_fit(fit), "residuals.png": plots.plot_residuals(fit)} if fit else {}

@@ -14,6 +14,7 @@ COUPLED: bool
 LIMITED: bool
 DISCRETE: bool  # the gradient, if any, that the kernel computes
 CONTINUOUS: bool
+RING: int
 MOVED: int  # the first MOVED coefficients depend on a free parameter
 NO_SUMS: Coefficients
 

@@ -15,9 +15,7 @@ from .jit import entry, inlined, pasted
 from .limiter import limit, limit_transposed
 from .modes import Buffer, accumulate
 from .probes import observe, observe_transposed
-from .scheme import CONTINUOUS, DISCRETE, LIMITED
-
-RING = 4  # holds the states of one step and the first of the next
+from .scheme import CONTINUOUS, DISCRETE, LIMITED, RING
 
 
 @entry
