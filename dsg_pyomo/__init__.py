@@ -13,22 +13,22 @@ _HOMES = {
     "InputError": "errors",
     "Problem": "problem.schema",
     "ReducedCost": "reduced.cost",
-    "Result": "analysis.result",
+    "Result": "estimation.result",
     "Solution": "discretization.solution",
     "SolveError": "errors",
-    "build_model": "allatonce.whole",
-    "diagnose": "allatonce.diagnostics",
-    "export": "allatonce.export",
-    "identify": "analysis.identify",
+    "build_model": "estimation.pyomo_route",
+    "diagnose": "estimation.pyomo_route",
+    "export": "estimation.pyomo_route",
+    "identify": "estimation.identify",
     "load": "problem.loading",
     "load_result": "report.store",
-    "read_solution": "analysis.identify",
+    "read_solution": "estimation.pyomo_route",
     "save_result": "report.store",
     "simulate": "reduced.simulate",
-    "solve_model": "analysis.identify",
-    "study": "analysis.studies",
-    "taylor_test": "analysis.taylor",
-    "validate": "analysis.validation",
+    "solve_model": "estimation.pyomo_route",
+    "study": "studies.study",
+    "taylor_test": "validation.taylor",
+    "validate": "validation.validate",
 }
 
 __all__ = [
@@ -54,21 +54,19 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .allatonce.diagnostics import diagnose
-    from .allatonce.export import export
-    from .allatonce.whole import build_model
-    from .analysis.identify import identify, read_solution, solve_model
-    from .analysis.result import Result
-    from .analysis.studies import study
-    from .analysis.taylor import taylor_test
-    from .analysis.validation import validate
     from .discretization.solution import Solution
     from .errors import InputError, SolveError
+    from .estimation.identify import identify
+    from .estimation.pyomo_route import build_model, diagnose, export, read_solution, solve_model
+    from .estimation.result import Result
     from .problem.loading import load
     from .problem.schema import Problem
     from .reduced.cost import ReducedCost
     from .reduced.simulate import simulate
     from .report.store import load_result, save_result
+    from .studies.study import study
+    from .validation.taylor import taylor_test
+    from .validation.validate import validate
 else:
 
     def __getattr__(name: str) -> object:

@@ -13,10 +13,10 @@ from ..discretization.system import System
 from ..errors import InputError, SolveError
 from ..problem.measurements import Measurements
 from ..problem.schema import Problem
-from .collocation import require_no_limiter
-from .forecast import Forecast
-from .time_elements import choose_prototype, fewest_elements
-from .whole import build_model
+from .collocation.forecast import Forecast
+from .collocation.full_model import initialized_model
+from .collocation.prototype import require_no_limiter
+from .collocation.time_elements import choose_prototype, fewest_elements
 
 _log = logging.getLogger(__name__)
 
@@ -54,9 +54,8 @@ class Diagnosis:
         return asdict(self)
 
 
-def diagnose(problem: Problem) -> Diagnosis:
+def diagnose_system(system: System) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    system = System.for_fit(problem)
     require_no_limiter(system)
     forecast, lower_bound, capacity = _forecast(system)
     coarse = forecast.variables * system.bundles.nodes > _LARGEST_INSPECTED
@@ -66,7 +65,9 @@ def diagnose(problem: Problem) -> Diagnosis:
     ]
     _log.info("Running the diagnostics of IDAES")
     try:
-        statistics, findings = _inspect(build_model(_coarse_copy(system) if coarse else problem))
+        statistics, findings = _inspect(
+            initialized_model(System.for_fit(_coarse_copy(system)) if coarse else system)
+        )
     except SolveError as error:
         statistics, findings = {}, [Finding("initialization", "failed", str(error))]
     checks += findings

@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..errors import SolveError
-from .approach import approach
-from .collocation import Collocation, Prototype
-from .embedded import solve_embedded
-from .nlp import Nlp, Translation
-from .outcome import Outcome, Stop
-from .solvers import Solver, find_solver
-from .time_elements import prototype_with, time_error
+from .backends.embedded import solve_embedded
+from .backends.profiles import Solver, find_solver
+from .collocation.gauss_newton import approach
+from .collocation.prototype import Collocation, Prototype
+from .collocation.time_elements import prototype_with, time_error
+from .stops import SolverExit, Stop
+from .translation.nlp import Nlp, Translation
 
 _log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ _CONFIRMED = 1e-4  # IPOPT's own default limit on the constraint violation
 _QAMD, _METIS = 6, 5
 
 
-def solve(prototype: Prototype, solver: Solver, start: Array) -> tuple[Attempt, Outcome]:
+def solve(prototype: Prototype, solver: Solver, start: Array) -> tuple[Attempt, SolverExit]:
     collocation = prototype.whole
     size = prototype.translation.columns.size(collocation.copies)
     coarse = _coarse_copy(prototype) if size > _WORTH_A_COARSE_SOLVE else None
@@ -39,7 +39,7 @@ def solve(prototype: Prototype, solver: Solver, start: Array) -> tuple[Attempt, 
     return judged(collocation, outcome, details), outcome
 
 
-def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = False) -> Outcome:
+def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = False) -> SolverExit:
     """Initialize at θ = `start` and call the solver, with θ held there if `fixed`."""
     nlp, theta = collocation.nlp, collocation.theta_columns
     x, _ = collocation.simulate(start)
@@ -48,10 +48,10 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
     if solver.executable is None:
         return solve_embedded(nlp, x, ordering(collocation.prototype) | dict(solver.options), theta)
 
-    from .executable import solve_executable
-    from .whole import whole_model
+    from .backends.executable import solve_executable
+    from .collocation.full_model import full_model
 
-    model = whole_model(collocation, x)
+    model = full_model(collocation, x)
     if fixed:
         model.theta.fix()
     return confirmed(nlp, solve_executable(Translation(model), solver))
@@ -63,7 +63,7 @@ def ordering(prototype: Prototype) -> dict[str, Any]:
     return {"mumps_pivot_order": _QAMD if thin else _METIS}
 
 
-def confirmed(nlp: Nlp, outcome: Outcome) -> Outcome:
+def confirmed(nlp: Nlp, outcome: SolverExit) -> SolverExit:
     """Another program's success is believed only if its residuals in our NLP are small."""
     if outcome.stop is not Stop.SOLVED:
         return outcome
@@ -78,11 +78,11 @@ def confirmed(nlp: Nlp, outcome: Outcome) -> Outcome:
     return replace(outcome, stop=Stop.UNCONFIRMED, status=f"scaled residual {residual:.1e}")
 
 
-def describe(solver: Solver, outcome: Outcome) -> dict[str, Any]:
+def describe(solver: Solver, outcome: SolverExit) -> dict[str, Any]:
     return {"name": solver.name, "options": dict(solver.options), "log": outcome.log}
 
 
-def judged(collocation: Collocation, outcome: Outcome, solver: dict[str, Any]) -> Attempt:
+def judged(collocation: Collocation, outcome: SolverExit, solver: dict[str, Any]) -> Attempt:
     theta = outcome.x[collocation.theta_columns]
     with np.errstate(all="ignore"):
         cost = collocation.nlp.cost(outcome.x)
@@ -92,7 +92,7 @@ def judged(collocation: Collocation, outcome: Outcome, solver: dict[str, Any]) -
 
 
 def attempt_of(
-    prototype: Prototype, outcome: Outcome, theta: Array, cost: float, solver: dict[str, Any]
+    prototype: Prototype, outcome: SolverExit, theta: Array, cost: float, solver: dict[str, Any]
 ) -> Attempt:
     timeline = prototype.timeline
     return Attempt(
@@ -121,7 +121,7 @@ def with_errors(attempt: Attempt, prototype: Prototype) -> Attempt:
         return replace(attempt, warnings=[f"The time error is unknown: {error}"])
 
 
-def _solved(coarse: Collocation, solver: Solver, start: Array) -> Outcome | None:
+def _solved(coarse: Collocation, solver: Solver, start: Array) -> SolverExit | None:
     _log.info("Solving a coarse copy for a start")
     try:
         outcome = run(

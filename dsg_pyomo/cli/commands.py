@@ -37,7 +37,7 @@ def identify(
     solution: Path | None, out: Path | None, overwrite: bool,
 ) -> int:  # fmt: skip
     """Estimate the law's parameters from the observations."""
-    from ..analysis.identify import identify, read_solution
+    from ..estimation.identify import identify
     from ..report.store import require_room, save_result
 
     problem = read_problem(source, changes)
@@ -47,6 +47,8 @@ def identify(
         require_room(out, overwrite)
     with progress():
         if solution:
+            from ..estimation.pyomo_route import read_solution
+
             result = read_solution(problem, solution)
         else:
             result = identify(problem, method, solver=solver, options=read_options(options))
@@ -97,7 +99,7 @@ def validate(
     solution: Path | None,
 ) -> int:  # fmt: skip
     """Check both paths and the optimality system against each other."""
-    from ..analysis.validation import validate
+    from ..validation.validate import validate
 
     problem, chosen = read_problem(source, changes), read_options(options)
     with progress():
@@ -116,8 +118,8 @@ def export(
     source: str, changes: Texts, as_json: bool, file: Path, no_defined_variables: bool
 ) -> None:
     """Write the whole NLP as AMPL .nl or GAMS .gms."""
-    from ..allatonce.collocation import collector_paused
-    from ..allatonce.export import export
+    from ..allatonce.collocation.prototype import collector_paused
+    from ..estimation.pyomo_route import export
 
     problem = read_problem(source, changes)
     with progress(), collector_paused():
@@ -131,7 +133,7 @@ def export(
 @flags.on_a_problem
 def diagnose(source: str, changes: Texts, as_json: bool) -> int:
     """Forecast size and memory, and run IDAES's diagnostics."""
-    from ..allatonce.diagnostics import diagnose
+    from ..estimation.pyomo_route import diagnose
 
     with progress():
         diagnosis = diagnose(read_problem(source, changes))
@@ -158,11 +160,11 @@ def study(
     source: str, changes: Texts, as_json: bool, sweep: Texts, options: Texts, **rest: Any
 ) -> int:
     """Run a sweep, a multistart, a profile or a bootstrap."""
-    from ..analysis.studies import study
     from ..report.study_files import save_study
+    from ..studies.study import study
 
     problem = read_problem(source, changes)
-    with progress("dsg_pyomo.analysis.runner"):
+    with progress("dsg_pyomo.studies.runner"):
         found = study(problem, sweep=read_sweep(sweep), options=read_options(options), **rest)
     if rest["out"]:
         click.echo(f"Wrote {save_study(found, rest['out'])} and its .csv.", err=True)
@@ -176,13 +178,13 @@ def study(
 @flags.as_json
 def paper(out: Path | None, method: str, as_json: bool) -> int:
     """Reproduce the paper. --method is that of Table 1."""
-    from ..analysis.paper import reproduce
     from ..files import require_writable
-    from ..report.paper_files import save_paper
+    from ..paper.experiments import reproduce
+    from ..paper.files import save_paper
 
     if out:
         require_writable(out)
-    with progress("dsg_pyomo.analysis.paper"):
+    with progress("dsg_pyomo.paper.experiments"):
         found = reproduce(method)
         if out:
             save_paper(found, out)
@@ -218,10 +220,10 @@ def models(name: str | None, as_json: bool) -> None:
 @flags.as_json
 def solvers(names: Texts, as_json: bool) -> int:
     """Try the known solvers, or the named ones, on a tiny problem."""
-    from ..allatonce.probe import probe
-    from ..allatonce.solvers import bundled_profiles
+    from ..allatonce.backends.profiles import bundled_profiles
+    from ..allatonce.selftest import self_test
 
-    with progress("dsg_pyomo.allatonce.probe"):
-        rows = [probe(name)._asdict() for name in names or bundled_profiles()]
+    with progress("dsg_pyomo.allatonce.selftest"):
+        rows = [self_test(name)._asdict() for name in names or bundled_profiles()]
     display.show(as_json, {"solvers": rows}, lambda: display.table(rows))
     return not (all if names else any)(row["works"] for row in rows)

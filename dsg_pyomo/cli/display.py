@@ -9,12 +9,12 @@ import click
 
 if TYPE_CHECKING:
     from ..allatonce.diagnostics import Diagnosis
-    from ..analysis.paper import Reproduction
-    from ..analysis.result import Result
-    from ..analysis.runner import Run
-    from ..analysis.studies import Study
-    from ..analysis.verdict import Validation
     from ..discretization.solution import Solution
+    from ..estimation.result import Result
+    from ..paper.experiments import Reproduction
+    from ..studies.runner import Run
+    from ..studies.study import Study
+    from ..validation.records import Validation
 
 _MOST_ROWS = 30
 _MOST_WARNINGS = 3

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from .. import limits
 from ..errors import InputError
-from ..problem import limits
 
 
 def memory_bytes() -> int:

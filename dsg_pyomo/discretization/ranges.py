@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..problem.derivative import derivative
+from ..formulas.derivative import derivative
 from ..problem.signals import breakpoints
 from ..problem.statement import KEYS, Statement
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array
 from ..errors import InputError
-from ..problem import limits
+from ..formulas.derivative import derivative
+from ..formulas.formula import COMPARISONS, Formula
 from ..problem.coefficients import Coefficients
-from ..problem.derivative import derivative
-from ..problem.formula import COMPARISONS, Formula
 from ..problem.parameters import power_of_ten
 from ..problem.schema import Problem
 from ..problem.sections import Discretization
@@ -31,12 +31,13 @@ class System:
 
     def __init__(
         self,
+        problem: Problem,
         statement: Statement,
         settings: Discretization | None = None,
         cover: Iterable[Array] = (),
     ) -> None:
         """The viscosity covers the start, the prior, the truth and each θ in `cover`."""
-        self.statement, self.problem = statement, statement.problem
+        self.statement, self.problem = statement, problem
         self.parameters = statement.parameters
         self.settings = settings = settings or self.problem.discretization
         self.end_time = self.problem.equation.end_time
@@ -76,8 +77,8 @@ class System:
         statement = Statement(problem)
         statement.check_identifiable()
         if not isinstance(statement.data, Coefficients):
-            return cls(statement, cover=cover)
-        system = cls(statement, statement.data.settings_for(problem), cover)
+            return cls(problem, statement, cover=cover)
+        system = cls(problem, statement, statement.data.settings_for(problem), cover)
         theirs = statement.data.origin.get("viscosity", 0.0)
         adopt = system.settings.viscosity is None and theirs >= system.speed and theirs > 0
         return system.with_viscosity(theirs) if adopt else system
@@ -156,14 +157,17 @@ class System:
     def resolved_problem(self, **chosen: int) -> Problem:
         """The problem with its data inside, and with the settings that were chosen for it."""
         settings = self.settings.model_dump() | {"viscosity": self.viscosity} | chosen
-        return self.statement.self_contained({"discretization": settings})
+        return self.problem.with_overrides(
+            self.statement.inline_data() | {"discretization": settings}
+        )
 
     def portable_problem(self) -> Problem:
         """The problem with its data inside, and with no more settings than those data fix."""
         data = self.statement.data
         adopted = isinstance(data, Coefficients) and self.viscosity == data.origin.get("viscosity")
-        return self.statement.self_contained(
-            {"discretization.viscosity": self.viscosity} if adopted else {}
+        return self.problem.with_overrides(
+            self.statement.inline_data()
+            | ({"discretization.viscosity": self.viscosity} if adopted else {})
         )
 
     @cached_property

@@ -4,17 +4,16 @@ import json
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
+from .. import limits
 from ..arrays import Array
 from ..errors import InputError
-from . import limits
-from .sections import Discretization
-
-if TYPE_CHECKING:
-    from .schema import Problem
+from ..messages import explain
+from .sections import Discretization, Sections
 
 FORMAT_VERSION = 1
 
@@ -36,7 +35,7 @@ class Coefficients:
             "random_degree": random_modes - 1,
         }
 
-    def settings_for(self, problem: "Problem") -> Discretization:
+    def settings_for(self, problem: Sections) -> Discretization:
         """The problem's settings, with this mesh where they are silent."""
         stated = problem.discretization.model_dump(exclude_unset=True)
         ours, theirs = stated | origin_of(problem), self.mesh | self.origin
@@ -46,10 +45,13 @@ class Coefficients:
                     f"the observed coefficients, of shape {self.values.shape}, have {key} = "
                     f"{theirs[key]}, but the problem has {ours[key]}. Make the two agree."
                 )
-        return problem.with_overrides({"discretization": stated | self.mesh}).discretization
+        try:
+            return Discretization(**stated | self.mesh)
+        except ValidationError as error:
+            raise InputError(f"discretization.{explain(error, Discretization)}") from None
 
 
-def origin_of(problem: "Problem") -> dict[str, Any]:
+def origin_of(problem: Sections) -> dict[str, Any]:
     """What gives coefficients their meaning, apart from their shape."""
     return {
         "domain": list(problem.equation.domain),

@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Array
-from .formula import Formula
-from .parser import parse
+from ..formulas.formula import Formula
+from ..formulas.parser import parse
 
 Matrix = tuple[tuple[int, int], tuple[int, int]]
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .. import limits
 from ..errors import InputError, unknown
 from ..files import PathLike, bundled, decode, read_bytes
-from . import limits
 from .overrides import overridden
 from .schema import Problem
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..errors import InputError
+from ..tables.columns import Columns, read_columns
 from .sections import Equation, Observations
-from .tables import Columns, read_columns
 
 COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error")
 

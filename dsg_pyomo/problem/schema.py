@@ -3,41 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import ValidationError
 
 from ..errors import InputError
-from . import limits
-from .messages import explain
+from ..messages import explain
 from .overrides import overridden
-from .sections import (
-    Discretization,
-    Equation,
-    Observations,
-    Optimizer,
-    Section,
-    Text,
-    Uncertainty,
-    Unknown,
-    Values,
-)
+from .sections import Sections
 from .statement import Statement
 
 
-class Problem(Section):
+class Problem(Sections):
     """An identification problem. The arguments are the sections of a problem file, as dicts.
 
     Data may be arrays: ``observations={"t": ..., "x": ..., "mean": ...}``,
     ``observations={"coefficients": ...}``, or ``{"x": ..., "value": ...}`` as initial data.
     """
-
-    title: Text = ""
-    equation: Equation
-    constants: Values = Field(default={})
-    unknowns: dict[str, Unknown] = Field(default={}, max_length=limits.UNKNOWNS)
-    uncertainty: Uncertainty
-    observations: Observations | None = None
-    discretization: Discretization = Field(default_factory=Discretization)
-    optimizer: Optimizer = Field(default_factory=Optimizer)
 
     def __init__(self, /, **sections: Any) -> None:
         if isinstance(sections.get("observations"), dict) and not sections["observations"]:

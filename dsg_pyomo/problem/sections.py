@@ -2,79 +2,33 @@
 
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Discriminator,
     Field,
     Tag,
     model_validator,
 )
 
+from .. import limits
 from ..errors import InputError, unknown
-from . import limits
+from ..fields import (
+    Bounds,
+    Column,
+    Count,
+    Entry,
+    Number,
+    Positive,
+    Section,
+    Text,
+    Values,
+    Whole,
+    as_lists,
+    increasing,
+)
+from ..tables.source import Table
 from .laws import LAWS, Law
-
-
-def _no_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise InputError("a number is needed here, not true or false.")
-    return value
-
-
-def as_lists(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _as_column(value: Any) -> Any:
-    """A list with None for each missing entry. A single number stands for all rows."""
-    entries = as_lists(value)
-    entries = entries if isinstance(entries, list | tuple) else [entries]
-    return [None if isinstance(e, float) and np.isnan(e) else _no_flag(e) for e in entries]
-
-
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) or hasattr(value, "__fspath__") else value
-
-
-def _increasing(pair: tuple[float, float]) -> tuple[float, float]:
-    if not pair[0] < pair[1]:
-        raise InputError(f"the first number must be below the second, but they are {list(pair)}.")
-    return pair
-
-
-Number = Annotated[float, BeforeValidator(_no_flag), Field(allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(_no_flag)]
-Count = Annotated[Whole, Field(ge=1, le=10**18)]
-Text = Annotated[str, BeforeValidator(_as_text)]
-Bounds = Annotated[tuple[float, float], AfterValidator(_increasing)]
-Entry = Annotated[float, Field(allow_inf_nan=False)]
-Column = Annotated[
-    list[Entry | None], Field(max_length=limits.TABLE_ROWS), BeforeValidator(_as_column)
-]
-Values = dict[str, Number]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, defer_build=True, ser_json_inf_nan="strings"
-    )
-
-
-class Table(Section):
-    """Columns in a file, or written out."""
-
-    file: Text | None = None
-    columns: dict[str, str] = {}
-    sheet: Text | None = None
-    decimal: Literal[".", ","] | None = None
-    t: Column | None = None
-    x: Column | None = None
-    value: Column | None = None
 
 
 def _form(value: Any) -> str:
@@ -95,7 +49,7 @@ class Ends(Section):
 class Equation(Section):
     flux: Text
     initial: Signal
-    domain: Annotated[tuple[Number, Number], AfterValidator(_increasing)]
+    domain: Annotated[tuple[Number, Number], AfterValidator(increasing)]
     end_time: Positive
     boundary: Annotated[
         Annotated[Literal["periodic", "outflow"], Tag("<text>")] | Annotated[Ends, Tag("<table>")],
@@ -192,3 +146,16 @@ class Optimizer(Section):
     tolerance: Positive | None = None
     max_iterations: Annotated[Whole, Field(ge=0)] = 500
     initial_step: Positive | None = None
+
+
+class Sections(Section):
+    """A problem whose sections have not yet been checked against each other."""
+
+    title: Text = ""
+    equation: Equation
+    constants: Values = Field(default={})
+    unknowns: dict[str, Unknown] = Field(default={}, max_length=limits.UNKNOWNS)
+    uncertainty: Uncertainty
+    observations: Observations | None = None
+    discretization: Discretization = Field(default_factory=Discretization)
+    optimizer: Optimizer = Field(default_factory=Optimizer)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .formula import COMPARISONS, KINKS, Algebra, Formula
-from .sections import Table
-from .tables import read_columns
+from ..formulas.formula import COMPARISONS, KINKS, Algebra, Formula
+from ..tables.columns import read_columns
+from ..tables.source import Table
 
 _SEARCH_POINTS = 4097
 _BISECTIONS = 60

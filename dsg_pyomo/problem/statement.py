@@ -3,22 +3,20 @@
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, shown
+from ..formulas.formula import COMPARISONS, KINKS, Formula
+from ..formulas.parser import FUNCTIONS, parse
+from ..tables.source import Table
 from .coefficients import Coefficients, checked, read_coefficients
-from .formula import COMPARISONS, KINKS, Formula
 from .measurements import Measurements, read_measurements
 from .parameters import Parameters
-from .parser import FUNCTIONS, parse
-from .sections import Ends, Table, Uncertainty
+from .sections import Ends, Sections, Uncertainty
 from .signals import Interpolant, Signal, read_interpolant
-
-if TYPE_CHECKING:
-    from .schema import Problem
 
 KEYS = {
     "flux": "equation.flux",
@@ -32,7 +30,7 @@ _RESERVED = ("u", "xi", "x", "t", "pi", "and", "or", "outflow", "periodic", *FUN
 
 
 class Statement:
-    def __init__(self, problem: "Problem") -> None:
+    def __init__(self, problem: Sections) -> None:
         self.problem = problem
         self.law = problem.uncertainty.law
         self._check_names()
@@ -114,8 +112,8 @@ class Statement:
             if isinstance(table, Interpolant | Measurements) and table.left_out
         ]
 
-    def self_contained(self, overrides: dict[str, Any]) -> "Problem":
-        """A copy of the problem, with these overrides, that holds its data and needs no file."""
+    def inline_data(self) -> dict[str, Any]:
+        """The overrides with which the problem holds its data and needs no file."""
         inline: dict[str, Any] = {
             KEYS[place]: {signal.coordinate: signal.points, "value": signal.values}
             for place, signal in self.signals.items()
@@ -125,7 +123,7 @@ class Statement:
             inline["observations"] = self.data.as_section()
         elif self.data:
             inline["observations"] = {"coefficients": self.data.values}
-        return self.problem.with_overrides(inline | overrides)
+        return inline
 
     @staticmethod
     def _switched_by(signal: Signal, operations: tuple[str, ...], names: set[str]) -> str | None:

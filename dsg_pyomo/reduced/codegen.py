@@ -5,8 +5,8 @@ from typing import Any
 
 from ..arrays import Array
 from ..discretization.system import System
-from ..problem.derivative import derivative
-from ..problem.formula import SMOOTH_FUNCTIONS, Formula, Recorder
+from ..formulas.derivative import derivative
+from ..formulas.formula import SMOOTH_FUNCTIONS, Formula, Recorder
 from .job import RING
 
 _TEMPLATES = {

@@ -13,7 +13,7 @@ from ..errors import SolveError
 from ..problem.coefficients import Coefficients
 from .integrator import Adjoint, Integrator, Watcher
 from .stepping import Stepping
-from .sweep import Pull
+from .traversal import Pull
 
 _SWEEPS_PER_FIT = 100
 _DIFFERENCE_STEP = 1e-5  # balances the truncation and rounding errors of a central difference

@@ -10,14 +10,14 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.misfit import MomentMisfit
 from ..discretization.system import System
-from ..problem.derivative import derivative
-from ..problem.formula import Formula
+from ..formulas.derivative import derivative
+from ..formulas.formula import Formula
 from ..problem.signals import Signal
 from ..problem.statement import SIDES
+from ..threads import for_each, groups
 from .codegen import SplitFlux, scheme_source
 from .stepping import Stepping
-from .sweep import Pull, Sweep
-from .threads import for_each, groups
+from .traversal import Pull, Traversal
 
 # Called with a group, a step, and the cost's gradient with respect to the group's states there.
 Watcher = Callable[[slice, int, Array], None]
@@ -69,7 +69,7 @@ class Integrator:
         samples = np.zeros((*final.shape[:2], len(self.probes.cells)))
 
         def work(group: slice) -> None:
-            sweep = Sweep(self, theta, group, self.kind)
+            sweep = Traversal(self, theta, group, self.kind)
             sweep.forward(samples[group])
             final[group] = sweep.states
 
@@ -91,7 +91,7 @@ class Integrator:
         of_initial = _slopes(statement.initial, statement.moved)
 
         def work(group: slice) -> None:
-            sweep = Sweep(self, theta, group, kind)
+            sweep = Traversal(self, theta, group, kind)
             part = Pull(pull.weights[group], pull.target[group], pull.samples[group])
             for step, job in sweep.there_and_back(part, segment_steps):
                 for side, slopes in of_ends.items():

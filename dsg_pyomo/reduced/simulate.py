@@ -23,7 +23,7 @@ def simulate(problem: Problem, at: Mapping[str, float] | None = None) -> Solutio
     parameters = statement.parameters
     default = np.where(parameters.free, parameters.prior, parameters.start)
     theta = parameters.vector(at or {}, default if statement.truth is None else statement.truth)
-    system = System(statement, cover=[theta])
+    system = System(problem, statement, cover=[theta])
     states, _ = Integrator(system, Stepping.of(system)).forward(theta)
     if not np.abs(states).max() <= _LARGEST_OVERSHOOT * max(
         system.ranges(theta).size, system.state_scale

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array, Indices
 from ..discretization.capacity import require_capacity
 from ..discretization.system import System
 from ..discretization.times import INSIDE, locate, time_grid
 from ..errors import InputError
-from ..problem import limits
 
 # By order: the Shu-Osher weight of a step's first state, the stage times, the Butcher weights.
 _KEEP = {1: [0.0], 2: [0.0, 1 / 2], 3: [0.0, 3 / 4, 1 / 3]}

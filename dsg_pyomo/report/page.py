@@ -6,8 +6,9 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..analysis.result import Result
-from ..problem.sections import Ends, Table
+from ..estimation.result import Result
+from ..problem.sections import Ends
+from ..tables.source import Table
 
 _CAPTIONS = {
     "fit.png": "Fit",

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.result import Fit, Result
 from ..arrays import Array, Mask
+from ..estimation.result import Fit, Result
 from .style import COLOURS, label, new_figure
 
 _MOST_MARKED = 80

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from ..analysis.result import Fit, Result
 from ..discretization.solution import Solution
 from ..discretization.system import System
 from ..errors import InputError, SolveError
+from ..estimation.result import Fit, Result
 from ..files import PathLike, decode, read_bytes, require_writable, staged
+from ..messages import explain
 from ..problem.measurements import Measurements
-from ..problem.messages import explain
 from .spreadsheets import write_csv
 
 FORMAT_VERSION = 1

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..analysis.runner import Run
-from ..analysis.studies import Study
 from ..files import staged
+from ..studies.runner import Run
+from ..studies.study import Study
 from .spreadsheets import write_csv
 
 FORMAT_VERSION = 1

@@ -1,0 +1,1 @@
+"""Where a solver is called: the embedded IPOPT, executables, and their profiles."""

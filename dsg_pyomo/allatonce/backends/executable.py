@@ -1,0 +1,103 @@
+"""Any AMPL-protocol solver as a child process, on the .nl file that Pyomo writes."""
+
+import logging
+import re
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ..exchange.ampl import read_sol, write_nl
+from ..stops import SolverExit, Stop, ran_out_of_memory
+from ..translation.nlp import Translation
+from .profiles import Solver
+
+_log = logging.getLogger(__name__)
+_ITERATION_ROW = re.compile(r"^ *(\d+)r? +(-?\d\.\d+e[+-]\d+) ", re.MULTILINE)
+
+
+def solve_executable(translation: Translation, solver: Solver) -> SolverExit:
+    """Solve the model from its current values. The outcome is in the translation's order."""
+    x = translation.values()
+    with tempfile.TemporaryDirectory(prefix="dsg-pyomo-") as folder:
+        nl = Path(folder, "model.nl")
+        written = write_nl(translation.model, nl, scaled=True)
+        code, log = _run(solver, nl)
+        if not nl.with_suffix(".sol").exists() or code < 0:
+            return _without_answer(solver, code, log, x)
+        answer = read_sol(nl.with_suffix(".sol"))
+
+    scaling, multipliers = written.scaling, None
+    if len(answer.values) == len(written.variables):
+        values = answer.values / (scaling.variables if scaling else 1)
+        _scatter(x, translation.column_of, written.variables, values)
+    if answer.multipliers is not None and len(answer.multipliers) == len(written.constraints):
+        factors = np.array(scaling.constraints) / scaling.objectives[0] if scaling else 1
+        multipliers = np.zeros(len(translation.constraints))
+        _scatter(multipliers, translation.row_of, written.constraints, answer.multipliers * factors)
+    out_of_memory = answer.stop is not Stop.SOLVED and ran_out_of_memory(log)
+    rows = _ITERATION_ROW.findall(log)
+    return SolverExit(
+        Stop.OUT_OF_MEMORY if out_of_memory else answer.stop,
+        answer.status,
+        x,
+        multipliers,
+        iterations=int(rows[-1][0]) if rows else 0,
+        log=log,
+    )
+
+
+def _run(solver: Solver, nl: Path) -> tuple[int, str]:
+    words = [f"{key}={value}" for key, value in solver.options.items()]
+    try:
+        process = subprocess.Popen(
+            [str(solver.executable), str(nl), "-AMPL", *words],
+            cwd=nl.parent,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+    except OSError as error:
+        raise InputError(
+            f"{solver.executable} does not run: {error.strerror}. {solver.remedy}"
+        ) from None
+    lines = []
+    with process:
+        try:
+            for line in process.stdout or ():
+                lines.append(line)
+                if row := _ITERATION_ROW.match(line):
+                    _log.debug("%s iteration %s: scaled cost %s", solver.name, *row.groups())
+            process.wait()
+        finally:
+            process.kill()  # after Ctrl-C; otherwise it has ended already
+    return process.returncode, "".join(lines)
+
+
+def _without_answer(solver: Solver, code: int, log: str, x: Array) -> SolverExit:
+    if ran_out_of_memory(log):
+        return SolverExit(Stop.OUT_OF_MEMORY, f"exit status {code}", x, log=log)
+    # A wrapper script passes a signal on as 128 + its number, or as its negative modulo 256.
+    number = -code if code < 0 else code - 128 if code < 192 else 256 - code
+    if number in (signal.SIGTERM, getattr(signal, "SIGKILL", None)):
+        return SolverExit(Stop.KILLED, f"signal {number}", x, log=log)
+    if code < 0:
+        return SolverExit(Stop.CRASHED, f"signal {number}", x, log=log)
+    last_words = " ".join(" ".join(log.splitlines()[-3:]).split())[:300]
+    raise InputError(
+        f"{solver.executable} ended with status {code} and no solution: {last_words!r}. "
+        f"If its options are right, it is broken. {solver.remedy}"
+    )
+
+
+def _scatter(target: Array, position: dict[int, int], components: list[Any], values: Array) -> None:
+    for component, value in zip(components, values, strict=True):
+        if id(component) in position:  # a derivative variable is not, nor is its equation
+            target[position[id(component)]] = value

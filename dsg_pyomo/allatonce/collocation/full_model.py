@@ -1,0 +1,65 @@
+"""The whole Pyomo model, with every bundle, initialized."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...arrays import Array
+from ...discretization.system import System
+from ...errors import InputError
+from ..model.formulation import Formulation, bundle_numbers
+from ..model.scaling import add_cost_scaling, add_scaling
+from ..model.timeline import Timeline
+from .forecast import Forecast
+from .prototype import Collocation, collector_paused
+from .time_elements import choose_prototype, fewest_elements
+
+_log = logging.getLogger(__name__)
+_ORIGIN = "_dsg_pyomo_origin"
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    system: System
+    timeline: Timeline
+
+
+def initialized_model(system: System) -> Any:
+    """Feasible at the start."""
+    Forecast.of(system, fewest_elements(system)).require_buildable()
+    collocation = choose_prototype(system).whole
+    return full_model(collocation, collocation.simulate(system.parameters.start)[0])
+
+
+@collector_paused()
+def full_model(collocation: Collocation, x: Array) -> Any:
+    system, prototype = collocation.system, collocation.prototype
+    Forecast.of(system, collocation.timeline.elements).require_buildable()
+    _log.info("Building the whole Pyomo model")
+    numbers = bundle_numbers(system.bundles, collocation.target)
+    model = Formulation(system, collocation.timeline, prototype.misfit, numbers).model
+    add_scaling(model, system)
+    add_cost_scaling(model, system, prototype.pilot)
+
+    bundles = list(model.bundle.values())
+    for blocks, template in (([model], prototype.model), (bundles, prototype.bundle)):
+        for name, component in template.component_map(pyo.Var).items():
+            indices = list(component)
+            values = collocation.translation.evaluate(
+                [component[i] for i in indices], x, len(bundles)
+            )
+            for block, row in zip(blocks, values, strict=False):
+                namesake = block.component(name)
+                for index, value in zip(indices, row.tolist(), strict=True):
+                    namesake[index].set_value(value, skip_validation=True)
+    setattr(model, _ORIGIN, Origin(system, collocation.timeline))
+    return model
+
+
+def origin_of(model: Any) -> Origin:
+    origin = getattr(model, _ORIGIN, None)
+    if not isinstance(origin, Origin):
+        raise InputError("this is no model from build_model. Start from build_model(problem).")
+    return origin

@@ -1,0 +1,55 @@
+"""Bringing a far start within IPOPT's reach.
+
+IPOPT moves the states along their tangents. That fails while a front is several cells from its
+place: the iterates then wander for hundreds of iterations. Gauss-Newton steps that solve the
+model's equations anew at each θ have no such trouble. They stop as soon as the tangents predict
+a full step, and leave that step to IPOPT, so a good start is not moved at all.
+"""
+
+import logging
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.misfit import Linearization
+from ...errors import SolveError
+from .prototype import Collocation
+
+_log = logging.getLogger(__name__)
+
+_STEPS = 20
+_HALVINGS = 4
+_NONLINEARITY = 0.25  # the largest error of the prediction, relative to the predicted change
+
+
+def approach(collocation: Collocation, start: Array) -> Array:
+    parameters = collocation.system.parameters
+    here = collocation.linearize(start)
+    for count in range(_STEPS):
+        step = here.shift(here.gradient())
+        length = np.abs(step / parameters.size[parameters.free]).max(initial=0)
+        if length < 1e-4:
+            break
+        for halvings in range(_HALVINGS + 1):
+            there = _moved(collocation, here, step / max(length, 1) / 2**halvings)
+            if there is not None and there.cost() < here.cost():
+                break
+        else:
+            break
+        assert there is not None
+        predicted = here.jacobian @ (there.theta - here.theta)[parameters.free]
+        error = np.linalg.norm(there.residuals - here.residuals - predicted)
+        if length <= 1 and not halvings and error <= _NONLINEARITY * np.linalg.norm(predicted):
+            break
+        _log.debug("Gauss-Newton step %d: cost %.6g", count + 1, there.cost())
+        here = there
+    return here.theta
+
+
+def _moved(collocation: Collocation, here: Linearization, step: Array) -> Linearization | None:
+    parameters, theta = here.parameters, here.theta.copy()
+    theta[parameters.free] += step
+    try:
+        return collocation.linearize(np.clip(theta, parameters.lower, parameters.upper))
+    except SolveError:
+        return None

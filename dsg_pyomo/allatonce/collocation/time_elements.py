@@ -1,0 +1,89 @@
+"""How many time elements a problem needs, and what error they leave in the estimate."""
+
+import logging
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.misfit import Linearization
+from ...discretization.system import System
+from ...discretization.times import time_grid
+from ...problem.measurements import Measurements
+from ..model.timeline import Timeline
+from .forecast import Forecast
+from .prototype import Prototype, require_no_limiter
+
+_log = logging.getLogger(__name__)
+_MANY_BUNDLES = 32
+
+
+def fewest_elements(system: System) -> int:
+    """The user's number, or else the one from which the search starts."""
+    stated = system.settings.time_elements
+    doublings = math.floor(math.log2(max(min(system.courant_number, 1e18) / 64, 1)))
+    return stated or max(2**doublings, min(len(system.jump_times) + 1, 64))
+
+
+def prototype_with(system: System, elements: int) -> Prototype:
+    require_no_limiter(system)
+    Forecast.of(system, elements).require_solvable()
+    grid = time_grid(system.end_time, elements, system.jump_times)
+    return Prototype(system, Timeline(grid, system.settings.collocation_points))
+
+
+def choose_prototype(system: System) -> Prototype:
+    """Double the elements until a simulation no longer changes enough to move the estimate.
+
+    The choice needs no optimization, so `identify` and `export` discretize alike.
+    """
+    elements = fewest_elements(system)
+    coarse = prototype_with(system, elements)
+    if system.settings.time_elements:
+        return coarse
+    _log.info("Choosing the number of time elements")
+    earlier = math.inf
+    while elements < max(2 * system.courant_number, 32):
+        excess = _excess(system, elements, coarse.pilot, coarse.refined.pilot)
+        if excess <= 1:
+            # With few bundles, another prototype would cost more than a smaller solve saves.
+            if math.isinf(earlier) or not excess or len(system.bundles) < _MANY_BUNDLES:
+                break
+            # Half as many were too few; the two errors tell how many in between would do.
+            share = math.log(earlier) / math.log(earlier / excess)
+            elements = math.ceil(elements / 2 * 2**share)
+            break
+        elements, coarse, earlier = 2 * elements, coarse.refined, excess
+        Forecast.of(system, elements).require_solvable()
+    # Between jumps, halved elements differ from those that asking for this number would give.
+    reusable = elements == coarse.timeline.elements and not len(system.jump_times)
+    return coarse if reusable else prototype_with(system, elements)
+
+
+def time_error(prototype: Prototype, linearization: Linearization) -> Array:
+    """How far the estimate would move with twice the time elements: one Gauss-Newton step."""
+    refined = prototype.refined.sample.linearize(linearization.theta)
+    return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
+
+
+def _excess(
+    system: System, elements: int, coarse: Linearization | None, fine: Linearization | None
+) -> float:
+    """How far the difference of two simulations would move the estimate, in tolerances."""
+    if coarse is None or fine is None:
+        return math.inf
+    difference, parameters = coarse.residuals - fine.residuals, system.parameters
+    sensitivity = np.sqrt(np.abs(np.diag(fine.inverse_hessian())))
+    # At this θ the difference may by chance be orthogonal to the Jacobian's columns.
+    shift = np.maximum(
+        np.abs(fine.shift(fine.jacobian.T @ difference)),
+        0.05 * np.linalg.norm(difference) * sensitivity,
+    )
+    # Ask for 1e-4 where that is cheap, down to 5e-3 in a large model, and never for less than a
+    # tenth of the standard error, which stated errors make known in advance.
+    relative = np.clip(3e-8 * Forecast.of(system, elements).variables, 1e-4, 5e-3)
+    tolerance = relative * parameters.size[parameters.free]
+    data = system.statement.data
+    if isinstance(data, Measurements) and data.errors_are_stated:
+        tolerance = np.clip(0.1 * sensitivity, tolerance, tolerance / relative * 5e-3)
+    return float((shift / tolerance).max(initial=0))

@@ -1,0 +1,1 @@
+"""Linear and nonlinear solves that use the model's stages."""

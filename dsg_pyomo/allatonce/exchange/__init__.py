@@ -1,0 +1,1 @@
+"""Files for and from other solvers: .nl, .gms and .sol."""

@@ -1,0 +1,1 @@
+"""The Pyomo DAE model: the only statement of the all-at-once problem."""

@@ -1,0 +1,53 @@
+"""Formulas as Pyomo expressions."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from ...formulas.formula import ARITHMETIC, NUMPY, SMOOTH_FUNCTIONS, Algebra
+from ...problem.signals import Signal
+
+
+def _unless_numeric(name: str, symbolic: Callable[..., Any]) -> Callable[..., Any]:
+    """NumPy's operation on plain numbers: a branch that `where` drops may be NaN, but not raise."""
+
+    def operation(*operands: Any) -> Any:
+        if isinstance(operands[0], float) and isinstance(operands[-1], float):
+            with np.errstate(all="ignore"):
+                return float(NUMPY[name](*map(np.float64, operands)))
+        return symbolic(*operands)
+
+    return operation
+
+
+_SYMBOLIC: Algebra = {
+    **ARITHMETIC,
+    **{name: getattr(pyo, name) for name in SMOOTH_FUNCTIONS},
+    "truediv": lambda a, b: a * np.inf if isinstance(b, float) and not b else a / b,
+    # Through abs, which every export format has.
+    "abs": abs,
+    "min": lambda a, b: 0.5 * (a + b - abs(a - b)),
+    "max": lambda a, b: 0.5 * (a + b + abs(a - b)),
+}
+
+# A condition depends on x, t and constants alone, so it is decided while the model is built.
+_PYOMO: Algebra = {
+    **{name: _unless_numeric(name, operation) for name, operation in _SYMBOLIC.items()},
+    "number": float,
+    "lt": lambda a, b: float(a < b),
+    "le": lambda a, b: float(a <= b),
+    "where": lambda condition, a, b: a if condition else b,
+}
+
+
+def as_expression(signal: Signal, symbols: Mapping[str, Any]) -> Any:
+    return signal.evaluate(symbols, _PYOMO)
+
+
+def linear(weights: Iterable[float], variables: Iterable[Any]) -> Any:
+    """Σ weight × variable, several times faster than with Pyomo's operators."""
+    terms = zip(weights, variables, strict=True)
+    return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])

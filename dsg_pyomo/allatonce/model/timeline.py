@@ -1,0 +1,66 @@
+"""Time as the model sees it: the element index, so that pyomo.dae's rounding does no harm."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from ...arrays import Array, Indices
+from ...discretization.times import INSIDE, halved, locate
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Its *points* are the start, and then the Radau points of each time element."""
+
+    grid: Array  # the ends of the time elements, in the problem's unit
+    collocation_points: int
+
+    @property
+    def elements(self) -> int:
+        return len(self.grid) - 1
+
+    @property
+    def order(self) -> int:
+        """At the ends of elements."""
+        return 2 * self.collocation_points - 1
+
+    @cached_property
+    def nodes(self) -> Array:
+        """An element's start and its Radau points, on [0, 1]."""
+        series = [0] * (self.collocation_points - 1) + [-1, 1]
+        return np.array([0, *(np.sort(legendre.legroots(series).real)[:-1] + 1) / 2, 1])
+
+    @cached_property
+    def lengths(self) -> Array:
+        """Of the element of each point after the start."""
+        return np.repeat(np.diff(self.grid), self.collocation_points)
+
+    @cached_property
+    def times(self) -> Array:
+        """Of each point after the start; an element's last point lies just inside it."""
+        offsets = np.tile(np.minimum(self.nodes[1:], 1 - INSIDE), self.elements)
+        return np.repeat(self.grid[:-1], self.collocation_points) + self.lengths * offsets
+
+    @cached_property
+    def weights(self) -> Array:
+        """Radau's quadrature weights on [0, 1], for each point after the start."""
+        moments = 1 / np.arange(1, self.collocation_points + 1)
+        powers = polynomial.polyvander(self.nodes[1:], self.collocation_points - 1)
+        return np.tile(np.linalg.solve(powers.T, moments), self.elements)
+
+    def refined(self) -> "Timeline":
+        return Timeline(halved(self.grid), self.collocation_points)
+
+    def interpolation(self, times: Array, from_start: bool = True) -> tuple[Indices, Array]:
+        """The collocation polynomial at `times`: which points it uses, and with what weights.
+
+        Without `from_start`, the polynomial of one degree less through the Radau points alone.
+        """
+        element, fraction = locate(self.grid, times)
+        used = np.arange(0 if from_start else 1, self.collocation_points + 1)
+        inverse = np.linalg.inv(polynomial.polyvander(self.nodes[used], len(used) - 1))
+        weights = polynomial.polyvander(fraction, len(used) - 1) @ inverse
+        weights[np.abs(weights) < 1e-13] = 0
+        return element[:, None] * self.collocation_points + used, weights

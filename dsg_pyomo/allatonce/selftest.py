@@ -1,0 +1,38 @@
+"""Does a solver work here? A tiny real solve with a known answer tells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discretization.system import System
+from ..errors import InputError
+from ..problem.loading import load
+from .backends.profiles import find_solver
+from .collocation.time_elements import choose_prototype
+from .solve import run
+from .stops import Stop
+
+_TINY = {
+    "discretization": {"cells": 4, "random_elements": 1, "random_degree": 1, "time_elements": 1},
+    "uncertainty.prior_weight": 0,
+}
+
+
+class SelfTest(NamedTuple):
+    name: str
+    works: bool
+    detail: str
+
+
+def self_test(name: str) -> SelfTest:
+    system = System.for_fit(load("burgers", _TINY))
+    collocation = choose_prototype(system).whole
+    try:
+        solver = find_solver(name)
+        outcome = run(collocation, solver, system.parameters.start)
+    except InputError as error:
+        return SelfTest(name, False, str(error))
+    error_in_theta = np.abs(outcome.x[collocation.theta_columns] - system.statement.truth).max()
+    if outcome.stop is Stop.SOLVED and error_in_theta < 1e-5:
+        return SelfTest(name, True, str(solver.executable or "in process"))
+    return SelfTest(name, False, f"it failed a tiny problem [{outcome.status}]. {solver.remedy}")

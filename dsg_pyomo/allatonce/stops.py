@@ -1,0 +1,66 @@
+"""Why a solver stopped, and how that is told to the user."""
+
+import re
+from dataclasses import dataclass, field
+from enum import Enum
+
+from ..arrays import Array
+from ..discretization.attempt import Iterate
+
+
+class Stop(Enum):
+    SOLVED = "found a local minimum."
+    ACCEPTABLE = (
+        'stopped at a merely "acceptable" point: it could not reach its tolerance, so this is no '
+        "estimate. Look for a kink in a formula, or loosen the option tol."
+    )
+    INFEASIBLE = (
+        "found the constraints locally infeasible. Check any constraints, bounds and fixed "
+        "variables that you added, or raise discretization.time_elements."
+    )
+    ITERATION_LIMIT = "reached its iteration limit. Raise the option max_iter, or start closer."
+    TIME_LIMIT = "reached its time limit. Raise the option max_wall_time or max_cpu_time."
+    OUT_OF_MEMORY = (
+        "ran out of memory in its linear solver (MUMPS). Use fewer cells or time elements, or "
+        "--method reduced; if the machine has room, raise the option mumps_mem_percent."
+    )
+    KILLED = (
+        "was killed before it finished. The system does that when memory runs out: "
+        "use fewer cells or time elements, or --method reduced."
+    )
+    CRASHED = "crashed. Reinstall it, or use another solver."
+    DIVERGED = "diverged. Bound the parameters, or give the prior some weight."
+    INVALID_NUMBER = (
+        "met a value that is not a number. A formula has left its domain: bound the parameters."
+    )
+    OVERDETERMINED = "has more equations than free variables. Free a variable or drop an equation."
+    UNCONFIRMED = "reported success, but its point does not satisfy this problem's equations."
+    FAILED = "failed. Try another start, more time elements, or --method reduced."
+
+
+@dataclass(frozen=True, eq=False)
+class SolverExit:
+    """`multipliers` are those of the Lagrangian f + multipliers · g, whichever solver ran."""
+
+    stop: Stop
+    status: str  # in the solver's own words
+    x: Array
+    multipliers: Array | None = None
+    iterations: int = 0
+    history: list[Iterate] = field(default_factory=list)
+    log: str = ""
+
+    def message(self, solver: str) -> str:
+        if self.stop is Stop.SOLVED:
+            return f"{solver} {self.stop.value}"
+        return f"{solver} {self.stop.value} [{self.status}] 'dsg-pyomo diagnose' may tell more."
+
+
+def ran_out_of_memory(log: str) -> bool:
+    """IPOPT's status then names only the consequence, such as a failed restoration.
+
+    It retries after INFO(1) = −8 or −9 with more workspace, and says so if it gives up.
+    """
+    return bool(
+        re.search(r"INFO\(1\) = ?-13\b|not able to obtain enough memory|std::bad_alloc", log)
+    )

@@ -1,1 +1,0 @@
-"""Identification, validation, confidence, studies and the paper's experiments."""

@@ -1,0 +1,1 @@
+"""From a problem to a result: the mesh, the start, the solve, and how sure it is."""

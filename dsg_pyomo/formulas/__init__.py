@@ -1,0 +1,1 @@
+"""The language of formulas: parser, steps and derivatives. It knows nothing of problems."""

@@ -1,0 +1,1 @@
+"""The experiments of Schlachter and Totzeck, and their tables and figures."""

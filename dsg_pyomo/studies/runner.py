@@ -1,0 +1,169 @@
+"""Many identifications, on local processes or a Dask cluster. Each finished one is kept on disk."""
+
+import hashlib
+import json
+import logging
+import signal
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from .. import __version__
+from ..errors import InputError, SolveError
+from ..estimation.identify import identify
+from ..estimation.result import Record
+from ..files import require_writable, staged
+from ..problem.schema import Problem
+from ..threads import thread_count
+
+_log = logging.getLogger(__name__)
+
+
+class Run(Record):
+    """One identification of a study. `settings` tells it from the others."""
+
+    settings: dict[str, Any]
+    converged: bool
+    message: str
+    estimate: dict[str, float] | None = None
+    standard_error: dict[str, float | None] | None = None
+    cost: float | None = None
+    aic: float | None = None
+    iterations: int = 0
+    warnings: list[str]
+    viscosity: float | None = None
+    fitted: list[float] | None = Field(default=None, repr=False)  # at each measurement
+    refused: bool = False  # it could not start, so it is not kept
+
+
+def execute(task: str) -> str:
+    """A task and its run are JSON, so that they pass between any two processes."""
+    arguments = json.loads(task)
+    try:
+        result = identify(Problem(**arguments.pop("problem")), **arguments)
+    except InputError as error:
+        return _refusal(str(error))
+    fields = result.model_dump(include=set(Run.model_fields))
+    fields |= {
+        "viscosity": result.problem.discretization.viscosity,
+        "fitted": result.fit and result.fit.fitted,
+    }
+    return Run(settings={}, **fields).model_dump_json()
+
+
+def _refusal(message: str) -> str:
+    return Run(
+        settings={}, converged=False, message=message, warnings=[], refused=True
+    ).model_dump_json()
+
+
+@dataclass
+class Runner:
+    arguments: Mapping[str, Any]  # of `identify`
+    folder: Path
+    workers: int | None
+    scheduler: str | None
+    computed: int = 0
+    reused: int = 0
+
+    def run(self, problems: Sequence[Problem], settings: Sequence[dict[str, Any]]) -> list[Run]:
+        require_writable(self.folder)
+        tasks = [self._task(problem) for problem in problems]
+        runs = {task: run for task in tasks if (run := self._stored(task))}
+        waiting = [task for task in dict.fromkeys(tasks) if task not in runs]
+        self.reused += len(runs)
+        with closing(self._executed(waiting)) as answers:
+            for count, (task, answer) in enumerate(answers, 1):
+                runs[task] = Run.model_validate_json(answer)
+                if not runs[task].refused:
+                    with staged(self.folder) as scratch:
+                        (scratch / self._path(task).name).write_text(answer, encoding="utf-8")
+                self.computed += 1
+                _log.info("Finished run %d of %d", count, len(waiting))
+        if all(run.refused for run in runs.values()):
+            raise InputError(runs[tasks[0]].message)
+        return [
+            runs[task].model_copy(update={"settings": each})
+            for task, each in zip(tasks, settings, strict=True)
+        ]
+
+    def _task(self, problem: Problem) -> str:
+        stated = json.loads(problem.model_dump_json(exclude_unset=True))
+        return json.dumps({"problem": stated, **self.arguments})
+
+    def _path(self, task: str) -> Path:
+        return (
+            self.folder / f"{hashlib.sha256((__version__ + task).encode()).hexdigest()[:32]}.json"
+        )
+
+    def _stored(self, task: str) -> Run | None:
+        try:
+            return Run.model_validate_json(self._path(task).read_bytes())
+        except (OSError, ValidationError):
+            return None
+
+    def _executed(self, tasks: list[str]) -> Any:
+        workers = min(self.workers or thread_count(), len(tasks))
+        if self.scheduler and tasks:
+            return _on_cluster(tasks, self.scheduler)
+        return (
+            _on_processes(tasks, workers)
+            if workers > 1
+            else ((task, execute(task)) for task in tasks)
+        )
+
+
+def _on_processes(tasks: list[str], workers: int) -> Iterator[tuple[str, str]]:
+    # Unlike the standard library's pool, loky does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        workers,
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's business
+        env={"DSG_PYOMO_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+    )
+    try:
+        futures = {pool.submit(execute, task): task for task in tasks}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    except BrokenExecutor:
+        raise SolveError(
+            "a worker process died, most likely for lack of memory. "
+            "Run the study again with fewer --workers; finished runs are kept."
+        ) from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(tasks: list[str], address: str) -> Iterator[tuple[str, str]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask. Install it with: pip install distributed"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler: {error}. Check its address.") from None
+    with client:
+        if not client.nthreads():
+            _log.warning("The scheduler has no workers yet; waiting for one")
+        # The scheduler hands the tasks of a lost worker to the others.
+        futures = {client.submit(execute, task, pure=False): task for task in tasks}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except distributed.KilledWorker:
+                yield futures[future], _refusal("every worker that tried this run died.")
+            except Exception as error:  # whatever a worker or the connection raised
+                raise SolveError(
+                    f"the cluster failed ({error!r}). Check that it is up and that its workers "
+                    "have this version of dsg-pyomo, and run again; finished runs are kept."
+                ) from None

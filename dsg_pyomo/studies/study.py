@@ -1,0 +1,105 @@
+"""Studies: many identifications of one problem."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import limits
+from ..errors import InputError
+from ..estimation.identify import method_named
+from ..estimation.result import Record
+from ..files import PathLike, cache_folder
+from ..problem.schema import Problem
+from . import resampling, sweeps
+from .runner import Run, Runner
+
+if TYPE_CHECKING:
+    from ..allatonce.backends.profiles import Options
+
+
+class Study(Record):
+    """`findings` depend on the `kind`. `computed` and `reused` count the runs."""
+
+    kind: str
+    converged: bool  # every run; for a multistart, any
+    findings: dict[str, Any]
+    runs: list[Run]
+    computed: int
+    reused: int
+
+    def summary(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude={"runs": {"__all__": {"fitted", "refused"}}})
+
+
+def study(
+    problem: Problem,
+    *,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    multistart: int | None = None,
+    profile: str | None = None,
+    bootstrap: int | None = None,
+    points: int = 11,
+    seed: int = 0,
+    method: str = "reduced",
+    solver: PathLike | None = None,
+    options: "Options | None" = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Study:
+    """Run one of four studies.
+
+    Args:
+        sweep: values for problem keys, as in ``{"discretization.cells": [25, 50, 100]}``.
+        multistart: so many starts around the prior.
+        profile: the parameter whose profile likelihood to trace, at so many `points`.
+        bootstrap: so many resamples of the residuals.
+        method, solver, options: as for `identify`.
+        out: where finished runs are kept, so that none is repeated; by default in the cache.
+        workers: local processes; by default one per core.
+        scheduler: the address of a Dask scheduler, to run there instead.
+    """
+    asked = {"sweep": sweep, "multistart": multistart, "profile": profile, "bootstrap": bootstrap}
+    kinds = [kind for kind, value in asked.items() if value is not None]
+    if len(kinds) != 1:
+        raise InputError(f"choose exactly one kind of study: {', '.join(asked)}.")
+    least = {
+        "multistart": (multistart, 1),
+        "bootstrap": (bootstrap, 2),
+        "points": (points, 3),
+        "workers": (workers, 1),
+    }
+    for name, (count, lowest) in least.items():
+        if count is not None and not lowest <= count <= limits.STUDY_RUNS:
+            raise InputError(
+                f"{name} must be between {lowest} and {limits.STUDY_RUNS}, not {count}."
+            )
+    if seed < 0:
+        raise InputError("the seed must not be negative.")
+    method_named(method, solver, options)
+
+    arguments = {
+        "method": method,
+        "solver": solver and os.fspath(solver),
+        "options": dict(options or {}),
+    }
+    runner = Runner(
+        arguments, Path(out) / "runs" if out else cache_folder() / "runs", workers, scheduler
+    )
+    if sweep is not None:
+        runs, findings = sweeps.sweep(runner, problem, sweep)
+    elif multistart is not None:
+        runs, findings = sweeps.multistart(runner, problem, multistart, seed)
+    elif bootstrap is not None:
+        runs, findings = resampling.bootstrap(runner, problem, bootstrap, seed)
+    else:
+        runs, findings = resampling.profile(runner, problem, str(profile), points)
+    return Study(
+        kind=kinds[0],
+        converged=(any if multistart else all)(run.converged for run in runs),
+        findings=findings,
+        runs=runs,
+        computed=runner.computed,
+        reused=runner.reused,
+    )

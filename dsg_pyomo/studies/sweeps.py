@@ -1,0 +1,123 @@
+"""Studies that vary the problem or its start: sweeps and multistart."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..discretization.elements import OrthonormalBases
+from ..discretization.system import System
+from ..errors import InputError
+from ..fields import as_lists
+from ..problem.laws import LAWS
+from ..problem.schema import Problem
+from .runner import Run, Runner
+
+Findings = tuple[list[Run], dict[str, Any]]
+
+_LAW = "uncertainty.distribution"
+_DEFAULT_SHAPE = (2.0, 2.0)
+_RESOLUTIONS = [
+    f"discretization.{key}" for key in ("cells", "random_elements", "time_steps", "time_elements")
+]
+_SAME_MINIMUM = 1e-3  # of a parameter's size
+
+
+def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]]) -> Findings:
+    """Every combination of the values."""
+    lists = {key: list(map(as_lists, each)) for key, each in values.items()}
+    if not lists or not 0 < math.prod(map(len, lists.values())) <= limits.STUDY_RUNS:
+        raise InputError(f"a sweep needs between 1 and {limits.STUDY_RUNS} combinations of values.")
+    settings = [dict(zip(lists, each, strict=True)) for each in product(*lists.values())]
+    problems = [problem.with_overrides(_for_law(problem, each) | each) for each in settings]
+    runs = runner.run([System.for_fit(each).portable_problem() for each in problems], settings)
+
+    findings: dict[str, Any] = {}
+    # AIC compares models of the same data, and a mesh is no model.
+    scored = [run.aic for run in runs if run.aic is not None]
+    if scored and not any(key.startswith(("observations", "discretization")) for key in lists):
+        findings["delta_aic"] = [None if run.aic is None else run.aic - min(scored) for run in runs]
+        findings["best_by_aic"] = settings[findings["delta_aic"].index(0)]
+    key, *others = lists
+    if key.startswith("discretization.") and not others and all(run.converged for run in runs):
+        findings |= _convergence(runs, lists[key] if key in _RESOLUTIONS else None)
+    return runs, findings
+
+
+def _convergence(runs: list[Run], counts: list[int] | None) -> dict[str, Any]:
+    """The largest change from one run to the next, and the order that the last three show."""
+    estimates = [np.array(list((run.estimate or {}).values())) for run in runs]
+    changes = [float(np.abs(after - before).max()) for before, after in pairwise(estimates)]
+    findings: dict[str, Any] = {"changes": changes}
+    if counts and len(counts) > 2 and all(changes[-2:]):
+        coarse, middle, fine = counts[-3:]
+        if fine != middle and math.isclose(fine / middle, middle / coarse):
+            findings["observed_order"] = math.log(changes[-2] / changes[-1], fine / middle)
+    return findings
+
+
+def _for_law(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """For another law, the prior and the start that keep the mean and the spread of ξ."""
+    old, name = problem.uncertainty, settings.get(_LAW)
+    if not isinstance(name, str) or name not in LAWS or name == old.distribution:
+        return {}
+    if old.prior_weight or any(key in old.law.parameters for key in (*old.bounds, *old.fixed)):
+        raise InputError(
+            "a prior weight, bounds and fixed values belong to one law's parameters. "
+            "Remove them to compare laws."
+        )
+    shape = settings.get("uncertainty.shape", _DEFAULT_SHAPE) if name == "beta" else None
+    new = LAWS[name](*(shape or ()))
+    z, weights = (each[0] for each in OrthonormalBases(old.law, 1, 12).gauss(12))
+    xi = old.law.formula({**old.prior, **old.start, "z": z})
+    mean = float(weights @ xi)
+    if name == "lognormal" and mean <= 0:
+        raise InputError("a lognormal law needs a prior under which xi has a positive mean.")
+    prior = new.from_moments(mean, math.sqrt(weights @ (xi - mean) ** 2))
+    return {
+        "uncertainty.prior": dict(zip(new.parameters, prior, strict=True)),
+        "uncertainty.start": {
+            key: value for key, value in old.start.items() if key in problem.unknowns
+        },
+        "uncertainty.shape": shape,
+    }
+
+
+def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findings:
+    """A Latin hypercube between a parameter's two bounds, or else around its prior."""
+    system = System.for_fit(problem)
+    parameters, random = system.parameters, np.random.default_rng(seed)
+    bounded = np.isfinite(parameters.upper - parameters.lower)
+    centre = np.clip(parameters.prior, parameters.lower, parameters.upper)
+    low = np.where(
+        bounded, parameters.lower, np.maximum(centre - parameters.size, parameters.lower)
+    )
+    high = np.where(
+        bounded, parameters.upper, np.minimum(centre + parameters.size, parameters.upper)
+    )
+    strata = np.array([random.permutation(count) for _ in low]).T
+    starts = low + (high - low) * (strata + random.random(strata.shape)) / count
+    starts = np.where(parameters.free, starts, parameters.start)
+
+    # One viscosity for all, so that their costs can be compared.
+    usable = [start for start in starts if not system.ranges(start).fault]
+    base = System.for_fit(problem, cover=usable).resolved_problem()
+    settings = [{"start": parameters.named(start)} for start in starts]
+    problems = [base.with_overrides({"uncertainty.start": each["start"]}) for each in settings]
+    runs = runner.run(problems, settings)
+
+    minima: list[dict[str, Any]] = []
+    for run in sorted((run for run in runs if run.estimate), key=lambda run: run.cost or 0):
+        theta = np.array(list((run.estimate or {}).values()))
+        for known in minima:
+            if np.all(
+                np.abs(theta - list(known["estimate"].values())) <= _SAME_MINIMUM * parameters.size
+            ):
+                known["starts"] += 1
+                break
+        else:
+            minima.append({"estimate": run.estimate, "cost": run.cost, "starts": 1})
+    return runs, {"minima": minima}

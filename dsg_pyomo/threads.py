@@ -1,0 +1,50 @@
+"""Groups of lines on threads. Kernels release the GIL, and no result depends on the schedule."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from .errors import InputError
+
+
+def thread_count() -> int:
+    stated = os.environ.get("DSG_PYOMO_THREADS")
+    if not stated:
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+    if not (stated.isascii() and stated.isdigit() and int(stated)):
+        raise InputError(f"DSG_PYOMO_THREADS is {stated!r}. Set it to a whole number from 1 up.")
+    return int(stated)
+
+
+def groups(count: int, size: float) -> list[slice]:
+    """Even slices of at most `size` items, or of one. Their number is a power of two.
+
+    They do not depend on the thread count, so neither does any rounding.
+    """
+    number = min(count, 2 ** math.ceil(math.log2(max(count / size, 1))))
+    return [slice(*ends) for ends in pairwise(count * k // number for k in range(number + 1))]
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One per process, because a forked child inherits no threads."""
+    return ThreadPoolExecutor(threads, "dsg-pyomo")
+
+
+def for_each(work: Callable[[slice], None], groups: Sequence[slice]) -> None:
+    def quietly(group: slice) -> None:
+        with np.errstate(all="ignore"):  # a trial step may overflow; the caller checks the cost
+            work(group)
+
+    threads = thread_count()
+    parallel = threads > 1 and len(groups) > 1
+    list((_pool(threads, os.getpid()).map if parallel else map)(quietly, groups))

@@ -1,0 +1,1 @@
+"""The two paths and the optimality system, checked against each other."""

@@ -1,0 +1,179 @@
+"""The checks of a validation, on the solves of both paths.
+
+Each tolerance is a floor plus a multiple of the time error, which halving the steps estimates.
+It has a ceiling too, so that a grid too coarse to tell anything fails and does not pass.
+"""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..allatonce.backends.profiles import Solver
+from ..allatonce.collocation.multipliers import duals
+from ..allatonce.collocation.prototype import Prototype
+from ..allatonce.solve import run
+from ..allatonce.stops import SolverExit, Stop
+from ..arrays import Array
+from ..discretization.attempt import Attempt
+from ..errors import SolveError
+from ..estimation.assessment import in_order
+from ..reduced.functional import Functional
+from .adjoint_check import collocation_error, disagreement, norm, runge_kutta_duals
+from .records import Check, Optimality
+from .taylor import remainders, uneven
+
+_log = logging.getLogger(__name__)
+
+_SAFETY = 5.0  # before the asymptotic range, halving shows as little as 40% of the error
+_PARAMETER_FLOOR, _PARAMETER_CEILING = 1e-4, 1e-2  # relative to the parameter's size
+_DUAL_FLOOR, _DUAL_CEILING = 1e-3, 0.5  # relative to p, or to the gradient
+_LEAST_TAYLOR_ORDER = 1.9
+_OFFSET = 0.1  # of a parameter's size
+
+
+class Checks:
+    """Each step adds to `checks`, and returns its fields of the `Validation`."""
+
+    def __init__(
+        self,
+        prototype: Prototype,
+        outcome: SolverExit,
+        functional: Functional,
+        first: Attempt,
+        second: Attempt,
+    ) -> None:
+        self.prototype, self.outcome, self.functional = prototype, outcome, functional
+        self.first, self.second, self.system = first, second, functional.system
+        self.parameters, self.free = self.system.parameters, self.system.parameters.free
+        self.size = self.system.size_at(first.theta)
+        self.collocation_error = (
+            np.zeros_like(self.size) if first.time_error is None else first.time_error
+        )
+        self.checks: list[Check] = []
+
+    def run(self, at: Mapping[str, float] | None, solver: Solver) -> dict[str, Any]:
+        ordered, mirror = in_order(self.system, self.first.theta)
+        point = mirror @ self.parameters.vector(at or {}, ordered)
+        offset = self._offset()
+        return (
+            self._estimates()
+            | self._optimality(point)
+            | self._duals(offset, solver)
+            | self._taylor(offset)
+        )
+
+    def _estimates(self) -> dict[str, Any]:
+        theta, linear = self.second.theta, self.second.linearization
+        assert linear
+        stepping_error = self.second.time_error
+        if stepping_error is None:
+            raise SolveError("The forward solve breaks down with twice the time steps.")
+        ordered, mirror = in_order(self.system, theta)
+        difference = (mirror @ (in_order(self.system, self.first.theta)[0] - ordered))[self.free]
+        # Along a direction that the cost does not see, the two may differ as they like.
+        inverse = linear.inverse_hessian(held=np.zeros(len(difference), bool))
+        seen = inverse @ linear.hessian() @ difference
+        self._check_parameters("estimates", seen, stepping_error)
+        errors = {"all-at-once": self.collocation_error, "reduced": stepping_error}
+        return {
+            "estimate_difference": np.abs(difference).max(),
+            "time_error": {method: self.parameters.named_free(e) for method, e in errors.items()},
+        }
+
+    def _optimality(self, theta: Array) -> dict[str, Any]:
+        _log.info("Evaluating the optimality condition")
+        evaluation, parameters = self.functional.evaluate(theta, "continuous"), self.parameters
+        if not np.isfinite(evaluation.gradient).all():
+            raise SolveError(
+                "The forward solve breaks down at the point to test: it is no optimum."
+            )
+        residual = evaluation.gradient[self.free]
+        active = parameters.blocked(theta, evaluation.gradient)[self.free]
+        inverse = self.functional.linearize(theta).inverse_hessian(active)
+        to_bounds = (np.clip(theta, parameters.lower, parameters.upper) - theta)[self.free]
+        change = np.where(to_bounds, to_bounds, -inverse @ residual)
+        refinement = self.functional.refinement_change(theta, "continuous", evaluation)
+        self._check_parameters("optimality condition", change, np.abs(inverse @ refinement))
+        named = parameters.named_free
+        return {
+            "optimality_residual": np.linalg.norm(residual[~active]),
+            "optimality": Optimality(
+                point=parameters.named(theta),
+                dynamics=named(evaluation.adjoint.dynamics[self.free]),
+                initial=named(evaluation.adjoint.initial[self.free]),
+                prior=named(evaluation.penalty_gradient[self.free]),
+                residual=named(residual),
+                implied_change=named(change),
+                active_bounds=np.array(parameters.free_names)[active].tolist(),
+            ),
+        }
+
+    def _duals(self, offset: Array, solver: Solver) -> dict[str, Any]:
+        _log.info("Comparing the multipliers with the adjoint")
+        whole, timeline = self.prototype.whole, self.prototype.timeline
+        held = run(whole, solver, offset, fixed=True)
+        if held.stop is not Stop.SOLVED or held.multipliers is None:
+            raise SolveError(
+                f"No multipliers with the parameters fixed: {held.message(solver.name)}"
+            )
+        adjoint = runge_kutta_duals(self.functional, timeline, offset)
+        found = disagreement(whole, duals(whole, held.x, held.multipliers), adjoint)
+        stepping_error = disagreement(
+            whole, adjoint, runge_kutta_duals(self.functional.refined, timeline, offset)
+        )
+        errors = np.add(stepping_error, collocation_error(self.prototype, offset))
+        for name, value, error in zip(("adjoint", "gradient"), found, errors, strict=True):
+            self._check(name, value, error, min(_DUAL_FLOOR + _SAFETY * error, _DUAL_CEILING))
+
+        figures = {"adjoint_difference": found.adjoint, "gradient_difference": found.gradient}
+        if self.outcome.multipliers is not None:
+            theirs = duals(whole, self.outcome.x, self.outcome.multipliers).p
+            ours = runge_kutta_duals(self.functional, timeline, self.first.theta).p
+            # With exact data p vanishes at the optimum, and has no size to be relative to.
+            size = max(norm(whole, ours), 1e-3 * norm(whole, adjoint.p))
+            figures["adjoint_difference_at_estimate"] = norm(whole, theirs - ours) / (size or 1)
+        return figures
+
+    def _taylor(self, theta: Array) -> dict[str, Any]:
+        direction = theta - self.first.theta
+        evaluation = self.functional.evaluate(theta, "discrete")
+        order = remainders(
+            lambda h: self.functional.value(theta - h * direction),
+            evaluation.value,
+            -float(evaluation.gradient @ direction),
+            step=0.01,
+        ).order
+        passed = order >= _LEAST_TAYLOR_ORDER
+        self.checks.append(
+            Check(name="Taylor order", passed=passed, value=order, tolerance=_LEAST_TAYLOR_ORDER)
+        )
+        return {"taylor_order": order}
+
+    def _offset(self) -> Array:
+        """A point near the estimate, inside the bounds and the formulas' domains."""
+        parameters, theta = self.parameters, self.first.theta
+        step = _OFFSET * parameters.size * self.free * uneven(len(theta))
+        step *= np.where(
+            (theta + step < parameters.lower) | (theta + step > parameters.upper), -1, 1
+        )
+        points = (
+            np.clip(theta + share * step, parameters.lower, parameters.upper)
+            for share in (1, -1, 0.1, -0.1)
+        )
+        return next((point for point in points if not self.system.ranges(point).fault), theta)
+
+    def _check_parameters(self, name: str, change: Array, stepping_error: Array) -> None:
+        """For the parameter that comes closest to its tolerance."""
+        error = self.collocation_error + stepping_error
+        relative = _PARAMETER_FLOOR + _SAFETY * (error / self.size).max()
+        tolerance = min(relative, _PARAMETER_CEILING) * self.size
+        worst = np.argmax(np.abs(change) / tolerance)
+        self._check(name, abs(change[worst]), error[worst], tolerance[worst])
+
+    def _check(self, name: str, value: float, error: float, tolerance: float) -> None:
+        passed = bool(value <= tolerance)
+        self.checks.append(
+            Check(name=name, passed=passed, value=value, tolerance=tolerance, time_error=error)
+        )

@@ -1,0 +1,58 @@
+"""What `validate` reports."""
+
+from typing import Any
+
+from ..estimation.result import Record
+
+Named = dict[str, float]
+
+
+class Check(Record):
+    """`time_error` is the part of `value` that the two time discretizations explain."""
+
+    name: str
+    passed: bool
+    value: float
+    tolerance: float
+    time_error: float | None = None
+
+
+class Optimality(Record):
+    """The optimality condition at `point`: dynamics + initial + prior = residual = 0."""
+
+    point: Named
+    dynamics: Named  # ∫ ∂(M3 − M2)/∂θ · p dt
+    initial: Named  # −∂u(0)/∂θ · M1 p(0)
+    prior: Named  # δ (θ − θ_prior)
+    residual: Named
+    implied_change: Named  # the Gauss-Newton step for that residual
+    active_bounds: list[str]  # whose residual is a bound's multiplier, and does not count
+
+
+class Validation(Record):
+    """The figures are None if a solve failed; `message` then says why.
+
+    Attributes:
+        estimate_difference: the largest over the parameters, in their units.
+        time_error: by method, how far twice the time steps or elements would move the estimate.
+        optimality_residual: the norm of the residual, without active bounds.
+        adjoint_difference: relative, at a point off the optimum, where p is not small.
+        gradient_difference: relative, of the two gradients at that point.
+    """
+
+    passed: bool
+    message: str
+    estimates: dict[str, Named | None]
+    estimate_difference: float | None = None
+    time_error: dict[str, Named] | None = None
+    optimality_residual: float | None = None
+    optimality: Optimality | None = None
+    adjoint_difference: float | None = None
+    adjoint_difference_at_estimate: float | None = None
+    gradient_difference: float | None = None
+    taylor_order: float | None = None
+    checks: list[Check]
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")

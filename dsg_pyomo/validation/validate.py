@@ -1,0 +1,89 @@
+"""Cross-validation: two independent paths and the paper's theorem must agree on an estimate."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..allatonce.backends.profiles import Options, find_solver
+from ..allatonce.collocation.prototype import Prototype, require_no_limiter
+from ..allatonce.collocation.time_elements import choose_prototype
+from ..allatonce.solution_file import read_back
+from ..allatonce.solve import solve
+from ..allatonce.stops import SolverExit
+from ..arrays import Array
+from ..discretization.attempt import Attempt
+from ..discretization.system import System
+from ..errors import InputError, SolveError
+from ..estimation.assessment import assess
+from ..estimation.identify import widening
+from ..files import PathLike
+from ..problem.schema import Problem
+from ..problem.sections import Optimizer
+from ..reduced.descent import Descent
+from ..reduced.functional import Functional
+from ..reduced.stepping import Stepping
+from .checks import Checks
+from .records import Validation
+
+_log = logging.getLogger(__name__)
+
+_ADVICE = (
+    "If the time error is near the tolerance, raise time_elements and time_steps; "
+    "if the estimates differ, look for a second minimum with a multistart study."
+)
+
+
+def validate(
+    problem: Problem,
+    at: Mapping[str, float] | None = None,
+    *,
+    solver: PathLike | None = None,
+    options: Options | None = None,
+    solution: PathLike | None = None,
+) -> Validation:
+    """Solve by both paths, and check the estimate against the optimality system.
+
+    Args:
+        at: test the optimality condition here instead of at the all-at-once estimate.
+        solver, options: as for `identify`.
+        solution: a ``.sol`` file for the problem's export, in place of the all-at-once solve.
+    """
+    system, found = System.for_fit(problem), find_solver(solver, options)
+    require_no_limiter(system)
+    Stepping.of(system)  # this and the next line refuse bad input before the long solve
+    system.parameters.vector(at or {}, system.parameters.start)
+    if not system.parameters.free.any():
+        raise InputError("every parameter is fixed, so there is nothing to validate. Free one.")
+
+    solves: list[tuple[Prototype, SolverExit]] = []
+
+    def all_at_once(system: System, start: Array) -> Attempt:
+        prototype = choose_prototype(system)
+        attempt, outcome = (
+            read_back(prototype, Path(solution)) if solution else solve(prototype, found, start)
+        )
+        solves.append((prototype, outcome))
+        return attempt
+
+    first = (
+        all_at_once(system, system.parameters.start) if solution else widening(all_at_once, system)
+    )
+    results = {"all-at-once": assess(first, "all-at-once")}
+    try:
+        if not first.converged:
+            raise SolveError(first.message)
+        _log.info("Solving by the reduced path")
+        functional = Functional(first.system)
+        second = Descent(functional, Optimizer()).run(system.parameters.start)
+        results["reduced"] = assess(second, "reduced")
+        if not second.converged:
+            raise SolveError(second.message)
+        comparison = Checks(*solves[-1], functional, first, second)
+        figures = comparison.run(at, found)
+        failed = [check.name for check in comparison.checks if not check.passed]
+        verdict = f"Failed: {', '.join(failed)}. {_ADVICE}" if failed else "All checks passed."
+        figures |= {"passed": not failed, "message": verdict, "checks": comparison.checks}
+    except SolveError as error:
+        figures = {"passed": False, "message": str(error), "checks": []}
+    estimates = {method: result.estimate for method, result in results.items()}
+    return Validation(estimates=estimates, warnings=results["all-at-once"].warnings, **figures)

@@ -1,0 +1,48 @@
+import pyomo.environ as pyo
+import pytest
+
+import dsg_pyomo as dsg
+from dsg_pyomo.allatonce import diagnostics
+from dsg_pyomo.allatonce.collocation.forecast import Forecast
+from dsg_pyomo.allatonce.collocation.time_elements import prototype_with
+from dsg_pyomo.discretization.system import System
+from dsg_pyomo.problem.loading import bundled_models
+from tests.cases import everywhere, measured_sine, small
+
+
+@pytest.mark.parametrize("model", bundled_models())
+def test_bundled_models_are_clean(cli, model):
+    run = cli("diagnose", model, "--json")
+    assert run.status == 0, run.json["checks"]
+    assert run.json["degrees_of_freedom"] == 2 + len(dsg.load(model).unknowns)
+    assert run.json["statistics"]["unused_variables"] == 0
+
+
+@pytest.mark.parametrize(
+    "problem", [everywhere({"discretization.random_points": 3}), measured_sine()]
+)
+def test_the_forecast_counts_the_variables(problem):
+    system = System.for_fit(problem)
+    nlp = prototype_with(system, 2).whole.nlp
+    assert Forecast.of(system, 2).variables == len(nlp.variable_limits.lower)
+
+
+def test_a_model_too_large_is_forecast_and_not_built():
+    found = dsg.diagnose(dsg.load("burgers", {"discretization.cells": 10**9}))
+    assert found.forecast["memory_bytes"] > 1e12
+    assert "--method reduced" in found.checks[0].detail
+    assert (found.coarse_copy, found.degrees_of_freedom) == (True, 2)
+
+
+def test_a_broken_model_is_found_out(monkeypatch):
+    model = dsg.build_model(small("burgers", {"discretization.cells": 3}))
+    model.again = pyo.Constraint(expr=model.bundle[0].xi[0] == 5)
+    monkeypatch.setattr(diagnostics, "initialized_model", lambda _: model)
+    statuses = {check.name: check.status for check in dsg.diagnose(small("burgers")).checks}
+    assert statuses["structure"] == statuses["residuals at the start"] == "failed"
+
+
+def test_a_missing_binary_is_reported_as_skipped(monkeypatch):
+    monkeypatch.setattr("pyomo.contrib.pynumero.asl.AmplInterface.available", lambda: False)
+    last = dsg.diagnose(small("burgers", {"discretization.cells": 3})).checks[-1]
+    assert (last.name, last.status) == ("Jacobian", "skipped")

@@ -1,0 +1,100 @@
+import math
+import re
+import subprocess
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+import dsg_pyomo as dsg
+from dsg_pyomo.allatonce.backends.profiles import find_solver
+from tests.cases import SMALL_FLAGS, everywhere, measured_sine, small
+
+
+def pounce(nl):
+    subprocess.run([find_solver("pounce").executable, nl, "-AMPL"], check=True, capture_output=True)
+    return Path(nl).with_suffix(".sol")
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-defined-variables"]])
+def test_an_independent_solver_finds_the_same_estimate(cli, flags):
+    problem = ["burgers", *SMALL_FLAGS]
+    assert cli("export", *problem, "m.nl", *flags, "--json").json == {
+        "files": ["m.col", "m.nl", "m.row"]
+    }
+    assert bool(re.search(r"^V\d", Path("m.nl").read_text(), re.MULTILINE)) != bool(flags)
+
+    names, lines = Path("m.col").read_text().split(), pounce("m.nl").read_text().splitlines()
+    end = next(k for k, line in enumerate(lines) if line.startswith("objno"))
+    solved = dict(zip(names, map(float, lines[end - len(names) : end]), strict=True))
+    expected = cli("identify", *problem, "--json").json["estimate"]
+    assert {name: solved[f"theta[{name}]"] for name in expected} == pytest.approx(
+        expected, abs=1e-6
+    )
+    assert cli("identify", *problem, "--solution=m.sol", "--json").json[
+        "estimate"
+    ] == pytest.approx(expected, abs=1e-6)
+    assert cli("validate", *problem, "--solution=m.sol").status == 0
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        measured_sine({"discretization.cells": 6}, noise=0.01),
+        everywhere({"uncertainty.fixed": ["left"], "discretization.cells": 4}),
+    ],
+    ids=["measured", "fixed"],
+)
+def test_a_solution_reads_back_as_an_ordinary_result(tmp_path, problem):
+    dsg.export(problem, tmp_path / "m.nl")
+    result, expected = dsg.read_solution(problem, pounce(tmp_path / "m.nl")), dsg.identify(problem)
+    assert result.estimate == pytest.approx(expected.estimate, abs=1e-6)
+    assert (result.standard_error or {}) == pytest.approx(expected.standard_error or {}, rel=1e-4)
+
+
+def test_the_solution_of_another_problem_is_not_believed(tmp_path):
+    dsg.export(small("burgers"), tmp_path / "m.nl")
+    sol = pounce(tmp_path / "m.nl")
+    for change in ({"observations.truth.left": -0.9}, {"equation.flux": "u^2 / 2.1"}):
+        result = dsg.read_solution(small("burgers", change), sol)
+        assert result.estimate is None
+        assert "does not satisfy" in result.message
+    with pytest.raises(dsg.InputError, match="do not fit this problem"):
+        dsg.read_solution(small("burgers", {"discretization.cells": 13}), sol)
+    sol.write_text(sol.read_text()[:500])
+    with pytest.raises(dsg.InputError, match="not a whole AMPL"):
+        dsg.read_solution(small("burgers"), sol)
+
+
+def test_the_gams_equations_hold_at_the_gams_starting_values(tmp_path):
+    """No GAMS compiler is used: the statements are read here."""
+    coarse = {"discretization.cells": 3, "discretization.time_elements": 2}
+    model = dsg.build_model(everywhere(coarse | {"equation.flux": "max(u, 0.1)^3 + tanh(xi * u)"}))
+    dsg.export(model, tmp_path / "m.gms")
+    text = (tmp_path / "m.gms").read_text()
+    assert max(map(len, text.splitlines())) < 255
+    assert not re.search(r"^\*", text, re.MULTILINE)
+    assert re.search(r"SOLVE \w+ USING dnlp minimizing", text)
+
+    known = {name: float(value) for name, value in re.findall(r"(\w+)\.l = (.*?);", text)}
+    known |= {
+        "power": pow,
+        "tanh": math.tanh,
+        "exp": math.exp,
+        "cos": math.cos,
+        "GAMS_OBJECTIVE": pyo.value(model.cost),
+    }
+    equations = re.findall(r"\w+\.\. (.*?) =e= (.*?);", text, re.DOTALL)
+    assert len(equations) == len(list(model.component_data_objects(pyo.Constraint))) + 1
+    for left, right in equations:
+        assert eval(f"({left}) - ({right})", known) == pytest.approx(0, abs=1e-9)
+
+
+def test_what_cannot_be_expressed_is_refused_and_nothing_is_written(cli, tmp_path):
+    assert cli("export", "burgers", *SMALL_FLAGS, "m.lp").status == 2
+    assert cli("export", "burgers", "--set=equation.flux=where(u<0,u,0)", "m.gms").status == 2
+    model = dsg.build_model(small("burgers"))
+    model.extra = pyo.Constraint(expr=pyo.asinh(model.theta["left"]) <= 0)
+    with pytest.raises(dsg.InputError, match="gms cannot express"):
+        dsg.export(model, "m.gms")
+    assert list(tmp_path.iterdir()) == []

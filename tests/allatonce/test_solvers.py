@@ -1,0 +1,121 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import dsg_pyomo as dsg
+from dsg_pyomo.allatonce.backends.profiles import find_solver
+from tests.cases import COMMAND, SMALL_FLAGS, small
+
+posix = pytest.mark.skipif(os.name != "posix", reason="uses scripts and signals")
+TINY = small("burgers", {"discretization.cells": 3})
+
+
+def script(path, body):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return path
+
+
+def test_solvers_are_probed(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("IDAES_DATA", str(tmp_path))
+    found = {row["name"]: row for row in cli("solvers", "--json").json["solvers"]}
+    assert found["ipopt-embedded"]["works"]
+    assert found["pounce"]["works"]
+    assert (
+        found["ipopt"]["works"] or "conda install -c conda-forge ipopt" in found["ipopt"]["detail"]
+    )
+
+
+@posix
+@pytest.mark.parametrize("place", ["PATH", "IDAES_DATA", "given"])
+def test_an_ipopt_executable_is_found_and_gets_its_options(monkeypatch, tmp_path, place):
+    """POUNCE stands in for IPOPT, whose protocol and options it shares."""
+    body = f'echo "$@" > {tmp_path}/words; exec {find_solver("pounce").executable} "$@"'
+    executable = script(tmp_path / "bin/ipopt", body)
+    monkeypatch.setenv("PATH", str(executable.parent if place == "PATH" else tmp_path))
+    monkeypatch.setenv("IDAES_DATA", str(tmp_path if place == "IDAES_DATA" else tmp_path / "none"))
+    result = dsg.identify(
+        TINY, solver=executable if place == "given" else "ipopt", options={"max_iter": 77}
+    )
+    assert result.estimate == pytest.approx(dsg.identify(TINY).estimate, abs=1e-6)
+    assert {"-AMPL", "max_iter=77", "tol=1e-08"} <= set((tmp_path / "words").read_text().split())
+
+
+@pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"max_iter": 1}, "iteration limit"), ({"tol": 1e-30, "acceptable_iter": 1}, "acceptable")],
+)
+def test_stopping_short_is_no_estimate(solver, options, message):
+    result = dsg.identify(TINY, solver=solver, options=options)
+    assert (result.converged, result.estimate) == (False, None)
+    assert message in result.message
+
+
+def test_a_users_profile(tmp_path):
+    (tmp_path / "brief.toml").write_text("[options]\nmax_iter = 1\n")
+    assert (
+        "brief reached its iteration limit"
+        in dsg.identify(TINY, solver=tmp_path / "brief.toml").message
+    )
+
+
+@posix
+@pytest.mark.parametrize(
+    ("body", "status", "message"),
+    [
+        ("kill -9 $$", 1, "was killed"),
+        ("kill -SEGV $$", 1, "crashed"),
+        ("echo 'MUMPS returned INFO(1) =-13 - out of memory'; exit 1", 1, "out of memory"),
+        ("echo 'libblas.so: not found'; exit 127", 2, "conda install -c conda-forge ipopt"),
+    ],
+)
+def test_an_executable_that_dies(cli, tmp_path, body, status, message):
+    run = cli("identify", "burgers", *SMALL_FLAGS, "--solver", script(tmp_path / "ipopt", body))
+    assert run.status == status
+    assert message in run.err
+
+
+def test_mumps_out_of_memory_in_process():
+    """A workspace far beyond any address space makes MUMPS's allocation fail."""
+    result = dsg.identify(small("burgers"), options={"mumps_mem_percent": 2 * 10**9})
+    assert "out of memory" in result.message
+    assert "diagnose" in result.message
+
+
+def interrupted(arguments, cue):
+    process = subprocess.Popen(
+        [*COMMAND, *map(str, arguments)],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert any(cue in line for line in process.stderr)
+    time.sleep(1)
+    children = psutil.Process(process.pid).children()
+    process.send_signal(signal.SIGINT)
+    _, rest = process.communicate(timeout=60)
+    assert (process.returncode, rest.strip()) == (130, "Error: interrupted.")
+    return children
+
+
+@posix
+def test_ctrl_c_stops_the_embedded_solver(tmp_path):
+    endless = ["--option=tol=1e-30", "--option=acceptable_iter=0", "--option=tiny_step_tol=0"]
+    flags = [*endless, "--option=max_iter=100000", "--out", tmp_path / "out"]
+    interrupted(["identify", "burgers", *SMALL_FLAGS, *flags], "Solving for")
+    assert list(tmp_path.iterdir()) == []
+
+
+@posix
+def test_ctrl_c_stops_an_executable(tmp_path):
+    solver = script(tmp_path / "slow", f"exec {sys.executable} -c 'import time; time.sleep(60)'")
+    children = interrupted(["identify", "burgers", *SMALL_FLAGS, "--solver", solver], "Building")
+    assert not any(child.is_running() for child in children)

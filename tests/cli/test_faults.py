@@ -1,0 +1,96 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import dsg_pyomo as dsg
+from dsg_pyomo.reduced import compiler
+from tests.cases import COMMAND, SMALL_FLAGS, small
+
+SIMULATE = ["simulate", "advection-sine", *SMALL_FLAGS, "--set=discretization.degree=0", "--json"]
+
+
+def test_a_shared_then_corrupt_kernel_cache(tmp_path):
+    def start():
+        environment = os.environ | {"DSG_PYOMO_CACHE": str(tmp_path)}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        return subprocess.Popen([*COMMAND, *SIMULATE], env=environment, text=True, **pipes)
+
+    (expected, _), (twin, _) = (process.communicate() for process in [start(), start()])
+    assert "mean" in expected
+    assert twin == expected
+    assert start().communicate() == (expected, "")  # nothing is compiled again
+    (entry,) = (tmp_path / "kernels").iterdir()
+
+    (code,) = entry.rglob("*.nbc")
+    code.write_bytes(code.read_bytes().replace(b"\x48\x89", b"\xcc\xcc"))
+    (entry / "scheme.py").write_text("raise SystemExit('tampered')")
+    output, log = start().communicate()
+    assert output == expected
+    assert "Compiling" in log
+    assert compiler._is_intact(entry)
+
+
+def test_a_cache_that_cannot_be_written(cli, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()  # a place that refuses even the superuser
+    monkeypatch.setenv("DSG_PYOMO_CACHE", str(tmp_path / "file/cache"))
+    monkeypatch.setattr(compiler, "_loaded", {})
+    run = cli(*SIMULATE)
+    assert run.status == 0
+    assert "not writable" in run.err
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["identify", "burgers", "--out=file/out"],
+        ["simulate", "burgers", "--out=file/u.csv"],
+        ["export", "burgers", "file/m.nl"],
+        ["study", "burgers", "--multistart=2", "--out=file"],
+        ["paper", "--out=file"],
+    ],
+    ids=lambda arguments: arguments[0],
+)
+def test_an_unwritable_output_is_found_before_any_work(cli, tmp_path, arguments):
+    (tmp_path / "file").touch()
+    run = cli(*arguments)
+    assert run.status == 2
+    assert run.err.startswith("Error: cannot write in")
+
+
+def test_a_flux_that_leaves_its_domain_midway(cli):
+    """The data are not negative, but the scheme's oscillations at the jumps are."""
+    problem = ["advection-shock", *SMALL_FLAGS, "--set=equation.flux=xi*u^1.5", "--json"]
+    for command in (["simulate"], ["identify"], ["identify", "--method=reduced"]):
+        run = cli(*command, *problem)
+        assert run.status == 1
+        assert "range in which the flux is defined" in run.err
+        assert run.json.get("estimate") is None
+
+
+def test_a_formula_without_a_finite_derivative():
+    result = dsg.identify(small("burgers", {"equation.initial": "x + sqrt(xi^2 - xi*xi)"}))
+    assert result.estimate is None
+    assert "no finite derivative" in result.message
+
+
+def test_a_terminal_that_cannot_print_xi():
+    flags = [*SMALL_FLAGS, "--set=title=ξ\x1b[2J [red]"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    run = subprocess.run(
+        [*COMMAND, "identify", "burgers", *flags], env=environment, capture_output=True
+    )
+    assert run.returncode == 0
+    assert run.stdout.splitlines()[0].endswith(b" [2J [red]")
+
+
+def test_help_and_import_load_nothing_heavy():
+    code = "import sys, dsg_pyomo.cli; print({'numpy', 'pydantic', 'pyomo'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_every_public_name_exists():
+    assert all(callable(getattr(dsg, name)) for name in dsg.__all__)
+    with pytest.raises(dsg.InputError, match="domain"):
+        dsg.simulate(small("burgers")).mean(1.5)

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+import dsg_pyomo as dsg
+from dsg_pyomo.reduced import integrator
+from tests.cases import everywhere, rates, small
+
+POINT = [0.25, 1.15, 0.27]
+WITHOUT_XI = {
+    "equation.flux": "(1 + k) * u + u^2 / 4",
+    "equation.initial": "k + exp(-4 * x) / 2",
+    "equation.boundary.left": "k + cos(5 * t) / 2",
+}
+T, X = [0, 0.033, 0.1, 0.171, 0.2], [0.3, 0.125, 0, 0.77, 1]
+OBSERVATIONS = {
+    "truth": {},
+    "coefficients": {"observations": {"coefficients": np.full((8, 2, 3, 2), 0.1)}},
+    "mean": {"observations": {"t": T, "x": X, "mean": 0.5, "mean_error": [1, 2, 3, 4, 5]}},
+    "std": {"observations": {"t": T, "x": X, "std": 0.1}},
+    "value": {"observations": {"t": T * 3, "x": X * 3, "value": np.sin(np.arange(15))}},
+}
+
+
+def order(problem, point=POINT):
+    return dsg.taylor_test(dsg.ReducedCost(problem), point).order
+
+
+@pytest.mark.parametrize("kind", OBSERVATIONS)
+@pytest.mark.parametrize("place", [*WITHOUT_XI, "all three"])
+def test_taylor_order_of_the_discrete_gradient(place, kind):
+    others = {key: text for key, text in WITHOUT_XI.items() if place not in (key, "all three")}
+    assert order(everywhere(others | OBSERVATIONS[kind])) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"discretization.rk_order": 1},
+        {"discretization.rk_order": 2},
+        {"discretization.random_points": 4},
+        {"discretization.limiter": "minmod", "discretization.random_points": 4},
+        {"equation.boundary": {"left": "outflow", "right": "xi * t"}},
+        {"uncertainty.distribution": "beta", "uncertainty.shape": [2, 3]},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("kind", ["truth", "value"])
+def test_taylor_order_of_other_schemes(overrides, kind):
+    rough = {"equation.initial": "k + xi * where(x < 0.4, 1 - x, x) / 4"}
+    cost = dsg.ReducedCost(everywhere(rough | overrides | OBSERVATIONS[kind]))
+    # Short steps, so that the limiter keeps its branches.
+    assert dsg.taylor_test(cost, POINT, step=1e-4).order == pytest.approx(2, abs=0.05)
+
+
+def test_the_taylor_test_catches_a_wrong_gradient():
+    class OnePercentOff:
+        def value_and_gradient(self, point):
+            return np.sum(point**4), 4.04 * point**3
+
+    assert dsg.taylor_test(OnePercentOff(), [1.0, 2.0]).order < 1.1
+
+
+@pytest.mark.parametrize(("kind", "least"), [("truth", 2.8), ("mean", 1.5)])
+def test_the_continuous_gradient_converges_to_the_discrete(kind, least):
+    errors = []
+    for steps in (40, 160):
+        problem = everywhere(OBSERVATIONS[kind] | {"discretization.time_steps": steps})
+        discrete, continuous = (
+            dsg.ReducedCost(problem, each).value_and_gradient(POINT)[1]
+            for each in ("discrete", "continuous")
+        )
+        errors.append(np.linalg.norm(continuous - discrete) / np.linalg.norm(discrete))
+    assert rates(errors) / 2 > least
+    assert errors[-1] < 1e-3
+
+
+@pytest.mark.parametrize("gradient", ["discrete", "continuous"])
+@pytest.mark.parametrize("kind", ["truth", "value"])
+def test_checkpoints_change_nothing(monkeypatch, gradient, kind):
+    problem = everywhere(OBSERVATIONS[kind])
+    whole = np.hstack(dsg.ReducedCost(problem, gradient).value_and_gradient(POINT))
+    monkeypatch.setattr(integrator, "TAPE_BYTES", 1)
+    cost = dsg.ReducedCost(problem, gradient)
+    assert cost._functional.integrator.segment_steps < cost._functional.stepping.steps / 3
+    assert np.hstack(cost.value_and_gradient(POINT)) == pytest.approx(whole, rel=1e-12)
+
+
+def test_a_linear_flux_without_parameters_needs_no_tape(monkeypatch):
+    monkeypatch.setattr(integrator, "TAPE_BYTES", 1)
+    cost = dsg.ReducedCost(small("burgers", {"equation.flux": "u"}))
+    assert not cost._functional.integrator.needs_tape
+    assert dsg.taylor_test(cost, [-0.5, 0.7]).order == pytest.approx(2, abs=0.01)
+
+
+def test_results_do_not_depend_on_the_thread_count(monkeypatch):
+    cost, results = dsg.ReducedCost(dsg.load("burgers")), []
+    for threads in "137":
+        monkeypatch.setenv("DSG_PYOMO_THREADS", threads)
+        results.append(np.hstack(cost.value_and_gradient([-0.8, 0.8])).tolist())
+    assert results[0] == results[1] == results[2]
+    assert results[0][0] == pytest.approx(14.04, abs=0.005)  # from an independent implementation

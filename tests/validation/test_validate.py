@@ -1,0 +1,130 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import dsg_pyomo as dsg
+from dsg_pyomo.allatonce.model.timeline import Timeline
+from dsg_pyomo.formulas.formula import Formula, Step
+from dsg_pyomo.reduced import codegen
+from dsg_pyomo.reduced.integrator import Integrator
+from tests.cases import SMALL_FLAGS, everywhere, measured_sine, rates, shared, small, values
+
+
+def failed(report):
+    return {check.name for check in report.checks if not check.passed}
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        small("burgers"),
+        small("advection-shock", {"equation.end_time": 0.05}),
+        everywhere(),
+        measured_sine(noise=0.01),
+        measured_sine(
+            {"uncertainty": {"distribution": "normal", "prior": {"mean": 1, "std": -0.2}}}
+        ),
+        small("burgers", {"uncertainty.fixed": ["left"]}),
+    ],
+    ids=["burgers", "shock", "everywhere", "measured", "mirrored", "fixed"],
+)
+def test_sound_problems_pass(problem):
+    report = dsg.validate(problem)
+    assert report.passed, report.checks
+    assert report.taylor_order == pytest.approx(2, abs=0.05)
+    terms = report.optimality
+    total = values(terms.dynamics) + values(terms.initial) + values(terms.prior)
+    assert total == pytest.approx(values(terms.residual), abs=1e-12)
+
+
+def test_an_active_bound_does_not_count():
+    report = dsg.validate(small("burgers", {"uncertainty.bounds.left": [-0.9, 0]}))
+    assert report.passed
+    assert report.optimality.active_bounds == ["left"]
+    assert report.optimality.residual["left"] > 0.01 > 1e-5 > report.optimality_residual
+
+
+def test_multipliers_have_the_same_sign_from_an_executable():
+    problem = measured_sine({"discretization.cells": 6, "equation.initial": "100 * sin(2*pi*x)"})
+    data = {key: 100 * np.array(getattr(problem.observations, key)) for key in ("mean", "std")}
+    problem = problem.with_overrides({f"observations.{key}": each for key, each in data.items()})
+    embedded, external = dsg.validate(problem), dsg.validate(problem, solver="pounce")
+    assert external.passed
+    assert external.adjoint_difference == pytest.approx(embedded.adjoint_difference, rel=1e-3)
+
+
+def test_a_point_off_the_optimum_fails(cli):
+    best = cli("validate", "burgers", *SMALL_FLAGS, "--json").json["estimates"]["reduced"]
+    assert cli("validate", "burgers", *SMALL_FLAGS, f"--at=left={best['left']:.5f}").status == 0
+    run = cli("validate", "burgers", *SMALL_FLAGS, f"--at=left={best['left'] + 0.02}", "--json")
+    assert (run.status, run.json["passed"]) == (1, False)
+    assert run.json["optimality"]["implied_change"]["left"] == pytest.approx(-0.02, rel=0.01)
+
+
+def test_the_papers_sign_of_the_initial_term_is_caught(monkeypatch):
+    correct = Integrator.adjoint
+
+    def as_printed(self, theta, kind, *rest):
+        found = correct(self, theta, kind, *rest)
+        return replace(found, initial=-found.initial) if kind == "continuous" else found
+
+    monkeypatch.setattr(Integrator, "adjoint", as_printed)
+    assert failed(dsg.validate(small("burgers"))) == {"optimality condition", "gradient"}
+
+
+def test_an_untransposed_operator_is_caught(monkeypatch):
+    """For periodic advection, transposing reverses the speed and keeps the viscosity."""
+    source, correct = codegen.scheme_source, codegen.derivative
+
+    def reversed_speed(formula, name):
+        steps = correct(formula, name).steps
+        return Formula((*steps, Step("neg", (len(steps) - 1,))) if name == "u" else steps)
+
+    def untransposed(system, flux, kind):
+        with monkeypatch.context() as patch:
+            if kind == "continuous":
+                patch.setattr(codegen, "derivative", reversed_speed)
+            return source(system, flux, kind)
+
+    monkeypatch.setattr("dsg_pyomo.reduced.integrator.scheme_source", untransposed)
+    assert {"adjoint", "gradient"} <= failed(dsg.validate(measured_sine(noise=0.01)))
+
+
+def test_wrong_quadrature_weights_are_caught(monkeypatch):
+    monkeypatch.setattr(
+        "dsg_pyomo.allatonce.collocation.multipliers.quadrature",
+        lambda line: np.array([1, *line.lengths / 3]),
+    )
+    correct = Timeline.weights.func
+    monkeypatch.setattr(
+        "dsg_pyomo.validation.adjoint_check.quadrature",
+        lambda line: np.array([1, *correct(line) * line.lengths]),
+    )
+    monkeypatch.setattr(
+        Timeline, "weights", property(lambda line: np.full(len(line.lengths), 1 / 3))
+    )
+    assert "adjoint" in failed(dsg.validate(small("burgers")))
+
+
+@pytest.mark.parametrize(("points", "elements"), [(1, (16, 32)), (2, (2, 4))])
+def test_differences_fall_at_the_order_of_collocation(points, elements):
+    """The estimate sees the ends of elements, of order 2s − 1; p(t) has the order s."""
+    data = {"observations": {"coefficients": dsg.simulate(small("burgers")).coefficients * 0.9}}
+    settings = {"discretization.collocation_points": points, "discretization.time_steps": 400}
+    problem = small("burgers", data | settings)
+    reports = [
+        dsg.validate(problem.with_overrides({"discretization.time_elements": n})) for n in elements
+    ]
+    assert rates([each.estimate_difference for each in reports]) == pytest.approx(
+        2 * points - 1, abs=0.3
+    )
+    assert rates([each.adjoint_difference for each in reports]) > points - 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["advection-shock", "advection-sine", "burgers", "soil"])
+def test_at_full_size(case):
+    assert dsg.validate(
+        dsg.load(shared("data/soil-column/uniform.toml") if case == "soil" else case)
+    ).passed
