@@ -5,8 +5,9 @@ import locale
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 from .errors import InputError
@@ -69,6 +70,20 @@ def require_writable(folder: Path) -> None:
             pass
     except OSError as error:
         raise _unwritable(folder, error) from None
+
+
+def require_spared(inputs: Iterable[Path], targets: Iterable[Path]) -> None:
+    """Refuse a target that is one of the inputs, under whatever name or link."""
+    for source, target in product(inputs, targets):
+        try:
+            same = target.samefile(source)
+        except (OSError, ValueError):  # a file that does not exist cannot be lost
+            continue
+        if same:
+            raise InputError(
+                f"{target} is an input of this problem, and would be overwritten. "
+                "Choose another name or folder, or remove that file first."
+            )
 
 
 @contextmanager

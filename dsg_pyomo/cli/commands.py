@@ -44,7 +44,7 @@ def identify(
     if solution and (method == "reduced" or solver or options):
         raise InputError("--solution reads a finished solve. Leave out --method and the solver.")
     if out:
-        require_room(out, overwrite)
+        require_room(out, problem, overwrite)
     with progress():
         if solution:
             from ..estimation.pyomo_route import read_solution
@@ -72,11 +72,13 @@ def simulate(source: str, changes: Texts, as_json: bool, at: str | None, out: Pa
     """Solve the equation forward in time."""
     from ..discretization.solution import require_solution_suffix
     from ..files import require_writable
+    from ..problem.schema import require_inputs_spared
     from ..reduced.simulate import simulate
 
     problem = read_problem(source, changes)
     if out:
         require_solution_suffix(out)
+        require_inputs_spared(problem, [out])
         require_writable(out.parent)
     with progress():
         solution = simulate(problem, read_point(at))

@@ -18,6 +18,8 @@ class Ranges(NamedTuple):
     size: float = np.nan  # max |u|
     variation: float = np.nan  # max u − min u
     speed: float = np.nan  # max |f_u|
+    low: float = np.nan  # min u
+    high: float = np.nan  # max u
     fault: str = ""  # where a formula has no finite value
 
 
@@ -53,4 +55,5 @@ def ranges(statement: Statement, theta: Array, xi: Array) -> Ranges:
     for what, values in (("equation.flux", flux), ("the wave speed ∂flux/∂u", speed)):
         if not np.isfinite(values).all():
             return fault(what, values, "u", states)
-    return Ranges(float(np.abs(states).max()), float(np.ptp(states)), float(np.abs(speed).max()))
+    least, most = float(states.min()), float(states.max())
+    return Ranges(max(-least, most), most - least, float(np.abs(speed).max()), least, most)

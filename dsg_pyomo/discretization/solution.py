@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..files import PathLike, staged
 from ..problem.coefficients import Coefficients, origin_of, write_coefficients
+from ..problem.schema import require_inputs_spared
 from .system import System
 
 SUFFIXES = (".npz", ".csv")
@@ -52,6 +53,7 @@ class Solution:
         """Write the coefficients (.npz), or t, x, mean and std at the cell centres (.csv)."""
         path = Path(path)
         require_solution_suffix(path)
+        require_inputs_spared(self._system.problem, [path])
         with staged(path.parent) as scratch:
             if path.suffix.lower() == ".npz":
                 origin = origin_of(self._system.problem) | {"viscosity": self._system.viscosity}

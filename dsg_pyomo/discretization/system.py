@@ -77,7 +77,12 @@ class System:
         statement = Statement(problem)
         statement.check_identifiable()
         if not isinstance(statement.data, Coefficients):
-            return cls(problem, statement, cover=cover)
+            system = cls(problem, statement, cover=cover)
+            if statement.data:
+                reach = system.ranges(statement.parameters.start)
+                moves = any(each.names & {*statement.moved} for each in statement.signals.values())
+                statement.data.require_within(reach.low, reach.high, firm=not moves)
+            return system
         system = cls(problem, statement, statement.data.settings_for(problem), cover)
         theirs = statement.data.origin.get("viscosity", 0.0)
         adopt = system.settings.viscosity is None and theirs >= system.speed and theirs > 0

@@ -22,7 +22,8 @@ def assess(attempt: Attempt, method: str) -> Result:
     parameters = system.parameters
     fields: dict[str, Any] = {"estimate": None, "cost": None}
     statement = system.statement
-    warnings = [*statement.check_identifiable(), *statement.omissions(), *attempt.warnings]
+    warnings = [*statement.check_identifiable(), *attempt.warnings]
+    warnings += [warning for reading in statement.readings for warning in reading.warnings]
 
     if attempt.converged:
         theta, jacobian = in_order(system, attempt.theta)
@@ -52,6 +53,8 @@ def assess(attempt: Attempt, method: str) -> Result:
             Iteration(parameters=parameters.named(theta), cost=cost, optimality=norm, trials=trials)
             for theta, cost, norm, trials in attempt.history
         ],
+        reading=[reading.line for reading in statement.readings],
+        labels=statement.data.reading.labels if isinstance(statement.data, Measurements) else {},
         solver=attempt.solver,
         versions=_versions(),
         problem=system.resolved_problem(**attempt.time_settings),

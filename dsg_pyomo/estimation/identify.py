@@ -12,7 +12,7 @@ from ..discretization.attempt import Attempt
 from ..discretization.system import System
 from ..errors import InputError, SolveError, unknown
 from ..files import PathLike
-from ..problem.schema import Problem
+from ..problem.loading import ProblemLike, as_problem
 from .assessment import assess
 from .result import Result
 
@@ -29,7 +29,7 @@ Method = Callable[[System, Array], Attempt]
 
 
 def identify(
-    problem: Problem,
+    problem: ProblemLike,
     method: str = "all-at-once",
     *,
     solver: PathLike | None = None,
@@ -45,7 +45,7 @@ def identify(
     A solve that fails is returned with ``converged=False`` and no estimate.
     """
     path = method_named(method, solver, options)
-    return assess(widening(path, System.for_fit(problem)), method)
+    return assess(widening(path, System.for_fit(as_problem(problem))), method)
 
 
 def method_named(method: str, solver: PathLike | None, options: "Options | None") -> Method:

@@ -1,28 +1,31 @@
 """The Pyomo model in the user's hands: built, solved, exported, read back and diagnosed."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 from ..allatonce.backends.profiles import Options, find_solver
-from ..allatonce.collocation.full_model import initialized_model
+from ..allatonce.collocation.full_model import initialized_model, origin_of
 from ..allatonce.collocation.time_elements import choose_prototype
 from ..allatonce.diagnostics import Diagnosis, diagnose_system
 from ..allatonce.exchange.export import export_model, export_system, require_exportable
 from ..allatonce.solution_file import read_back
 from ..allatonce.user_model import solve_user_model
 from ..discretization.system import System
+from ..errors import InputError
 from ..files import PathLike
-from ..problem.schema import Problem
+from ..problem.loading import ProblemLike, as_problem
+from ..problem.schema import Problem, require_inputs_spared
 from .assessment import assess
 from .result import Result
 
 
-def build_model(problem: Problem) -> Any:
+def build_model(problem: ProblemLike) -> Any:
     """An ordinary ``ConcreteModel``, discretized and feasible at the start.
 
     ``model.theta[name]`` are the parameters, and ``model.cost`` is the objective.
     """
-    return initialized_model(System.for_fit(problem))
+    return initialized_model(System.for_fit(as_problem(problem)))
 
 
 def solve_model(
@@ -35,24 +38,39 @@ def solve_model(
     return assess(solve_user_model(model, find_solver(solver, options)), "all-at-once")
 
 
-def export(problem: Problem | Any, path: PathLike, *, defined_variables: bool = True) -> list[Path]:
+def export(
+    problem: ProblemLike | Any, path: PathLike, *, defined_variables: bool = True
+) -> list[Path]:
     """Write a problem, or a model from `build_model`, as AMPL ``.nl`` or GAMS ``.gms``.
 
     An ``.nl`` file comes with ``.row`` and ``.col`` files of names. Without `defined_variables`
     it is larger, but more solvers can read it. Returns the files written.
     """
     require_exportable(Path(path))
-    if isinstance(problem, Problem):
+    if isinstance(problem, Problem | str | os.PathLike):
+        problem = as_problem(problem)
+        require_inputs_spared(problem, _exported_files(Path(path)))
         return export_system(System.for_fit(problem), Path(path), defined_variables)
+    try:
+        stated = origin_of(problem).system.problem
+    except InputError:  # a model of the user's own reads no file
+        pass
+    else:
+        require_inputs_spared(stated, _exported_files(Path(path)))
     return export_model(problem, Path(path), defined_variables)
 
 
-def read_solution(problem: Problem, path: PathLike) -> Result:
+def _exported_files(path: Path) -> list[Path]:
+    names = (".row", ".col") if path.suffix.lower() == ".nl" else ()
+    return [path, *map(path.with_suffix, names)]
+
+
+def read_solution(problem: ProblemLike, path: PathLike) -> Result:
     """Read a solver's ``.sol`` file for the export of `problem`, and check it against the NLP."""
-    attempt, _ = read_back(choose_prototype(System.for_fit(problem)), Path(path))
+    attempt, _ = read_back(choose_prototype(System.for_fit(as_problem(problem))), Path(path))
     return assess(attempt, "all-at-once")
 
 
-def diagnose(problem: Problem) -> Diagnosis:
+def diagnose(problem: ProblemLike) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    return diagnose_system(System.for_fit(problem))
+    return diagnose_system(System.for_fit(as_problem(problem)))

@@ -41,6 +41,8 @@ class Result(Record):
         interval: the 95% confidence intervals that go with it.
         time_error: how far twice the time elements, or time steps, would move the estimate.
         aic: Akaike's information criterion, to compare fits to the same measurements.
+        reading: a line for each table: its columns, the rows used and the rows left out.
+        labels: the names that the table of measurements has for t, x, mean and so on.
         problem: with its data inside and with the settings that were chosen for it.
     """
 
@@ -56,6 +58,8 @@ class Result(Record):
     aic: float | None = None
     iterations: int
     warnings: list[str]
+    reading: list[str] = Field(default=[], repr=False)
+    labels: dict[str, str] = Field(default={}, repr=False)
     history: list[Iteration] = Field(repr=False)
     fit: Fit | None = Field(default=None, repr=False)
     solver: dict[str, Any] = Field(repr=False)
@@ -64,6 +68,6 @@ class Result(Record):
 
     def summary(self) -> dict[str, Any]:
         """What ``--json`` prints: all but the bulky parts."""
-        bulky = {"history", "fit", "solver", "versions", "problem"}
+        bulky = {"labels", "history", "fit", "solver", "versions", "problem"}
         chosen = self.problem.discretization.model_dump(exclude_none=True)
         return self.model_dump(mode="json", exclude=bulky) | {"discretization": chosen}

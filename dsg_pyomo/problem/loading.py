@@ -10,14 +10,9 @@ from .. import limits
 from ..errors import InputError, unknown
 from ..files import PathLike, bundled, decode, read_bytes
 from .overrides import overridden
-from .schema import Problem
+from .schema import Problem, derived_from
 
-_TABLES = (
-    ("observations",),
-    ("equation", "initial"),
-    ("equation", "boundary", "left"),
-    ("equation", "boundary", "right"),
-)
+ProblemLike = Problem | PathLike
 
 
 def bundled_models() -> dict[str, Path]:
@@ -36,15 +31,24 @@ def load(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Proble
         elif not os.path.lexists(path):
             raise InputError(f"no file {source}, and {unknown('model', str(source), models)}")
     document = overridden(read_toml(path), overrides or {})
-    for keys in _TABLES:
-        table: Any = document
-        for key in keys:
-            table = table.get(key) if isinstance(table, dict) else None
-        if isinstance(table, dict) and isinstance(file := table.get("file"), str | os.PathLike):
-            folder = Path() if path in models.values() else path.parent
-            located = _locate(os.fspath(file), folder, from_file=file not in _values(overrides))
-            document = overridden(document, {".".join(keys): {**table, "file": located}})
-    return Problem(**document)
+    folder = Path() if path in models.values() else path.parent
+    given = _file_names(overrides or {})
+    for key in ("equation", "observations"):
+        if key in document:
+            document[key] = _with_located_files(document[key], folder, given)
+    return derived_from([path], Problem(**document))
+
+
+def as_problem(problem: ProblemLike) -> Problem:
+    """The problem itself, or the one in that file or bundled model."""
+    if isinstance(problem, str | os.PathLike):
+        return load(problem)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"a {type(problem).__name__} is no problem. "
+            "Give a Problem, the path of a problem file, or a bundled model's name."
+        )
+    return problem
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -58,8 +62,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
 
 
-def _values(overrides: Mapping[str, Any] | None) -> list[Any]:
-    return [value for value in (overrides or {}).values() if isinstance(value, str | os.PathLike)]
+def _file_names(overrides: Mapping[str, Any]) -> list[Any]:
+    """Whatever may be one."""
+    names = [value for value in overrides.values() if isinstance(value, str | os.PathLike)]
+    tables = [value for value in overrides.values() if isinstance(value, Mapping)]
+    return names + [name for table in tables for name in _file_names(table)]
+
+
+def _with_located_files(section: Any, folder: Path, given: list[Any]) -> Any:
+    if not isinstance(section, dict):
+        return section
+    if isinstance(file := section.get("file"), str | os.PathLike):
+        return section | {"file": _locate(os.fspath(file), folder, from_file=file not in given)}
+    if "file" in section:
+        return section
+    return {key: _with_located_files(value, folder, given) for key, value in section.items()}
 
 
 def _locate(name: str, folder: Path, from_file: bool) -> str:

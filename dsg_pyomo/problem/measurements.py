@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..errors import InputError
 from ..tables.columns import Columns, read_columns
+from ..tables.outliers import check_range
+from ..tables.reading import Reading
 from .sections import Equation, Observations
 
 COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error")
@@ -24,7 +26,11 @@ class Measurements:
     is_std: Mask
     value: Array
     error: Array  # NaN where none is stated
-    left_out: int  # empty cells
+    table: Columns  # as they were read
+
+    @property
+    def reading(self) -> Reading:
+        return self.table.reading
 
     @property
     def weight(self) -> Array:
@@ -33,6 +39,13 @@ class Measurements:
     @property
     def errors_are_stated(self) -> bool:
         return not np.isnan(self.error).any()
+
+    def require_within(self, low: float, high: float, firm: bool) -> None:
+        """Name a value far outside [low, high], the range of what the sensor can see.
+
+        That range is not `firm` if it moves with a free parameter, whose start is only a guess.
+        """
+        check_range(self.table, low, high, firm)
 
     def as_section(self, value: Array | None = None) -> dict[str, list[float]]:
         """An [observations] section with these measurements, or other values in their place."""
@@ -87,8 +100,8 @@ def read_measurements(observations: Observations, equation: Equation) -> Measure
     t, x, is_std, value, error = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
     # A row may well state only one of mean and std; a file's empty cells are counted all the same.
     incomplete = np.logical_not(list(usable.values()))
-    left_out = incomplete.sum() if observations.file else incomplete.all(axis=0).sum()
-    return Measurements(t, x, is_std == 1, value, error, int(left_out))
+    table.account_for(incomplete.sum(axis=0) < (1 if observations.file else len(usable)))
+    return Measurements(t, x, is_std == 1, value, error, table)
 
 
 def _inside(table: Columns, name: str, low: float, high: float, key: str) -> Array:

@@ -1,15 +1,26 @@
 """The problem, as the user states it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import PrivateAttr, ValidationError
 
 from ..errors import InputError
+from ..files import require_spared
 from ..messages import explain
+from ..tables.source import tables_in
 from .overrides import overridden
 from .sections import Sections
 from .statement import Statement
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """The files that a problem came from. They do not tell one problem from another."""
+
+    files: frozenset[Path] = field(default=frozenset(), compare=False)
 
 
 class Problem(Sections):
@@ -18,6 +29,8 @@ class Problem(Sections):
     Data may be arrays: ``observations={"t": ..., "x": ..., "mean": ...}``,
     ``observations={"coefficients": ...}``, or ``{"x": ..., "value": ...}`` as initial data.
     """
+
+    _origin: _Origin = PrivateAttr(default=_Origin())
 
     def __init__(self, /, **sections: Any) -> None:
         if isinstance(sections.get("observations"), dict) and not sections["observations"]:
@@ -30,4 +43,20 @@ class Problem(Sections):
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Problem":
         """A copy with some keys changed, as in ``{"discretization.cells": 100}``."""
-        return Problem(**overridden(self.model_dump(exclude_unset=True), overrides))
+        changed = Problem(**overridden(self.model_dump(exclude_unset=True), overrides))
+        return derived_from(_files(self), changed)
+
+
+def derived_from(files: Iterable[Path], problem: Problem) -> Problem:
+    problem._origin = _Origin(frozenset(file.absolute() for file in files))
+    return problem
+
+
+def require_inputs_spared(problem: Problem, targets: Iterable[Path]) -> None:
+    """Refuse to write over the problem's file or its data, even once it holds them itself."""
+    require_spared(_files(problem), targets)
+
+
+def _files(problem: Problem) -> set[Path]:
+    named = (table.file for table in tables_in(problem))
+    return {*problem._origin.files, *(Path(file) for file in named if isinstance(file, str))}

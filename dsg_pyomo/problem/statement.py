@@ -11,12 +11,14 @@ from ..arrays import Array
 from ..errors import InputError, shown
 from ..formulas.formula import COMPARISONS, KINKS, Formula
 from ..formulas.parser import FUNCTIONS, parse
+from ..tables.reading import Reading
 from ..tables.source import Table
 from .coefficients import Coefficients, checked, read_coefficients
+from .interpolant import Interpolant, read_interpolant
 from .measurements import Measurements, read_measurements
 from .parameters import Parameters
 from .sections import Ends, Sections, Uncertainty
-from .signals import Interpolant, Signal, read_interpolant
+from .signals import Signal
 
 KEYS = {
     "flux": "equation.flux",
@@ -102,15 +104,11 @@ class Statement:
                 )
         return warnings
 
-    def omissions(self) -> list[str]:
-        """What was left out of the tables."""
-        tables: dict[str, Any] = {KEYS[place]: each for place, each in self.signals.items()}
-        tables["observations"] = self.data
-        return [
-            f"Left out {table.left_out} empty or NA cell(s) of {key}."
-            for key, table in tables.items()
-            if isinstance(table, Interpolant | Measurements) and table.left_out
-        ]
+    @property
+    def readings(self) -> list[Reading]:
+        """What was read from each table."""
+        tables = (*self.signals.values(), self.data)
+        return [each.reading for each in tables if isinstance(each, Interpolant | Measurements)]
 
     def inline_data(self) -> dict[str, Any]:
         """The overrides with which the problem holds its data and needs no file."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..discretization.system import System
 from ..errors import InputError, unknown
-from ..problem.schema import Problem
+from ..problem.loading import ProblemLike, as_problem
 from .functional import Functional
 
 Point = Sequence[float] | Array | Mapping[str, float]
@@ -25,7 +25,8 @@ class ReducedCost:
         gradient: "discrete" or "continuous"; by default the problem's ``optimizer.gradient``.
     """
 
-    def __init__(self, problem: Problem, gradient: str | None = None) -> None:
+    def __init__(self, problem: ProblemLike, gradient: str | None = None) -> None:
+        problem = as_problem(problem)
         self._kind = gradient or problem.optimizer.gradient
         if self._kind not in _GRADIENTS:
             raise InputError(unknown("gradient", self._kind, _GRADIENTS))

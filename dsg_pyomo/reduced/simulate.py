@@ -7,7 +7,7 @@ import numpy as np
 from ..discretization.solution import Solution
 from ..discretization.system import System
 from ..errors import SolveError
-from ..problem.schema import Problem
+from ..problem.loading import ProblemLike, as_problem
 from ..problem.statement import Statement
 from .functional import BREAKDOWN
 from .integrator import Integrator
@@ -17,8 +17,9 @@ from .stepping import Stepping
 _LARGEST_OVERSHOOT = 100
 
 
-def simulate(problem: Problem, at: Mapping[str, float] | None = None) -> Solution:
+def simulate(problem: ProblemLike, at: Mapping[str, float] | None = None) -> Solution:
     """Solve the equation by Runge-Kutta at the parameters `at`, else the truth, else the prior."""
+    problem = as_problem(problem)
     statement = Statement(problem)
     parameters = statement.parameters
     default = np.where(parameters.free, parameters.prior, parameters.start)

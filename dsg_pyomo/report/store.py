@@ -13,6 +13,7 @@ from ..estimation.result import Fit, Result
 from ..files import PathLike, decode, read_bytes, require_writable, staged
 from ..messages import explain
 from ..problem.measurements import Measurements
+from ..problem.schema import Problem, require_inputs_spared
 from .spreadsheets import write_csv
 
 FORMAT_VERSION = 1
@@ -28,7 +29,8 @@ FILES = (
 _LARGEST_FILE = 4 * 10**9
 
 
-def require_room(folder: Path, overwrite: bool) -> None:
+def require_room(folder: Path, problem: Problem, overwrite: bool) -> None:
+    require_inputs_spared(problem, [folder / name for name in FILES])
     require_writable(folder)
     if not overwrite and (taken := [name for name in FILES if (folder / name).exists()]):
         raise InputError(
@@ -41,7 +43,7 @@ def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) ->
     from . import page, plots, style
 
     folder = Path(folder)
-    require_room(folder, overwrite)
+    require_room(folder, result.problem, overwrite)
     fit = result.fit or _coefficient_fit(result)
     figures = (
         {"fit.png": plots.plot_fit(fit), "residuals.png": plots.plot_residuals(fit)} if fit else {}

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..estimation.identify import method_named
 from ..estimation.result import Record
 from ..files import PathLike, cache_folder
-from ..problem.schema import Problem
+from ..problem.loading import ProblemLike, as_problem
 from . import resampling, sweeps
 from .runner import Run, Runner
 
@@ -33,7 +33,7 @@ class Study(Record):
 
 
 def study(
-    problem: Problem,
+    problem: ProblemLike,
     *,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     multistart: int | None = None,
@@ -60,6 +60,7 @@ def study(
         workers: local processes; by default one per core.
         scheduler: the address of a Dask scheduler, to run there instead.
     """
+    problem = as_problem(problem)
     asked = {"sweep": sweep, "multistart": multistart, "profile": profile, "bootstrap": bootstrap}
     kinds = [kind for kind, value in asked.items() if value is not None]
     if len(kinds) != 1:

@@ -13,6 +13,7 @@ from .. import limits
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError, shown, unknown
 from .numerals import MISSING, number_reader, read_number
+from .reading import EMPTY, Reading
 from .sheets import Cell, Row, Sheet, read_sheets
 from .source import Table
 
@@ -26,15 +27,28 @@ class Columns:
 
     values: dict[str, Array]
     rows: Indices
-    source: str
+    reading: Reading
+
+    @property
+    def source(self) -> str:
+        return self.reading.source
+
+    def account_for(self, complete: Mask) -> None:
+        reading = self.reading
+        reading.used = int(complete.sum())
+        reading.leave_out(self.rows[~complete], EMPTY)
+        if count := int(np.sum(~complete)):
+            reading.warn(f"Left out {count} {EMPTY} cell(s) of {reading.key}.")
+        reading.announce()
 
     def refuse(self, wrong: Mask, name: str, complaint: str) -> None:
         """Name the first row in which `wrong` holds, if there is one."""
         if wrong.any():
-            first = int(np.argmax(wrong))
-            value = self.values[name][first]
-            entry = "is missing" if np.isnan(value) else f"= {value:.10g}"
-            raise InputError(f"{self.source}, row {self.rows[first]}: {name} {entry} {complaint}")
+            raise InputError(f"{self.entry(wrong, name)} {complaint}")
+
+    def entry(self, where: Mask, name: str) -> str:
+        first = int(np.argmax(where))
+        return f"{self.source}, row {self.rows[first]}: {name} = {self.values[name][first]:.10g}"
 
 
 def read_columns(table: Table, key: str, names: Sequence[str], data: Sequence[str]) -> Columns:
@@ -66,7 +80,9 @@ def read_columns(table: Table, key: str, names: Sequence[str], data: Sequence[st
                 f"{key}.{name} has {len(column)} entries, but there are {len(rows)} rows. "
                 "Give one number for all rows, or one for each."
             )
-    return Columns({n: np.broadcast_to(c, rows.shape) for n, c in values.items()}, rows, source)
+    roles = {n: f"from {shown(table.columns.get(n, n))}" for n in values}
+    reading = Reading(key, source, roles, dict(table.columns))
+    return Columns({n: np.broadcast_to(c, rows.shape) for n, c in values.items()}, rows, reading)
 
 
 def _read_file(

@@ -17,7 +17,7 @@ from ..errors import InputError, SolveError
 from ..estimation.assessment import assess
 from ..estimation.identify import widening
 from ..files import PathLike
-from ..problem.schema import Problem
+from ..problem.loading import ProblemLike, as_problem
 from ..problem.sections import Optimizer
 from ..reduced.descent import Descent
 from ..reduced.functional import Functional
@@ -34,7 +34,7 @@ _ADVICE = (
 
 
 def validate(
-    problem: Problem,
+    problem: ProblemLike,
     at: Mapping[str, float] | None = None,
     *,
     solver: PathLike | None = None,
@@ -48,6 +48,7 @@ def validate(
         solver, options: as for `identify`.
         solution: a ``.sol`` file for the problem's export, in place of the all-at-once solve.
     """
+    problem = as_problem(problem)
     system, found = System.for_fit(problem), find_solver(solver, options)
     require_no_limiter(system)
     Stepping.of(system)  # this and the next line refuse bad input before the long solve

@@ -41,7 +41,7 @@ def read(folder, content, name="data.csv", **keys):
 def test_files_as_people_save_them(tmp_path, content):
     data = read(tmp_path, content)
     assert data.as_section() == EXPECTED
-    assert data.left_out == 0
+    assert not data.reading.warnings
 
 
 def test_workbook_with_a_title_and_a_cover_sheet(tmp_path):
@@ -56,7 +56,8 @@ def test_workbook_with_a_title_and_a_cover_sheet(tmp_path):
 
 def test_empty_cells_are_left_out_and_counted(tmp_path):
     data = read(tmp_path, CLEAN + "0.03,0.5,NA\n0.04,0.5,\n#N/A,0.5,1\n")
-    assert (data.as_section(), data.left_out) == (EXPECTED, 3)
+    assert data.as_section() == EXPECTED
+    assert data.reading.warnings == ["Left out 3 empty or NA cell(s) of observations."]
 
 
 @pytest.mark.parametrize(

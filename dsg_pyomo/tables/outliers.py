@@ -1,0 +1,62 @@
+"""Values that are no measurements: a logger's code, a slip of the hand, the wrong unit."""
+
+import re
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from .columns import Columns
+
+_FAR = 5  # times the size of the range; noise of the signal's own size stays inside
+_ISOLATED = 100  # times the span of all other values
+_FEWEST_OTHERS = 5
+_FILL_VALUE = 1e30
+
+
+def check_range(table: Columns, low: float, high: float, firm: bool) -> None:
+    """Refuse what lies far outside a `firm` range. Otherwise the other values must agree."""
+    size = max(high - low, abs(low), abs(high))
+    for name in ("mean", "std", "value"):
+        if name not in table.values or not size > 0:
+            continue
+        values = table.values[name]
+        ends = (0, high - low) if name == "std" else (low, high)
+        noise = np.nan_to_num(table.values.get(f"{name}_error", 0.0))
+        beyond = np.abs(values - np.clip(values, *ends)) - _FAR * noise
+        codes = _codes(values, beyond > size)
+        far = beyond > _FAR * size
+        if not firm:
+            codes &= _apart(values, codes, _FAR)
+        advice = "If it means 'no value', add missing = [{:.10g}] beside the file's name"
+        if (wrong := codes | (far & firm)).any():
+            table.refuse(
+                wrong,
+                name,
+                f"is far outside [{ends[0]:.4g}, {ends[1]:.4g}], the range that the equation "
+                f"gives. {advice.format(values[wrong][0])}; otherwise check it and its unit.",
+            )
+        if far.sum() <= 1 + len(far) // 10 and (lone := far & _apart(values, far, _ISOLATED)).any():
+            table.reading.warn(
+                f"{table.entry(lone, name)} is far from all other values, and was fitted. "
+                f"{advice.format(values[lone][0])}."
+            )
+
+
+def _codes(values: Array, suspect: Mask) -> Mask:
+    """Among the suspects, those such as −9999, 999.9, −6999 or 9.97e36."""
+    codes = [
+        value
+        for value in np.unique(values[suspect])
+        if abs(value) >= _FILL_VALUE
+        or re.fullmatch(r"-99|-?(999+(\.9+)?|99\.9+)|-[67]999", f"{value:.10g}")
+    ]
+    return np.isin(values, codes)
+
+
+def _apart(values: Array, suspect: Mask, factor: float) -> Mask:
+    """Which values lie `factor` times the size of the unsuspected ones away from those."""
+    others = np.unique(values[~suspect & ~np.isnan(values)])
+    if len(others) < _FEWEST_OTHERS:
+        return np.zeros(len(values), bool)
+    size = max(np.ptp(others), np.abs(others).max())
+    return np.abs(values - np.clip(values, others[0], others[-1])) > factor * size
