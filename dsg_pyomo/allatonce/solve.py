@@ -79,7 +79,12 @@ def confirmed(nlp: Nlp, outcome: SolverExit) -> SolverExit:
 
 
 def describe(solver: Solver, outcome: SolverExit) -> dict[str, Any]:
-    return {"name": solver.name, "options": dict(solver.options), "log": outcome.log}
+    return {
+        "name": solver.name,
+        "options": dict(solver.options),
+        "linear_solver": outcome.linear_solver,
+        "log": outcome.log,
+    }
 
 
 def judged(collocation: Collocation, outcome: SolverExit, solver: dict[str, Any]) -> Attempt:

@@ -21,8 +21,12 @@ class Stop(Enum):
     ITERATION_LIMIT = "reached its iteration limit. Raise the option max_iter, or start closer."
     TIME_LIMIT = "reached its time limit. Raise the option max_wall_time or max_cpu_time."
     OUT_OF_MEMORY = (
-        "ran out of memory in its linear solver (MUMPS). Use fewer cells or time elements, or "
-        "--method reduced; if the machine has room, raise the option mumps_mem_percent."
+        "ran out of memory. Use fewer cells or time elements, or --method reduced. "
+        "With MUMPS, a lower option mumps_mem_percent reserves less."
+    )
+    NEEDS_MUMPS = (
+        "could not go on by elimination, and MUMPS cannot solve so large a problem on this "
+        "machine. Start closer, use fewer cells or time elements, or use --method reduced."
     )
     KILLED = (
         "was killed before it finished. The system does that when memory runs out: "
@@ -49,6 +53,7 @@ class SolverExit:
     iterations: int = 0
     history: list[Iterate] = field(default_factory=list)
     log: str = ""
+    linear_solver: str | None = None  # if known
 
     def message(self, solver: str) -> str:
         if self.stop is Stop.SOLVED:

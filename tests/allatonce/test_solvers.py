@@ -85,7 +85,9 @@ def test_an_executable_that_dies(cli, tmp_path, body, status, message):
 
 def test_mumps_out_of_memory_in_process():
     """A workspace far beyond any address space makes MUMPS's allocation fail."""
-    result = dsg.identify(small("burgers"), options={"mumps_mem_percent": 2 * 10**9})
+    options = {"linear_solver": "mumps", "mumps_mem_percent": 2 * 10**9}
+    result = dsg.identify(small("burgers"), options=options)
+    assert "lower option mumps_mem_percent" in result.message
     assert "out of memory" in result.message
     assert "diagnose" in result.message
 

@@ -3,15 +3,18 @@
     g(x) = linear x + constant + Σ_shapes weights φ(arguments x + offsets)
 
 Every derivative is then a product of sparse matrices, at a cost linear in the model's size.
+Its pattern is the same at every x.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Indices
+from .assembly import Block, add_product, pattern_of, product_pattern, with_entries
 from .elementwise import Compiled
 
 Matrix = Any  # scipy.sparse.csr_array
@@ -27,34 +30,54 @@ class Atoms:
     weights: Matrix  # [row, atom]
 
     def inputs(self, x: Array) -> Array:
-        return (self.arguments @ x + self.offsets).reshape(-1, self.function.arity)
+        inputs = self.arguments @ x
+        inputs += self.offsets
+        return inputs.reshape(-1, self.function.arity)
 
-    def jacobian(self, gradients: Array) -> Matrix:
-        count, nonzeros = gradients.shape
-        columns = self._columns(self.function.gradient.columns)
-        blocks = _csr(gradients, columns, np.full(count, nonzeros), self.offsets.size)
-        return self.weights @ (blocks @ self.arguments)
+    def add_jacobian(self, total: Matrix, x: Array) -> None:
+        gradients = self.function.gradient(self.inputs(x))
+        add_product(total, self.weights, self._gradient_block, gradients, self.arguments)
 
-    def hessian(self, hessians: Array) -> Matrix:
-        pattern, arity = self.function.hessian, self.function.arity
-        lengths = np.tile(np.bincount(pattern.columns.astype(int), minlength=arity), len(hessians))
-        blocks = _csr(hessians, self._columns(pattern.rows), lengths, self.offsets.size)
-        return self.arguments.T.tocsr() @ (blocks @ self.arguments)
+    def add_hessian(self, total: Matrix, x: Array, multipliers: Array) -> None:
+        if (factors := multipliers @ self.weights).any():
+            hessians = self.function.hessian(self.inputs(x))
+            hessians *= factors[:, None]
+            add_product(
+                total, self.arguments.T.tocsr(), self._hessian_block, hessians, self.arguments
+            )
+
+    def jacobian_pattern(self) -> Matrix:
+        return product_pattern(self.weights, self._gradient_block, self.arguments)
+
+    def hessian_pattern(self) -> Matrix:
+        transposed = pattern_of(self.arguments).T.tocsr()
+        return product_pattern(transposed, self._hessian_block, self.arguments)
 
     def rows(self, chosen: Indices) -> "Atoms":
+        """At a cost that does not grow with the rows left out."""
         weights, arity = self.weights[chosen], self.function.arity
-        used = np.flatnonzero(np.bincount(weights.indices))
+        ordered = np.sort(weights.indices)
+        used = ordered[np.diff(ordered, prepend=-1) > 0]
+        places = np.empty(self.weights.shape[1], np.int32)
+        places[used] = np.arange(len(used))
+        parts = weights.data, places[weights.indices], weights.indptr
         arguments = (used[:, None] * arity + np.arange(arity)).ravel()
         return Atoms(
-            self.function, self.arguments[arguments], self.offsets[arguments], weights[:, used]
+            self.function,
+            self.arguments[arguments],
+            self.offsets[arguments],
+            sparse.csr_array(parts, (len(chosen), len(used))),
         )
 
-    def structure(self) -> "Atoms":
-        return Atoms(self.function, _ones(self.arguments), self.offsets, _ones(self.weights))
+    @cached_property
+    def _gradient_block(self) -> Block:
+        gradient = self.function.gradient
+        return Block.of(gradient.rows, gradient.columns, (1, self.function.arity))
 
-    def _columns(self, within_atom: Any) -> Any:
-        starts = np.arange(0, self.offsets.size, self.function.arity, dtype=np.int32)
-        return starts[:, None] + within_atom.astype(np.int32)
+    @cached_property
+    def _hessian_block(self) -> Block:
+        hessian, arity = self.function.hessian, self.function.arity
+        return Block.of(hessian.columns, hessian.rows, (arity, arity))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,49 +93,46 @@ class Separable:
         return value
 
     def jacobian(self, x: Array) -> Matrix:
-        parts = (each.jacobian(each.function.gradient(each.inputs(x))) for each in self.atoms)
-        return sum(parts, self.linear)
-
-    def hessian(self, x: Array, multipliers: Array) -> Matrix:
-        """Of multipliers · g."""
-        total = self._no_hessian()
+        total = self._padded.copy()
         for atoms in self.atoms:
-            if (factors := multipliers @ atoms.weights).any():
-                total += atoms.hessian(factors[:, None] * atoms.function.hessian(atoms.inputs(x)))
+            atoms.add_jacobian(total, x)
+        return total
+
+    def hessian(self, x: Array, multipliers: Array, pattern: Matrix | None = None) -> Matrix:
+        """Of multipliers · g; with a `pattern`, only those entries."""
+        pattern = self.hessian_pattern() if pattern is None else pattern
+        total = with_entries(pattern, np.zeros(pattern.nnz))
+        for atoms in self.atoms:
+            atoms.add_hessian(total, x, multipliers)
         return total
 
     def jacobian_pattern(self) -> Matrix:
-        parts = (
-            each.structure().jacobian(_full(each, each.function.gradient)) for each in self.atoms
-        )
-        return sum(parts, _ones(self.linear))
+        return pattern_of(self._padded)
 
     def hessian_pattern(self) -> Matrix:
-        parts = (
-            each.structure().hessian(_full(each, each.function.hessian)) for each in self.atoms
-        )
-        return sum(parts, self._no_hessian())
+        nothing = sparse.csr_array((self.linear.shape[1],) * 2, dtype=bool)
+        return sum((atoms.hessian_pattern() for atoms in self.atoms), nothing).sorted_indices()
 
     def rows(self, chosen: Indices) -> "Separable":
         parts = [atoms.rows(chosen) for atoms in self.atoms]
-        return Separable(
-            self.linear[chosen], self.constant[chosen], [p for p in parts if p.offsets.size]
+        return _Part(
+            self._padded[chosen], self.constant[chosen], [p for p in parts if p.offsets.size]
         )
 
-    def _no_hessian(self) -> Matrix:
-        return sparse.csr_array((self.linear.shape[1],) * 2)
+    @cached_property
+    def _padded(self) -> Matrix:
+        """`linear`, with zeros where only the atoms have derivatives."""
+        pattern = sum((atoms.jacobian_pattern() for atoms in self.atoms), pattern_of(self.linear))
+        both = 1j * pattern.sorted_indices() + self.linear  # SciPy drops zeros from a real sum
+        both.sort_indices()
+        return sparse.csr_array(
+            (both.data.real.copy(), both.indices.copy(), both.indptr), both.shape
+        )
 
 
-def _csr(values: Array, columns: Any, lengths: Any, width: int) -> Matrix:
-    starts = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
-    return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(lengths), width))
+class _Part(Separable):
+    """Some rows, whose `linear` has its zeros already."""
 
-
-def _ones(matrix: Matrix) -> Matrix:
-    return sparse.csr_array(
-        (np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape
-    )
-
-
-def _full(atoms: Atoms, derivative: Any) -> Array:
-    return np.ones((atoms.weights.shape[1], len(derivative.rows)))
+    @cached_property
+    def _padded(self) -> Matrix:
+        return self.linear

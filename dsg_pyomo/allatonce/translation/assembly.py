@@ -1,0 +1,87 @@
+"""Products of the form left × blocks × right, added into a matrix whose pattern is fixed.
+
+`blocks` is block diagonal, with one small block of derivatives for each atom.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array, Indices
+from .jit import jit
+
+Matrix = Any  # scipy.sparse.csr_array
+
+
+class Block(NamedTuple):
+    """The pattern, by rows, that the blocks share."""
+
+    indptr: Indices
+    indices: Indices
+    width: int
+
+    @classmethod
+    def of(cls, rows: Any, columns: Any, shape: tuple[int, int]) -> "Block":
+        indptr = np.searchsorted(rows, np.arange(shape[0] + 1))
+        return cls(indptr, np.array(columns, np.intp), shape[1])
+
+
+def add_product(total: Matrix, left: Matrix, block: Block, values: Array, right: Matrix) -> None:
+    """`values` is [atom, nonzero]. What falls outside the pattern of `total` is left out."""
+    slots = np.empty(total.shape[1], np.int32)
+    _add_product(*_parts(total), *_parts(left), *block, values, *_parts(right), slots)
+
+
+def product_pattern(left: Matrix, block: Block, right: Matrix) -> Matrix:
+    atoms = right.shape[0] // block.width
+    indptr = np.append(0, np.cumsum(np.tile(np.diff(block.indptr), atoms))).astype(np.int32)
+    indices = (np.arange(atoms)[:, None] * block.width + block.indices).astype(np.int32).ravel()
+    shape = left.shape[1], right.shape[0]
+    blocks = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), shape)
+    return pattern_of(left) @ (blocks @ pattern_of(right))
+
+
+def pattern_of(matrix: Matrix) -> Matrix:
+    return with_entries(matrix, np.ones(matrix.nnz, bool))
+
+
+def with_entries(pattern: Matrix, entries: Any) -> Matrix:
+    return sparse.csr_array((entries, pattern.indices, pattern.indptr), pattern.shape)
+
+
+def _parts(matrix: Matrix) -> tuple[Any, Any, Any]:
+    indptr, indices = (
+        each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices)
+    )
+    # Unsigned indices spare Numba the test for negative ones.
+    return indptr.view(np.uint32), indices.view(np.uint32), matrix.data
+
+
+@jit
+def _add_product(
+    indptr: Any, indices: Any, total: Any,
+    left_indptr: Any, left_indices: Any, left: Any,
+    block_indptr: Any, block_indices: Any, width: int, values: Any,
+    right_indptr: Any, right_indices: Any, right: Any,
+    slots: Any,
+) -> None:  # fmt: skip
+    height = np.uint32(len(block_indptr) - 1)
+    for row in range(len(indptr) - 1):
+        if left_indptr[row] == left_indptr[row + 1]:
+            continue
+        first, last = indptr[row], indptr[row + 1]
+        for slot in range(first, last):
+            slots[indices[slot]] = slot
+        for i in range(left_indptr[row], left_indptr[row + 1]):
+            atom, within = left_indices[i], np.uint32(0)
+            if height > 1:
+                atom, within = divmod(atom, height)
+            for k in range(block_indptr[within], block_indptr[within + 1]):
+                factor = left[i] * values[atom, np.uint64(k)]
+                inner = np.uint64(atom * width + block_indices[np.uint64(k)])
+                for j in range(right_indptr[inner], right_indptr[inner + np.uint64(1)]):
+                    column = right_indices[j]
+                    found = np.uint32(slots[column])  # left over, unless the row has this column
+                    if first <= found < last and indices[found] == column:
+                        total[found] += factor * right[j]
