@@ -1,7 +1,6 @@
 """A solver's .sol file for an exported model, read back."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from ..discretization.attempt import Attempt
 from ..errors import InputError
 from .collocation.prototype import Prototype
 from .exchange.ampl import read_sol, read_text
+from .exchange.names import names_of
 from .solve import confirmed, judged
 from .stops import SolverExit, Stop
-from .translation.repetition import Axis
 
 
 def read_back(prototype: Prototype, path: Path) -> tuple[Attempt, SolverExit]:
@@ -23,20 +22,18 @@ def read_back(prototype: Prototype, path: Path) -> tuple[Attempt, SolverExit]:
     x[collocation.theta_columns] = parameters.start  # a fixed one is not in the file
     multipliers = None
     if answer.stop is Stop.SOLVED:
-        names = _names(translation.variables, translation.columns, collocation.copies)
+        names = names_of(
+            translation.variables, translation.columns, translation.repeated, collocation.copies
+        )
         _fill(x, names, path.with_suffix(".col"), answer.values)
         if answer.multipliers is not None:
             multipliers = np.full(translation.rows.size(collocation.copies), np.nan)
-            names = _names(translation.constraints, translation.rows, collocation.copies)
+            names = names_of(
+                translation.constraints, translation.rows, translation.repeated, collocation.copies
+            )
             _fill(multipliers, names, path.with_suffix(".row"), answer.multipliers)
     outcome = confirmed(collocation.nlp, SolverExit(answer.stop, answer.status, x, multipliers))
     return judged(collocation, outcome, {"name": f"The solver of {path.name}"}), outcome
-
-
-def _names(components: list[Any], axis: Axis, copies: int) -> list[str]:
-    local = [each.getname() for each in components[axis.shared :]]
-    shared = [each.getname() for each in components[: axis.shared]]
-    return shared + [f"bundle[{b}].{name}" for b in range(copies) for name in local]
 
 
 def _fill(target: Array, names: list[str], labels: Path, values: Array) -> None:

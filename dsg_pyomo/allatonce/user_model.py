@@ -13,7 +13,8 @@ from .backends.embedded import solve_embedded
 from .backends.executable import solve_executable
 from .backends.profiles import Solver
 from .collocation.full_model import origin_of
-from .collocation.prototype import Prototype, collector_paused
+from .collocation.pattern import collector_paused
+from .collocation.prototype import Prototype
 from .solve import attempt_of, confirmed, describe, ordering, with_errors
 from .stops import Stop
 from .translation.nlp import Translation

@@ -120,7 +120,7 @@ def export(
     source: str, changes: Texts, as_json: bool, file: Path, no_defined_variables: bool
 ) -> None:
     """Write the whole NLP as AMPL .nl or GAMS .gms."""
-    from ..allatonce.collocation.prototype import collector_paused
+    from ..allatonce.collocation.pattern import collector_paused
     from ..estimation.pyomo_route import export
 
     problem = read_problem(source, changes)

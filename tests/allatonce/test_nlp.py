@@ -8,6 +8,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.collocation.time_elements import choose_prototype
+from dsg_pyomo.allatonce.model.formulation import Formulation
 from dsg_pyomo.allatonce.translation.nlp import Translation
 from dsg_pyomo.discretization.system import System
 from tests.cases import everywhere, measured_sine, small, values
@@ -20,6 +21,11 @@ PROBLEMS = {
         COARSE | {"uncertainty": {"distribution": "lognormal", "prior": {"mu": 0, "sigma": 0.3}}}
     ),
 }
+# Uneven time elements, and branches that are undefined while they are dropped.
+SWITCHED = "where(t < 0.03, xi * t, where(t > 0.15, log(8 * t - k - 0.5) * sqrt(t - 0.15), k / 2))"
+PROBLEMS["switched"] = lambda: everywhere(
+    COARSE | {"equation.boundary.left": SWITCHED, "discretization.time_elements": 5}
+)
 
 
 def residual(constraint):
@@ -61,6 +67,16 @@ def test_the_whole_model_has_the_same_solution(name):
     assert pyo.value(model.cost) == pytest.approx(expected.cost, rel=1e-6)
     assert max(abs(residual(each)) for each in constraints) < 1e-7
     assert (result.standard_error is None) == (expected.standard_error is None)
+
+
+def test_one_pyomo_model_serves_every_time_grid(monkeypatch):
+    built, build = [], Formulation.__init__
+    monkeypatch.setattr(Formulation, "__init__", lambda *given: built.append(build(*given)))
+    prototype = choose_prototype(System.for_fit(measured_sine({"discretization.cells": 6})))
+    assert prototype.timeline.elements > 1
+    assert prototype.refined.pilot is not None
+    assert len(built) == len(prototype.model.bundle) == 1
+    assert prototype.model.t.get_finite_elements() == [0, 1]
 
 
 def test_it_is_a_pyomo_dae_model():

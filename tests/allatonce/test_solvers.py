@@ -111,6 +111,7 @@ def interrupted(arguments, cue):
 @posix
 def test_ctrl_c_stops_the_embedded_solver(tmp_path):
     endless = ["--option=tol=1e-30", "--option=acceptable_iter=0", "--option=tiny_step_tol=0"]
+    endless += ["--option=accept_every_trial_step=yes"]
     flags = [*endless, "--option=max_iter=100000", "--out", tmp_path / "out"]
     interrupted(["identify", "burgers", *SMALL_FLAGS, *flags], "Solving for")
     assert list(tmp_path.iterdir()) == []

@@ -9,11 +9,14 @@ import pyomo.environ as pyo
 from ...arrays import Array
 from ...discretization.system import System
 from ...errors import InputError
+from ..model.clock import GridClock
 from ..model.formulation import Formulation, bundle_numbers
-from ..model.scaling import add_cost_scaling, add_scaling
+from ..model.scaling import add_scaling, cost_factor
 from ..model.timeline import Timeline
+from ..translation.nlp import IN_ORDER
 from .forecast import Forecast
-from .prototype import Collocation, collector_paused
+from .pattern import collector_paused
+from .prototype import Collocation
 from .time_elements import choose_prototype, fewest_elements
 
 _log = logging.getLogger(__name__)
@@ -39,21 +42,19 @@ def full_model(collocation: Collocation, x: Array) -> Any:
     Forecast.of(system, collocation.timeline.elements).require_buildable()
     _log.info("Building the whole Pyomo model")
     numbers = bundle_numbers(system.bundles, collocation.target)
-    model = Formulation(system, collocation.timeline, prototype.misfit, numbers).model
+    model = Formulation(system, GridClock(collocation.timeline), prototype.misfit, numbers).model
     add_scaling(model, system)
-    add_cost_scaling(model, system, prototype.pilot)
+    if (factor := cost_factor(system, prototype.pilot)) != 1:
+        model.scaling_factor[model.cost] = factor
 
     bundles = list(model.bundle.values())
     for blocks, template in (([model], prototype.model), (bundles, prototype.bundle)):
         for name, component in template.component_map(pyo.Var).items():
-            indices = list(component)
-            values = collocation.translation.evaluate(
-                [component[i] for i in indices], x, len(bundles)
-            )
-            for block, row in zip(blocks, values, strict=False):
-                namesake = block.component(name)
-                for index, value in zip(indices, row.tolist(), strict=True):
-                    namesake[index].set_value(value, skip_validation=True)
+            for block, row in zip(blocks, collocation.values(component, x), strict=True):
+                for entry, value in zip(
+                    block.component(name).values(IN_ORDER), row.tolist(), strict=True
+                ):
+                    entry.set_value(value, skip_validation=True)
     setattr(model, _ORIGIN, Origin(system, collocation.timeline))
     return model
 

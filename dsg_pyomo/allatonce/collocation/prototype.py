@@ -1,37 +1,24 @@
-"""The discretized problem, from a Pyomo model of one bundle that is repeated for all."""
+"""The discretized problem, from a Pyomo model of one bundle on one time element."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Indices
-from ...discretization.misfit import Linearization, measurement_misfit
+from ...discretization.misfit import Linearization
 from ...discretization.system import System
 from ...errors import InputError, SolveError
 from ...problem.coefficients import Coefficients
 from ..elimination.marching import Stage, march
-from ..model.formulation import Formulation, bundle_numbers
-from ..model.scaling import add_cost_scaling, add_scaling
+from ..model.formulation import AFTER_STATES, BEFORE_STATES, bundle_numbers
+from ..model.scaling import cost_factor
 from ..model.timeline import Timeline
-from ..translation.nlp import Nlp, Translation
+from ..translation.nlp import Nlp
+from .pattern import Pattern
 
 _SAMPLED_LINES = 8
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Python's cycle collector would walk a growing Pyomo model again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def require_no_limiter(system: System) -> None:
@@ -43,20 +30,17 @@ def require_no_limiter(system: System) -> None:
 
 
 class Prototype:
-    """The model with a single bundle, and its constraints with every bundle's numbers."""
+    """The pattern on one time grid."""
 
-    @collector_paused()
-    def __init__(self, system: System, timeline: Timeline) -> None:
-        self.system, self.timeline, self.misfit = system, timeline, measurement_misfit(system)
-        no_data = np.zeros((1, system.bundles.lines, system.mesh.modes, system.mesh.cells))
-        numbers = bundle_numbers(system.bundles[:1], None if self.misfit else no_data)
-        self.model = Formulation(system, timeline, self.misfit, numbers).model
-        add_scaling(self.model, system)
-        self.bundle = self.model.bundle[0]
-        self.translation = Translation(self.model, self.bundle)
-        self.constraints = self.translation.constraint_template(
-            self.tables(bundle_numbers(system.bundles))
-        )
+    def __init__(self, system: System, timeline: Timeline, pattern: Pattern | None = None) -> None:
+        """A `pattern` of this system saves building and reading one."""
+        self.system, self.timeline = system, timeline
+        self.pattern = pattern = pattern or Pattern(system)
+        self.model, self.bundle, self.misfit = pattern.model, pattern.bundle, pattern.misfit
+        self.translation = pattern.translation.over(timeline.elements)
+
+    def on(self, timeline: Timeline) -> "Prototype":
+        return Prototype(self.system, timeline, self.pattern)
 
     @cached_property
     def whole(self) -> "Collocation":
@@ -73,7 +57,7 @@ class Prototype:
 
     @cached_property
     def refined(self) -> "Prototype":
-        return Prototype(self.system, self.timeline.refined())
+        return self.on(self.timeline.refined())
 
     @cached_property
     def pilot(self) -> Linearization | None:
@@ -86,16 +70,6 @@ class Prototype:
             )
         except SolveError:
             return None
-
-    def tables(self, numbers: dict[str, Array]) -> dict[int, Array]:
-        """For each entry of the bundle's Params, its values in all copies."""
-        return {
-            id(entry): column
-            for name, table in numbers.items()
-            for entry, column in zip(
-                self.bundle.component(name).values(), table.reshape(len(table), -1).T, strict=True
-            )
-        }
 
 
 class Collocation:
@@ -110,7 +84,8 @@ class Collocation:
         self.timeline, self.translation = prototype.timeline, prototype.translation
         self.bundles = self.system.bundles if chosen is None else self.system.bundles[chosen]
         self.copies = len(self.bundles)
-        self.constraints = prototype.constraints.repeated(self.bundles.index)
+        self._repetition = prototype.pattern.copies(self.timeline, bundle_numbers(self.bundles))
+        self.constraints = self.translation.constraint_function(self._repetition)
         self.theta_columns = self.translation.columns_of(prototype.model.theta.values(), 1)[0]
         self._weights = self.bundles.weights * (
             self.system.random.elements / self.bundles.weights.sum()
@@ -128,12 +103,12 @@ class Collocation:
 
     @cached_property
     def nlp(self) -> Nlp:
-        add_cost_scaling(self.prototype.model, self.system, self.prototype.pilot)
         numbers = bundle_numbers(self.bundles, self.target) | {"weight": self._weights}
-        objective = self.translation.objective_template(self.prototype.tables(numbers))
-        return self.translation.nlp(
-            objective.repeated(np.arange(self.copies)), self.constraints, self.copies
+        objective = self.translation.objective_function(
+            self.prototype.pattern.copies(self.timeline, numbers)
         )
+        nlp = self.translation.nlp(objective, self.constraints, self.copies)
+        return replace(nlp, objective_scaling=cost_factor(self.system, self.prototype.pilot))
 
     def simulate(self, theta: Array, tangents: bool = False) -> tuple[Array, Array]:
         """The feasible x at θ, and ∂x/∂θ for the free parameters if asked for."""
@@ -165,6 +140,10 @@ class Collocation:
         """[copy, entry]; for a shared component, every copy has the same."""
         return self.translation.columns_of(component.values(), self.copies)
 
+    def values(self, variable: Any, x: Array) -> Array:
+        """Of one of the prototype's ``Var``s, an eliminated one too: [copy, entry]."""
+        return self.translation.evaluate(variable, x, self._repetition)
+
     def rows(self, component: Any) -> Indices:
         return self.translation.rows_of(component.values(), self.copies)
 
@@ -181,12 +160,7 @@ class Collocation:
 
     @cached_property
     def stages(self) -> list[Stage]:
-        model, bundle = self.prototype.model, self.prototype.bundle
-
-        def stage(constraints: Any, variables: Any) -> Stage:
-            return Stage(np.unique(self.rows(constraints)), np.unique(self.columns(variables)))
-
-        stages = [stage(bundle.law, bundle.xi), stage(bundle.link, bundle.unknown)]
+        stages = self._defining(BEFORE_STATES)
         rows, columns, size = self.state_rows, self.state_columns, self.timeline.collocation_points
         stages.append(Stage(rows[:, 0].ravel(), columns[:, 0].ravel()))
         for first in range(1, rows.shape[1], size):
@@ -195,13 +169,15 @@ class Collocation:
             stages.append(
                 Stage(rows[:, element].ravel(), columns[:, element].ravel(), before.ravel())
             )
-        if self.prototype.misfit:
-            stages += [
-                stage(bundle.sampling, bundle.sample),
-                stage(model.mean_definition, model.mean),
-                stage(model.variance_definition, model.variance),
-            ]
-        return [each for each in stages if len(each.rows)]
+        return stages + self._defining(AFTER_STATES)
+
+    def _defining(self, definitions: dict[str, str]) -> list[Stage]:
+        find = self.prototype.pattern.component
+        return [
+            Stage(np.unique(self.rows(find(rows))), np.unique(self.columns(find(columns))))
+            for columns, rows in definitions.items()
+            if find(rows) is not None and len(find(rows))
+        ]
 
     @property
     def _final_columns(self) -> Indices:

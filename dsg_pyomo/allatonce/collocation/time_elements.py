@@ -12,6 +12,7 @@ from ...discretization.times import time_grid
 from ...problem.measurements import Measurements
 from ..model.timeline import Timeline
 from .forecast import Forecast
+from .pattern import Pattern
 from .prototype import Prototype, require_no_limiter
 
 _log = logging.getLogger(__name__)
@@ -25,11 +26,11 @@ def fewest_elements(system: System) -> int:
     return stated or max(2**doublings, min(len(system.jump_times) + 1, 64))
 
 
-def prototype_with(system: System, elements: int) -> Prototype:
+def prototype_with(system: System, elements: int, pattern: Pattern | None = None) -> Prototype:
     require_no_limiter(system)
     Forecast.of(system, elements).require_solvable()
     grid = time_grid(system.end_time, elements, system.jump_times)
-    return Prototype(system, Timeline(grid, system.settings.collocation_points))
+    return Prototype(system, Timeline(grid, system.settings.collocation_points), pattern)
 
 
 def choose_prototype(system: System) -> Prototype:
@@ -57,7 +58,7 @@ def choose_prototype(system: System) -> Prototype:
         Forecast.of(system, elements).require_solvable()
     # Between jumps, halved elements differ from those that asking for this number would give.
     reusable = elements == coarse.timeline.elements and not len(system.jump_times)
-    return coarse if reusable else prototype_with(system, elements)
+    return coarse if reusable else prototype_with(system, elements, coarse.pattern)
 
 
 def time_error(prototype: Prototype, linearization: Linearization) -> Array:

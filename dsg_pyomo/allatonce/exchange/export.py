@@ -8,7 +8,7 @@ from ...discretization.system import System
 from ...errors import InputError
 from ...files import require_writable, staged
 from ..collocation.full_model import initialized_model
-from ..collocation.prototype import collector_paused
+from ..collocation.pattern import collector_paused
 from .ampl import write_nl
 
 _log = logging.getLogger(__name__)

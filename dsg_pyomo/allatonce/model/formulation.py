@@ -7,7 +7,8 @@
         .u, .dudt          [t, line, cell, mode]
     model.cost             see objective.py
 
-Bundles differ only in the values of their mutable Params, so one can stand for all.
+Bundles differ only in the values of their mutable Params, so one can stand for all. So do time
+elements, as long as everything that depends on time comes from the clock.
 """
 
 import operator
@@ -23,8 +24,17 @@ from ...discretization.elements import Bundles
 from ...discretization.misfit import MomentMisfit
 from ...discretization.system import System
 from .algebra import as_expression, linear
+from .clock import Clock
 from .objective import add_cost
-from .timeline import Timeline
+
+# Each variable with the constraint that defines it, in the order in which they can be solved,
+# before and after the states. They are the bundle's or the model's, and may be missing.
+BEFORE_STATES = {"xi": "law", "unknown": "link"}
+AFTER_STATES = {
+    "sample": "sampling",
+    "mean": "mean_definition",
+    "variance": "variance_definition",
+}
 
 
 def bundle_numbers(bundles: Bundles, target: Array | None = None) -> dict[str, Array]:
@@ -43,15 +53,15 @@ class Formulation:
     def __init__(
         self,
         system: System,
-        timeline: Timeline,
+        clock: Clock,
         misfit: MomentMisfit | None,
         numbers: Mapping[str, Array],
     ) -> None:
-        self.system, self.timeline, self.numbers = system, timeline, numbers
+        self.system, self.clock, self.numbers = system, clock, numbers
         self.statement = system.statement
         self.model = model = pyo.ConcreteModel(name="dsg_pyomo")
 
-        model.t = ContinuousSet(initialize=range(timeline.elements + 1))
+        model.t = ContinuousSet(initialize=range(clock.elements + 1))
         model.lines = pyo.Set(initialize=range(system.bundles.lines))
         model.nodes = pyo.Set(initialize=range(system.bundles.nodes))
         model.cells = pyo.Set(initialize=range(system.mesh.cells))
@@ -59,16 +69,16 @@ class Formulation:
         self._add_parameters()
         model.bundle = pyo.Block(range(len(numbers["z"])), rule=self._declare)
         pyo.TransformationFactory("dae.collocation").apply_to(
-            model, nfe=timeline.elements, ncp=timeline.collocation_points, scheme="LAGRANGE-RADAU"
+            model, nfe=clock.elements, ncp=clock.collocation_points, scheme="LAGRANGE-RADAU"
         )
         # Adding the equations now builds each of them once, and none at the start of time.
-        self.times = list(model.t)
+        clock.attach(model)
         for bundle in model.bundle.values():
             for index in model.lines * model.cells * model.modes:
                 del bundle.dudt[0, index]  # collocation leaves these dangling
             self._add_initial_condition(bundle)
             self._add_conservation_law(bundle)
-        add_cost(model, system, timeline, misfit)
+        add_cost(model, system, clock, misfit)
 
     def _add_parameters(self) -> None:
         model, parameters = self.model, self.system.parameters
@@ -136,25 +146,23 @@ class Formulation:
         bundle.face_flux = pyo.Expression(model.t, model.nodes, faces, rule=pyo.Expression.Skip)
         bundle.conservation = pyo.Constraint(model.t, model.lines, model.cells, model.modes)
         symbols = self._symbols(bundle)
-        timeline = zip(self.times[1:], self.timeline.times, self.timeline.lengths, strict=True)
-        for t, time, length in timeline:
-            fluxes = [
-                self._fluxes(bundle, t, node, at | {"t": time}) for node, at in enumerate(symbols)
-            ]
-            ratio = length / self.system.mesh.width
-            weights = (ratio * np.vstack([cell.left, -cell.right, cell.stiffness]).T).tolist()
+        stencil = np.vstack([cell.left, -cell.right, cell.stiffness]).T
+        weights = (stencil / self.system.mesh.width).tolist()
+        for t in self.clock.points[1:]:
+            fluxes = [self._fluxes(bundle, t, node, at) for node, at in enumerate(symbols)]
+            length = self.clock.length(t)
             for i in range(cells):
                 for h, row in enumerate(weights):
                     rates = [
                         sum(w * f for w, f in zip(row, at[i], strict=True) if w) for at in fluxes
                     ]
                     for line in range(self.system.bundles.lines):
-                        rate = self._project(bundle, line, rates)
+                        rate = length * self._project(bundle, line, rates)
                         bundle.conservation[t, line, i, h] = bundle.dudt[t, line, i, h] == rate
 
     def _fluxes(self, bundle: Any, t: float, node: int, symbols: dict[str, Any]) -> list[list[Any]]:
         """For each cell: the numerical flux at its two faces, then the flux at its Gauss points."""
-        system, statement = self.system, self.statement
+        system, statement, express = self.system, self.statement, self.clock.express
         cell, cells, lines = system.cell, range(system.mesh.cells), range(system.bundles.lines)
         modes = [
             [[bundle.u[t, n, i, h] for h in range(system.mesh.modes)] for n in lines] for i in cells
@@ -169,15 +177,14 @@ class Formulation:
             ]
 
         def flux(u: Any) -> Any:
-            symbols["u"] = u
-            return as_expression(statement.flux, symbols)
+            return express(statement.flux, symbols | {"u": u}, t)
 
         left, right = values(cell.left), values(cell.right)
         if statement.periodic:
             traces = zip([right[-1], *right[:-1]], left, strict=True)
         else:
             outside = {"left": left[0], "right": right[-1]}  # an outflow end sees its own trace
-            outside |= {side: as_expression(g, symbols) for side, g in statement.exterior.items()}
+            outside |= {side: express(g, symbols, t) for side, g in statement.exterior.items()}
             traces = zip([outside["left"], *right], [*left, outside["right"]], strict=True)
         faces = []
         for face, (minus, plus) in enumerate(traces):

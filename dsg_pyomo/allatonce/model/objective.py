@@ -7,24 +7,24 @@ model.mean, model.variance   its moments: variables, because a squared sum would
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from ...discretization.misfit import MomentMisfit
 from ...discretization.system import System
 from .algebra import linear
-from .timeline import Timeline
+from .clock import Clock
 
 
-def add_cost(model: Any, system: System, timeline: Timeline, misfit: MomentMisfit | None) -> None:
+def add_cost(model: Any, system: System, clock: Clock, misfit: MomentMisfit | None) -> None:
     """J = ½ ‖observed(u) − data‖² + (δ/2) ‖θ − θ_prior‖²."""
     if misfit:
-        _add_samples(model, timeline, misfit)
+        _add_samples(model, clock, misfit)
         _add_moments(model, system.random.elements, misfit)
     squares = _measurement_squares(model, misfit) if misfit else _coefficient_squares(model)
     prior = system.parameters.named(system.parameters.prior)
     distance = sum((model.theta[name] - prior[name]) ** 2 for name in prior)
     model.cost = pyo.Objective(expr=0.5 * (squares + system.parameters.prior_weight * distance))
+    clock.place(model.cost, system.end_time)
 
 
 def _coefficient_squares(model: Any) -> Any:
@@ -50,24 +50,22 @@ def _measurement_squares(model: Any, misfit: MomentMisfit) -> Any:
     return pyo.quicksum((weight * (value - target)) ** 2 for weight, value, target in rows)
 
 
-def _add_samples(model: Any, timeline: Timeline, misfit: MomentMisfit) -> None:
-    times, probes = list(model.t), misfit.probes
-    used, in_time = timeline.interpolation(misfit.t)
+def _add_samples(model: Any, clock: Clock, misfit: MomentMisfit) -> None:
+    probes, in_time = misfit.probes, clock.interpolation(misfit.t)
 
     def sampling(bundle: Any, point: int, line: int) -> Any:
-        weights = np.multiply.outer(in_time[point], probes.weights[point]).ravel().tolist()
-        states = [
-            bundle.u[times[k], line, i, h]
-            for k in used[point]
-            for i in probes.cells[point].tolist()
-            for h in model.modes
-        ]
-        return bundle.sample[point, line] == linear(weights, states)
+        weights, cells = probes.weights[point].ravel().tolist(), probes.cells[point].tolist()
+        return bundle.sample[point, line] == sum(
+            share * linear(weights, [bundle.u[t, line, i, h] for i in cells for h in model.modes])
+            for t, share in in_time[point]
+        )
 
     model.points = pyo.Set(initialize=range(len(misfit.t)))
     for bundle in model.bundle.values():
         bundle.sample = pyo.Var(model.points, model.lines)
         bundle.sampling = pyo.Constraint(model.points, model.lines, rule=sampling)
+        for (point, _), constraint in bundle.sampling.items():
+            clock.place(constraint, misfit.t[point])
 
 
 def _add_moments(model: Any, random_elements: int, misfit: MomentMisfit) -> None:

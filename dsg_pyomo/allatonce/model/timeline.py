@@ -9,6 +9,9 @@ from numpy.polynomial import legendre, polynomial
 from ...arrays import Array, Indices
 from ...discretization.times import INSIDE, halved, locate
 
+LENGTH = "Δt"  # in a formula, the length of the time element; no user's name can be this
+TIME_NAMES = frozenset({"t", LENGTH})
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -42,6 +45,11 @@ class Timeline:
         """Of each point after the start; an element's last point lies just inside it."""
         offsets = np.tile(np.minimum(self.nodes[1:], 1 - INSIDE), self.elements)
         return np.repeat(self.grid[:-1], self.collocation_points) + self.lengths * offsets
+
+    @property
+    def symbols(self) -> dict[str, Array]:
+        """The values of `TIME_NAMES` at each point after the start."""
+        return {"t": self.times, LENGTH: self.lengths}
 
     @cached_property
     def weights(self) -> Array:

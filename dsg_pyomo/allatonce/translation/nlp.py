@@ -1,8 +1,8 @@
 """The NLP that IPOPT solves, derived mechanically from a Pyomo model."""
 
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from pyomo.core.base.suffix import SuffixFinder
 
 from ...arrays import Array, Indices
 from ...errors import InputError
+from .entries import Copies, Rows
+from .layout import NOTHING, Axis, Repeated
 from .reader import Reader
-from .repetition import Axis, Template
+from .repetition import Template
 from .separable import Separable
 
-_ONLY_COPY = np.zeros(1, np.intp)
+IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # else sparse components go by age, and not by time
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,9 @@ class Limits:
     lower: Array
     upper: Array
     scaling: Array  # the factors that make the values of order one
+
+    def repeated(self, axis: Axis, copies: int) -> "Limits":
+        return Limits(*(axis.repeat(each, copies) for each in vars(self).values()))
 
     def violation(self, values: Array) -> float:
         return float(
@@ -73,22 +78,24 @@ class Translation:
     """A model's variables and constraints as columns and rows.
 
     A derivative variable gives way to its collocation formula, unless the user has touched it.
-    With `block` named, the result can be repeated for any number of copies of that block.
+    What is `repeated` can be so for any number of copies of the block, and of time elements.
     """
 
-    def __init__(self, model: Any, block: Any = None) -> None:
-        self.model = model
+    def __init__(self, model: Any, repeated: Repeated = NOTHING) -> None:
+        self.model, self.repeated = model, repeated
         self.definitions: dict[int, Any] = {}
         self.eliminated: list[Any] = []
         constraints = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        for constraint in model.component_data_objects(pyo.Constraint, active=True, sort=IN_ORDER):
             if (defined := _defined_derivative(constraint)) is None:
                 constraints.append(constraint)
             else:
                 self.definitions[id(defined)] = constraint.expr.args[1]
                 self.eliminated.append(defined)
         variables = [
-            v for v in model.component_data_objects(pyo.Var) if id(v) not in self.definitions
+            v
+            for v in model.component_data_objects(pyo.Var, sort=IN_ORDER)
+            if id(v) not in self.definitions
         ]
         for variable in variables:
             if not variable.fixed and not variable.is_continuous():
@@ -101,35 +108,49 @@ class Translation:
                 f"the model has {len(objectives)} active objectives. Leave exactly one."
             )
         self.objective = objectives[0]
-        self.variables, self.columns = _shared_first(variables, block)
-        self.constraints, self.rows = _shared_first(constraints, block)
+        self.variables, self.columns = repeated.arranged(variables)
+        self.constraints, self.rows = repeated.arranged(constraints)
         self.column_of = {id(variable): k for k, variable in enumerate(self.variables)}
         self.row_of = {id(constraint): k for k, constraint in enumerate(self.constraints)}
 
-    def constraint_template(self, tables: Mapping[int, Array]) -> Template:
-        return self._template([body for _, body, _ in self._bounded], self.rows, tables)
+        bounded = list(map(self._bounded, self.constraints))
+        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
+        scaling = self._scaling()
+        self._constraints = self._template(
+            self.constraints, [each[1] for each in bounded], self.rows
+        )
+        self._objective = self._template([self.objective], [self.objective.expr], Axis.single())
+        self._variable_limits = _limits(bounds, list(map(scaling, self.variables)))
+        self._constraint_limits = _limits(
+            [each[::2] for each in bounded], list(map(scaling, self.constraints))
+        )
+        self._objective_scaling = scaling(self.objective) * int(self.objective.sense)
 
-    def objective_template(self, tables: Mapping[int, Array]) -> Template:
-        return self._template([self.objective.expr], Axis(1, 0), tables)
+    def over(self, elements: int) -> "Translation":
+        """The same reading, with the rows and columns of this many time elements."""
+        other = copy.copy(self)
+        other.columns, other.rows = self.columns.over(elements), self.rows.over(elements)
+        return other
+
+    def constraint_function(self, copies: Copies) -> Separable:
+        return self._constraints.repeated(copies)
+
+    def objective_function(self, copies: Copies) -> Separable:
+        return self._objective.repeated(copies)
 
     def variable_limits(self, copies: int) -> Limits:
-        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
-        return self._limits(self.variables, bounds, self.columns, copies)
+        return self._variable_limits.repeated(self.columns, copies)
 
     def constraint_limits(self, copies: int) -> Limits:
-        bounds = [(lower, upper) for lower, _, upper in self._bounded]
-        return self._limits(self.constraints, bounds, self.rows, copies)
+        return self._constraint_limits.repeated(self.rows, copies)
 
     def nlp(self, objective: Separable, constraints: Separable, copies: int) -> Nlp:
-        scaling = self._scaling()(self.objective) * int(self.objective.sense)
         limits = self.variable_limits(copies), self.constraint_limits(copies)
-        return Nlp(objective, constraints, *limits, scaling)
+        return Nlp(objective, constraints, *limits, self._objective_scaling)
 
     def whole(self) -> Nlp:
         """The NLP of the model as it stands."""
-        templates = self.objective_template({}), self.constraint_template({})
-        objective, constraints = (template.repeated(_ONLY_COPY) for template in templates)
-        return self.nlp(objective, constraints, copies=1)
+        return self.nlp(self.objective_function(Copies()), self.constraint_function(Copies()), 1)
 
     def columns_of(self, variables: Any, copies: int) -> Indices:
         """[copy, variable]."""
@@ -140,10 +161,13 @@ class Translation:
         indices = np.array([self.row_of[id(each)] for each in constraints], np.intp)
         return self.rows.positions(indices, copies)
 
-    def evaluate(self, variables: list[Any], x: Array, copies: int) -> Array:
-        """The values at x of any variables, eliminated ones too: [copy, variable]."""
-        template = self._template(variables, Axis(0, len(variables)), {})
-        return template.repeated(np.arange(copies)).value(x).reshape(copies, len(variables))
+    def evaluate(self, component: Any, x: Array, copies: Copies) -> Array:
+        """The values at x of any ``Var``, an eliminated one too: [copy, entry]."""
+        entries, axis = self.repeated.arranged(list(component.values(IN_ORDER)))
+        values = self._template(entries, entries, axis).repeated(copies).value(x)
+        return values.reshape(
+            copies.blocks if component.parent_block() is self.repeated.block else 1, -1
+        )
 
     def values(self) -> Array:
         return np.array([variable.value or 0.0 for variable in self.variables], float)
@@ -154,9 +178,15 @@ class Translation:
         for variable in self.eliminated:
             variable.set_value(pyo.value(self.definitions[id(variable)]), skip_validation=True)
 
-    @cached_property
-    def _bounded(self) -> list[tuple[Any, Any, Any]]:
-        return [each.to_bounded_expression(evaluate_bounds=True) for each in self.constraints]
+    def _bounded(self, constraint: Any) -> tuple[Any, Any, Any]:
+        """A right-hand side that differs between copies goes into the body."""
+        if self.repeated is not NOTHING:
+            lower, body, upper = constraint.to_bounded_expression()
+            if lower is None or upper is None or constraint.equality:
+                side = lower if upper is None else upper
+                if not pyo.is_constant(side):
+                    return None if lower is None else 0, body - side, None if upper is None else 0
+        return constraint.to_bounded_expression(evaluate_bounds=True)
 
     def _scaling(self) -> Callable[[Any], float]:
         suffixes = self.model.component_objects(pyo.Suffix)
@@ -164,20 +194,20 @@ class Translation:
             return lambda _: 1.0
         return SuffixFinder("scaling_factor", default=1.0, context=self.model).find
 
-    def _template(
-        self, expressions: list[Any], rows: Axis, tables: Mapping[int, Array]
-    ) -> Template:
-        reader = Reader(self.column_of, self.definitions, tables)
-        return Template(list(map(reader.read_once, expressions)), reader.atoms, rows, self.columns)
+    def _template(self, owners: list[Any], expressions: list[Any], axis: Axis) -> Template:
+        reader = Reader(self.column_of, self.definitions, symbolic=self.repeated is not NOTHING)
+        moments = np.array([self.repeated.moments.get(id(each), 0.0) for each in owners])
+        sums = list(map(reader.read_once, expressions))
+        return Template(reader, sums, Rows(axis, moments), self.columns, self.repeated)
 
-    def _limits(self, components: list[Any], bounds: list[Any], axis: Axis, copies: int) -> Limits:
-        lower, upper = np.array(bounds, float).reshape(-1, 2).T
-        scaling = np.array(list(map(self._scaling(), components)), float)
-        lower, upper = (
-            np.where(np.isnan(lower), -np.inf, lower),
-            np.where(np.isnan(upper), np.inf, upper),
-        )
-        return Limits(*(axis.repeat(values, copies) for values in (lower, upper, scaling)))
+
+def _limits(bounds: list[Any], scaling: list[float]) -> Limits:
+    lower, upper = np.array(bounds, float).reshape(-1, 2).T
+    return Limits(
+        np.where(np.isnan(lower), -np.inf, lower),
+        np.where(np.isnan(upper), np.inf, upper),
+        np.array(scaling, float),
+    )
 
 
 def _defined_derivative(constraint: Any) -> Any:
@@ -187,9 +217,3 @@ def _defined_derivative(constraint: Any) -> Any:
     variable = constraint.expr.args[0]
     plain = getattr(variable, "is_variable_type", bool)() and not variable.fixed
     return variable if plain and variable.bounds == (None, None) else None
-
-
-def _shared_first(components: list[Any], block: Any) -> tuple[list[Any], Axis]:
-    shared = [each for each in components if block is None or each.parent_block() is not block]
-    local = [each for each in components if block is not None and each.parent_block() is block]
-    return shared + local, Axis(len(shared), len(local))

@@ -3,14 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 from pyomo.core import expr as nodes
 
 from ...errors import InputError
 from .elementwise import ARGUMENT, OPERATIONS, Shape
+from .weights import Polynomial, Weight, reciprocal
 
-# A weight is a number, or an array with one number for each copy of a repeated block.
-Weight = Any
 # From a term to its weight. A term is a column (0, 1, ...), ONE, or an atom (−2, −3, ...).
 Sum = dict[int, Weight]
 ONE = -1
@@ -25,16 +23,14 @@ class Atom(NamedTuple):
 
 
 class Reader:
-    """`columns` numbers the variables, `definitions` replaces some by expressions, and `tables`
-    gives arrays in place of some Params' values. All three are keyed by ``id``."""
+    """`columns` numbers the variables and `definitions` replaces some by expressions, both by
+    ``id``. If `symbolic`, mutable Params stay in the weights, and are collected in `params`."""
 
     def __init__(
-        self,
-        columns: Mapping[int, int],
-        definitions: Mapping[int, Any],
-        tables: Mapping[int, Weight],
+        self, columns: Mapping[int, int], definitions: Mapping[int, Any], symbolic: bool
     ) -> None:
-        self.columns, self.definitions, self.tables = columns, definitions, tables
+        self.columns, self.definitions, self.symbolic = columns, definitions, symbolic
+        self.params: dict[int, Any] = {}
         self.atoms: list[Atom] = []
         self._known: dict[int, Sum] = {}
         self._rules: dict[type, Rule] = {}
@@ -87,7 +83,11 @@ class Reader:
             raise InputError(f"the variable {variable.name} is not part of the model. Add it.")
 
     def _parameter(self, leaf: Any, factor: Weight, total: Sum) -> None:
-        _merge({ONE: self.tables[id(leaf)] if id(leaf) in self.tables else leaf()}, factor, total)
+        if self.symbolic and not leaf.is_constant():
+            self.params[id(leaf)] = leaf
+            _merge({ONE: Polynomial.of(leaf)}, factor, total)
+        else:
+            _merge({ONE: float(leaf())}, factor, total)
 
     def _sum(self, node: Any, factor: Weight, total: Sum) -> None:
         for term in node.args:
@@ -109,11 +109,13 @@ class Reader:
         first, last = operands[0], operands[-1]
         if operation == "mul" and _is_constant(first):
             return _scaled(last, first[ONE])
-        if operation in ("mul", "div") and _is_constant(last):
-            return _scaled(first, last[ONE] if operation == "mul" else np.divide(1, last[ONE]))
+        if operation == "mul" and _is_constant(last):
+            return _scaled(first, last[ONE])
+        if operation == "div" and _is_constant(last) and (inverse := reciprocal(last[ONE])):
+            return _scaled(first, inverse)
         arguments: list[Sum] = []
-        if operation == "pow" and _is_constant(last) and np.isscalar(last[ONE]):
-            shapes = [self._inline(first, arguments), float(last[ONE])]
+        if operation == "pow" and _is_constant(last) and isinstance(power := last[ONE], float):
+            shapes = [self._inline(first, arguments), power]
         else:
             shapes = [self._inline(operand, arguments) for operand in operands]
         self.atoms.append(Atom((operation, *shapes), tuple(arguments)))
