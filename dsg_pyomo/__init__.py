@@ -26,7 +26,7 @@ _HOMES = {
     "save_result": "report.store",
     "simulate": "reduced.simulate",
     "solve_model": "estimation.pyomo_route",
-    "study": "studies.study",
+    "study": "report.study_files",
     "taylor_test": "validation.taylor",
     "validate": "validation.validate",
 }
@@ -64,7 +64,7 @@ if TYPE_CHECKING:
     from .reduced.cost import ReducedCost
     from .reduced.simulate import simulate
     from .report.store import load_result, save_result
-    from .studies.study import study
+    from .report.study_files import study
     from .validation.taylor import taylor_test
     from .validation.validate import validate
 else:

@@ -11,6 +11,7 @@ import click
 from ..errors import InputError, SolveError
 from .commands import commands
 from .display import say
+from .progress import readings
 
 _INTERRUPTED = 130
 
@@ -26,7 +27,8 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal that lacks ξ shows a ? instead
     try:
-        sys.exit(commands.main(arguments, prog_name="dsg-pyomo", standalone_mode=False) or 0)
+        with readings():
+            sys.exit(commands.main(arguments, prog_name="dsg-pyomo", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(2)

@@ -166,7 +166,7 @@ def study(
     from ..studies.study import study
 
     problem = read_problem(source, changes)
-    with progress("dsg_pyomo.studies.runner"):
+    with progress("dsg_pyomo.studies"):
         found = study(problem, sweep=read_sweep(sweep), options=read_options(options), **rest)
     if rest["out"]:
         click.echo(f"Wrote {save_study(found, rest['out'])} and its .csv.", err=True)

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -69,6 +69,11 @@ def _rough(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.2g}")
 
 
+def _apart(named: Mapping[str, Any], headers: Container[str]) -> dict[str, Any]:
+    """A parameter may have the name of another column."""
+    return {name + " (parameter)" * (name in headers): value for name, value in named.items()}
+
+
 def _warn(warnings: Sequence[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}")
@@ -76,6 +81,7 @@ def _warn(warnings: Sequence[str]) -> None:
 
 def result(found: "Result") -> None:
     if found.estimate is None:
+        _warn(found.warnings)  # one may name the cause
         return
     say(found.problem.title or "Estimate")
     click.echo()
@@ -108,7 +114,8 @@ def solution(found: "Solution") -> None:
 
 
 def validation(report: "Validation") -> None:
-    table([{"estimate": method, **(values or {})} for method, values in report.estimates.items()])
+    estimates = report.estimates.items()
+    table([{"estimate": method} | _apart(each or {}, ["estimate"]) for method, each in estimates])
     if report.optimality:
         terms = report.optimality.model_dump(exclude={"active_bounds"})
         table(
@@ -162,7 +169,7 @@ def study(found: "Study") -> None:
         rows = [
             {"estimate": _with_errors(run), "cost": run.cost, "AIC": run.aic} for run in found.runs
         ]
-        table([run.settings | row for run, row in zip(found.runs, rows, strict=True)])
+        table([_apart(run.settings, row) | row for run, row in zip(found.runs, rows, strict=True)])
     for key, value in found.findings.items():
         if key != "minima":
             say(f"{key.replace('_', ' ')}: {_cell(value)}")

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from .display import say
+
 
 class _Handler(logging.Handler):
     def __init__(self, show: Callable[[logging.LogRecord], None]) -> None:
@@ -13,6 +15,32 @@ class _Handler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.show(record)
+
+
+@contextmanager
+def readings() -> Iterator[None]:
+    """Say once what was read from each table, however often a command reads it."""
+    logger, said = logging.getLogger("dsg_pyomo.tables"), set()
+
+    def show(record: logging.LogRecord) -> None:
+        if (line := record.getMessage()) not in said:
+            said.add(line)
+            if sys.stderr.isatty():
+                print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # over the live line
+            say(line, err=True)
+
+    with ExitStack() as stack:
+        stack.callback(setattr, logger, "propagate", logger.propagate)
+        logger.propagate = False
+        _listen(stack, logger, _Handler(show), logging.INFO)
+        yield
+
+
+def _listen(stack: ExitStack, logger: logging.Logger, handler: _Handler, level: int) -> None:
+    stack.callback(logger.setLevel, logger.level)
+    stack.callback(logger.removeHandler, handler)
+    logger.setLevel(level)
+    logger.addHandler(handler)
 
 
 @contextmanager
@@ -25,10 +53,7 @@ def progress(only: str = "dsg_pyomo") -> Iterator[None]:
         else:
             handler = _Handler(lambda record: print(record.getMessage(), file=stream, flush=True))
             level = logging.INFO
-        stack.callback(logger.setLevel, logger.level)
-        stack.callback(logger.removeHandler, handler)
-        logger.setLevel(level)
-        logger.addHandler(handler)
+        _listen(stack, logger, handler, level)
         # Pyomo logs to standard output, which is for results, and what it logs is raised as well.
         pyomo = logging.getLogger("pyomo")
         stack.callback(pyomo.setLevel, pyomo.level)

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..formulas.formula import Algebra
-from ..tables.columns import read_columns
+from ..tables.columns import Columns, read_columns
+from ..tables.numerals import rounding
+from ..tables.outliers import check_codes
 from ..tables.reading import Reading
 from ..tables.source import Table
 
@@ -38,12 +40,20 @@ def read_interpolant(
     table: Table, key: str, coordinate: str, interval: tuple[float, float]
 ) -> Interpolant:
     other = "t" if coordinate == "x" else "x"
-    read = read_columns(table, key, (coordinate, "value"), ("value",))
+    picks = other in table.columns or (other == "t" and table.window)
+    read = read_columns(table, key, (coordinate, "value", *[other] * bool(picks)), ("value",))
     if coordinate not in read.values or getattr(table, other) is not None:
         raise InputError(f"{read.source} needs the columns {coordinate} and value, and no {other}.")
     pairs = np.array([read.values[coordinate], read.values["value"]])
     complete = ~np.isnan(pairs).any(axis=0)
+    if other in read.values and len(several := np.unique(read.values[other][complete])) > 1:
+        raise InputError(
+            f"{read.source} has values at {other} = {several[0]:g} and at {several[1]:g}, but "
+            f"{key} is for one {other}. Pick it with the key rows or window, or name one column."
+        )
     points, values = pairs[:, complete]
+    if len(np.unique(read.rows[complete])) < len(points):
+        points, values = _averaged(read.rows[complete], points, values, read)
     if np.any(np.diff(points) < 0):
         order = np.argsort(points, kind="stable")
         points, values = points[order], values[order]
@@ -56,11 +66,21 @@ def read_interpolant(
     low, high = interval
     # Values at cell centres stop half a spacing short of each end, and are held from there.
     gaps = np.diff(points)[[0, -1]] * 0.51 if len(points) > 1 else np.zeros(2)
-    slack = np.minimum(gaps, 0.1 * (high - low)) + 1e-9 * (high - low)
+    slack = np.minimum(gaps, 0.1 * (high - low)) + rounding(low, high)
     if not len(points) or points[0] > low + slack[0] or points[-1] < high - slack[1]:
         raise InputError(
             f"{read.source} must cover {coordinate} from {low:g} to {high:g}. "
             "Add rows at the ends, or check the units."
         )
+    check_codes(read, "value")
     read.account_for(complete)
     return Interpolant(coordinate, points, values, read.reading)
+
+
+def _averaged(rows: Indices, points: Array, values: Array, read: Columns) -> tuple[Array, Array]:
+    """The repeats in one row of a wide table become their mean."""
+    distinct, group = np.unique(np.array([rows, points]), axis=1, return_inverse=True)
+    if distinct.shape[1] == len(points):
+        return points, values
+    read.reading.roles["value"] += " (their mean)"
+    return distinct[1], np.bincount(group.ravel(), values) / np.bincount(group.ravel())

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..errors import InputError
 from ..tables.columns import Columns, read_columns
+from ..tables.numerals import rounding
 from ..tables.outliers import check_range
 from ..tables.reading import Reading
 from .sections import Equation, Observations
@@ -66,7 +67,9 @@ def read_measurements(observations: Observations, equation: Equation) -> Measure
             f"{table.source} has no column x. Add one, name yours in observations.columns, "
             "or give the sensor's place as observations.x."
         )
-    columns.setdefault("t", np.full(len(table.rows), equation.end_time))
+    if timeless := "t" not in columns:
+        columns["t"] = np.full(len(table.rows), equation.end_time)
+        table.reading.roles["t"] = f"= {equation.end_time:g} (the end time)"
     located = ~np.isnan(columns["t"] + columns["x"])
     t = _inside(table, "t", 0.0, equation.end_time, "equation.end_time")
     x = _inside(table, "x", *equation.domain, "equation.domain")
@@ -94,24 +97,45 @@ def read_measurements(observations: Observations, equation: Equation) -> Measure
             is_std = np.full(len(t), name == "std")
             parts.append(np.array([t, x, is_std, columns[name], error])[:, usable[name]])
         entries = np.hstack(parts)
+        if observations.file:
+            _check_distinct(table, usable[quantities[0]], timeless)
     if not entries.size:
         raise InputError(f"{table.source}: every row lacks its error. Fill or remove that column.")
 
     t, x, is_std, value, error = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
-    # A row may well state only one of mean and std; a file's empty cells are counted all the same.
-    incomplete = np.logical_not(list(usable.values()))
-    table.account_for(incomplete.sum(axis=0) < (1 if observations.file else len(usable)))
+    table.account_for(np.logical_or.reduce(list(usable.values())))
     return Measurements(t, x, is_std == 1, value, error, table)
 
 
 def _inside(table: Columns, name: str, low: float, high: float, key: str) -> Array:
-    column, rounding = table.values[name], 1e-9 * (high - low)
+    column, slack = table.values[name], rounding(low, high)
+    choose = f"pick rows with window = [{low:g}, {high:g}], " * (name == "t")
     table.refuse(
-        (column < low - rounding) | (column > high + rounding),
+        (column < low - slack) | (column > high + slack),
         name,
-        f"lies outside [{low:g}, {high:g}]. Check the units, or extend {key}.",
+        f"lies outside [{low:g}, {high:g}]. Check the units, {choose}or extend {key}.",
     )
     return np.clip(column, low, high)
+
+
+def _check_distinct(table: Columns, used: Mask, timeless: bool) -> None:
+    """Means that share a time and a place hint at a column that should tell them apart."""
+    points = table.values["t"][used] + 1j * table.values["x"][used]
+    _, first, group = np.unique(points, return_index=True, return_inverse=True)
+    if len(first) == len(points):
+        return
+    if timeless and len(first) == 1:
+        raise InputError(
+            f"{table.source} has no column t, so all its rows would be at one time and place. "
+            "Name that column in observations.columns, or give their time as observations.t."
+        )
+    again = int(np.argmax(first[group] != np.arange(len(points))))
+    rows = table.rows[used][[first[group[again]], again]]
+    table.reading.warn(
+        f"{table.source}: {len(points) - len(first)} measurement(s) have the time and place of "
+        f"another, as in rows {rows[0]} and {rows[1]}. All were fitted. If they are from different "
+        "sensors or runs, name the column of t or x, or pick some with the key rows."
+    )
 
 
 def _summarize_repeats(t: Array, x: Array, value: Array) -> Array:
@@ -127,10 +151,10 @@ def _summarize_repeats(t: Array, x: Array, value: Array) -> Array:
     freedom = np.maximum(count - 1, 1)
     std = np.sqrt(squares / freedom)
 
-    rounding = 1e-12 * np.abs(value).max()
+    tiny = 1e-12 * np.abs(value).max()
     pooled = np.sqrt(squares.sum() / max(np.sum(count - 1), 1))
-    pooled = pooled if pooled > rounding else np.nan
-    spread = np.where(std > rounding, np.maximum(std, _SMALLEST_RELATIVE_SPREAD * pooled), pooled)
+    pooled = pooled if pooled > tiny else np.nan
+    spread = np.where(std > tiny, np.maximum(std, _SMALLEST_RELATIVE_SPREAD * pooled), pooled)
     means = np.array([*points, np.zeros(len(mean)), mean, spread / np.sqrt(count)])
     stds = np.array([*points, np.ones(len(mean)), std, spread / np.sqrt(2 * freedom)])
     return np.hstack([means, stds[:, repeated]])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..tables.source import with_frames
 from .measurements import COLUMNS
 
 _SOURCES = ("truth", "file", "coefficients")
@@ -21,7 +22,7 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
         if value is None:
             table.pop(last, None)
         else:
-            table[last] = value
+            table[last] = with_frames(value, last)
             if parents[:1] == ["observations"]:
                 _keep_one_source(result["observations"], [*parents, last][1], overrides)
     return result

@@ -10,7 +10,7 @@ from pydantic import PrivateAttr, ValidationError
 from ..errors import InputError
 from ..files import require_spared
 from ..messages import explain
-from ..tables.source import tables_in
+from ..tables.source import tables_in, with_frames
 from .overrides import overridden
 from .sections import Sections
 from .statement import Statement
@@ -28,11 +28,13 @@ class Problem(Sections):
 
     Data may be arrays: ``observations={"t": ..., "x": ..., "mean": ...}``,
     ``observations={"coefficients": ...}``, or ``{"x": ..., "value": ...}`` as initial data.
+    A DataFrame may stand for any table, or for its ``file``.
     """
 
     _origin: _Origin = PrivateAttr(default=_Origin())
 
     def __init__(self, /, **sections: Any) -> None:
+        sections = with_frames(sections)
         if isinstance(sections.get("observations"), dict) and not sections["observations"]:
             del sections["observations"]
         try:

@@ -1,45 +1,84 @@
 """A study's folder: study.json and study.csv, beside its runs."""
 
 import json
+from collections.abc import Callable
+from functools import wraps
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, cast
 
-from ..files import staged
+from ..files import PathLike, staged
+from ..studies import study as studies
 from ..studies.runner import Run
 from ..studies.study import Study
 from .spreadsheets import write_csv
 
 FORMAT_VERSION = 1
+_OUTCOME = {"converged", "cost", "aic"}
+
+Arguments = ParamSpec("Arguments")
+
+
+def _saving(run: Callable[Arguments, Study]) -> Callable[Arguments, Study]:
+    @wraps(run, assigned=("__name__", "__qualname__", "__doc__"))
+    def run_and_save(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Study:
+        found = run(*arguments, **keywords)
+        if out := keywords.get("out"):
+            save_study(found, Path(cast(PathLike, out)))
+        return found
+
+    return run_and_save
+
+
+study = _saving(studies.study)
 
 
 def save_study(study: Study, folder: Path) -> Path:
-    """Returns the JSON file. Another study in the folder keeps its files; this one is numbered."""
+    """Returns the JSON file. Whatever else is in the folder stays, and this study is numbered."""
     document = {"format_version": FORMAT_VERSION, **study.summary()}
-    number, path = 1, folder / "study.json"
-    while path.exists() and not _same_runs(path, document):
-        number += 1
-        path = folder / f"study-{number}.json"
+    names = {name for run in study.runs for name in run.estimate or {}}
+    taken = _OUTCOME | {f"{name}_error" for name in names}
+    if not (profiled := study.kind == "profile"):  # a profile's setting is the parameter itself
+        taken |= {key for run in study.runs for key in run.settings}
     with staged(folder) as scratch:
-        (scratch / path.name).write_text(json.dumps(document, indent=1), encoding="utf-8")
-        write_csv(scratch / path.with_suffix(".csv").name, [_flattened(run) for run in study.runs])
+        table = scratch / "study.csv"
+        write_csv(table, [_flattened(run, taken, profiled) for run in study.runs])
+        paths = (folder / f"study{f'-{number}' * (number > 1)}.json" for number in count(1))
+        path = next(path for path in paths if _has_room(path, document, table.read_bytes()))
+        table.rename(scratch / path.with_suffix(".csv").name)
+        if not _holds(path, document):  # a repeat has nothing to add but its count of reused runs
+            (scratch / path.name).write_text(json.dumps(document, indent=1), encoding="utf-8")
     return path
 
 
-def _flattened(run: Run) -> dict[str, Any]:
+def _flattened(run: Run, taken: set[str], profiled: bool) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for key, value in run.settings.items():
         if isinstance(value, dict):
             row |= {f"{key}.{name}": each for name, each in value.items()}
         else:
-            row[key] = value
+            row[_header(key, taken) if profiled else key] = value
+    for name, value in (run.estimate or {}).items():
+        row[_header(name, taken)] = value
     errors = {f"{name}_error": error for name, error in (run.standard_error or {}).items()}
-    return (
-        row | (run.estimate or {}) | errors | run.model_dump(include={"converged", "cost", "aic"})
+    return row | errors | run.model_dump(include=_OUTCOME)
+
+
+def _header(parameter: str, taken: set[str]) -> str:
+    return f"estimate.{parameter}" if parameter in taken else parameter
+
+
+def _has_room(path: Path, document: dict[str, Any], table: bytes) -> bool:
+    """Each of the two files is absent, or holds this very study."""
+    csv = path.with_suffix(".csv")
+    return (not csv.exists() or (csv.is_file() and csv.read_bytes() == table)) and (
+        not path.exists() or _holds(path, document)
     )
 
 
-def _same_runs(path: Path, document: dict[str, Any]) -> bool:
+def _holds(path: Path, document: dict[str, Any]) -> bool:
     try:
-        return bool(json.loads(path.read_bytes())["runs"] == document["runs"])
+        stored = json.loads(path.read_bytes())
+        return all(stored[key] == document[key] for key in ("runs", "findings"))
     except (OSError, ValueError, KeyError, TypeError):
         return False

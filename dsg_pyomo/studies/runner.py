@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..estimation.result import Record
 from ..files import require_writable, staged
 from ..problem.schema import Problem
 from ..threads import thread_count
+from .cluster import on_cluster
 
 _log = logging.getLogger(__name__)
 
@@ -80,7 +82,7 @@ class Runner:
         with closing(self._executed(waiting)) as answers:
             for count, (task, answer) in enumerate(answers, 1):
                 runs[task] = Run.model_validate_json(answer)
-                if not runs[task].refused:
+                if self._lasts(runs[task]):
                     with staged(self.folder) as scratch:
                         (scratch / self._path(task).name).write_text(answer, encoding="utf-8")
                 self.computed += 1
@@ -97,20 +99,40 @@ class Runner:
         return json.dumps({"problem": stated, **self.arguments})
 
     def _path(self, task: str) -> Path:
-        return (
-            self.folder / f"{hashlib.sha256((__version__ + task).encode()).hexdigest()[:32]}.json"
-        )
+        digest = hashlib.sha256((__version__ + task + self._solver).encode())
+        return self.folder / f"{digest.hexdigest()[:32]}.json"
+
+    @cached_property
+    def _solver(self) -> str:
+        """What a named solver is at present: its options, and the files behind it."""
+        name, options = self.arguments["solver"], self.arguments["options"]
+        if not name and "option_file_name" not in options:
+            return ""
+
+        from ..allatonce.backends.profiles import find_solver
+
+        solver = find_solver(name, options)
+        named = (solver.executable, solver.options.get("option_file_name"))
+        files = [Path(str(each)) for each in named if each and Path(str(each)).is_file()]
+        stamps = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+        return json.dumps([dict(solver.options), stamps])
+
+    def _lasts(self, run: Run) -> bool:
+        """A solver's failure may be the machine's: a kill, a time limit, a lack of memory."""
+        return run.converged or (self.arguments["method"] == "reduced" and not run.refused)
 
     def _stored(self, task: str) -> Run | None:
         try:
-            return Run.model_validate_json(self._path(task).read_bytes())
+            run = Run.model_validate_json(self._path(task).read_bytes())
         except (OSError, ValidationError):
             return None
+        return run if self._lasts(run) else None
 
     def _executed(self, tasks: list[str]) -> Any:
         workers = min(self.workers or thread_count(), len(tasks))
         if self.scheduler and tasks:
-            return _on_cluster(tasks, self.scheduler)
+            lost = _refusal("every worker that tried this run died.")
+            return on_cluster(execute, tasks, self.scheduler, lost)
         return (
             _on_processes(tasks, workers)
             if workers > 1
@@ -139,31 +161,3 @@ def _on_processes(tasks: list[str], workers: int) -> Iterator[tuple[str, str]]:
         ) from None
     finally:
         pool.shutdown(kill_workers=True)
-
-
-def _on_cluster(tasks: list[str], address: str) -> Iterator[tuple[str, str]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "a scheduler needs Dask. Install it with: pip install distributed"
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the Dask scheduler: {error}. Check its address.") from None
-    with client:
-        if not client.nthreads():
-            _log.warning("The scheduler has no workers yet; waiting for one")
-        # The scheduler hands the tasks of a lost worker to the others.
-        futures = {client.submit(execute, task, pure=False): task for task in tasks}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield futures[future], future.result()
-            except distributed.KilledWorker:
-                yield futures[future], _refusal("every worker that tried this run died.")
-            except Exception as error:  # whatever a worker or the connection raised
-                raise SolveError(
-                    f"the cluster failed ({error!r}). Check that it is up and that its workers "
-                    "have this version of dsg-pyomo, and run again; finished runs are kept."
-                ) from None

@@ -11,6 +11,7 @@ from ..estimation.identify import method_named
 from ..estimation.result import Record
 from ..files import PathLike, cache_folder
 from ..problem.loading import ProblemLike, as_problem
+from ..problem.statement import Statement
 from . import resampling, sweeps
 from .runner import Run, Runner
 
@@ -27,6 +28,7 @@ class Study(Record):
     runs: list[Run]
     computed: int
     reused: int
+    reading: list[str] = []  # as in a `Result`
 
     def summary(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude={"runs": {"__all__": {"fitted", "refused"}}})
@@ -56,7 +58,8 @@ def study(
         profile: the parameter whose profile likelihood to trace, at so many `points`.
         bootstrap: so many resamples of the residuals.
         method, solver, options: as for `identify`.
-        out: where finished runs are kept, so that none is repeated; by default in the cache.
+        out: a folder for study.json and study.csv. Finished runs are kept there, or else in the
+            cache, so that none is repeated.
         workers: local processes; by default one per core.
         scheduler: the address of a Dask scheduler, to run there instead.
     """
@@ -88,6 +91,9 @@ def study(
     runner = Runner(
         arguments, Path(out) / "runs" if out else cache_folder() / "runs", workers, scheduler
     )
+    # The runs get their data inside the problem, and so know nothing of how those were read.
+    swept = any(key.startswith(("observations", "equation")) for key in sweep or ())
+    readings = [] if swept else Statement(problem).readings
     if sweep is not None:
         runs, findings = sweeps.sweep(runner, problem, sweep)
     elif multistart is not None:
@@ -96,6 +102,8 @@ def study(
         runs, findings = resampling.bootstrap(runner, problem, bootstrap, seed)
     else:
         runs, findings = resampling.profile(runner, problem, str(profile), points)
+    warnings = [warning for reading in readings for warning in reading.warnings]
+    runs = [run.model_copy(update={"warnings": warnings + run.warnings}) for run in runs]
     return Study(
         kind=kinds[0],
         converged=(any if multistart else all)(run.converged for run in runs),
@@ -103,4 +111,5 @@ def study(
         runs=runs,
         computed=runner.computed,
         reused=runner.reused,
+        reading=[reading.line for reading in readings],
     )

@@ -16,6 +16,7 @@ MISSING = {
     "#na",
     "<na>",
     "nan",
+    "nat",
     "null",
     "none",
     "-",
@@ -47,6 +48,18 @@ def read_number(text: str, decimal: str) -> float | None:
         return None
     value = float(text.translate(_TO_PYTHON[decimal]))
     return value if math.isfinite(value) else None
+
+
+def any_number(text: str) -> float | None:
+    """With either decimal mark, for telling numbers from words."""
+    value = read_number(text, ".")
+    return read_number(text, ",") if value is None else value
+
+
+def rounding(low: float, high: float) -> float:
+    """How far past an end of [low, high] a number may land that was kept in single precision."""
+    single = 4e-7 * max(abs(low), abs(high))
+    return min(single, 1e-3 * abs(high - low)) or single
 
 
 def number_reader(

@@ -11,6 +11,7 @@ _FAR = 5  # times the size of the range; noise of the signal's own size stays in
 _ISOLATED = 100  # times the span of all other values
 _FEWEST_OTHERS = 5
 _FILL_VALUE = 1e30
+_ADVICE = "If it means 'no value', add missing = [{:.10g}] beside the file's name"
 
 
 def check_range(table: Columns, low: float, high: float, firm: bool) -> None:
@@ -27,19 +28,29 @@ def check_range(table: Columns, low: float, high: float, firm: bool) -> None:
         far = beyond > _FAR * size
         if not firm:
             codes &= _apart(values, codes, _FAR)
-        advice = "If it means 'no value', add missing = [{:.10g}] beside the file's name"
         if (wrong := codes | (far & firm)).any():
             table.refuse(
                 wrong,
                 name,
                 f"is far outside [{ends[0]:.4g}, {ends[1]:.4g}], the range that the equation "
-                f"gives. {advice.format(values[wrong][0])}; otherwise check it and its unit.",
+                f"gives. {_ADVICE.format(values[wrong][0])}; otherwise check it and its unit.",
             )
         if far.sum() <= 1 + len(far) // 10 and (lone := far & _apart(values, far, _ISOLATED)).any():
             table.reading.warn(
                 f"{table.entry(lone, name)} is far from all other values, and was fitted. "
-                f"{advice.format(values[lone][0])}."
+                f"{_ADVICE.format(values[lone][0])}."
             )
+
+
+def check_codes(table: Columns, name: str) -> None:
+    """Initial and boundary data set the equation's range, so only their own rest can judge them."""
+    values = table.values[name]
+    codes = _codes(values, np.abs(values) >= 99)
+    if table.reading.from_file and (wrong := codes & _apart(values, codes, _FAR, 2)).any():
+        advice = _ADVICE.format(values[wrong][0])
+        if values[wrong][0] < 0 or values[wrong][0] >= _FILL_VALUE:
+            table.refuse(wrong, name, f"is far from all other values. {advice}.")
+        table.reading.warn(f"{table.entry(wrong, name)} is far from all other values. {advice}.")
 
 
 def _codes(values: Array, suspect: Mask) -> Mask:
@@ -53,10 +64,10 @@ def _codes(values: Array, suspect: Mask) -> Mask:
     return np.isin(values, codes)
 
 
-def _apart(values: Array, suspect: Mask, factor: float) -> Mask:
+def _apart(values: Array, suspect: Mask, factor: float, fewest: int = _FEWEST_OTHERS) -> Mask:
     """Which values lie `factor` times the size of the unsuspected ones away from those."""
     others = np.unique(values[~suspect & ~np.isnan(values)])
-    if len(others) < _FEWEST_OTHERS:
+    if len(others) < fewest:
         return np.zeros(len(values), bool)
     size = max(np.ptp(others), np.abs(others).max())
     return np.abs(values - np.clip(values, others[0], others[-1])) > factor * size

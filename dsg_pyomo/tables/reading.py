@@ -3,10 +3,6 @@
 import logging
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from ..arrays import Indices
-
 log = logging.getLogger(__name__)
 
 EMPTY = "empty or NA"
@@ -17,23 +13,33 @@ _ROWS_NAMED = 5
 class Reading:
     """Filled in by each step from the file to the data."""
 
-    key: str = ""  # of the table in the problem
-    source: str = ""  # the file's name, or else the key
+    key: str  # of the table in the problem
+    source: str  # the file's name, or else the key
+    sheet: str = ""
     roles: dict[str, str] = field(default_factory=dict)  # where t, x, mean, ... came from
     labels: dict[str, str] = field(default_factory=dict)  # the user's names for them
     used: int = 0  # rows
     omitted: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def leave_out(self, rows: Indices | list[int], why: str, unit: str = "row") -> None:
-        """Record it. Only a row that the user chose to leave out, or a heading, is no warning."""
-        if len(rows):
-            numbers = np.unique(rows).tolist()
-            listed = ", ".join(map(str, numbers[:_ROWS_NAMED]))
-            listed += ", ..." * (len(numbers) > _ROWS_NAMED)
-            self.omitted.append(
-                f"{counted(len(rows), unit)} {why} (row{'s' * (len(numbers) > 1)} {listed})"
+    @property
+    def from_file(self) -> bool:
+        return self.source != self.key
+
+    def leave_out(self, rows: list[int], why: str, warn: bool = False) -> None:
+        if rows:
+            self.omitted.append(f"{_counted(len(rows), 'row')} {why} ({_listed(rows)})")
+            if warn:
+                self.warn(f"Left out of {self.source}: {self.omitted[-1]}.")
+
+    def leave_out_cells(self, rows: list[int], why: str) -> None:
+        """`rows` has an entry for each cell."""
+        if rows:
+            self.omitted.append(f"{_counted(len(rows), 'cell')} {why} ({_listed(rows)})")
+            cells = (
+                f"{why} cell(s) of {self.key}" if why == EMPTY else f"cell(s) of {self.key} {why}"
             )
+            self.warn(f"Left out {len(rows)} {cells}.")
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -42,17 +48,26 @@ class Reading:
     @property
     def line(self) -> str:
         roles = ", ".join(f"{name} {origin}" for name, origin in self.roles.items())
-        source = "the problem" if self.source == self.key else self.source
+        source = self.source if self.from_file else "the problem"
+        source += f", sheet {self.sheet!r}" * bool(self.sheet)
         return (
-            f"Read {self.key} from {source}: {roles}; {counted(self.used, 'row')} used; "
+            f"Read {self.key} from {source}: {roles}; {_counted(self.used, 'row')} used; "
             f"left out: {'; '.join(self.omitted) or 'none'}."
         )
 
     def announce(self) -> None:
         """Data inside the problem are no news, and a study's runs would repeat them."""
-        if self.source != self.key:
+        if self.from_file:
             log.info("%s", self.line)
 
 
-def counted(count: int, unit: str) -> str:
+def _counted(count: int, unit: str) -> str:
     return f"{count:,} {unit}{'s' * (count != 1)}"
+
+
+def _listed(rows: list[int]) -> str:
+    numbers = sorted(set(rows))
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"rows {numbers[0]} to {numbers[-1]}"
+    listed = ", ".join(map(str, numbers[:_ROWS_NAMED])) + ", ..." * (len(numbers) > _ROWS_NAMED)
+    return f"row{'s' * (len(numbers) > 1)} {listed}"

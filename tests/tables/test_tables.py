@@ -66,7 +66,7 @@ def test_empty_cells_are_left_out_and_counted(tmp_path):
         ("x;mean\n0;1,250\n1;3\n", "row 2: '1,250' may mean 1250 or 1.25"),
         ("x;mean\n0,5;1\n0.25;1\n", "mixed: row 3 has '0.25' and row 2 has '0,5'"),
         ("x,mean\n0,5,1,2\n", "row 2 has 4 cells under 2 headers"),
-        ("x,mean\n0.5,1\n0.6,<0.1\n", "row 3: '<0.1' in column 'mean' is not a number"),
+        ("x,mean\n0.5,1\n0.6,1O\n", "row 3: '1O' in column 'mean' is not a number"),
         ("x,mean,mean\n0.5,1,2\n", "two columns are named 'mean'"),
         ("x,average\n0.5,1\n", "no header row has a column 'mean'"),
         ("t,mean\n0.01,1\n", "no column x"),

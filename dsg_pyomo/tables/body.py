@@ -1,0 +1,199 @@
+"""Which rows below the header hold data."""
+
+import re
+from bisect import bisect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .. import limits
+from ..errors import InputError, shown
+from .entries import is_number, is_word
+from .layout import Layout, is_comment
+from .numerals import any_number
+from .reading import Reading
+from .roles import position
+from .sheets import Cell, Row, as_text, cell_at
+
+_MOST_HEADINGS = 5  # rows of units, formats and the like below the header
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?|sum|summe|gesamt|average|avg|st\.? ?dev|std\.? ?dev\w*|mittelwert"
+    r"|durchschnitt|moyenne|promedio|standard (deviation|error)|standardabweichung"
+)
+# These may also be a sample's label or a remark, so they count only where a footer has them.
+_SUMMARY_AT_THE_END = re.compile(
+    r"mean|median|mode|std|s\.?d|s\.?e|sem|cv|rsd|var|variance|min|minimum|max|maximum|range|count|n"
+)
+
+
+@dataclass(eq=False)
+class Body:
+    rows: list[Row] = field(default_factory=list)
+    headers: list[int] = field(default_factory=list)  # the rows in which the header comes again
+    breaks: list[int] = field(default_factory=list)  # empty rows and comments
+
+    def keep(self, wanted: Callable[[list[Cell]], bool]) -> list[int]:
+        """Returns the numbers of the other rows."""
+        verdicts = [wanted(cells) for _, cells in self.rows]
+        dropped = [row[0] for row, kept in zip(self.rows, verdicts, strict=True) if not kept]
+        self.rows = [row for row, kept in zip(self.rows, verdicts, strict=True) if kept]
+        return dropped
+
+
+def read_body(
+    layout: Layout, used: list[int], filters: Mapping[str, Sequence[float | str]], reading: Reading
+) -> Body:
+    """The rows of data. Each other row with a number in a `used` column is accounted for."""
+    above = layout.top[: layout.start - bool(layout.header)]
+    enough = all if layout.header else any  # a logger's preamble has numbers here and there
+    stray = [n for n, cells in above if enough(is_number(cell_at(cells, k)) for k in used)]
+    reading.leave_out(stray, "of numbers above the table", warn=True)
+
+    body = _without_fillers(layout, used, reading)
+    headings = 0
+    for _, cells in body.rows[:_MOST_HEADINGS]:
+        picked = [cell_at(cells, k) for k in used]
+        units = any(is_word(cell) or cell == "-" for cell in picked)
+        numbers = [cell for cell in picked[1:] if as_text(cell) != "1"]  # 1 is also a unit
+        if not units or any(map(is_number, [picked[0], *numbers])):
+            break
+        headings += 1
+    reading.leave_out([number for number, _ in body.rows[:headings]], "of units or headings")
+    del body.rows[:headings]
+
+    notes = []
+    while len(body.rows) > 1 and _is_note(body.rows[-1][1]):
+        notes.append(body.rows.pop()[0])
+    reading.leave_out(notes, "of text at the end")
+    for header, wanted in filters.items():
+        _filter(body, position(layout, header, may_count=True), header, wanted, reading)
+    _drop_summaries(body, reading)
+    if not body.rows:
+        raise InputError("there are no rows of data below the header.")
+    _check_widths(body.rows, layout)
+    return body
+
+
+def _without_fillers(layout: Layout, used: list[int], reading: Reading) -> Body:
+    body, hashed = Body(), []
+    names = [(k, name) for k in used if is_word(name := cell_at(layout.header, k))]
+    for number, cells in layout.rows():
+        if not any(cell != "" for cell in cells):
+            body.breaks.append(number)
+        elif is_comment(cells) and cells != layout.header:
+            bare = [str(cells[0]).lstrip("# "), *cells[1:]]
+            picked = [cell_at(bare, k) for k in used]
+            if any(map(is_number, picked)) and not any(map(is_word, picked)):
+                hashed.append((number, cells))
+            else:
+                body.breaks.append(number)
+        elif any(cell_at(cells, k) == name for k, name in names):
+            if body.rows and cells != layout.header:
+                raise second_table(number)
+            body.headers.append(number)
+        else:
+            body.rows.append((number, cells))
+            if len(body.rows) > limits.TABLE_ROWS:
+                raise InputError(
+                    f"more rows than the limit of {limits.TABLE_ROWS:,}. Thin them out."
+                )
+
+    # "#5" labels a sample, unless the others are labelled 4 and 6: then the row is struck out.
+    counted = body.rows and all(is_number(cells[0]) for _, cells in body.rows[-3:])
+    labelled = [
+        (number, cells)
+        for number, cells in hashed
+        if not (0 in used or counted)
+        and (not body.rows or re.fullmatch(r"# ?\d+\w?", str(cells[0])))
+    ]
+    struck = sorted(dict(hashed).keys() - dict(labelled).keys())
+    reading.leave_out(struck, "of numbers behind a #", warn=True)
+    body.rows = sorted(body.rows + labelled, key=lambda row: row[0])
+    for number in body.headers:
+        before = bisect(body.rows, number, key=lambda row: row[0])
+        if before and _is_note(body.rows[before - 1][1]):  # the next block's title
+            raise second_table(number)
+    return body
+
+
+def second_table(row: int) -> InputError:
+    return InputError(
+        f"row {row} is the header of a second table, which may be another sensor's. Give each "
+        "table its own file, or join them under one header, with columns for t and x."
+    )
+
+
+def _is_note(cells: list[Cell]) -> bool:
+    return any(map(is_word, cells)) and not any(map(is_number, cells))
+
+
+def _filter(
+    body: Body, column: int, header: str, wanted: Sequence[float | str], reading: Reading
+) -> None:
+    def fits(cell: Cell) -> bool:
+        text = as_text(cell)
+        return text in wanted or (
+            any_number(text) in wanted if isinstance(cell, str) else cell in wanted
+        )
+
+    seen = dict.fromkeys(cell_at(cells, column) for _, cells in body.rows)
+    fitting = {cell for cell in seen if fits(cell)}
+    listed = " or ".join(shown(each) if isinstance(each, str) else as_text(each) for each in wanted)
+    if seen and not fitting:
+        raise InputError(
+            f"no row has {listed} under {shown(header)}, which holds {shown(list(seen))}. "
+            "Correct the key rows."
+        )
+    dropped = body.keep(lambda cells: cell_at(cells, column) in fitting)
+    reading.leave_out(dropped, f"in which {shown(header)} is not {listed}")
+
+
+def _drop_summaries(body: Body, reading: Reading) -> None:
+    """Rows such as Average or Total. A word that the first row has too is a mere label."""
+
+    def words(cells: list[Cell]) -> list[str]:
+        return [str(cell).casefold().split("(")[0].strip(" :.=") for cell in cells if cell != ""]
+
+    def label(cells: list[Cell]) -> str:
+        return words([next(cell for cell in cells if cell != "")])[0]
+
+    if not body.rows or any(_SUMMARY.fullmatch(word) for word in words(body.rows[0][1])):
+        return
+    end = len(body.rows)
+    while end and (
+        _SUMMARY_AT_THE_END.fullmatch(label(body.rows[end - 1][1]))
+        or any(map(_SUMMARY.fullmatch, words(body.rows[end - 1][1])))
+    ):
+        end -= 1
+    footer, body.rows = body.rows[end:], body.rows[:end]
+    labels = {label(cells) for _, cells in body.rows} if footer else set()
+    ending = [label(cells) for _, cells in footer]
+    # A sample may be called N or SE, but then it has more rows than one.
+    while (
+        footer
+        and not _SUMMARY.fullmatch(ending[0])
+        and (
+            not end
+            or (ending[0] in (*labels, *ending[1:]) and _SUMMARY_AT_THE_END.fullmatch(ending[0]))
+        )
+    ):
+        labels.add(ending.pop(0))
+        body.rows.append(footer.pop(0))
+    inner = body.keep(lambda cells: not _SUMMARY.fullmatch(label(cells)))
+    summaries = inner + [number for number, _ in footer]
+    reading.leave_out(summaries, "of summaries such as an average", warn=True)
+
+
+def _check_widths(rows: list[Row], layout: Layout) -> None:
+    if not (delimiter := layout.sheet.delimiter):
+        return
+    model = layout.header or rows[0][1]
+    width = max((k + 1 for k, cell in enumerate(model) if cell != ""), default=0)
+    for number, cells in rows:
+        # Without delimiters around an empty cell, a short row could put a value in any column.
+        too_short = delimiter == " " and len(cells) < width
+        if too_short or any(cell != "" for cell in cells[len(model) :]):
+            raise InputError(
+                f"row {number} has {len(cells)} cells under {width} "
+                f"{'headers' if layout.header else 'in the first row'}. Give every row one cell "
+                "per column, and separate cells by semicolons if numbers have commas."
+            )

@@ -1,0 +1,125 @@
+"""From the cells of a column to numbers, with the reason for each one that is missing."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..errors import InputError, shown
+from .numerals import MISSING, any_number, number_reader
+from .reading import EMPTY, Reading
+from .sheets import Cell, Uncomputed
+from .source import Table
+from .times import elapsed, is_stamp
+
+_BELOW_DETECTION = re.compile(
+    r"[<≤＜].*|n\.?d\.?|b\.?d\.?l?\.?|b?(lo[dq]|mdl|dl)|blq|not detected|non-?detect|below .*", re.I
+)
+_PERCENT = " with 100% as 1"
+_SMALLEST_CODE_OF_A_COORDINATE = 999  # 0 or -1 may mean "no value", and yet be a time or a place
+
+
+def is_number(cell: Cell) -> bool:
+    """Or what stands for one: a percentage, a date, a clock time, or a formula."""
+    if not isinstance(cell, str) or isinstance(cell, Uncomputed):
+        return True
+    return any_number(_without_percent(cell)) is not None or is_stamp(cell)
+
+
+def is_word(cell: Cell) -> bool:
+    """Text that no column of numbers would hold."""
+    text = str(cell)
+    return not (is_number(cell) or text.lower() in MISSING or _BELOW_DETECTION.fullmatch(text))
+
+
+def is_code(values: Array, missing: Sequence[float | str], name: str) -> Mask:
+    """Which values are among the user's codes, if perhaps in single precision."""
+    found = np.zeros(len(values), bool)
+    for code in missing:
+        number = any_number(code) if isinstance(code, str) else code
+        if number is None or (name in ("t", "x") and abs(number) < _SMALLEST_CODE_OF_A_COORDINATE):
+            continue
+        found |= np.abs(values - number) <= 1e-7 * abs(number)
+    return found
+
+
+def _without_percent(text: str) -> str:
+    return text[:-1].rstrip() if text.endswith(("%", "％")) else text
+
+
+class ColumnReader:
+    """Reads the columns of one table, which share their decimal mark and their codes."""
+
+    def __init__(
+        self, table: Table, reading: Reading, cells: Iterable[tuple[int, Cell]], delimiter: str
+    ) -> None:
+        self._table, self._reading = table, reading
+        self._codes = {code.casefold() for code in table.missing if isinstance(code, str)}
+        texts = (
+            (row, _without_percent(cell))
+            for row, cell in cells
+            if isinstance(cell, str) and cell.casefold() not in self._codes
+        )
+        self.number: Callable[[str], float | None] = number_reader(
+            texts, table.decimal, point_is_usual=delimiter != ";"
+        )
+        self.gaps: dict[str, list[int]] = defaultdict(list)  # their rows, by the reason
+
+    def read(self, name: str, title: str, cells: Sequence[Cell], rows: Sequence[int]) -> Array:
+        values = np.full(len(cells), np.nan)
+        percent, stamps = np.zeros(len(cells), bool), []
+        for index, cell in enumerate(cells):
+            if not isinstance(cell, str):
+                values[index] = cell
+            elif self._codes and cell.casefold() in self._codes:
+                self.gaps["marked as missing"].append(rows[index])
+            elif (value := self.number(bare := _without_percent(cell))) is not None:
+                values[index], percent[index] = value, len(bare) < len(cell)
+            elif name == "t" and is_stamp(cell):
+                stamps.append(index)
+            else:
+                self.gaps[_why_missing(cell, name, title, rows[index])].append(rows[index])
+
+        coded = is_code(values, self._table.missing, name)
+        values[coded] = np.nan
+        self.gaps["marked as missing"] += np.array(rows)[coded].tolist()
+        plain = ~np.isnan(values) & ~percent
+        if stamps or percent.any():
+            kind = "dates or clock times" if stamps else "percentages"
+            if (odd := ~np.isnan(values) if stamps else plain & (values != 0)).any():
+                at = int(np.argmax(odd))
+                raise InputError(
+                    f"row {rows[at]}: {shown(cells[at])} in {title} is a plain number among "
+                    f"{kind}. Write all of them alike."
+                )
+        if percent.any():
+            values /= 100
+            if not self._reading.roles[name].endswith(_PERCENT):
+                self._reading.roles[name] += _PERCENT
+        if stamps:
+            texts, places = [str(cells[k]) for k in stamps], [rows[k] for k in stamps]
+            values[stamps] = elapsed(texts, places, self._table, self._reading)
+        elif name == "t" and (self._table.time_origin or self._table.time_unit):
+            self._reading.warn(
+                f"{self._reading.source}: {title} holds plain numbers, which were taken as they "
+                "stand. time_origin and time_unit apply only to dates and clock times."
+            )
+        return values
+
+
+def _why_missing(cell: str, name: str, title: str, row: int) -> str:
+    if isinstance(cell, Uncomputed):
+        raise InputError(
+            f"row {row}: the formula {shown(str(cell))} in {title} has not been computed. "
+            "Open the workbook in a spreadsheet program and save it, or write values instead."
+        )
+    if cell.lower() in MISSING:
+        return EMPTY
+    if name not in ("t", "x") and _BELOW_DETECTION.fullmatch(cell):
+        return "below detection"
+    raise InputError(
+        f"row {row}: {shown(cell)} in {title} is not a number. Write a plain number without a "
+        "unit; if it means 'no value', list it in missing = [...] beside the file's name."
+    )

@@ -1,0 +1,183 @@
+"""A file's columns as numbers, with those of a wide table stacked below each other."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain, compress
+
+import numpy as np
+
+from ..arrays import Array, Indices, Mask
+from ..errors import InputError
+from .body import Body, read_body, second_table
+from .entries import ColumnReader
+from .headers import place_in
+from .layout import Layout, find_layout
+from .numerals import rounding
+from .reading import Reading
+from .roles import Roles, assign_roles
+from .sheets import Cell, Row, as_text, cell_at, read_sheets
+from .source import Table
+
+_COLUMNS_NAMED = 4
+
+
+def read_file(
+    table: Table, names: Sequence[str], data: Sequence[str], reading: Reading
+) -> tuple[dict[str, Array], Indices]:
+    """The columns by their role, and the number of each entry's row."""
+    assert table.file is not None
+    _check_forms(table)
+    layout = find_layout(read_sheets(table.file, table.sheet), table.columns, names, data)
+    reading.sheet = layout.sheet.name
+    stated = [name for name in names if getattr(table, name) is not None]
+    roles = assign_roles(layout, names, stated, reading)
+    _describe(layout, roles, reading)
+    used = [k for positions in roles.values() for k in positions]
+    body = read_body(layout, used, table.rows, reading)
+
+    matrix = layout.header if layout.across else []
+    header = [(layout.top[layout.start - 1][0], at[0]) for c in matrix if (at := place_in(c))]
+    cells = ((number, cell_at(row, k)) for number, row in body.rows for k in used)
+    reader = ColumnReader(table, reading, chain(header, cells), layout.sheet.delimiter)
+
+    def read(name: str, positions: list[int]) -> Array:
+        numbers = [number for number, _ in body.rows]
+        return reader.read(name, layout.title(positions[0]), _joined(body.rows, positions), numbers)
+
+    # The time comes first, so that what is outside the window can do no harm.
+    columns = {"t": [read("t", roles["t"])]} if "t" in roles else {}
+    if table.window and columns:
+        numbers = np.array([number for number, _ in body.rows])
+        inside = in_window(columns["t"][0], numbers, table.window, reading)
+        columns["t"], body.rows = [columns["t"][0][inside]], list(compress(body.rows, inside))
+    for name, positions in roles.items():
+        if name != "t":
+            columns[name] = [read(name, [k]) for k in positions]
+    for why, rows in reader.gaps.items():
+        reading.leave_out_cells(rows, why)
+    _check_blocks(body, [columns[name][0] for name in ("t", "x") if name in columns], reading)
+
+    places = {name: list(c.values()) for name, c in table.columns.items() if isinstance(c, dict)}
+    if layout.across:
+        places[data[0]] = [_place(reader, text) for _, text in header]
+    return _stacked(columns, places, layout.across or "x", np.array([n for n, _ in body.rows]))
+
+
+def in_window(t: Array, rows: Indices, window: tuple[float, float], reading: Reading) -> Mask:
+    low, high = window
+    slack = rounding(*np.nan_to_num(window, posinf=0, neginf=0))
+    outside = (t < low - slack) | (t > high + slack)
+    if outside.all():
+        raise InputError(
+            f"no row lies in the window [{low:g}, {high:g}], as t runs from {t.min():g} to "
+            f"{t.max():g}. Change the window."
+        )
+    reading.leave_out(np.setdiff1d(rows[outside], rows[~outside]).tolist(), "outside the window")
+    return ~outside
+
+
+def _check_forms(table: Table) -> None:
+    for name, choice in table.columns.items():
+        if isinstance(choice, dict) and name in ("t", "x"):
+            raise InputError(f"columns.{name} takes one column. Places go with mean, std or value.")
+        if isinstance(choice, list) and len(choice) > 1 and name not in ("t", "value"):
+            raise InputError(
+                f"columns.{name} cannot be a list. Give repeated experiments as value = [...], "
+                f'or each sensor with its place, as in mean = {{ "C top" = 5 }}.'
+            )
+
+
+def _describe(layout: Layout, roles: Roles, reading: Reading) -> None:
+    for name, positions in roles.items():
+        titles = [layout.title(k) for k in positions]
+        if isinstance(choice := layout.columns.get(name), dict):
+            titles = [f"{t} at x = {x:g}" for t, x in zip(titles, choice.values(), strict=True)]
+        if len(titles) > _COLUMNS_NAMED:
+            titles = [f"{len(titles)} columns ({titles[0]} to {titles[-1]})"]
+        reading.roles[name] = "from " + " and ".join(titles)
+        if len(positions) == 1 and (label := as_text(cell_at(layout.header, positions[0]))):
+            reading.labels[name] = label.lstrip("# ")
+    if layout.across:
+        reading.roles[layout.across] = "from the header"
+
+
+def _joined(rows: list[Row], positions: list[int]) -> list[Cell]:
+    """A column's cells. Two columns are a date and its clock time."""
+    if len(positions) == 1:
+        return [cell_at(cells, positions[0]) for _, cells in rows]
+    parts = ([as_text(cell_at(cells, k)) for k in positions] for _, cells in rows)
+    # A workbook's dates come with a midnight.
+    return [
+        " ".join([date.removesuffix(" 00:00:00"), *clock]) if date and all(clock) else ""
+        for date, *clock in parts
+    ]
+
+
+def _place(reader: ColumnReader, text: str) -> float:
+    if (place := reader.number(text)) is None:
+        raise InputError(f"the header {text!r} has another decimal mark than the rows. Use one.")
+    return place
+
+
+def _check_blocks(body: Body, coordinates: list[Array], reading: Reading) -> None:
+    """Blocks of rows are one table if each row has its t and x, or if they run on."""
+    numbers = np.array([number for number, _ in body.rows])
+
+    def restarts(row: int) -> bool:
+        below = int(np.searchsorted(numbers, row))
+        if len(coordinates) == 2 or not 0 < below < len(numbers):
+            return False
+        return not coordinates or bool(coordinates[0][below] <= coordinates[0][below - 1])
+
+    if again := [row for row in body.headers if restarts(row)]:
+        raise second_table(again[0])
+    reading.leave_out(body.headers, "with the header again")
+    if len(coordinates) == 1:
+        # Rows in any order have no blocks; sorted ones that start again at a break may have.
+        falls = numbers[1:][np.diff(coordinates[0]) < 0]
+        starts = numbers[np.searchsorted(numbers, body.breaks).clip(max=len(numbers) - 1)]
+        if len(falls) and np.isin(falls, starts).all() and 2 * len(falls) < len(numbers):
+            reading.warn(
+                f"{reading.source}: the rows start again at row {falls[0]}, and were read as more "
+                "of the same. If they are another sensor's or a summary, remove them."
+            )
+
+
+def _stacked(
+    columns: dict[str, list[Array]], places: dict[str, list[float]], across: str, rows: Indices
+) -> tuple[dict[str, Array], Indices]:
+    """One block of rows for each sensor or repeat. A lone column serves every block."""
+    if places and across in columns:
+        raise InputError(f"both a column and the sensors' places give {across}. Keep one of them.")
+    blocks = {
+        name: dict(zip(_slots(places.get(name, [0.0] * len(each))), each, strict=True))
+        for name, each in columns.items()
+        if name in places or len(each) > 1
+    }
+    if places and (
+        lone := [n for n in ("mean", "std", "value") if n in columns and n not in places]
+    ):
+        raise InputError(
+            f"the place of {lone[0]} is not known. Give it in columns, as the others'."
+        )
+    slots = list(dict.fromkeys(slot for each in blocks.values() for slot in each)) or [(0.0, 1)]
+    gap = np.full(len(rows), np.nan)
+    values = {
+        name: np.concatenate(
+            [blocks[name].get(s, gap) if name in blocks else each[0] for s in slots]
+        )
+        for name, each in columns.items()
+    }
+    if places:
+        values[across] = np.repeat([float(place) for place, _ in slots], len(rows))
+    return values, np.tile(rows, len(slots))
+
+
+def _slots(places: list[float]) -> list[tuple[float, int]]:
+    """Each place, with how often it has come so far."""
+    seen: Counter[float] = Counter()
+    slots = []
+    for place in places:
+        seen[place] += 1
+        slots.append((place, seen[place]))
+    return slots
