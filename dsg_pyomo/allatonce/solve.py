@@ -143,4 +143,6 @@ def _coarse_copy(prototype: Prototype) -> Collocation | None:
         sample = prototype.sample
         return sample if 2 * sample.copies <= len(prototype.system.bundles) else None
     elements = prototype.timeline.elements
-    return Collocation(prototype_with(prototype.system, elements // 3)) if elements >= 6 else None
+    if elements < 6:
+        return None
+    return prototype_with(prototype.system, elements // 3, prototype.pattern).whole

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..elimination.marching import multipliers_at
 from ..model.timeline import Timeline
 from .prototype import Collocation
 
@@ -29,7 +28,7 @@ def duals(collocation: Collocation, x: Array, multipliers: Array) -> Duals:
 def duals_at(collocation: Collocation, theta: Array) -> Duals:
     """Without a solver, by marching backward; to estimate how much a finer grid changes them."""
     x, _ = collocation.simulate(theta)
-    return duals(collocation, x, multipliers_at(collocation.nlp, collocation.stages, x))
+    return duals(collocation, x, collocation.marching.multipliers(collocation.nlp, x))
 
 
 def quadrature(timeline: Timeline) -> Array:

@@ -11,8 +11,8 @@ from ...discretization.misfit import Linearization
 from ...discretization.system import System
 from ...errors import InputError, SolveError
 from ...problem.coefficients import Coefficients
-from ..elimination.marching import Stage, march
-from ..model.formulation import AFTER_STATES, BEFORE_STATES, bundle_numbers
+from ..elimination.marching import Marching
+from ..model.formulation import bundle_numbers
 from ..model.scaling import cost_factor
 from ..model.timeline import Timeline
 from ..translation.nlp import Nlp
@@ -112,15 +112,7 @@ class Collocation:
 
     def simulate(self, theta: Array, tangents: bool = False) -> tuple[Array, Array]:
         """The feasible x at θ, and ∂x/∂θ for the free parameters if asked for."""
-        x = np.zeros(self.translation.columns.size(self.copies))
-        x[self.theta_columns] = theta
-        directions = self.theta_columns[self.system.parameters.free & tangents]
-        seeds = np.zeros((len(x), len(directions)))
-        seeds[directions, np.arange(len(directions))] = 1
-        limits = self.translation.constraint_limits(self.copies)
-        with np.errstate(all="ignore"):
-            march(self.constraints, limits.lower, limits.scaling, self.stages, x, seeds)
-        return x, seeds
+        return self.marching.solve(theta, self.system.parameters.free & tangents)
 
     def linearize(self, theta: Array, against_zero: bool = False) -> Linearization:
         x, tangents = self.simulate(theta, tangents=True)
@@ -159,25 +151,10 @@ class Collocation:
         return self._by_time(np.hstack([self.rows(bundle.initial), self.rows(bundle.conservation)]))
 
     @cached_property
-    def stages(self) -> list[Stage]:
-        stages = self._defining(BEFORE_STATES)
-        rows, columns, size = self.state_rows, self.state_columns, self.timeline.collocation_points
-        stages.append(Stage(rows[:, 0].ravel(), columns[:, 0].ravel()))
-        for first in range(1, rows.shape[1], size):
-            element = slice(first, first + size)
-            before = np.repeat(columns[:, first - 1 : first], size, axis=1)
-            stages.append(
-                Stage(rows[:, element].ravel(), columns[:, element].ravel(), before.ravel())
-            )
-        return stages + self._defining(AFTER_STATES)
-
-    def _defining(self, definitions: dict[str, str]) -> list[Stage]:
-        find = self.prototype.pattern.component
-        return [
-            Stage(np.unique(self.rows(find(rows))), np.unique(self.columns(find(columns))))
-            for columns, rows in definitions.items()
-            if find(rows) is not None and len(find(rows))
-        ]
+    def marching(self) -> Marching:
+        limits = self.translation.constraint_limits(self.copies)
+        states = self.state_rows, self.state_columns, self.timeline.collocation_points
+        return Marching(self.constraints, limits, self.theta_columns, *states)
 
     @property
     def _final_columns(self) -> Indices:

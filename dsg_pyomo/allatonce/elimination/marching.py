@@ -1,118 +1,94 @@
 """The model's equations at a given θ, solved stage by stage. That initializes IPOPT.
 
 With θ known, the constraints are block lower triangular: ξ, the initial state, each time element
-in turn, and then the observed quantities.
+in turn, and then the observed quantities. Groups of bundles march on threads.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
-
 import numpy as np
-from scipy.sparse.linalg import splu
 
-from ...arrays import Array, Indices
-from ...errors import SolveError
-from ..translation.nlp import Nlp
-from ..translation.separable import Matrix, Separable
+from ...arrays import Array, Indices, Mask
+from ...threads import for_each, groups
+from ..translation.nlp import Limits, Nlp
+from ..translation.separable import Separable
+from .inverse import Inverse
+from .newton import Stage
+from .triangular import Triangular, partners_of
 
-_NEWTON_STEPS = 30
-_HALVINGS = 8
-_TOLERANCE = 1e-11
-_ROUNDING = 1e-8  # a residual that no step can lower is accepted below this
-
-
-class Stage(NamedTuple):
-    rows: Indices
-    columns: Indices
-    previous: Indices | None = None  # the columns whose values are its first guess
+_STAGE_SIZE = 16_000  # variables: enough to hide Python's overhead, and few enough for the cache
 
 
-class _Factorization:
-    """Solves with a stage's Jacobian. An earlier LU serves while refinement converges."""
-
-    def __init__(self) -> None:
-        self._lu: Any = None
-
-    def solve(self, matrix: Matrix, right: Array, accuracy: float) -> Array:
-        target = accuracy * np.abs(right).max(axis=0)
-        if self._lu is not None and self._lu.shape == matrix.shape:
-            solution, residual = np.zeros_like(right), right
-            while True:
-                solution += self._lu.solve(residual)
-                before, residual = np.abs(residual).max(), right - matrix @ solution
-                if np.all(np.abs(residual).max(axis=0) <= target):
-                    return solution
-                if not np.abs(residual).max() < 0.2 * before:
-                    break
-        self._lu = None  # free it first
-        try:
-            self._lu = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-        except RuntimeError as error:
-            raise SolveError(f"the collocation equations are singular ({error}).") from None
-        return self._lu.solve(right)
-
-
-def march(
-    constraints: Separable,
-    values: Array,
-    scaling: Array,
-    stages: Sequence[Stage],
-    x: Array,
-    seeds: Array,
-) -> None:
-    """Fill in `x` so that the constraints take `values`, and carry the tangents `seeds` along.
-
-    `x` comes with θ in it, and `seeds[variable, direction]` with θ's directions.
+class Marching:
+    """`state_rows` and `state_columns` are [bundle, point in time, ...], with `points` for each
+    time element. All other equations and variables find their place by their sparsity.
     """
-    factorization = _Factorization()
-    for rows, columns, previous in stages:
-        if previous is not None:
-            x[columns] = x[previous]
-        equations = constraints.rows(rows)
-        _newton(equations, values[rows], scaling[rows], x, columns, factorization)
-        if seeds.size:
-            jacobian = equations.jacobian(x)
-            seeds[columns] = factorization.solve(jacobian[:, columns], -(jacobian @ seeds), 1e-9)
 
-
-def multipliers_at(nlp: Nlp, stages: Sequence[Stage], x: Array) -> Array:
-    """Those that make the Lagrangian stationary in every variable but θ."""
-    factorization = _Factorization()
-    gradient, multipliers = nlp.cost_gradient(x), np.zeros(len(nlp.constraints.constant))
-    for rows, columns, _ in reversed(stages):
-        jacobian = nlp.constraints.rows(rows).jacobian(x)
-        multipliers[rows] = factorization.solve(jacobian[:, columns].T, -gradient[columns], 1e-10)
-        gradient += multipliers[rows] @ jacobian
-    return multipliers
-
-
-def _newton(
-    equations: Separable,
-    values: Array,
-    scaling: Array,
-    x: Array,
-    columns: Indices,
-    factorization: _Factorization,
-) -> None:
-    residual = equations.value(x) - values
-    for count in range(_NEWTON_STEPS):
-        size = np.linalg.norm(scaling * residual)
-        if not np.isfinite(size):
-            break
-        if count and np.abs(scaling * residual).max() <= _TOLERANCE:
-            return
-        start = x[columns]
-        step = factorization.solve(equations.jacobian(x)[:, columns], -residual, 1e-4)
-        for halvings in range(_HALVINGS):
-            x[columns] = start + step / 2**halvings
-            residual = equations.value(x) - values
-            if np.linalg.norm(scaling * residual) < size or not size:
-                break
-        else:
-            break
-    if not np.abs(scaling * residual).max() <= _ROUNDING:
-        raise SolveError(
-            "Newton's method found no solution of the collocation equations. The time elements "
-            "may be too long, or the state may leave the range in which the flux is defined. "
-            "Raise discretization.time_elements or viscosity, or use --method reduced."
+    def __init__(
+        self,
+        constraints: Separable,
+        limits: Limits,
+        theta: Indices,
+        state_rows: Indices,
+        state_columns: Indices,
+        points: int,
+    ) -> None:
+        pattern = constraints.jacobian_pattern()
+        partners = partners_of(pattern, theta, limits.lower == limits.upper)
+        partners[state_rows] = state_columns
+        self._theta, self._triangular = theta, Triangular.of(pattern, partners)
+        # A state's first guess is its value at the start of its time element.
+        self._guesses = np.arange(pattern.shape[1])
+        self._guesses[state_columns[:, 1:]] = np.repeat(
+            state_columns[:, :-1:points], points, axis=1
         )
+
+        order, places = self._triangular, np.full(pattern.shape[1], -1, np.int32)
+
+        def stages(blocks: slice) -> list[Stage]:
+            return [
+                Stage(constraints, limits, order.rows[at], order.columns[at], starts, places)
+                for at, starts in order.by_level(blocks)
+            ]
+
+        count, largest = len(order.bundles) - 1, np.diff(order.starts).max()
+        chosen = groups(count, _STAGE_SIZE / largest) if count else []
+        self._groups = [stages(order.blocks_of(group)) for group in chosen]
+        self._outputs = stages(order.outputs)
+        self._last: tuple[Array, Array] | None = None
+
+    def solve(self, theta: Array, varied: Mask) -> tuple[Array, Array]:
+        """The feasible x, and its derivatives [variable, direction] in the `varied` parameters."""
+        known = self._last[1] if self._last and np.array_equal(self._last[0], theta) else None
+        x = np.zeros(len(self._guesses)) if known is None else known.copy()
+        x[self._theta] = theta
+        directions = self._theta[varied]
+        tangents = np.zeros((len(x), len(directions)))
+        tangents[directions, np.arange(len(directions))] = 1
+
+        def march(stages: list[Stage]) -> None:
+            for stage in stages:
+                if known is None:
+                    x[stage.columns] = x[self._guesses[stage.columns]]
+                    stage.solve(x)
+                if tangents.size:
+                    stage.carry(x, tangents)
+
+        singly = [slice(k, k + 1) for k in range(len(self._groups))]
+        for_each(lambda group: march(self._groups[group.start]), singly)
+        with np.errstate(all="ignore"):
+            march(self._outputs)
+        self._last = np.array(theta), x.copy()
+        return x, tangents
+
+    def multipliers(self, nlp: Nlp, x: Array) -> Array:
+        """Those that make the Lagrangian stationary in every variable but θ."""
+        order = self._triangular
+        jacobian, right = (
+            nlp.constraints.jacobian(x)[order.rows],
+            -nlp.cost_gradient(x)[order.columns],
+        )
+        inverse = Inverse(order, jacobian)
+        inverse.factorize(jacobian.data)
+        inverse.solve_transposed(right)
+        multipliers = np.zeros(len(nlp.constraints.constant))
+        multipliers[order.rows] = right
+        return multipliers

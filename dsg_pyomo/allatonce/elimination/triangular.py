@@ -5,6 +5,7 @@ other form a *block*: one time element of one bundle, or a single defined variab
 variables without a partner are the *border*.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +62,16 @@ class Triangular:
 
     def blocks_of(self, bundles: slice) -> slice:
         return slice(int(self.bundles[bundles.start]), int(self.bundles[bundles.stop]))
+
+    def by_level(self, blocks: slice) -> Iterator[tuple[Indices, Indices]]:
+        """For each level of these blocks: positions in `rows`, and the blocks' starts in those."""
+        chosen = blocks.start + np.argsort(self.levels[blocks], kind="stable")
+        for same in np.split(chosen, np.flatnonzero(np.diff(self.levels[chosen])) + 1):
+            sizes = self.starts[same + 1] - self.starts[same]
+            starts = np.append(0, np.cumsum(sizes))
+            if len(same):
+                shifts = np.repeat(self.starts[same] - starts[:-1], sizes)
+                yield shifts + np.arange(starts[-1]), starts
 
 
 def partners_of(pattern: Matrix, given: Indices, equations: Mask) -> Indices:

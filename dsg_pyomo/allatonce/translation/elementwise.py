@@ -73,7 +73,7 @@ class Compiled:
 
         value = casadi.densify(build(shape))
         arguments = casadi.vertcat(*symbols)
-        self.arity = len(symbols)
+        self.shape, self.arity = shape, len(symbols)
         self.value = Elementwise(arguments, value)
         self.gradient = Elementwise(arguments, casadi.jacobian(value, arguments))
         # Transposed, so that the nonzeros come row by row.
