@@ -1,5 +1,6 @@
 """A solver's .sol file for an exported model, read back."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..errors import InputError
 from .collocation.prototype import Prototype
+from .confirmation import confirmed
 from .exchange.ampl import read_sol, read_text
-from .exchange.names import names_of
-from .solve import confirmed, judged
+from .exchange.names import constraint_names, variable_names
+from .solve import judged
 from .stops import SolverExit, Stop
 
 
@@ -19,31 +21,38 @@ def read_back(prototype: Prototype, path: Path) -> tuple[Attempt, SolverExit]:
     answer, collocation = read_sol(path), prototype.whole
     translation, parameters = prototype.translation, prototype.system.parameters
     x = np.full(translation.columns.size(collocation.copies), np.nan)
-    x[collocation.theta_columns] = parameters.start  # a fixed one is not in the file
-    multipliers = None
+    theta, multipliers = collocation.theta_columns, None
+    x[theta] = np.where(parameters.free, np.nan, parameters.start)  # no file has a fixed one
     if answer.stop is Stop.SOLVED:
-        names = names_of(
-            translation.variables, translation.columns, translation.repeated, collocation.copies
-        )
-        _fill(x, names, path.with_suffix(".col"), answer.values)
+        labels = path.with_suffix(".col")
+        _fill(x, variable_names(translation, collocation.copies), labels, answer.values)
+        _require_complete(x, dict(zip(parameters.names, theta, strict=True)), labels)
         if answer.multipliers is not None:
-            multipliers = np.full(translation.rows.size(collocation.copies), np.nan)
-            names = names_of(
-                translation.constraints, translation.rows, translation.repeated, collocation.copies
-            )
+            names = constraint_names(translation, collocation.copies)
+            multipliers = np.zeros(len(names))  # no file has a row without a free variable
             _fill(multipliers, names, path.with_suffix(".row"), answer.multipliers)
-    outcome = confirmed(collocation.nlp, SolverExit(answer.stop, answer.status, x, multipliers))
+    outcome = SolverExit(answer.stop, answer.status, x, multipliers)
+    outcome = confirmed(collocation.nlp, outcome, theta)
     return judged(collocation, outcome, {"name": f"The solver of {path.name}"}), outcome
 
 
-def _fill(target: Array, names: list[str], labels: Path, values: Array) -> None:
-    listed = read_text(labels).split()
-    by_name = dict(zip(listed, values.tolist(), strict=False))  # .row ends with the objective
-    target[:] = [
-        by_name.get(name, known) for name, known in zip(names, target.tolist(), strict=True)
-    ]
-    if np.isnan(target).any() or not 0 <= len(listed) - len(values) <= 1:
-        raise InputError(
-            f"{labels.with_suffix('.sol')} and {labels.name} do not fit this problem. "
-            "Use the problem and the --set options of the export, or export and solve again."
-        )
+def _fill(target: Array, names: Iterable[str], labels: Path, values: Array) -> None:
+    listed = read_text(labels).splitlines()
+    if not 0 <= len(listed) - len(values) <= 1:  # .row ends with the objective
+        raise _misfit(labels)
+    by_name = dict(zip(listed, values.tolist(), strict=False))
+    target[:] = list(map(by_name.get, names, target.tolist()))
+
+
+def _require_complete(x: Array, theta: Mapping[str, int], labels: Path) -> None:
+    missing = [name for name, column in theta.items() if np.isnan(x[column])]
+    if np.isnan(x).any():
+        only_these = np.isnan(x).sum() == len(missing)
+        raise _misfit(labels, f", in which {' and '.join(missing)} may vary" if only_these else "")
+
+
+def _misfit(labels: Path, detail: str = "") -> InputError:
+    return InputError(
+        f"{labels.with_suffix('.sol')} and {labels.name} do not fit this problem{detail}. "
+        "Use the problem and the --set options of the export, or export and solve again."
+    )

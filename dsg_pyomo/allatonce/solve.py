@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,12 @@ from .backends.profiles import Solver, find_solver
 from .collocation.gauss_newton import approach
 from .collocation.prototype import Collocation, Prototype
 from .collocation.time_elements import prototype_with, time_error
+from .confirmation import confirmed
 from .stops import SolverExit, Stop
-from .translation.nlp import Nlp, Translation
 
 _log = logging.getLogger(__name__)
 
 _WORTH_A_COARSE_SOLVE = 20_000  # variables
-_CONFIRMED = 1e-4  # IPOPT's own default limit on the constraint violation
 _QAMD, _METIS = 6, 5
 
 
@@ -49,33 +49,18 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
         return solve_embedded(nlp, x, ordering(collocation.prototype) | dict(solver.options), theta)
 
     from .backends.executable import solve_executable
-    from .collocation.full_model import full_model
+    from .exchange.arrangement import Arrangement
+    from .exchange.nl_writer import write_nl
 
-    model = full_model(collocation, x)
-    if fixed:
-        model.theta.fix()
-    return confirmed(nlp, solve_executable(Translation(model), solver))
+    write = partial(write_nl, Arrangement.of(nlp, x, scaled=True))
+    outcome = solve_executable(write, x, len(nlp.constraints.constant), solver)
+    return confirmed(nlp, outcome, theta)
 
 
 def ordering(prototype: Prototype) -> dict[str, Any]:
     """Minimum degree is quickest for thin, separate space-time grids; else nested dissection."""
     thin = prototype.timeline.elements <= 4 and prototype.misfit is None
     return {"mumps_pivot_order": _QAMD if thin else _METIS}
-
-
-def confirmed(nlp: Nlp, outcome: SolverExit) -> SolverExit:
-    """Another program's success is believed only if its residuals in our NLP are small."""
-    if outcome.stop is not Stop.SOLVED:
-        return outcome
-    with np.errstate(all="ignore"):
-        residual = nlp.infeasibility(outcome.x)
-        if outcome.multipliers is not None:
-            residual = float(
-                np.max([residual, nlp.dual_infeasibility(outcome.x, outcome.multipliers)])
-            )
-    if residual <= _CONFIRMED:
-        return outcome
-    return replace(outcome, stop=Stop.UNCONFIRMED, status=f"scaled residual {residual:.1e}")
 
 
 def describe(solver: Solver, outcome: SolverExit) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from .backends.profiles import Solver
 from .collocation.full_model import origin_of
 from .collocation.pattern import collector_paused
 from .collocation.prototype import Prototype
-from .solve import attempt_of, confirmed, describe, ordering, with_errors
+from .confirmation import confirmed
+from .exchange.pyomo_writers import write_scaled_nl
+from .solve import attempt_of, describe, ordering, with_errors
 from .stops import Stop
 from .translation.nlp import Translation
 
@@ -34,7 +37,16 @@ def solve_user_model(model: Any, solver: Solver) -> Attempt:
         options = ordering(prototype) | dict(solver.options)
         outcome = solve_embedded(nlp, translation.values(), options, columns)
     else:
-        outcome = confirmed(nlp, solve_executable(translation, solver))
+        outcome = confirmed(
+            nlp,
+            solve_executable(
+                partial(write_scaled_nl, translation),
+                translation.values(),
+                len(translation.constraints),
+                solver,
+            ),
+            columns,
+        )
 
     if outcome.stop is Stop.SOLVED:
         translation.load(outcome.x)

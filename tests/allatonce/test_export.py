@@ -1,6 +1,9 @@
+import itertools
 import math
+import random
 import re
 import subprocess
+from collections import Counter
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -8,12 +11,68 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.backends.profiles import find_solver
+from tests.allatonce.nl_file import NlFile
+from tests.allatonce.test_nlp import COARSE, PROBLEMS
 from tests.cases import SMALL_FLAGS, everywhere, measured_sine, small
 
 
 def pounce(nl):
     subprocess.run([find_solver("pounce").executable, nl, "-AMPL"], check=True, capture_output=True)
     return Path(nl).with_suffix(".sol")
+
+
+EXPORTED = PROBLEMS | {
+    "fixed and bounded": lambda: everywhere(
+        COARSE | {"uncertainty.fixed": ["k"], "uncertainty.bounds": {"left": [0, 0.5]}}
+    ),
+    "scaled, with kinks": lambda: everywhere(
+        COARSE
+        | {
+            "equation.flux": "max(u / 500, 0.1)^3 + tanh(xi * u / 500) / k",
+            "equation.initial": "500 * xi * exp(-x)",
+            "unknowns.k.prior": 40,
+            "observations.truth.k": 50,
+        }
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "defined"), [*((name, True) for name in EXPORTED), ("switched", False)]
+)
+def test_the_repeated_file_is_the_nlp_that_pyomo_writes(tmp_path, name, defined):
+    problem = EXPORTED[name]()
+    dsg.export(problem, tmp_path / "ours.nl", defined_variables=defined)
+    dsg.export(dsg.build_model(problem), tmp_path / "pyomo.nl")
+    start = NlFile(tmp_path / "pyomo.nl", lambda _: 0.3).start
+    ours, pyomos = (
+        NlFile(tmp_path / file, lambda name: start[name] + random.Random(name).random() / 10)
+        for file in ("ours.nl", "pyomo.nl")
+    )
+    assert sorted(ours.columns) == sorted(pyomos.columns)
+    assert sorted(ours.rows) == sorted(pyomos.rows)
+    assert ours.start == pytest.approx(pyomos.start, abs=1e-11)
+    assert ours.slack == pytest.approx(pyomos.slack, rel=1e-11, abs=1e-11)
+    assert ours.value["cost"] == pytest.approx(pyomos.value["cost"], rel=1e-12)
+    assert (ours.bounds, ours.header[1]) == (pyomos.bounds, pyomos.header[1])
+    assert ours.scaling == pytest.approx(pyomos.scaling)
+    assert ours.scaling or not name.startswith("scaled")
+    assert_laid_out_for_the_asl(ours)
+    assert_laid_out_for_the_asl(pyomos)
+
+
+def assert_laid_out_for_the_asl(file):
+    """It trusts the header, and differentiates only by the variables that come first."""
+    *rows, cost = file.rows
+    assert all(file.nonlinear[row] <= file.pattern[row] for row in file.rows)
+    assert [row for row in rows if file.nonlinear[row]] == rows[: int(file.header[2][0])]
+    in_rows, in_cost, both = map(int, file.header[4])
+    assert set().union(*map(file.nonlinear.get, rows)) == set(file.columns[:in_rows])
+    assert file.nonlinear[cost] == {*file.columns[:both], *file.columns[in_rows:in_cost]}
+    uses = Counter(column for row in rows for column in file.pattern[row])
+    ends = list(itertools.accumulate(uses[column] for column in file.columns))
+    assert [*file.column_ends, int(file.header[7][0])] == ends
+    assert int(file.header[7][1]) == len(file.pattern[cost])
 
 
 @pytest.mark.parametrize("flags", [[], ["--no-defined-variables"]])

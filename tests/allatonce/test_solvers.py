@@ -120,5 +120,5 @@ def test_ctrl_c_stops_the_embedded_solver(tmp_path):
 @posix
 def test_ctrl_c_stops_an_executable(tmp_path):
     solver = script(tmp_path / "slow", f"exec {sys.executable} -c 'import time; time.sleep(60)'")
-    children = interrupted(["identify", "burgers", *SMALL_FLAGS, "--solver", solver], "Building")
+    children = interrupted(["identify", "burgers", *SMALL_FLAGS, "--solver", solver], "Writing")
     assert not any(child.is_running() for child in children)

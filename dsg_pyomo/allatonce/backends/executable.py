@@ -1,53 +1,53 @@
-"""Any AMPL-protocol solver as a child process, on the .nl file that Pyomo writes."""
+"""Any AMPL-protocol solver as a child process, on an .nl file."""
 
 import logging
 import re
 import signal
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..exchange.ampl import read_sol, write_nl
+from ..exchange.ampl import read_sol
+from ..exchange.arrangement import Written
 from ..stops import SolverExit, Stop, ran_out_of_memory
-from ..translation.nlp import Translation
 from .profiles import Solver
 
 _log = logging.getLogger(__name__)
 _ITERATION_ROW = re.compile(r"^ *(\d+)r? +(-?\d\.\d+e[+-]\d+) ", re.MULTILINE)
 
 
-def solve_executable(translation: Translation, solver: Solver) -> SolverExit:
-    """Solve the model from its current values. The outcome is in the translation's order."""
-    x = translation.values()
+def solve_executable(
+    write: Callable[[Path], Written], start: Array, constraints: int, solver: Solver
+) -> SolverExit:
+    """Solve the file that `write` makes of an NLP with this `start` and so many `constraints`."""
+    x, multipliers = start.copy(), None
     with tempfile.TemporaryDirectory(prefix="dsg-pyomo-") as folder:
         nl = Path(folder, "model.nl")
-        written = write_nl(translation.model, nl, scaled=True)
+        _log.info("Writing the model for %s", solver.name)
+        columns, rows, objective_factor = write(nl)
         code, log = _run(solver, nl)
         if not nl.with_suffix(".sol").exists() or code < 0:
             return _without_answer(solver, code, log, x)
         answer = read_sol(nl.with_suffix(".sol"))
 
-    scaling, multipliers = written.scaling, None
-    if len(answer.values) == len(written.variables):
-        values = answer.values / (scaling.variables if scaling else 1)
-        _scatter(x, translation.column_of, written.variables, values)
-    if answer.multipliers is not None and len(answer.multipliers) == len(written.constraints):
-        factors = np.array(scaling.constraints) / scaling.objectives[0] if scaling else 1
-        multipliers = np.zeros(len(translation.constraints))
-        _scatter(multipliers, translation.row_of, written.constraints, answer.multipliers * factors)
+    if len(answer.values) == len(columns.positions):
+        columns.fill(x, answer.values / columns.factors)
+    if answer.multipliers is not None and len(answer.multipliers) == len(rows.positions):
+        multipliers = np.zeros(constraints)
+        rows.fill(multipliers, answer.multipliers * rows.factors / objective_factor)
     out_of_memory = answer.stop is not Stop.SOLVED and ran_out_of_memory(log)
-    rows = _ITERATION_ROW.findall(log)
+    iterations = _ITERATION_ROW.findall(log)
     return SolverExit(
         Stop.OUT_OF_MEMORY if out_of_memory else answer.stop,
         answer.status,
         x,
         multipliers,
-        iterations=int(rows[-1][0]) if rows else 0,
+        iterations=int(iterations[-1][0]) if iterations else 0,
         log=log,
     )
 
@@ -95,9 +95,3 @@ def _without_answer(solver: Solver, code: int, log: str, x: Array) -> SolverExit
         f"{solver.executable} ended with status {code} and no solution: {last_words!r}. "
         f"If its options are right, it is broken. {solver.remedy}"
     )
-
-
-def _scatter(target: Array, position: dict[int, int], components: list[Any], values: Array) -> None:
-    for component, value in zip(components, values, strict=True):
-        if id(component) in position:  # a derivative variable is not, nor is its equation
-            target[position[id(component)]] = value

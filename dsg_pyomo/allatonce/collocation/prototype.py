@@ -15,7 +15,7 @@ from ..elimination.marching import Marching
 from ..model.formulation import bundle_numbers
 from ..model.scaling import cost_factor
 from ..model.timeline import Timeline
-from ..translation.nlp import Nlp
+from ..translation.nlp import Nlp, Translation
 from .pattern import Pattern
 
 _SAMPLED_LINES = 8
@@ -103,11 +103,15 @@ class Collocation:
 
     @cached_property
     def nlp(self) -> Nlp:
+        return self.nlp_by(self.translation)
+
+    def nlp_by(self, translation: Translation) -> Nlp:
+        """By any translation of the pattern, on this time grid."""
         numbers = bundle_numbers(self.bundles, self.target) | {"weight": self._weights}
-        objective = self.translation.objective_function(
-            self.prototype.pattern.copies(self.timeline, numbers)
-        )
-        nlp = self.translation.nlp(objective, self.constraints, self.copies)
+        copies = self.prototype.pattern.copies(self.timeline, numbers)
+        own = translation is self.translation
+        constraints = self.constraints if own else translation.constraint_function(self._repetition)
+        nlp = translation.nlp(translation.objective_function(copies), constraints, self.copies)
         return replace(nlp, objective_scaling=cost_factor(self.system, self.prototype.pilot))
 
     def simulate(self, theta: Array, tangents: bool = False) -> tuple[Array, Array]:

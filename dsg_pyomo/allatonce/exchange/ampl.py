@@ -1,14 +1,12 @@
-"""The AMPL protocol: an .nl file for the solver, and its .sol file back."""
+"""The AMPL protocol: the .sol file with which a solver answers an .nl file."""
 
 import io
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
-from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ...arrays import Array
 from ...errors import InputError
@@ -25,39 +23,6 @@ class Answer(NamedTuple):
     status: str
     values: Array
     multipliers: Array | None
-
-
-def write_nl(model: Any, path: Path, scaled: bool = False, defined_variables: bool = True) -> Any:
-    """Unless `scaled`, it is for others to read: in the user's units, with .row and .col names."""
-    with path.open("w", newline="") as file:
-        # Presolve would drop rows whose multipliers are wanted.
-        written = NLWriter().write(
-            model,
-            file,
-            linear_presolve=False,
-            scale_model=scaled,
-            export_defined_variables=defined_variables,
-        )
-    if not scaled:  # Pyomo's own labels would also comment every line of the .nl file
-        rows = written.constraints + written.objectives
-        for suffix, components in ((".row", rows), (".col", written.variables)):
-            path.with_suffix(suffix).write_text(
-                "\n".join([*_names(components), ""]), encoding="utf-8"
-            )
-    return written
-
-
-def _names(components: list[Any]) -> Iterator[str]:
-    """Pyomo's names, without looking up the parent's again for each entry."""
-    prefixes: dict[int, str] = {}
-    for each in components:
-        index, parent = each.index(), each.parent_component()
-        if not isinstance(index, tuple) or str in map(type, index):
-            yield each.name
-            continue
-        if id(parent) not in prefixes:
-            prefixes[id(parent)] = parent.name
-        yield f"{prefixes[id(parent)]}[{','.join(map(str, index))}]"
 
 
 def read_sol(path: Path) -> Answer:

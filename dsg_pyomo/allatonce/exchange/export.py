@@ -1,18 +1,28 @@
 """The whole NLP as a file for other solvers."""
 
+import gc
 import logging
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyomo.environ as pyo
+
+from ...arrays import Array
 from ...discretization.system import System
 from ...errors import InputError
 from ...files import require_writable, staged
 from ..collocation.full_model import initialized_model
 from ..collocation.pattern import collector_paused
-from .ampl import write_nl
+from ..collocation.prototype import Collocation
+from ..collocation.time_elements import choose_prototype
+from ..translation.nlp import IN_ORDER, Nlp, Translation
+from .arrangement import Arrangement
+from .names import constraint_names, variable_names, write_names
+from .nl_writer import write_nl
+from .pyomo_writers import write_gams, write_named_nl
 
 _log = logging.getLogger(__name__)
-_GAMS_LINE = 250
 
 
 def require_exportable(path: Path) -> None:
@@ -23,35 +33,46 @@ def require_exportable(path: Path) -> None:
 
 @collector_paused()
 def export_system(system: System, path: Path, defined_variables: bool) -> list[Path]:
-    return export_model(initialized_model(system), path, defined_variables)
+    if path.suffix.lower() != ".nl":
+        return export_model(initialized_model(system), path, defined_variables)
+    translation, nlp, x = _with_derivatives(choose_prototype(system).whole)
+    gc.collect()  # the marching's matrices, which are as large as these
+    arrangement = Arrangement.of(nlp, x, scaled=False)
+    del nlp
+    _log.info("Writing %s", path)
+    with staged(path.parent) as scratch:
+        nl, copies = scratch / path.name, len(system.bundles)
+        columns, rows, _ = write_nl(arrangement, nl, defined_variables)
+        names = variable_names(translation, copies)
+        write_names(nl.with_suffix(".col"), names[columns.positions])
+        names = constraint_names(translation, copies)
+        write_names(nl.with_suffix(".row"), [*names[rows.positions], translation.objective.name])
+        return _destinations(scratch)
 
 
 @collector_paused()
 def export_model(model: Any, path: Path, defined_variables: bool) -> list[Path]:
     _log.info("Writing %s", path)
     with staged(path.parent) as scratch:
-        try:
-            if path.suffix.lower() == ".nl":
-                write_nl(model, scratch / path.name, defined_variables=defined_variables)
-            else:
-                _write_gams(model, scratch / path.name)
-        except (RuntimeError, ValueError) as error:  # how Pyomo's writers refuse an expression
-            raise InputError(
-                f"{path.suffix} cannot express this model: {error} "
-                "Restate that part, or use the other format."
-            ) from None
-        return [path.parent / file.name for file in sorted(scratch.iterdir())]
+        if path.suffix.lower() == ".nl":
+            write_named_nl(model, scratch / path.name, defined_variables)
+        else:
+            write_gams(model, scratch / path.name)
+        return _destinations(scratch)
 
 
-def _write_gams(model: Any, path: Path) -> None:
-    model.write(str(path), format="gams", io_options={"symbolic_solver_labels": True})
-    path.write_text("".join(map(_wrapped, path.read_text().splitlines())))
+def _destinations(scratch: Path) -> list[Path]:
+    return [scratch.parent / file.name for file in sorted(scratch.iterdir())]
 
 
-def _wrapped(line: str) -> str:
-    """Short lines. Each continuation starts with a space, as a leading * would start a comment."""
-    pieces, start = [], 0
-    while len(line) - start > _GAMS_LINE and (end := line.find(" ", start + _GAMS_LINE - 80)) > 0:
-        pieces.append(line[start:end])
-        start = end
-    return "\n".join([*pieces, line[start:]]) + "\n"
+def _with_derivatives(collocation: Collocation) -> tuple[Translation, Nlp, Array]:
+    """The NLP with all of the whole model's variables, and its feasible start."""
+    pattern, copies = collocation.prototype.pattern, collocation.copies
+    translation = Translation(pattern.model, pattern.repeated, keep_derivatives=True)
+    translation = translation.over(collocation.timeline.elements)
+    states, _ = collocation.simulate(collocation.system.parameters.start)
+    x = np.empty(translation.columns.size(copies))
+    for variable in pattern.model.component_objects(pyo.Var):
+        columns = translation.columns_of(variable.values(IN_ORDER), copies)
+        x[columns] = collocation.values(variable, states)
+    return translation, collocation.nlp_by(translation), x

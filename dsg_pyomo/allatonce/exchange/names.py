@@ -1,19 +1,53 @@
 """The names that Pyomo gives to the whole model's variables and constraints."""
 
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
-from ..translation.layout import Axis, Repeated, time_of
+import numpy as np
+
+from ..translation.layout import Axis, time_of
+from ..translation.nlp import Translation
+from .nl_text import Texts
 
 
-def names_of(entries: list[Any], axis: Axis, repeated: Repeated, copies: int) -> list[str]:
+def variable_names(translation: Translation, copies: int) -> Texts:
+    return _repeated(translation.variables, translation.columns, translation.repeated.block, copies)
+
+
+def constraint_names(translation: Translation, copies: int) -> Texts:
+    return _repeated(translation.constraints, translation.rows, translation.repeated.block, copies)
+
+
+def _repeated(entries: list[Any], axis: Axis, block: Any, copies: int) -> Texts:
     """In the order of `axis`, for the `entries` of one block on one time element."""
-    own = [each.getname() for each in entries]
+    own = list(pyomo_names(entries, qualified=False))
     names = [own[k] for k in axis.sources.entry.tolist()]
-    for position in axis.sources.element.nonzero()[0].tolist():
-        entry = entries[axis.sources.entry[position]]
-        # As pyomo.dae rounds it.
-        time = round(time_of(entry) + int(axis.sources.element[position]), 6)
-        names[position] = names[position].replace(f"[{time_of(entry)}", f"[{time}", 1)
-    block = repeated.block.parent_component().name
-    local = names[axis.shared :]
-    return names[: axis.shared] + [f"{block}[{b}].{name}" for b in range(copies) for name in local]
+    times = [
+        time_of(each) if timed else 0 for each, timed in zip(entries, axis.in_element, strict=True)
+    ]
+    later = np.flatnonzero(axis.sources.element)
+    sources = (each[later].tolist() for each in axis.sources)
+    for position, entry, element in zip(later.tolist(), *sources, strict=True):
+        time = round(times[entry] + element, 6)  # as pyomo.dae rounds it
+        names[position] = own[entry].replace(f"[{times[entry]}", f"[{time}", 1)
+    prefix, local = block.parent_component().name, np.array(names[axis.shared :], object)
+    shared = np.array(names[: axis.shared], object)
+    return np.concatenate([shared, *(f"{prefix}[{b}]." + local for b in range(copies))])
+
+
+def pyomo_names(components: list[Any], qualified: bool = True) -> Iterator[str]:
+    """Without looking up the parent's name again for each entry, as Pyomo would."""
+    prefixes: dict[int, str] = {}
+    for each in components:
+        index, parent = each.index(), each.parent_component()
+        if not isinstance(index, tuple) or str in map(type, index):
+            yield each.getname(qualified)
+            continue
+        if id(parent) not in prefixes:
+            prefixes[id(parent)] = parent.getname(qualified)
+        yield f"{prefixes[id(parent)]}[{','.join(map(str, index))}]"
+
+
+def write_names(path: Path, names: Iterable[str]) -> None:
+    path.write_text("\n".join([*names, ""]), encoding="utf-8")

@@ -29,6 +29,11 @@ class Limits:
     def repeated(self, axis: Axis, copies: int) -> "Limits":
         return Limits(*(axis.repeat(each, copies) for each in vars(self).values()))
 
+    def yielding(self, values: Array, push: Array) -> float:
+        """The largest scaled move under a `push`, which only a limit in its way can stop."""
+        room = self.scaling * np.where(push > 0, self.upper - values, values - self.lower)
+        return float(np.minimum(np.abs(push), room).max(initial=0))
+
     def violation(self, values: Array) -> float:
         return float(
             (self.scaling * np.maximum(self.lower - values, values - self.upper)).max(initial=0)
@@ -59,12 +64,16 @@ class Nlp:
         return self.cost_gradient(x) + multipliers @ self.constraints.jacobian(x)
 
     def dual_infeasibility(self, x: Array, multipliers: Array) -> float:
-        """In the variables without bounds, scaled, and relative to large multipliers."""
-        limits, factor = self.variable_limits, abs(self.objective_scaling)
-        gradient = factor * self.lagrangian_gradient(x, multipliers) / limits.scaling
-        unbounded = np.isinf(limits.lower) & np.isinf(limits.upper)
-        size = np.abs(factor * multipliers / self.constraint_limits.scaling).max(initial=1)
-        return float(np.abs(gradient[unbounded]).max(initial=0) / size)
+        """How far from the first-order conditions: scaled, and relative to large multipliers."""
+        variables, constraints = self.variable_limits, self.constraint_limits
+        gradient = self.lagrangian_gradient(x, multipliers) / variables.scaling
+        forces = multipliers / constraints.scaling
+        factor = self.objective_scaling / np.abs(self.objective_scaling * forces).max(initial=1)
+        moves = (
+            variables.yielding(x, -factor * gradient),
+            constraints.yielding(self.constraints.value(x), factor * forces),
+        )
+        return float(np.max(moves))
 
     def fixing(self, columns: Indices, values: Array) -> "Nlp":
         lower, upper = self.variable_limits.lower.copy(), self.variable_limits.upper.copy()
@@ -81,13 +90,15 @@ class Translation:
     What is `repeated` can be so for any number of copies of the block, and of time elements.
     """
 
-    def __init__(self, model: Any, repeated: Repeated = NOTHING) -> None:
+    def __init__(
+        self, model: Any, repeated: Repeated = NOTHING, keep_derivatives: bool = False
+    ) -> None:
         self.model, self.repeated = model, repeated
         self.definitions: dict[int, Any] = {}
         self.eliminated: list[Any] = []
         constraints = []
         for constraint in model.component_data_objects(pyo.Constraint, active=True, sort=IN_ORDER):
-            if (defined := _defined_derivative(constraint)) is None:
+            if keep_derivatives or (defined := _defined_derivative(constraint)) is None:
                 constraints.append(constraint)
             else:
                 self.definitions[id(defined)] = constraint.expr.args[1]
