@@ -11,12 +11,21 @@ from ..estimation.identify import method_named
 from ..estimation.result import Record
 from ..files import PathLike, cache_folder
 from ..problem.loading import ProblemLike, as_problem
+from ..problem.schema import Problem
 from ..problem.statement import Statement
+from ..tables.reading import Reading
 from . import resampling, sweeps
 from .runner import Run, Runner
 
 if TYPE_CHECKING:
     from ..allatonce.backends.profiles import Options
+
+_STATING = (
+    "observations",
+    "equation",
+    "constants",
+    "unknowns",
+)  # the tables, and what formulas use
 
 
 class Study(Record):
@@ -91,9 +100,6 @@ def study(
     runner = Runner(
         arguments, Path(out) / "runs" if out else cache_folder() / "runs", workers, scheduler
     )
-    # The runs get their data inside the problem, and so know nothing of how those were read.
-    swept = any(key.startswith(("observations", "equation")) for key in sweep or ())
-    readings = [] if swept else Statement(problem).readings
     if sweep is not None:
         runs, findings = sweeps.sweep(runner, problem, sweep)
     elif multistart is not None:
@@ -102,8 +108,7 @@ def study(
         runs, findings = resampling.bootstrap(runner, problem, bootstrap, seed)
     else:
         runs, findings = resampling.profile(runner, problem, str(profile), points)
-    warnings = [warning for reading in readings for warning in reading.warnings]
-    runs = [run.model_copy(update={"warnings": warnings + run.warnings}) for run in runs]
+    runs, reading = _with_readings(problem, runs, sweep is not None)
     return Study(
         kind=kinds[0],
         converged=(any if multistart else all)(run.converged for run in runs),
@@ -111,5 +116,23 @@ def study(
         runs=runs,
         computed=runner.computed,
         reused=runner.reused,
-        reading=[reading.line for reading in readings],
+        reading=reading,
     )
+
+
+def _with_readings(problem: Problem, runs: list[Run], swept: bool) -> tuple[list[Run], list[str]]:
+    """The runs, with the warnings about their tables, and what was read from those.
+
+    A run gets its data inside the problem, and so knows nothing of how they were read.
+    """
+    readings: dict[str, list[Reading]] = {}
+    warned = []
+    for run in runs:
+        changes = {k: v for k, v in run.settings.items() if swept and k.split(".")[0] in _STATING}
+        if (key := repr(changes)) not in readings:
+            readings[key] = Statement(problem.with_overrides(changes)).readings
+        warnings = [warning for each in readings[key] for warning in each.warnings]
+        warned.append(
+            run.model_copy(update={"warnings": [*dict.fromkeys(warnings + run.warnings)]})
+        )
+    return warned, list(dict.fromkeys(each.line for some in readings.values() for each in some))

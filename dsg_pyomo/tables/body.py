@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from .. import limits
@@ -13,16 +13,10 @@ from .numerals import any_number
 from .reading import Reading
 from .roles import position
 from .sheets import Cell, Row, as_text, cell_at
+from .summaries import summary_rows
 
 _MOST_HEADINGS = 5  # rows of units, formats and the like below the header
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|summe|gesamt|average|avg|st\.? ?dev|std\.? ?dev\w*|mittelwert"
-    r"|durchschnitt|moyenne|promedio|standard (deviation|error)|standardabweichung"
-)
-# These may also be a sample's label or a remark, so they count only where a footer has them.
-_SUMMARY_AT_THE_END = re.compile(
-    r"mean|median|mode|std|s\.?d|s\.?e|sem|cv|rsd|var|variance|min|minimum|max|maximum|range|count|n"
-)
+_LABEL = re.compile(r"# ?\d+\w?")
 
 
 @dataclass(eq=False)
@@ -30,13 +24,6 @@ class Body:
     rows: list[Row] = field(default_factory=list)
     headers: list[int] = field(default_factory=list)  # the rows in which the header comes again
     breaks: list[int] = field(default_factory=list)  # empty rows and comments
-
-    def keep(self, wanted: Callable[[list[Cell]], bool]) -> list[int]:
-        """Returns the numbers of the other rows."""
-        verdicts = [wanted(cells) for _, cells in self.rows]
-        dropped = [row[0] for row, kept in zip(self.rows, verdicts, strict=True) if not kept]
-        self.rows = [row for row, kept in zip(self.rows, verdicts, strict=True) if kept]
-        return dropped
 
 
 def read_body(
@@ -66,7 +53,9 @@ def read_body(
     reading.leave_out(notes, "of text at the end")
     for header, wanted in filters.items():
         _filter(body, position(layout, header, may_count=True), header, wanted, reading)
-    _drop_summaries(body, reading)
+    summaries = summary_rows(body.rows)
+    body.rows = [row for row in body.rows if row[0] not in summaries]
+    reading.leave_out(sorted(summaries), "of summaries such as an average", warn=True)
     if not body.rows:
         raise InputError("there are no rows of data below the header.")
     _check_widths(body.rows, layout)
@@ -82,7 +71,8 @@ def _without_fillers(layout: Layout, used: list[int], reading: Reading) -> Body:
         elif is_comment(cells) and cells != layout.header:
             bare = [str(cells[0]).lstrip("# "), *cells[1:]]
             picked = [cell_at(bare, k) for k in used]
-            if any(map(is_number, picked)) and not any(map(is_word, picked)):
+            prose = any(map(is_word, picked)) and not _LABEL.fullmatch(str(cells[0]))
+            if any(map(is_number, picked)) and not prose:
                 hashed.append((number, cells))
             else:
                 body.breaks.append(number)
@@ -102,8 +92,7 @@ def _without_fillers(layout: Layout, used: list[int], reading: Reading) -> Body:
     labelled = [
         (number, cells)
         for number, cells in hashed
-        if not (0 in used or counted)
-        and (not body.rows or re.fullmatch(r"# ?\d+\w?", str(cells[0])))
+        if not (0 in used or counted) and (not body.rows or _LABEL.fullmatch(str(cells[0])))
     ]
     struck = sorted(dict(hashed).keys() - dict(labelled).keys())
     reading.leave_out(struck, "of numbers behind a #", warn=True)
@@ -143,44 +132,9 @@ def _filter(
             f"no row has {listed} under {shown(header)}, which holds {shown(list(seen))}. "
             "Correct the key rows."
         )
-    dropped = body.keep(lambda cells: cell_at(cells, column) in fitting)
+    dropped = [number for number, cells in body.rows if cell_at(cells, column) not in fitting]
+    body.rows = [row for row in body.rows if cell_at(row[1], column) in fitting]
     reading.leave_out(dropped, f"in which {shown(header)} is not {listed}")
-
-
-def _drop_summaries(body: Body, reading: Reading) -> None:
-    """Rows such as Average or Total. A word that the first row has too is a mere label."""
-
-    def words(cells: list[Cell]) -> list[str]:
-        return [str(cell).casefold().split("(")[0].strip(" :.=") for cell in cells if cell != ""]
-
-    def label(cells: list[Cell]) -> str:
-        return words([next(cell for cell in cells if cell != "")])[0]
-
-    if not body.rows or any(_SUMMARY.fullmatch(word) for word in words(body.rows[0][1])):
-        return
-    end = len(body.rows)
-    while end and (
-        _SUMMARY_AT_THE_END.fullmatch(label(body.rows[end - 1][1]))
-        or any(map(_SUMMARY.fullmatch, words(body.rows[end - 1][1])))
-    ):
-        end -= 1
-    footer, body.rows = body.rows[end:], body.rows[:end]
-    labels = {label(cells) for _, cells in body.rows} if footer else set()
-    ending = [label(cells) for _, cells in footer]
-    # A sample may be called N or SE, but then it has more rows than one.
-    while (
-        footer
-        and not _SUMMARY.fullmatch(ending[0])
-        and (
-            not end
-            or (ending[0] in (*labels, *ending[1:]) and _SUMMARY_AT_THE_END.fullmatch(ending[0]))
-        )
-    ):
-        labels.add(ending.pop(0))
-        body.rows.append(footer.pop(0))
-    inner = body.keep(lambda cells: not _SUMMARY.fullmatch(label(cells)))
-    summaries = inner + [number for number, _ in footer]
-    reading.leave_out(summaries, "of summaries such as an average", warn=True)
 
 
 def _check_widths(rows: list[Row], layout: Layout) -> None:

@@ -17,6 +17,7 @@ from .times import elapsed, is_stamp
 _BELOW_DETECTION = re.compile(
     r"[<≤＜].*|n\.?d\.?|b\.?d\.?l?\.?|b?(lo[dq]|mdl|dl)|blq|not detected|non-?detect|below .*", re.I
 )
+_SERIAL_DATE = 25569  # 1970 as a spreadsheet counts days; Unix seconds are larger still
 _PERCENT = " with 100% as 1"
 _SMALLEST_CODE_OF_A_COORDINATE = 999  # 0 or -1 may mean "no value", and yet be a time or a place
 
@@ -102,10 +103,14 @@ class ColumnReader:
             texts, places = [str(cells[k]) for k in stamps], [rows[k] for k in stamps]
             values[stamps] = elapsed(texts, places, self._table, self._reading)
         elif name == "t" and (self._table.time_origin or self._table.time_unit):
-            self._reading.warn(
-                f"{self._reading.source}: {title} holds plain numbers, which were taken as they "
-                "stand. time_origin and time_unit apply only to dates and clock times."
-            )
+            found = f"{title} holds plain numbers, but time_origin and time_unit are for dates"
+            if (
+                self._table.time_origin
+                and np.any(values > _SERIAL_DATE)
+                and not np.any(values < _SERIAL_DATE)
+            ):
+                raise InputError(f"{found}. Format the column as dates, or remove those keys.")
+            self._reading.warn(f"{self._reading.source}: {found}. The numbers were not converted.")
         return values
 
 

@@ -81,7 +81,9 @@ def suggests_the_time(header: str) -> bool:
 def place_in(header: Cell) -> tuple[str, str] | None:
     """The number in a matrix's header, such as 5, "x = 5" or "5 cm", and the text around it."""
     found = re.fullmatch(
-        r"([xzt] ?[=_]? ?)?([-−+]?[\d.,]+(?:e[-+]?\d+)?) ?([a-zµμ]{0,3})", as_text(header), re.I
+        r"([xzt] ?[=_]? ?)?([-−+]?[\d.,]+(?:e[-+]?\d+)?) ?([a-zµμ]{0,3})",
+        unicodedata.normalize("NFKC", as_text(header)),
+        re.I,
     )
     if not found or any_number(found[2]) is None or re.fullmatch("[xzt]_?", found[1] or "", re.I):
         return None  # x1, x2, ... count the sensors

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, shown
 from .entries import is_number, is_word
@@ -13,6 +13,12 @@ from .sheets import FRAME_HEADER, Cell, Row, Sheet, as_text, cell_at
 from .source import Choice, references
 
 _TOP_ROWS = 200  # that are searched for the header
+
+
+class Request(NamedTuple):
+    columns: Mapping[str, Choice]  # the user's choice
+    names: Sequence[str]  # the roles to look for
+    data: Sequence[str]  # of which one must be there
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +41,11 @@ class Layout:
 Candidate = tuple[tuple[Any, ...], Layout]  # with its merit, of which the first entry counts most
 
 
-def find_layout(
-    sheets: list[Sheet], columns: Mapping[str, Choice], names: Sequence[str], data: Sequence[str]
-) -> Layout:
-    """The layout that has the most of the columns `names`, and one of `data` among them."""
+def find_layout(sheets: list[Sheet], request: Request) -> Layout:
+    """The layout that has the most of the requested columns."""
     tops = [(sheet, list(islice(sheet.rows, _TOP_ROWS))) for sheet in sheets]
     for search in (_by_headers, _by_numbers, _as_matrix):
-        candidates = [each for top in tops for each in search(*top, columns, names, data)]
+        candidates = [each for top in tops for each in search(*top, request)]
         if candidates:
             merit, best = max(candidates, key=lambda candidate: candidate[0])
             rivals = {layout.sheet.name for other, layout in candidates if other[0] == merit[0]}
@@ -51,19 +55,13 @@ def find_layout(
                 )
             return best
 
+    columns, _, data = request
     asked = [each for name in data if name in columns for each in references(columns[name])]
     wanted = " or ".join(map(shown, asked or data))
     rows = [cells for _, top in tops for _, cells in top if not is_comment(cells)]
     if asked and all(isinstance(each, int) for each in asked):
         raise InputError(f"no row has numbers in the columns {dict(columns)}. They count from 1.")
-    worded = [
-        cells for cells in rows if any(map(is_word, cells)) and not any(map(is_number, cells))
-    ]
-    seen = max(
-        worded,
-        key=lambda cells: (not re.search("[,;]", "".join(map(str, cells))), len(cells)),
-        default=[],
-    )
+    seen = max((cells for cells in rows if any(map(is_word, cells))), key=_as_a_header, default=[])
     has_header = any(character.isalpha() for character in str(seen))
     found = f"the headers seem to be {shown(seen)}" if has_header else "there seems to be none"
     raise InputError(
@@ -72,19 +70,19 @@ def find_layout(
     )
 
 
+def _as_a_header(cells: list[Cell]) -> tuple[bool, bool, int]:
+    split = not re.search("[,;]", "".join(map(str, cells)))
+    return split and len(cells) > 1, not any(map(is_number, cells)), len(cells)
+
+
 def is_comment(cells: list[Cell]) -> bool:
     """A spreadsheet's #N/A or #DIV/0! is none."""
     first = str(cell_at(cells, 0))
     return first.startswith("#") and not re.fullmatch(r"#(N/?A|[A-Z/0]+[!?])", first)
 
 
-def _by_headers(
-    sheet: Sheet,
-    top: list[Row],
-    columns: Mapping[str, Choice],
-    names: Sequence[str],
-    data: Sequence[str],
-) -> Iterator[Candidate]:
+def _by_headers(sheet: Sheet, top: list[Row], request: Request) -> Iterator[Candidate]:
+    columns, names, data = request
     wanted = [(name, each) for name in names for each in references(columns.get(name, name))]
     numbered = [each - 1 for name, each in wanted if name in data and isinstance(each, int)]
     for index, (number, cells) in enumerate(top):
@@ -109,14 +107,9 @@ def _by_headers(
             yield merit, Layout(sheet, top, index + 1, cells, columns)
 
 
-def _by_numbers(
-    sheet: Sheet,
-    top: list[Row],
-    columns: Mapping[str, Choice],
-    names: Sequence[str],
-    data: Sequence[str],
-) -> Iterator[Candidate]:
+def _by_numbers(sheet: Sheet, top: list[Row], request: Request) -> Iterator[Candidate]:
     """The columns have numbers, so the header, if any, is found from where the data start."""
+    columns, _, data = request
     positions = {
         name: [int(each) - 1 for each in references(choice) if str(each).isdecimal()]
         for name, choice in columns.items()
@@ -138,6 +131,12 @@ def _by_numbers(
     if not (filled := [index for index, row in enumerate(top) if holds_data(*row)]):
         return
     start, header, width = filled[0], [], len(top[filled[0]][1])
+    while (
+        start and len(above := top[start - 1][1]) == width and is_number(cell_at(above, min(used)))
+    ):
+        if top[start - 1][0] == FRAME_HEADER:
+            break
+        start -= 1  # a first row with a fault is a row all the same
     for index, (number, cells) in enumerate(top[:start]):
         picked = [cell_at(cells, k) for k in used]
         if number == FRAME_HEADER or (len(cells) == width and all(map(is_word, picked))):
@@ -147,14 +146,9 @@ def _by_numbers(
     yield (True, len(filled)), Layout(sheet, top, start, header, columns)
 
 
-def _as_matrix(
-    sheet: Sheet,
-    top: list[Row],
-    columns: Mapping[str, Choice],
-    names: Sequence[str],
-    data: Sequence[str],
-) -> Iterator[Candidate]:
+def _as_matrix(sheet: Sheet, top: list[Row], request: Request) -> Iterator[Candidate]:
     """A header of places beside a column of times, or of times beside a column of places."""
+    columns, _, data = request
     if not set(columns) <= {"t", "x"} or len(columns) > 1:
         return
     for index, (_, cells) in enumerate(top):

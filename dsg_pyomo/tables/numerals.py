@@ -37,12 +37,15 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     )
 
 
+_PLAIN = re.compile(r"-?[0-9]{1,99}(?:\.[0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
 def read_number(text: str, decimal: str) -> float | None:
     """The finite number that `text` spells with this decimal mark, if it spells one."""
+    if decimal == "." and _PLAIN.fullmatch(text):  # nearly every cell
+        return float(text)
     text = text.translate(_TYPOGRAPHY).removeprefix("'")
     if not _PATTERNS[decimal].fullmatch(text):
         return None

@@ -11,7 +11,7 @@ from ..errors import InputError
 from .body import Body, read_body, second_table
 from .entries import ColumnReader
 from .headers import place_in
-from .layout import Layout, find_layout
+from .layout import Layout, Request, find_layout
 from .numerals import rounding
 from .reading import Reading
 from .roles import Roles, assign_roles
@@ -19,6 +19,7 @@ from .sheets import Cell, Row, as_text, cell_at, read_sheets
 from .source import Table
 
 _COLUMNS_NAMED = 4
+_FOOTER_ROWS = 5
 
 
 def read_file(
@@ -27,7 +28,7 @@ def read_file(
     """The columns by their role, and the number of each entry's row."""
     assert table.file is not None
     _check_forms(table)
-    layout = find_layout(read_sheets(table.file, table.sheet), table.columns, names, data)
+    layout = find_layout(read_sheets(table.file, table.sheet), Request(table.columns, names, data))
     reading.sheet = layout.sheet.name
     stated = [name for name in names if getattr(table, name) is not None]
     roles = assign_roles(layout, names, stated, reading)
@@ -133,10 +134,13 @@ def _check_blocks(body: Body, coordinates: list[Array], reading: Reading) -> Non
         raise second_table(again[0])
     reading.leave_out(body.headers, "with the header again")
     if len(coordinates) == 1:
-        # Rows in any order have no blocks; sorted ones that start again at a break may have.
+        # Rows in any order have no blocks; sorted ones that start again at a break, or
+        # just before the end, may have.
         falls = numbers[1:][np.diff(coordinates[0]) < 0]
         starts = numbers[np.searchsorted(numbers, body.breaks).clip(max=len(numbers) - 1)]
-        if len(falls) and np.isin(falls, starts).all() and 2 * len(falls) < len(numbers):
+        ending = len(numbers) > 2 * _FOOTER_ROWS and np.isin(falls, numbers[-_FOOTER_ROWS:]).all()
+        at_breaks = 2 * len(falls) < len(numbers) and np.isin(falls, starts).all()
+        if len(falls) and (ending or at_breaks):
             reading.warn(
                 f"{reading.source}: the rows start again at row {falls[0]}, and were read as more "
                 "of the same. If they are another sensor's or a summary, remove them."
