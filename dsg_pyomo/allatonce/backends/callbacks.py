@@ -102,7 +102,7 @@ class Callbacks:
 
 
 def _transposed(pattern: Matrix) -> Any:
-    return casadi.Sparsity(*pattern.shape[::-1], pattern.indptr.tolist(), pattern.indices.tolist())
+    return casadi.Sparsity(*pattern.shape[::-1], pattern.indptr.data, pattern.indices.data)
 
 
 def _scaled(matrix: Matrix, rows: Array, columns: Array) -> Array:

@@ -4,6 +4,11 @@ With θ known, the constraints are block lower triangular: ξ, the initial state
 in turn, and then the observed quantities. Groups of bundles march on threads.
 """
 
+import threading
+from collections.abc import Iterable
+from itertools import takewhile
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
@@ -15,6 +20,14 @@ from .newton import Stage
 from .triangular import Triangular, partners_of
 
 _STAGE_SIZE = 16_000  # variables: enough to hide Python's overhead, and few enough for the cache
+_LARGEST_KEPT = 300_000  # variables; stages copy their equations, so larger models make them anew
+
+
+class _Solution(NamedTuple):
+    theta: Array
+    varied: Mask
+    x: Array
+    tangents: Array
 
 
 class Marching:
@@ -41,42 +54,40 @@ class Marching:
             state_columns[:, :-1:points], points, axis=1
         )
 
-        order, places = self._triangular, np.full(pattern.shape[1], -1, np.int32)
-
-        def stages(blocks: slice) -> list[Stage]:
-            return [
-                Stage(constraints, limits, order.rows[at], order.columns[at], starts, places)
-                for at, starts in order.by_level(blocks)
-            ]
-
+        self._constraints, self._limits, order = constraints, limits, self._triangular
         count, largest = len(order.bundles) - 1, np.diff(order.starts).max()
         chosen = groups(count, _STAGE_SIZE / largest) if count else []
-        self._groups = [stages(order.blocks_of(group)) for group in chosen]
-        self._outputs = stages(order.outputs)
-        self._last: tuple[Array, Array] | None = None
+        self._groups = [order.blocks_of(group) for group in chosen]
+        self._kept: dict[tuple[int, int], list[Stage]] = {}
+        self._last: _Solution | None = None
 
     def solve(self, theta: Array, varied: Mask) -> tuple[Array, Array]:
         """The feasible x, and its derivatives [variable, direction] in the `varied` parameters."""
-        known = self._last[1] if self._last and np.array_equal(self._last[0], theta) else None
-        x = np.zeros(len(self._guesses)) if known is None else known.copy()
+        last = self._last if self._last and np.array_equal(self._last.theta, theta) else None
+        if last and (not varied.any() or np.array_equal(last.varied, varied)):
+            return last.x.copy(), last.tangents[:, varied[last.varied]]
+        self._last, x = None, last.x if last else np.zeros(len(self._guesses))
         x[self._theta] = theta
         directions = self._theta[varied]
         tangents = np.zeros((len(x), len(directions)))
         tangents[directions, np.arange(len(directions))] = 1
+        over = threading.Event()
 
-        def march(stages: list[Stage]) -> None:
-            for stage in stages:
-                if known is None:
+        def march(blocks: slice) -> None:
+            for stage in takewhile(lambda _: not over.is_set(), self._stages(blocks)):
+                if last is None:
                     x[stage.columns] = x[self._guesses[stage.columns]]
                     stage.solve(x)
                 if tangents.size:
                     stage.carry(x, tangents)
 
-        singly = [slice(k, k + 1) for k in range(len(self._groups))]
-        for_each(lambda group: march(self._groups[group.start]), singly)
-        with np.errstate(all="ignore"):
-            march(self._outputs)
-        self._last = np.array(theta), x.copy()
+        try:
+            for_each(march, self._groups)
+            for_each(march, [self._triangular.outputs])
+        finally:  # after a failure or Ctrl-C, the other threads must not march on
+            over.set()
+        tangents.flags.writeable = False
+        self._last = _Solution(np.array(theta), varied, x.copy(), tangents)
         return x, tangents
 
     def multipliers(self, nlp: Nlp, x: Array) -> Array:
@@ -92,3 +103,18 @@ class Marching:
         multipliers = np.zeros(len(nlp.constraints.constant))
         multipliers[order.rows] = right
         return multipliers
+
+    def _stages(self, blocks: slice) -> Iterable[Stage]:
+        order, key = self._triangular, (blocks.start, blocks.stop)
+        places = np.full(len(self._guesses), -1, np.int32)
+        stages = (
+            Stage(
+                self._constraints, self._limits, order.rows[at], order.columns[at], starts, places
+            )
+            for at, starts in order.by_level(blocks)
+        )
+        if len(places) > _LARGEST_KEPT:
+            return stages
+        if key not in self._kept:
+            self._kept[key] = list(stages)
+        return self._kept[key]

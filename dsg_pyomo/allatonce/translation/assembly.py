@@ -33,13 +33,22 @@ def add_product(total: Matrix, left: Matrix, block: Block, values: Array, right:
     _add_product(*_parts(total), *_parts(left), *block, values, *_parts(right), slots)
 
 
-def product_pattern(left: Matrix, block: Block, right: Matrix) -> Matrix:
+def product_pattern(block: Block, right: Matrix) -> Matrix:
+    """Of blocks × right."""
     atoms = right.shape[0] // block.width
     indptr = np.append(0, np.cumsum(np.tile(np.diff(block.indptr), atoms))).astype(np.int32)
     indices = (np.arange(atoms)[:, None] * block.width + block.indices).astype(np.int32).ravel()
-    shape = left.shape[1], right.shape[0]
+    shape = len(indptr) - 1, right.shape[0]
     blocks = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), shape)
-    return pattern_of(left) @ (blocks @ pattern_of(right))
+    return blocks @ pattern_of(right)
+
+
+def padded(matrix: Matrix, pattern: Matrix) -> Matrix:
+    """With explicit zeros in the rest of `pattern`, which SciPy would drop from a sum."""
+    total, rows = with_entries(pattern, np.zeros(pattern.nnz)), matrix.shape[0]
+    one = Block.of([0], [0], (1, 1))
+    add_product(total, sparse.eye_array(rows, format="csr"), one, np.ones((rows, 1)), matrix)
+    return total
 
 
 def pattern_of(matrix: Matrix) -> Matrix:

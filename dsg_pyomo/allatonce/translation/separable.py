@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Indices
-from .assembly import Block, add_product, pattern_of, product_pattern, with_entries
+from .assembly import Block, add_product, padded, pattern_of, product_pattern, with_entries
 from .elementwise import Compiled
 
 Matrix = Any  # scipy.sparse.csr_array
@@ -46,12 +46,12 @@ class Atoms:
                 total, self.arguments.T.tocsr(), self._hessian_block, hessians, self.arguments
             )
 
-    def jacobian_pattern(self) -> Matrix:
-        return product_pattern(self.weights, self._gradient_block, self.arguments)
+    def gradient_pattern(self) -> Matrix:
+        return product_pattern(self._gradient_block, self.arguments)
 
     def hessian_pattern(self) -> Matrix:
         transposed = pattern_of(self.arguments).T.tocsr()
-        return product_pattern(transposed, self._hessian_block, self.arguments)
+        return transposed @ product_pattern(self._hessian_block, self.arguments)
 
     def rows(self, chosen: Indices) -> "Atoms":
         """At a cost that does not grow with the rows left out."""
@@ -122,12 +122,12 @@ class Separable:
     @cached_property
     def _padded(self) -> Matrix:
         """`linear`, with zeros where only the atoms have derivatives."""
-        pattern = sum((atoms.jacobian_pattern() for atoms in self.atoms), pattern_of(self.linear))
-        both = 1j * pattern.sorted_indices() + self.linear  # SciPy drops zeros from a real sum
-        both.sort_indices()
-        return sparse.csr_array(
-            (both.data.real.copy(), both.indices.copy(), both.indptr), both.shape
-        )
+        left = [sparse.eye_array(len(self.constant), dtype=bool, format="csr")]
+        left += [pattern_of(atoms.weights) for atoms in self.atoms]
+        right = [pattern_of(self.linear), *(atoms.gradient_pattern() for atoms in self.atoms)]
+        pattern = sparse.hstack(left, format="csr") @ sparse.vstack(right, format="csr")
+        pattern.sort_indices()
+        return padded(self.linear, pattern)
 
 
 class _Part(Separable):
