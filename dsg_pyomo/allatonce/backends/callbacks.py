@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Indices
+from ..translation.assembly import write_by_columns
 from ..translation.nlp import Nlp
 from ..translation.separable import Matrix
 
@@ -20,51 +21,49 @@ class Callbacks:
 
     def __init__(self, nlp: Nlp, theta: Indices, must_stop: Callable[[], bool]) -> None:
         self._nlp, self._theta, self._must_stop = nlp, theta, must_stop
-        self._columns, self._rows = nlp.variable_limits.scaling, nlp.constraint_limits.scaling
+        self._sizes = 1 / nlp.variable_limits.scaling
         self.iterates: list[tuple[Array, float, int]] = []  # θ, cost, trials of the line search
         self.out_of_memory = False
         self._trials = 0
         self._alive: list[Any] = []  # CasADi does not keep them
 
     def ipopt(self, options: Mapping[str, Any]) -> Any:
-        nlp, columns, rows, factor = (
+        nlp, rows, factor = (
             self._nlp,
-            self._columns,
-            self._rows,
+            self._nlp.constraint_limits.scaling,
             self._nlp.objective_scaling,
         )
-        # CasADi stores matrices by columns: its upper triangle is the lower one by rows.
+        sizes = self._sizes
         curvature = nlp.constraints.hessian_pattern() + nlp.objective.hessian_pattern()
-        lower = sparse.tril(curvature, format="csr")
+        upper = sparse.triu(curvature, format="csr")
         del curvature
+        jacobian_sparsity, jacobian_starts = _by_columns(nlp.constraints.jacobian_pattern())
+        hessian_sparsity, hessian_starts = _by_columns(upper)
 
-        def cost(x: Array) -> list[Any]:
+        def cost(x: Array, out: Array) -> None:
             self._trials += 1
-            return [factor * nlp.cost(x / columns)]
+            out[:] = factor * nlp.cost(x * sizes)
 
-        def gradient(x: Array, _: Array) -> list[Any]:
-            return [None, factor * nlp.cost_gradient(x / columns) / columns]
+        def constraints(x: Array, out: Array) -> None:
+            out[:] = rows * nlp.constraints.value(x * sizes)
 
-        def jacobian(x: Array, _: Array) -> list[Any]:
-            return [
-                None,
-                _scaled(nlp.constraints.jacobian(x / columns).T.tocsr(), 1 / columns, rows),
-            ]
+        def gradient(x: Array, _: Array, out: Array) -> None:
+            out[:] = factor * nlp.cost_gradient(x * sizes) * sizes
 
-        def hessian(x: Array, _: Array, weight: Array, multipliers: Array) -> list[Any]:
-            total = nlp.constraints.hessian(x / columns, rows * multipliers, lower)
-            total.data += nlp.objective.hessian(x / columns, factor * weight, lower).data
-            return [_scaled(total, 1 / columns, 1 / columns)]
+        def jacobian(x: Array, _: Array, out: Array) -> None:
+            write_by_columns(nlp.constraints.jacobian(x * sizes), rows, sizes, jacobian_starts, out)
 
-        n, m, wrap = len(columns), len(rows), self._wrap
-        f = wrap("f", [n], [1], cost)
-        g = wrap("g", [n], [m], lambda x: [rows * nlp.constraints.value(x / columns)])
-        x = casadi.MX.sym("x", n)
-        by_columns = _transposed(nlp.constraints.jacobian_pattern().T.tocsr())
+        def hessian(x: Array, _: Array, weight: Array, multipliers: Array, out: Array) -> None:
+            total = nlp.constraints.hessian(x * sizes, rows * multipliers, upper)
+            total.data += nlp.objective.hessian(x * sizes, factor * weight, upper).data
+            write_by_columns(total, sizes, sizes, hessian_starts, out)
+
+        n, m, wrap = len(sizes), len(rows), self._wrap
+        f, g, x = wrap("f", [n], [1], cost), wrap("g", [n], [m], constraints), casadi.MX.sym("x", n)
         settings = {
             "grad_f": wrap("grad_f", [n, 0], [1, n], gradient),
-            "jac_g": wrap("jac_g", [n, 0], [m, by_columns], jacobian),
-            "hess_lag": wrap("hess_lag", [n, 0, 1, m], [_transposed(lower)], hessian),
+            "jac_g": wrap("jac_g", [n, 0], [m, jacobian_sparsity], jacobian),
+            "hess_lag": wrap("hess_lag", [n, 0, 1, m], [hessian_sparsity], hessian),
             "iteration_callback": wrap("watch", [n, 1, m, n, m, 0], [1], self._watch),
             "no_nlp_grad": True,
             "calc_lam_p": False,
@@ -78,45 +77,41 @@ class Callbacks:
         """They refer to themselves, and would hold large matrices until Python collects cycles."""
         self._alive.clear()
 
-    def _watch(self, x: Array, scaled_cost: Array, *_: Array) -> list[Any]:
-        theta = x[self._theta] / self._columns[self._theta]
+    def _watch(self, x: Array, scaled_cost: Array, *rest: Array) -> None:
+        theta = x[self._theta] * self._sizes[self._theta]
         cost = float(scaled_cost[0] / self._nlp.objective_scaling)
         _log.debug("IPOPT iteration %d: cost %.6g", len(self.iterates), cost)
         self.iterates.append((theta, cost, self._trials if self.iterates else 0))
         self._trials = 0
-        return [float(self.out_of_memory or self._must_stop())]
+        rest[-1][:] = self.out_of_memory or self._must_stop()
 
     def _wrap(
         self, name: str, inputs: Sequence[int], outputs: Sequence[Any], function: Callable[..., Any]
     ) -> Any:
-        def guarded(*arguments: Array) -> Any:
+        def guarded(*arguments: Array) -> None:
             try:
                 with np.errstate(all="ignore"):  # IPOPT shortens a step that gives NaN
-                    return function(*arguments)
+                    function(*arguments)
             except MemoryError:
                 self.out_of_memory = True
-                return [np.nan] * len(outputs)
+                arguments[-1][:] = np.nan
 
         self._alive.append(_Callback(name, inputs, outputs, guarded))
         return self._alive[-1]
 
 
-def _transposed(pattern: Matrix) -> Any:
-    return casadi.Sparsity(*pattern.shape[::-1], pattern.indptr.data, pattern.indices.data)
-
-
-def _scaled(matrix: Matrix, rows: Array, columns: Array) -> Array:
-    if np.any(rows != 1):
-        matrix.data *= np.repeat(rows, np.diff(matrix.indptr))
-    if np.any(columns != 1):
-        matrix.data *= columns[matrix.indices]
-    return matrix.data
+def _by_columns(pattern: Matrix) -> tuple[Any, Indices]:
+    """CasADi's sparsity, and where each column starts in it."""
+    pattern = pattern.tocsc()
+    return casadi.Sparsity(
+        *pattern.shape, pattern.indptr.data, pattern.indices.data
+    ), pattern.indptr
 
 
 class _Callback(casadi.Callback):
     """A NumPy function for CasADi. An input or output is a vector's length, or a sparsity.
 
-    A derivative comes with a value that IPOPT does not use, for which the function gives None.
+    The function fills in the last output. IPOPT does not use the value that precedes a derivative.
     """
 
     def __init__(
@@ -148,7 +143,6 @@ class _Callback(casadi.Callback):
             np.zeros(size) if buffer is None or not size else np.frombuffer(buffer)
             for buffer, size in zip(arguments, self._inputs, strict=True)
         ]
-        for buffer, value in zip(results, self._function(*inputs), strict=True):
-            if buffer is not None and len(buffer):
-                np.frombuffer(buffer)[:] = np.nan if value is None else value
+        if results[-1] is not None and len(results[-1]):
+            self._function(*inputs, np.frombuffer(results[-1]))
         return 0

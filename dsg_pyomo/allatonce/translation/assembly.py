@@ -45,10 +45,17 @@ def product_pattern(block: Block, right: Matrix) -> Matrix:
 
 def padded(matrix: Matrix, pattern: Matrix) -> Matrix:
     """With explicit zeros in the rest of `pattern`, which SciPy would drop from a sum."""
-    total, rows = with_entries(pattern, np.zeros(pattern.nnz)), matrix.shape[0]
-    one = Block.of([0], [0], (1, 1))
-    add_product(total, sparse.eye_array(rows, format="csr"), one, np.ones((rows, 1)), matrix)
+    parts = np.zeros(pattern.nnz), pattern.indices.copy(), pattern.indptr.copy()
+    total = sparse.csr_array(parts, pattern.shape)
+    _add(*_parts(total), *_parts(matrix), np.empty(total.shape[1], np.uint32))
     return total
+
+
+def write_by_columns(
+    matrix: Matrix, rows: Array, columns: Array, column_starts: Indices, out: Array
+) -> None:
+    """The entries, scaled by the factors of their `rows` and `columns`."""
+    _write_by_columns(*_parts(matrix), rows, columns, column_starts.astype(np.uint32), out)
 
 
 def pattern_of(matrix: Matrix) -> Matrix:
@@ -94,3 +101,26 @@ def _add_product(
                     found = np.uint32(slots[column])  # left over, unless the row has this column
                     if first <= found < last and indices[found] == column:
                         total[found] += factor * right[j]
+
+
+@jit
+def _add(
+    indptr: Any, indices: Any, total: Any,
+    term_indptr: Any, term_indices: Any, term: Any, slots: Any,
+) -> None:  # fmt: skip
+    for row in range(len(indptr) - 1):
+        for slot in range(indptr[row], indptr[row + 1]):
+            slots[indices[slot]] = slot
+        for i in range(term_indptr[row], term_indptr[row + 1]):
+            total[slots[term_indices[i]]] += term[i]
+
+
+@jit
+def _write_by_columns(
+    indptr: Any, indices: Any, entries: Any, rows: Any, columns: Any, free: Any, out: Any
+) -> None:
+    for row in range(len(indptr) - 1):
+        for i in range(indptr[row], indptr[row + 1]):
+            column = indices[i]
+            out[free[column]] = rows[row] * entries[i] * columns[column]
+            free[column] += 1

@@ -93,7 +93,7 @@ class Separable:
         return value
 
     def jacobian(self, x: Array) -> Matrix:
-        total = self._padded.copy()
+        total = padded(self.linear, self._pattern)
         for atoms in self.atoms:
             atoms.add_jacobian(total, x)
         return total
@@ -107,7 +107,7 @@ class Separable:
         return total
 
     def jacobian_pattern(self) -> Matrix:
-        return pattern_of(self._padded)
+        return self._pattern
 
     def hessian_pattern(self) -> Matrix:
         nothing = sparse.csr_array((self.linear.shape[1],) * 2, dtype=bool)
@@ -115,24 +115,25 @@ class Separable:
 
     def rows(self, chosen: Indices) -> "Separable":
         parts = [atoms.rows(chosen) for atoms in self.atoms]
-        return _Part(
-            self._padded[chosen], self.constant[chosen], [p for p in parts if p.offsets.size]
-        )
+        used = [part for part in parts if part.offsets.size]
+        return _Part(self.linear[chosen], self.constant[chosen], used, self._pattern[chosen])
 
     @cached_property
-    def _padded(self) -> Matrix:
-        """`linear`, with zeros where only the atoms have derivatives."""
+    def _pattern(self) -> Matrix:
         left = [sparse.eye_array(len(self.constant), dtype=bool, format="csr")]
         left += [pattern_of(atoms.weights) for atoms in self.atoms]
         right = [pattern_of(self.linear), *(atoms.gradient_pattern() for atoms in self.atoms)]
         pattern = sparse.hstack(left, format="csr") @ sparse.vstack(right, format="csr")
         pattern.sort_indices()
-        return padded(self.linear, pattern)
+        return pattern
 
 
+@dataclass(frozen=True, eq=False)
 class _Part(Separable):
-    """Some rows, whose `linear` has its zeros already."""
+    """Some rows, whose pattern is known from the whole."""
+
+    known: Matrix
 
     @cached_property
-    def _padded(self) -> Matrix:
-        return self.linear
+    def _pattern(self) -> Matrix:
+        return self.known
