@@ -1,5 +1,6 @@
 """The all-at-once solve: of a problem, of a user's model, or read from a solver's file."""
 
+import gc
 import logging
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,7 @@ from ..discretization.attempt import Attempt
 from ..errors import SolveError
 from .backends.embedded import solve_embedded
 from .backends.profiles import Solver, find_solver
-from .collocation.gauss_newton import approach
+from .collocation.gauss_newton import approach, gauss_newton_step
 from .collocation.prototype import Collocation, Prototype
 from .collocation.time_elements import prototype_with, time_error
 from .confirmation import confirmed
@@ -21,20 +22,21 @@ from .stops import SolverExit, Stop
 _log = logging.getLogger(__name__)
 
 _WORTH_A_COARSE_SOLVE = 20_000  # variables
+_WORTH_A_COLLECTION = 200_000
+_NEAR = 0.03  # a relative step that a coarse solve would hardly shorten
 _QAMD, _METIS = 6, 5
 
 
 def solve(prototype: Prototype, solver: Solver, start: Array) -> tuple[Attempt, SolverExit]:
-    collocation = prototype.whole
-    size = prototype.translation.columns.size(collocation.copies)
-    coarse = _coarse_copy(prototype) if size > _WORTH_A_COARSE_SOLVE else None
-    first = _solved(coarse, solver, start) if coarse else None
-    start = first.x[collocation.theta_columns] if first else approach(prototype.sample, start)
+    start, coarse_iterations = _closer(prototype, solver, start)
+    collocation, size = prototype.whole, _size(prototype)
+    if size > _WORTH_A_COLLECTION:
+        gc.collect()  # the coarse copies, which refer to themselves
     _log.info("Solving for %d variables on %d time elements", size, prototype.timeline.elements)
     outcome = run(collocation, solver, start)
     details = describe(solver, outcome) | {
         "variables": size,
-        "coarse_iterations": first and first.iterations,
+        "coarse_iterations": coarse_iterations,
     }
     return judged(collocation, outcome, details), outcome
 
@@ -109,6 +111,30 @@ def with_errors(attempt: Attempt, prototype: Prototype) -> Attempt:
         return replace(attempt, time_error=time_error(prototype, linearization))
     except SolveError as error:
         return replace(attempt, warnings=[f"The time error is unknown: {error}"])
+
+
+def _closer(prototype: Prototype, solver: Solver, start: Array) -> tuple[Array, int | None]:
+    """A start for IPOPT, and the iterations of the coarse solve that gave it, if one did."""
+    coarse = None
+    if _size(prototype) > _WORTH_A_COARSE_SOLVE:
+        if prototype.misfit and _is_near(prototype.whole, start):
+            return start, None
+        coarse = _coarse_copy(prototype)
+    first = _solved(coarse, solver, start) if coarse else None
+    if coarse and first:
+        return first.x[coarse.theta_columns], first.iterations
+    return approach(prototype.sample, start), None
+
+
+def _size(prototype: Prototype) -> int:
+    return prototype.translation.columns.size(len(prototype.system.bundles))
+
+
+def _is_near(collocation: Collocation, start: Array) -> bool:
+    try:
+        return gauss_newton_step(collocation.linearize(start))[1] <= _NEAR
+    except SolveError:
+        return False
 
 
 def _solved(coarse: Collocation, solver: Solver, start: Array) -> SolverExit | None:

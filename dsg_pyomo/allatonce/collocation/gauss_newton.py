@@ -26,8 +26,7 @@ def approach(collocation: Collocation, start: Array) -> Array:
     parameters = collocation.system.parameters
     here = collocation.linearize(start)
     for count in range(_STEPS):
-        step = here.shift(here.gradient())
-        length = np.abs(step / parameters.size[parameters.free]).max(initial=0)
+        step, length = gauss_newton_step(here)
         if length < 1e-4:
             break
         for halvings in range(_HALVINGS + 1):
@@ -44,6 +43,12 @@ def approach(collocation: Collocation, start: Array) -> Array:
         _log.debug("Gauss-Newton step %d: cost %.6g", count + 1, there.cost())
         here = there
     return here.theta
+
+
+def gauss_newton_step(here: Linearization) -> tuple[Array, float]:
+    """In the free parameters, and its length relative to their sizes."""
+    step, parameters = here.shift(here.gradient()), here.parameters
+    return step, float(np.abs(step / parameters.size[parameters.free]).max(initial=0))
 
 
 def _moved(collocation: Collocation, here: Linearization, step: Array) -> Linearization | None:
