@@ -38,7 +38,10 @@ class Stop(Enum):
         "met a value that is not a number. A formula has left its domain: bound the parameters."
     )
     OVERDETERMINED = "has more equations than free variables. Free a variable or drop an equation."
-    UNCONFIRMED = "reported success, but its point does not satisfy this problem's equations."
+    UNCONFIRMED = (
+        "reported success, but its point does not satisfy this problem's equations "
+        "or conditions for a minimum."
+    )
     FAILED = "failed. Try another start, more time elements, or --method reduced."
 
 

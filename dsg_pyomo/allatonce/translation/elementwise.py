@@ -1,6 +1,7 @@
 """Small nonlinear functions, described by nested tuples, and their derivatives by CasADi.
 
-A shape is ARGUMENT, which stands for the next argument; a number; or (operation, *shapes).
+A shape is ARGUMENT, which stands for the next argument; (AGAIN, k), for the earlier argument k;
+a number; or (operation, *shapes).
 """
 
 import operator
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...arrays import Array
 
-ARGUMENT = "argument"
+ARGUMENT, AGAIN = "argument", "again"
 Shape = Any
 
 _FUNCTIONS = (
@@ -103,6 +104,8 @@ class Compiled:
             if part == ARGUMENT:
                 symbols.append(casadi.SX.sym("argument"))
                 return symbols[-1]
+            if isinstance(part, tuple) and part[0] == AGAIN:
+                return symbols[part[1]]
             if isinstance(part, tuple):
                 return OPERATIONS[part[0]](*map(build, part[1:]))
             return part
