@@ -1,6 +1,5 @@
 """Solving a whole model as its user has left it."""
 
-import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ..arrays import Array, Indices
 from ..discretization.attempt import Attempt
-from ..problem.parameters import Parameters
+from ..errors import InputError
 from .backends.embedded import solve_embedded
 from .backends.executable import solve_executable
 from .backends.profiles import Solver
@@ -17,46 +17,84 @@ from .collocation.full_model import origin_of
 from .collocation.pattern import collector_paused
 from .collocation.prototype import Prototype
 from .confirmation import confirmed
+from .edits import Theta, applied_factor
 from .exchange.pyomo_writers import write_scaled_nl
 from .solve import attempt_of, describe, ordering, with_errors
-from .stops import Stop
-from .translation.nlp import Translation
+from .stops import SolverExit, Stop
+from .translation.nesting import with_deep_stack
+from .translation.nlp import Nlp, Translation
 
 
 def solve_user_model(model: Any, solver: Solver) -> Attempt:
     """On success the solution is loaded into the model; on failure the model is left as it was."""
     origin = origin_of(model)
-    system = copy.copy(origin.system)
-    system.parameters = _as_edited(system.parameters, model)
-    prototype = Prototype(system, origin.timeline)
+    theta = Theta.of(model, origin.system.parameters.names)
     with collector_paused():
-        translation = Translation(model)
+        translation = with_deep_stack(partial(Translation, model))
         nlp = translation.whole()
-    columns = translation.columns_of(model.theta.values(), 1)[0]
-    if solver.executable is None:
-        options = ordering(prototype) | dict(solver.options)
-        outcome = solve_embedded(nlp, translation.values(), options, columns)
-    else:
-        outcome = confirmed(
-            nlp,
-            solve_executable(
-                partial(write_scaled_nl, translation),
-                translation.values(),
-                len(translation.constraints),
-                solver,
-            ),
-            columns,
-        )
+    _require_room(translation, nlp)
+    prototype = Prototype(theta.imposed_on(origin.system), origin.timeline)
 
+    start = np.clip(translation.values(), nlp.variable_limits.lower, nlp.variable_limits.upper)
+    columns, unused = translation.columns_of(theta.variables, 1)[0], _unused_columns(nlp)
+    nlp = nlp.fixing(unused, start[unused])
+    if solver.executable is None:
+        outcome = solve_embedded(nlp, start, ordering(prototype) | dict(solver.options), columns)
+    else:
+        write = partial(write_scaled_nl, translation)
+        outcome = solve_executable(write, start, len(translation.constraints), solver)
+        outcome.x[unused] = start[unused]  # the file may have some whose terms cancel
+        outcome = confirmed(nlp, outcome, columns)
     if outcome.stop is Stop.SOLVED:
-        translation.load(outcome.x)
-        duals = model.component("dual")
-        if isinstance(duals, pyo.Suffix) and outcome.multipliers is not None:
-            duals.update(zip(translation.constraints, (-outcome.multipliers).tolist(), strict=True))
+        _load(translation, outcome, np.setdiff1d(unused, columns))
 
     with np.errstate(all="ignore"):
         cost = nlp.cost(outcome.x)
     attempt = attempt_of(prototype, outcome, outcome.x[columns], cost, describe(solver, outcome))
+    attempt = _unscaled(attempt, theta.factors, applied_factor(model, translation.objective))
+    # The mirror image of a law need not meet the user's constraints.
+    return _with_errors_that_apply(replace(attempt, may_mirror=False), prototype)
+
+
+def _require_room(translation: Translation, nlp: Nlp) -> None:
+    for entries, limits in (
+        (translation.variables, nlp.variable_limits),
+        (translation.constraints, nlp.constraint_limits),
+    ):
+        for k in np.flatnonzero(limits.lower > limits.upper):
+            raise InputError(
+                f"the bounds of {entries[k].name} cross: {limits.lower[k]:g} is above "
+                f"{limits.upper[k]:g}. Change one of them."
+            )
+
+
+def _unused_columns(nlp: Nlp) -> Indices:
+    used = np.zeros(len(nlp.variable_limits.lower), bool)
+    for function in (nlp.objective, nlp.constraints):
+        for matrix in (function.linear, *(atoms.arguments for atoms in function.atoms)):
+            used[matrix.indices] = True
+    return np.flatnonzero(~used)
+
+
+def _load(translation: Translation, outcome: SolverExit, skipped: Indices) -> None:
+    translation.load(outcome.x, skipped)
+    duals = translation.model.component("dual")
+    if isinstance(duals, pyo.Suffix):
+        duals.clear()
+        if outcome.multipliers is not None:
+            duals.update(zip(translation.constraints, (-outcome.multipliers).tolist(), strict=True))
+
+
+def _unscaled(attempt: Attempt, factors: Array, cost_factor: float) -> Attempt:
+    history = [
+        each._replace(theta=each.theta / factors, cost=each.cost / cost_factor)
+        for each in attempt.history
+    ]
+    theta, cost = attempt.theta / factors, attempt.cost / cost_factor
+    return replace(attempt, theta=theta, cost=cost, history=history)
+
+
+def _with_errors_that_apply(attempt: Attempt, prototype: Prototype) -> Attempt:
     assessed = with_errors(attempt, prototype)
     if not attempt.converged or _is_stationary(assessed):
         return assessed
@@ -64,16 +102,6 @@ def solve_user_model(model: Any, solver: Solver) -> Attempt:
         "Your changes to the model hold the estimate in place, so its errors are not estimated."
     )
     return replace(attempt, warnings=[warning] if prototype.misfit else [])
-
-
-def _as_edited(parameters: Parameters, model: Any) -> Parameters:
-    theta = list(model.theta.values())
-    return replace(
-        parameters,
-        free=np.array([not each.fixed for each in theta]),
-        lower=np.array([-np.inf if each.lb is None else each.lb for each in theta], float),
-        upper=np.array([np.inf if each.ub is None else each.ub for each in theta], float),
-    )
 
 
 def _is_stationary(attempt: Attempt) -> bool:

@@ -31,4 +31,5 @@ class Attempt:
     linearization: Linearization | None = None
     time_error: Array | None = None  # of the free parameters
     stalled: bool = False  # it stopped short, perhaps at the edge of stability
+    may_mirror: bool = True  # whether the mirror image of the law solves the problem too
     warnings: list[str] = field(default_factory=list)

@@ -26,7 +26,8 @@ def assess(attempt: Attempt, method: str) -> Result:
     warnings += [warning for reading in statement.readings for warning in reading.warnings]
 
     if attempt.converged:
-        theta, jacobian = in_order(system, attempt.theta)
+        as_solved = attempt.theta, np.eye(len(attempt.theta))
+        theta, jacobian = in_order(system, attempt.theta) if attempt.may_mirror else as_solved
         fields = {"estimate": parameters.named(theta), "cost": attempt.cost}
         warnings += _estimate_warnings(system, theta)
         if attempt.linearization:

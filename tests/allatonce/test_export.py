@@ -125,6 +125,40 @@ def test_the_solution_of_another_problem_is_not_believed(tmp_path):
         dsg.read_solution(small("burgers"), sol)
 
 
+def without_duals(sol):
+    lines = sol.read_text().splitlines()
+    counts = lines.index("Options") + 2 + int(lines[lines.index("Options") + 1])
+    duals, lines[counts + 1] = int(lines[counts + 1]), "0"
+    sol.write_text("\n".join([*lines[: counts + 4], *lines[counts + 4 + duals :], ""]))
+    return sol
+
+
+@pytest.mark.parametrize("edit", [Path, without_duals])
+def test_only_a_minimum_is_believed(tmp_path, edit):
+    def bounded(upper):
+        return everywhere(COARSE | {"unknowns.k.bounds": [0, upper], "unknowns.k.prior": 0.2})
+
+    dsg.export(bounded(0.25), tmp_path / "m.nl")
+    sol = edit(pounce(tmp_path / "m.nl"))
+    assert dsg.read_solution(bounded(0.25), sol).estimate["k"] == pytest.approx(0.25, abs=1e-5)
+    result = dsg.read_solution(bounded(1), sol)  # feasible, but the truth is k = 0.3
+    assert result.estimate is None
+    assert "no minimum" in result.message
+
+
+def test_a_solution_that_lacks_a_free_parameter_is_refused(tmp_path):
+    dsg.export(everywhere(COARSE | {"uncertainty.fixed": ["k"]}), tmp_path / "m.nl")
+    with pytest.raises(dsg.InputError, match="in which k may vary"):
+        dsg.read_solution(everywhere(COARSE), pounce(tmp_path / "m.nl"))
+
+
+def test_a_point_held_by_a_constraint_of_the_file_alone_is_no_minimum(tmp_path):
+    model = dsg.build_model(everywhere(COARSE))
+    model.floor = pyo.Constraint(expr=model.theta["k"] >= 0.4)
+    dsg.export(model, tmp_path / "m.nl")
+    assert "no minimum" in dsg.read_solution(everywhere(COARSE), pounce(tmp_path / "m.nl")).message
+
+
 def test_the_gams_equations_hold_at_the_gams_starting_values(tmp_path):
     """No GAMS compiler is used: the statements are read here."""
     coarse = {"discretization.cells": 3, "discretization.time_elements": 2}

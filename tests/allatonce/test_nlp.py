@@ -1,4 +1,4 @@
-"""The NLP that IPOPT gets is the Pyomo model, whatever a user does to that."""
+"""The NLP that IPOPT gets is the Pyomo model."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -84,76 +84,3 @@ def test_it_is_a_pyomo_dae_model():
     assert isinstance(model.t, ContinuousSet)
     assert isinstance(model.bundle[0].dudt, DerivativeVar)
     assert model.t.get_discretization_info()["scheme"] == "LAGRANGE-RADAU"
-
-
-@pytest.fixture
-def model():
-    return dsg.build_model(small("burgers"))
-
-
-@pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
-def test_an_added_constraint_holds_and_its_dual_is_the_costs_slope(model, solver):
-    model.limit = pyo.Param(initialize=1.5, mutable=True)
-    model.width = pyo.Constraint(expr=model.theta["right"] - model.theta["left"] <= model.limit)
-    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    result = dsg.solve_model(model, solver=solver)
-    assert result.estimate == pytest.approx({"left": -0.75, "right": 0.75}, abs=1e-6)
-    dual, model.limit = model.dual[model.width], 1.5001
-    assert dual == pytest.approx((dsg.solve_model(model).cost - result.cost) / 1e-4, rel=1e-3)
-
-
-def test_fixing_and_bounding_on_a_clone(model):
-    clone = model.clone()
-    clone.theta["left"].fix(-0.9)
-    clone.theta["right"].setub(0.85)
-    assert dsg.solve_model(clone).estimate == pytest.approx({"left": -0.9, "right": 0.85}, abs=1e-6)
-    assert model.theta["left"].value == -0.8
-
-
-def test_a_fixed_derivative_and_a_fixed_state_are_honoured(model):
-    rate, state = model.bundle[0].dudt[1, 0, 2, 0], model.bundle[5].u[1, 0, 2, 0]
-    wanted = [rate.value * 1.02, state.value + 0.02]
-    rate.fix(wanted[0])
-    state.fix(wanted[1])
-    assert dsg.solve_model(model).converged
-    assert [rate.value, state.value] == wanted
-    assert max(abs(residual(each)) for each in model.component_data_objects(pyo.Constraint)) < 1e-7
-
-
-def test_another_objective_with_new_variables_and_functions(model):
-    left, right = model.theta.values()
-    model.cost.deactivate()
-    model.extra = pyo.Var(initialize=0.5)
-    model.tie = pyo.Constraint(expr=pyo.atan(model.extra) == pyo.Expr_if(left <= 0, -left, 9) / 2)
-    model.gain = pyo.Objective(
-        expr=-((left + 0.6) ** 2) - pyo.cosh(right - 0.7), sense=pyo.maximize
-    )
-    result = dsg.solve_model(model)
-    assert result.estimate == pytest.approx({"left": -0.6, "right": 0.7}, abs=1e-7)
-    assert (result.cost, model.extra.value) == pytest.approx((-1, np.tan(0.3)))
-
-
-@pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
-def test_an_infeasible_model_gives_no_estimate_and_is_left_alone(solver):
-    model = dsg.build_model(small("burgers", {"discretization.cells": 3}))
-    model.impossible = pyo.Constraint(expr=model.theta["left"] ** 2 <= -1)
-    result = dsg.solve_model(model, solver=solver)
-    assert (result.converged, result.estimate) == (False, None)
-    assert "infeasible" in result.message
-    assert model.theta["left"].value == -0.8
-
-
-def test_error_bars_are_withheld_where_an_added_constraint_is_active():
-    model = dsg.build_model(measured_sine({"discretization.cells": 6}, noise=0.01))
-    model.width = pyo.Constraint(expr=model.theta["right"] - model.theta["left"] <= 0.8)
-    result = dsg.solve_model(model)
-    assert result.standard_error is None
-    assert "Your changes" in result.warnings[0]
-
-
-def test_what_ipopt_cannot_solve_is_refused(model):
-    with pytest.raises(dsg.InputError, match="build_model"):
-        dsg.solve_model(pyo.ConcreteModel())
-    model.choice = pyo.Var(domain=pyo.Binary)
-    with pytest.raises(dsg.InputError, match="choice is not continuous"):
-        dsg.solve_model(model)

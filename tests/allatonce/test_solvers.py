@@ -59,6 +59,39 @@ def test_stopping_short_is_no_estimate(solver, options, message):
     assert message in result.message
 
 
+@pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
+def test_a_whole_number_may_have_an_exponent(solver):
+    assert dsg.identify(TINY, solver=solver, options={"max_iter": 1e3}).converged
+
+
+@pytest.mark.parametrize("options", [{"max_iter": 1.5}, {"no_such": 1}, {"option_file_name": "no"}])
+def test_an_option_that_an_executable_refuses_is_not_blamed_on_its_installation(options):
+    with pytest.raises(dsg.InputError, match=f"refused an option.*{next(iter(options))}") as error:
+        dsg.identify(TINY, solver="pounce", options=options)
+    assert "nstall" not in str(error.value)
+
+
+@posix
+def test_relative_paths_in_options_start_in_the_users_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("brief.opt", "ipopt.opt"):
+        (tmp_path / name).write_text("max_wall_time 1e-9\n")
+    result = dsg.identify(TINY, solver="pounce", options={"option_file_name": "brief.opt"})
+    assert "time limit" in result.message
+
+    write = 'for word; do case $word in output_file=*) echo log > "${word#*=}";; esac; done'
+    ipopt = script(tmp_path / "bin/ipopt", f'{write}; exec {find_solver("pounce").executable} "$@"')
+    assert dsg.identify(TINY, solver=ipopt, options={"output_file": "log.txt"}).converged
+    assert (tmp_path / "log.txt").exists()
+
+
+@posix
+def test_a_success_without_a_point_is_not_believed(tmp_path):
+    answer = "Solved\\n\\nOptions\\n3\\n1\\n1\\n0\\n9\\n0\\n9\\n0\\nobjno 0 0\\n"
+    lazy = script(tmp_path / "lazy", f'printf "{answer}" > "${{1%.nl}}.sol"')
+    assert "no minimum" in dsg.identify(TINY, solver=lazy).message
+
+
 def test_a_users_profile(tmp_path):
     (tmp_path / "brief.toml").write_text("[options]\nmax_iter = 1\n")
     assert (

@@ -19,6 +19,14 @@ from .profiles import Solver
 
 _log = logging.getLogger(__name__)
 _ITERATION_ROW = re.compile(r"^ *(\d+)r? +(-?\d\.\d+e[+-]\d+) ", re.MULTILINE)
+_FILE_OPTION = re.compile(r"file|path|dir$|lib$")
+_READERS_OF_IPOPT_OPT = ("ipopt", "pounce")
+_COMPLAINT = re.compile(
+    r"^.*(OPTION_INVALID|failed to \w+ option"
+    r"|(unknown|invalid|bad|not a valid) (keyword|option|value|setting)).*(\n.*)?",
+    re.IGNORECASE | re.MULTILINE,
+)
+_LINEAR_SOLVER = re.compile(r"running with linear solver (\w+)")
 
 
 def solve_executable(
@@ -34,6 +42,8 @@ def solve_executable(
         if not nl.with_suffix(".sol").exists() or code < 0:
             return _without_answer(solver, code, log, x)
         answer = read_sol(nl.with_suffix(".sol"))
+    if answer.stop is Stop.FAILED and not _ITERATION_ROW.search(log):
+        _refuse_bad_options(solver, f"{log}\n{answer.status}")
 
     if len(answer.values) == len(columns.positions):
         columns.fill(x, answer.values / columns.factors)
@@ -49,15 +59,21 @@ def solve_executable(
         multipliers,
         iterations=int(iterations[-1][0]) if iterations else 0,
         log=log,
+        linear_solver=named[1].lower() if (named := _LINEAR_SOLVER.search(log)) else None,
     )
 
 
 def _run(solver: Solver, nl: Path) -> tuple[int, str]:
-    words = [f"{key}={value}" for key, value in solver.options.items()]
+    options, names_a_file = dict(solver.options), any(map(_FILE_OPTION.search, solver.options))
+    reads_it = Path(str(solver.executable)).stem in _READERS_OF_IPOPT_OPT
+    if names_a_file and reads_it and Path("ipopt.opt").exists():
+        nl.with_suffix(".opt").touch()  # a stray options file must not change a result
+        options.setdefault("option_file_name", str(nl.with_suffix(".opt")))
+    words = [f"{key}={value}" for key, value in options.items()]
     try:
         process = subprocess.Popen(
             [str(solver.executable), str(nl), "-AMPL", *words],
-            cwd=nl.parent,
+            cwd=None if names_a_file else nl.parent,  # where the user's relative paths start
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -90,8 +106,15 @@ def _without_answer(solver: Solver, code: int, log: str, x: Array) -> SolverExit
         return SolverExit(Stop.KILLED, f"signal {number}", x, log=log)
     if code < 0:
         return SolverExit(Stop.CRASHED, f"signal {number}", x, log=log)
+    _refuse_bad_options(solver, log)
     last_words = " ".join(" ".join(log.splitlines()[-3:]).split())[:300]
     raise InputError(
         f"{solver.executable} ended with status {code} and no solution: {last_words!r}. "
         f"If its options are right, it is broken. {solver.remedy}"
     )
+
+
+def _refuse_bad_options(solver: Solver, log: str) -> None:
+    if complaint := _COMPLAINT.search(log):
+        said = " ".join(complaint[0].split())[:400]
+        raise InputError(f"{solver.name} refused an option: {said!r}. Correct or remove it.")

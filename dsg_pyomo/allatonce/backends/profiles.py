@@ -86,7 +86,7 @@ def _checked(options: Options) -> Options:
     """Options become words on a command line, so each must be exactly one."""
     result = {}
     for key, value in options.items():
-        result[key] = ("yes" if value else "no") if isinstance(value, bool) else value
+        result[key] = _plain(value)
         plain = isinstance(value, str | int | float) and re.fullmatch(r"[^\s\0\"']*", str(value))
         if not re.fullmatch(r"[A-Za-z][\w.:]*", key) or not plain:
             raise InputError(
@@ -94,3 +94,14 @@ def _checked(options: Options) -> Options:
                 "Give a name and one number or word, as in max_iter=50."
             )
     return result
+
+
+def _plain(value: str | float) -> str | float:
+    """A whole number as an integer: an option for reals takes that too, but not the other way."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        int(value)
+        if isinstance(value, float) and abs(value) < 2**31 and value.is_integer()
+        else value
+    )

@@ -13,7 +13,7 @@ from ..model.clock import GridClock
 from ..model.formulation import Formulation, bundle_numbers
 from ..model.scaling import add_scaling, cost_factor
 from ..model.timeline import Timeline
-from ..translation.nlp import IN_ORDER
+from ..translation.inspection import IN_ORDER
 from .forecast import Forecast
 from .pattern import collector_paused
 from .prototype import Collocation

@@ -16,7 +16,8 @@ from ..collocation.full_model import initialized_model
 from ..collocation.pattern import collector_paused
 from ..collocation.prototype import Collocation
 from ..collocation.time_elements import choose_prototype
-from ..translation.nlp import IN_ORDER, Nlp, Translation
+from ..translation.inspection import IN_ORDER
+from ..translation.nlp import Nlp, Translation
 from .arrangement import Arrangement
 from .names import constraint_names, variable_names, write_names
 from .nl_writer import write_nl

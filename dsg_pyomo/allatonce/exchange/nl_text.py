@@ -3,13 +3,14 @@
 Texts are arrays of Python strings. Few of a model's numbers differ, so each is formatted once.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Indices
-from ..translation.elementwise import ARGUMENT, Shape
+from ..translation.elementwise import AGAIN, ARGUMENT, Shape
 from ..translation.separable import Atoms, Matrix
 
 Texts = Any  # an array of str objects
@@ -56,18 +57,20 @@ def expressions(atoms: Atoms, chosen: slice, variables: Texts) -> Texts:
     arity = atoms.function.arity
     slots = slice(chosen.start * arity, chosen.stop * arity)
     arguments = sums(atoms.arguments[slots], atoms.offsets[slots], variables).reshape(-1, arity)
-    form = _form(atoms.function.shape)
-    return np.array([form % each for each in map(tuple, arguments.tolist())], object)
+    form = _form(atoms.function.shape, itertools.count())
+    return np.array(list(itertools.starmap(form.format, arguments.tolist())), object)
 
 
-def _form(shape: Shape) -> str:
+def _form(shape: Shape, places: Iterator[int]) -> str:
     if shape == ARGUMENT:
-        return "%s"
+        return f"{{{next(places)}}}"
     if not isinstance(shape, tuple):
         return f"n{shape!r}\n"
     operation, *operands = shape
+    if operation == AGAIN:
+        return f"{{{operands[0]}}}"
     head = _sum_of(len(operands)) if operation == "sum" else f"o{_CODES[operation]}\n"
-    return head + "".join(map(_form, operands))
+    return head + "".join(_form(operand, places) for operand in operands)
 
 
 def _sum_of(count: int) -> str:

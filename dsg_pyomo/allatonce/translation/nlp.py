@@ -1,23 +1,27 @@
 """The NLP that IPOPT solves, derived mechanically from a Pyomo model."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.suffix import SuffixFinder
 
 from ...arrays import Array, Indices
-from ...errors import InputError
 from .entries import Copies, Rows
+from .inspection import (
+    IN_ORDER,
+    all_variables,
+    defined_derivative,
+    only_objective,
+    require_only_equations,
+    scaling_of,
+)
 from .layout import NOTHING, Axis, Repeated
 from .reader import Reader
 from .repetition import Template
 from .separable import Separable
-
-IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # else sparse components go by age, and not by time
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,32 +97,19 @@ class Translation:
     def __init__(
         self, model: Any, repeated: Repeated = NOTHING, keep_derivatives: bool = False
     ) -> None:
+        require_only_equations(model)
         self.model, self.repeated = model, repeated
         self.definitions: dict[int, Any] = {}
         self.eliminated: list[Any] = []
         constraints = []
         for constraint in model.component_data_objects(pyo.Constraint, active=True, sort=IN_ORDER):
-            if keep_derivatives or (defined := _defined_derivative(constraint)) is None:
+            if keep_derivatives or (defined := defined_derivative(constraint)) is None:
                 constraints.append(constraint)
             else:
                 self.definitions[id(defined)] = constraint.expr.args[1]
                 self.eliminated.append(defined)
-        variables = [
-            v
-            for v in model.component_data_objects(pyo.Var, sort=IN_ORDER)
-            if id(v) not in self.definitions
-        ]
-        for variable in variables:
-            if not variable.fixed and not variable.is_continuous():
-                raise InputError(
-                    f"{variable.name} is not continuous, so IPOPT cannot solve for it. Fix it."
-                )
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1:
-            raise InputError(
-                f"the model has {len(objectives)} active objectives. Leave exactly one."
-            )
-        self.objective = objectives[0]
+        variables = [each for each in all_variables(model) if id(each) not in self.definitions]
+        self.objective = only_objective(model)
         self.variables, self.columns = repeated.arranged(variables)
         self.constraints, self.rows = repeated.arranged(constraints)
         self.column_of = {id(variable): k for k, variable in enumerate(self.variables)}
@@ -126,7 +117,7 @@ class Translation:
 
         bounded = list(map(self._bounded, self.constraints))
         bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
-        scaling = self._scaling()
+        scaling = scaling_of(model)
         self._constraints = self._template(
             self.constraints, [each[1] for each in bounded], self.rows
         )
@@ -183,9 +174,10 @@ class Translation:
     def values(self) -> Array:
         return np.array([variable.value or 0.0 for variable in self.variables], float)
 
-    def load(self, x: Array) -> None:
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+    def load(self, x: Array, skipped: Iterable[int] = ()) -> None:
+        values = x.tolist()
+        for column in set(range(len(values))).difference(skipped):
+            self.variables[column].set_value(values[column], skip_validation=True)
         for variable in self.eliminated:
             variable.set_value(pyo.value(self.definitions[id(variable)]), skip_validation=True)
 
@@ -198,12 +190,6 @@ class Translation:
                 if not pyo.is_constant(side):
                     return None if lower is None else 0, body - side, None if upper is None else 0
         return constraint.to_bounded_expression(evaluate_bounds=True)
-
-    def _scaling(self) -> Callable[[Any], float]:
-        suffixes = self.model.component_objects(pyo.Suffix)
-        if not any(suffix.local_name == "scaling_factor" and len(suffix) for suffix in suffixes):
-            return lambda _: 1.0
-        return SuffixFinder("scaling_factor", default=1.0, context=self.model).find
 
     def _template(self, owners: list[Any], expressions: list[Any], axis: Axis) -> Template:
         reader = Reader(self.column_of, self.definitions, symbolic=self.repeated is not NOTHING)
@@ -219,12 +205,3 @@ def _limits(bounds: list[Any], scaling: list[float]) -> Limits:
         np.where(np.isnan(upper), np.inf, upper),
         np.array(scaling, float),
     )
-
-
-def _defined_derivative(constraint: Any) -> Any:
-    """The variable that this equation of pyomo.dae's defines, if nothing else restricts it."""
-    if not constraint.parent_component().local_name.endswith("_disc_eq") or not constraint.equality:
-        return None
-    variable = constraint.expr.args[0]
-    plain = getattr(variable, "is_variable_type", bool)() and not variable.fixed
-    return variable if plain and variable.bounds == (None, None) else None

@@ -9,6 +9,7 @@ import numpy as np
 from .elementwise import Compiled, Shape, compiled
 from .entries import Copies, Entries, Expansion, Factors, Rows
 from .layout import Axis, Repeated
+from .nesting import compacted
 from .reader import ONE, Reader, Sum
 from .separable import Atoms, Separable
 
@@ -28,15 +29,16 @@ class Template:
         self._entries = self._factors.flattened(sums)
         of_atoms = self._entries[self._entries.term < ONE]
         by_shape: dict[Shape, list[int]] = defaultdict(list)
-        for term in np.unique(of_atoms.term)[::-1].tolist():
-            by_shape[reader.atoms[-2 - term].shape].append(-2 - term)
+        used = {k: compacted(reader.atoms[k]) for k in np.unique(-2 - of_atoms.term).tolist()}
+        for k, atom in used.items():
+            by_shape[atom.shape].append(k)
 
         self._groups = []
         for shape, members in by_shape.items():
             places = np.full(len(reader.atoms), -1)
             places[members] = np.arange(len(members))
             weights = replace(of_atoms, term=places[-2 - of_atoms.term])
-            arguments = [each for member in members for each in reader.atoms[member].arguments]
+            arguments = [each for member in members for each in used[member].arguments]
             self._groups.append(
                 self._group(shape, self._factors.flattened(arguments), weights[weights.term >= 0])
             )
