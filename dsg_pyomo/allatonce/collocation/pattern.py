@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -48,11 +47,6 @@ class Pattern:
         self.bundle = self.model.bundle[0]
         self.repeated = Repeated(self.bundle, self.model.t, self._clock.moments)
         self.translation = Translation(self.model, self.repeated)
-
-    def component(self, name: str) -> Any:
-        """The bundle's, or else the model's, or else None."""
-        own = self.bundle.component(name)
-        return self.model.component(name) if own is None else own
 
     def copies(self, timeline: Timeline, numbers: Mapping[str, Array]) -> Copies:
         """For the bundles whose Params are `numbers`."""
