@@ -1,14 +1,17 @@
 """Solves with the Jacobian of the paired equations in their partners, bundles on threads."""
 
+import threading
+
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...threads import for_each, groups
 from ..translation.separable import Matrix
 from .bands import Bands, Factors
 from .triangular import Triangular, places_of
 
 _WORTH_A_THREAD = 20_000  # variables
+_GATHERED_AT_ONCE = 200_000  # entries
 
 
 class Inverse:
@@ -24,12 +27,20 @@ class Inverse:
         self._entries = np.full(len(places), np.nan)
         self._factors = Factors(self.bands, self._entries)
 
-    def factorize(self, entries: Array) -> None:
-        self._entries[:] = entries
-        for_each(self._factors.compute, [*self._groups, self._outputs])
+    def update(self, values: Array, sources: Indices) -> bool:
+        """Factorize the matrix whose entries are `values[sources]`, and tell if it is a new one."""
+        changed = threading.Event()
 
-    def has_factorized(self, entries: Array) -> bool:
-        return np.array_equal(entries, self._entries)
+        def gather(part: slice) -> None:
+            entries = values[sources[part]]
+            if not np.array_equal(entries, self._entries[part]):
+                self._entries[part] = entries
+                changed.set()
+
+        for_each(gather, groups(len(sources), _GATHERED_AT_ONCE) if len(sources) else [])
+        if changed.is_set():
+            for_each(self._factors.compute, [*self._groups, self._outputs])
+        return changed.is_set()
 
     def solve(self, right: Array) -> None:
         """In place, for each of the vectors `right[direction]`."""

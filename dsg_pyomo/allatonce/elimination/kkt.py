@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Indices
+from ...arrays import Array, Indices, Mask
 from ..translation.separable import Matrix
 from .inverse import Inverse
 from .triangular import Triangular, partners_of, places_of
@@ -45,11 +45,14 @@ class Kkt:
         self, size: int, rows: Any, columns: Any, variables: int, theta: Indices, slacks: int
     ) -> None:
         low, high = np.minimum(rows, columns), np.maximum(rows, columns)
+        del rows, columns
         self._size, self._variables = size, variables
-        self._in_diagonal = np.flatnonzero(low == high)
+        self._in_diagonal = np.flatnonzero(low == high).astype(np.int32)
         self._diagonal_rows = low[self._in_diagonal]
         shape = size - variables, variables
         sources = _sources((low < variables) & (high >= variables), high - variables, low, shape)
+        curvature = _sources((high < variables) & (low != high), high, low, (variables, variables))
+        del low, high
 
         given = np.append(theta, np.arange(variables - slacks, variables))
         partners = partners_of(sources, given, np.arange(shape[0]) < shape[0] - slacks)
@@ -66,12 +69,11 @@ class Kkt:
 
         # From here on, the states come first, in their order.
         self._order = np.append(self._states, self._border)
-        places = places_of(self._order, variables)
         self._in_drive = equations[:, self._border].tocoo()
         self._driving, self._drive_rows = np.unique(self._in_drive.col, return_inverse=True)
+        self._tangents = np.zeros((len(self._driving), len(self._states)))
         self._in_border = sources[self._border_rows][:, self._order]
-        chosen = (high < variables) & (low != high)
-        self._in_hessian = _sources(chosen, high, low, (variables, variables), places)
+        self._in_hessian = curvature[self._order][:, self._order]
 
     def factorize(self, values: Array) -> int | None:
         """The number of negative eigenvalues, or None if the matrix is singular."""
@@ -79,10 +81,8 @@ class Kkt:
         self._diagonal, self._damping = diagonal[self._order], diagonal[self._variables :]
         self._triangle = _filled(self._in_hessian, values)
         self._constraints = _filled(self._in_border, values)
-        entries = values[self._in_equations]
-        if not self._inverse.has_factorized(entries):  # as when IPOPT only raises the diagonal
-            self._inverse.factorize(entries)
-            self._tangents = np.zeros((len(self._driving), len(self._states)))
+        if self._inverse.update(values, self._in_equations):  # not if IPOPT only regularizes
+            self._tangents[:] = 0
             self._tangents[self._drive_rows, self._in_drive.row] = -values[self._in_drive.data]
             self._inverse.solve(self._tangents)
 
@@ -161,15 +161,10 @@ class Kkt:
         return self._triangle @ x + self._triangle.T @ x + (self._diagonal * x.T).T
 
 
-def _sources(
-    chosen: Any, rows: Any, columns: Any, shape: tuple[int, int], places: Any = None
-) -> Matrix:
+def _sources(chosen: Mask, rows: Any, columns: Any, shape: tuple[int, int]) -> Matrix:
     """A matrix whose entries tell where their values are."""
-    sources = np.flatnonzero(chosen).astype(np.int32)
-    where = rows[chosen], columns[chosen]
-    if places is not None:
-        where = places[where[0]], places[where[1]]
-    matrix = sparse.csr_array((sources, where), shape)
+    sources = np.arange(len(chosen), dtype=np.int32)[chosen]
+    matrix = sparse.csr_array((sources, (rows[chosen], columns[chosen])), shape)
     if matrix.nnz != len(sources):
         raise EliminationError("an entry off the diagonal is repeated")
     return matrix

@@ -98,7 +98,7 @@ class Marching:
             -nlp.cost_gradient(x)[order.columns],
         )
         inverse = Inverse(order, jacobian)
-        inverse.factorize(jacobian.data)
+        inverse.update(jacobian.data, np.arange(jacobian.nnz))
         inverse.solve_transposed(right)
         multipliers = np.zeros(len(nlp.constraints.constant))
         multipliers[order.rows] = right
