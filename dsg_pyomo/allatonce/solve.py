@@ -8,30 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..discretization.attempt import Attempt
 from ..errors import SolveError
 from .backends.embedded import solve_embedded
 from .backends.profiles import Solver, find_solver
+from .collocation.forecast import Forecast
 from .collocation.gauss_newton import approach, gauss_newton_step
 from .collocation.prototype import Collocation, Prototype
 from .collocation.time_elements import prototype_with, time_error
 from .confirmation import confirmed
 from .stops import SolverExit, Stop
+from .translation.nlp import Nlp
 
 _log = logging.getLogger(__name__)
 
 _WORTH_A_COARSE_SOLVE = 20_000  # variables
-_WORTH_A_COLLECTION = 200_000
+_WORTH_MAKING_ROOM = 300_000
 _NEAR = 0.03  # a relative step that a coarse solve would hardly shorten
 _QAMD, _METIS = 6, 5
 
 
 def solve(prototype: Prototype, solver: Solver, start: Array) -> tuple[Attempt, SolverExit]:
+    _make_room(prototype)
     start, coarse_iterations = _closer(prototype, solver, start)
+    _make_room(prototype)
     collocation, size = prototype.whole, _size(prototype)
-    if size > _WORTH_A_COLLECTION:
-        gc.collect()  # the coarse copies, which refer to themselves
     _log.info("Solving for %d variables on %d time elements", size, prototype.timeline.elements)
     outcome = run(collocation, solver, start)
     details = describe(solver, outcome) | {
@@ -48,7 +50,7 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
     if fixed:
         nlp = nlp.fixing(theta, start)
     if solver.executable is None:
-        return solve_embedded(nlp, x, ordering(collocation.prototype) | dict(solver.options), theta)
+        return run_embedded(collocation.prototype, nlp, x, solver, theta)
 
     from .backends.executable import solve_executable
     from .exchange.arrangement import Arrangement
@@ -59,7 +61,16 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
     return confirmed(nlp, outcome, theta)
 
 
-def ordering(prototype: Prototype) -> dict[str, Any]:
+def run_embedded(
+    prototype: Prototype, nlp: Nlp, x: Array, solver: Solver, theta: Indices
+) -> SolverExit:
+    """`nlp` is the prototype's, perhaps with a user's changes."""
+    forecast = Forecast.of(prototype.system, prototype.timeline.elements)
+    options = _ordering(prototype) | dict(solver.options)
+    return solve_embedded(nlp, x, options, theta, forecast.require_room_for_mumps)
+
+
+def _ordering(prototype: Prototype) -> dict[str, Any]:
     """Minimum degree is quickest for thin, separate space-time grids; else nested dissection."""
     thin = prototype.timeline.elements <= 4 and prototype.misfit is None
     return {"mumps_pivot_order": _QAMD if thin else _METIS}
@@ -124,6 +135,13 @@ def _closer(prototype: Prototype, solver: Solver, start: Array) -> tuple[Array, 
     if coarse and first:
         return first.x[coarse.theta_columns], first.iterations
     return approach(prototype.sample, start), None
+
+
+def _make_room(prototype: Prototype) -> None:
+    """Drop the models on other time grids. They refer to themselves, so they would linger."""
+    if _size(prototype) > _WORTH_MAKING_ROOM:
+        vars(prototype).pop("refined", None)
+        gc.collect()
 
 
 def _size(prototype: Prototype) -> int:

@@ -24,10 +24,7 @@ class Stop(Enum):
         "ran out of memory. Use fewer cells or time elements, or --method reduced. "
         "With MUMPS, a lower option mumps_mem_percent reserves less."
     )
-    NEEDS_MUMPS = (
-        "could not go on by elimination, and MUMPS cannot solve so large a problem on this "
-        "machine. Start closer, use fewer cells or time elements, or use --method reduced."
-    )
+    NEEDS_MUMPS = "could not go on by elimination, and the problem is too large for MUMPS."
     KILLED = (
         "was killed before it finished. The system does that when memory runs out: "
         "use fewer cells or time elements, or --method reduced."

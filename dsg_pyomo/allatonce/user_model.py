@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 from ..arrays import Array, Indices
 from ..discretization.attempt import Attempt
 from ..errors import InputError
-from .backends.embedded import solve_embedded
 from .backends.executable import solve_executable
 from .backends.profiles import Solver
 from .collocation.full_model import origin_of
@@ -19,7 +18,7 @@ from .collocation.prototype import Prototype
 from .confirmation import confirmed
 from .edits import Theta, applied_factor
 from .exchange.pyomo_writers import write_scaled_nl
-from .solve import attempt_of, describe, ordering, with_errors
+from .solve import attempt_of, describe, run_embedded, with_errors
 from .stops import SolverExit, Stop
 from .translation.nesting import with_deep_stack
 from .translation.nlp import Nlp, Translation
@@ -39,7 +38,7 @@ def solve_user_model(model: Any, solver: Solver) -> Attempt:
     columns, unused = translation.columns_of(theta.variables, 1)[0], _unused_columns(nlp)
     nlp = nlp.fixing(unused, start[unused])
     if solver.executable is None:
-        outcome = solve_embedded(nlp, start, ordering(prototype) | dict(solver.options), columns)
+        outcome = run_embedded(prototype, nlp, start, solver, columns)
     else:
         write = partial(write_scaled_nl, translation)
         outcome = solve_executable(write, start, len(translation.constraints), solver)

@@ -1,5 +1,7 @@
 """The elimination against dense linear algebra, and against MUMPS."""
 
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -7,6 +9,7 @@ from scipy import sparse
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.backends import hook
+from dsg_pyomo.allatonce.collocation import forecast
 from dsg_pyomo.allatonce.elimination import inverse, kkt
 from dsg_pyomo.allatonce.elimination.bands import Bands, Factors
 from dsg_pyomo.allatonce.elimination.kkt import EliminationError, Kkt
@@ -166,7 +169,14 @@ def bound_every_state(model):
     model.path = pyo.Constraint(range(len(states)), rule=lambda _, k: states[k] ** 2 <= 4)
 
 
-@pytest.mark.parametrize("edit", [fix_one, fix_all, repeat_an_equation, bound_every_state])
+def prescribe_a_state(model):
+    state = model.bundle[1].u[2, 0, 3, 0]
+    model.prescribed = pyo.Constraint(expr=state == state.value + 0.01)
+
+
+@pytest.mark.parametrize(
+    "edit", [fix_one, fix_all, repeat_an_equation, bound_every_state, prescribe_a_state]
+)
 def test_edited_models_stay_with_elimination(edit, monkeypatch):
     monkeypatch.setattr(hook, "_FEW_INEQUALITIES", 10)
     assert both(edited(edit))[0].solver["linear_solver"] == "elimination"
@@ -195,6 +205,24 @@ def test_mumps_takes_over(monkeypatch, module, name, value):
     result = dsg.identify(problem)
     assert result.solver["linear_solver"] == "mumps"
     assert result.estimate == pytest.approx(expected, abs=1e-8)
+
+
+def test_mumps_does_not_start_where_it_would_not_fit(monkeypatch):
+    monkeypatch.setattr(forecast, "_MUMPS_BYTES_PER_FRONT", 1e15)
+    problem = small("burgers", COARSE)
+    assert dsg.identify(problem).converged
+    with pytest.raises(dsg.InputError, match=r"MUMPS on .* would need"):
+        dsg.identify(problem, options=MUMPS)
+    monkeypatch.setattr(hook, "set_functions", lambda: None)
+    result = dsg.identify(problem)
+    assert (result.estimate, "too large for MUMPS" in result.message) == (None, True)
+
+
+def test_the_history_counts_the_trials_that_ipopt_prints():
+    result = dsg.identify(everywhere(COARSE))
+    printed = re.findall(r"^ +\d+ +\S+e.* (\d+)$", result.solver["log"], re.MULTILINE)
+    assert len(printed) == result.iterations + 1 > 2
+    assert [each.trials for each in result.history] == list(map(int, printed))
 
 
 def test_the_hook_does_not_hide_a_real_ma27():

@@ -40,22 +40,31 @@ _STOPS = {
 
 
 def solve_embedded(
-    nlp: Nlp, start: Array, options: Mapping[str, Any], theta: Indices, mumps_fits: bool = True
+    nlp: Nlp,
+    start: Array,
+    options: Mapping[str, Any],
+    theta: Indices,
+    require_room_for_mumps: Callable[[], None] = lambda: None,
 ) -> SolverExit:
     """With the columns `theta` given, the equations determine the rest; the history follows them.
 
     Unless the options name a linear solver, it is elimination. Where that cannot go on, IPOPT
-    starts again with MUMPS, if `mumps_fits` into this machine.
+    starts again with MUMPS.
     """
     with _one_at_a_time:
-        if options.get("linear_solver", ELIMINATION) != ELIMINATION:
+        if (named := str(options.get("linear_solver", ELIMINATION)).lower()) != ELIMINATION:
+            if named == "mumps":
+                require_room_for_mumps()
             return _run(nlp, start, options, theta, lambda: False)
         try:
             return _eliminating(nlp, start, options, theta)
         except EliminationError as error:
             reason = str(error)
-        if not mumps_fits:
-            return SolverExit(Stop.NEEDS_MUMPS, reason, start, linear_solver=ELIMINATION)
+        try:
+            require_room_for_mumps()
+        except InputError as error:
+            status = f"{reason}; {error}"
+            return SolverExit(Stop.NEEDS_MUMPS, status, start, linear_solver=ELIMINATION)
         _log.info("Starting again with MUMPS: %s", reason)
         outcome = _run(nlp, start, {**options, "linear_solver": "mumps"}, theta, lambda: False)
         return replace(outcome, log=f"MUMPS took over from elimination: {reason}.\n{outcome.log}")

@@ -7,13 +7,17 @@ from ...discretization.capacity import require_capacity
 from ...discretization.misfit import measurement_misfit
 from ...discretization.system import System
 
-# Fitted to runs of the bundled models with the embedded IPOPT; good to a factor of about two.
-_BYTES_AT_REST = 2.5e8
-_BYTES_PER_VARIABLE = 2000
-_BYTES_PER_VARIABLE_AND_FRONT = 100
+# Fitted to runs on two cores. They hold for blocks of 9: one line, 3 modes and 3 points in time.
+_BYTES_AT_REST, _SECONDS_AT_REST = 2.5e8, 2.5
+_BYTES_PER_PATTERN_ROW, _SECONDS_PER_PATTERN_ROW = 25_000, 4e-4
+_BYTES_PER_VARIABLE, _SECONDS_PER_VARIABLE = 2800, 3.5e-5
+_SECONDS_PER_TIME_ELEMENT = 0.02
+_SAMPLED_SHARE = 0.33  # of the time, where a few bundles find the start and the errors
+_BYTES_PER_EXPORTED_VARIABLE = 2100
 _BYTES_PER_PYOMO_STATE = 7000
-_SECONDS_PER_VARIABLE = 2e-5
-_SECONDS_PER_VARIABLE_AND_FRONT_SQUARED = 5e-8
+
+_MUMPS_BYTES_PER_FRONT = 100
+_MUMPS_SECONDS_PER_FRONT_SQUARED = 5e-8
 _SECONDS_PER_OPERATION = 1e-9
 
 
@@ -22,9 +26,12 @@ class Forecast:
     time_elements: int
     variables: int  # that IPOPT sees: no derivative variables, no fixed parameters
     degrees_of_freedom: int
-    memory_bytes: float  # for the solve with the embedded IPOPT
-    whole_model_bytes: float  # for `build_model` and an export
+    memory_bytes: float  # for the solve with the embedded IPOPT, by elimination
     seconds: float
+    mumps_bytes: float  # for the same with MUMPS
+    mumps_seconds: float
+    export_bytes: float  # for an .nl file
+    whole_model_bytes: float  # for `build_model` and a .gms file
 
     @classmethod
     def of(cls, system: System, time_elements: int) -> "Forecast":
@@ -37,20 +44,38 @@ class Forecast:
         free = int(system.parameters.free.sum())
         variables = len(bundles) * own + shared + free
 
+        # The band of a time element is as wide as the unknowns of one cell.
+        block = bundles.lines * mesh.modes * points
+        rows = pattern_rows(system) + samples * bundles.lines + shared
+        at_rest = _BYTES_AT_REST + rows * _BYTES_PER_PATTERN_ROW
+        density = 0.25 + 0.75 * block / 9
+        memory = at_rest + variables * (_BYTES_PER_VARIABLE * density + 24 * free)
+        work = (0.6 + 0.4 * (block / 9) ** 1.3) * (1 + free / 25)
+        work *= _SAMPLED_SHARE if misfit is None and len(bundles) >= 16 else 1
+        seconds = (
+            _SECONDS_AT_REST
+            + rows * _SECONDS_PER_PATTERN_ROW
+            + time_elements * _SECONDS_PER_TIME_ELEMENT
+            + variables * _SECONDS_PER_VARIABLE * work
+        )
+
         # A bundle is a grid of cells × time elements. Nested dissection of a grid fills in with
         # the logarithm of its shorter side, and measurements join the separators in one front.
-        block, side = bundles.lines * mesh.modes * points, min(time_elements, mesh.cells)
-        fill = _BYTES_PER_VARIABLE + _BYTES_PER_VARIABLE_AND_FRONT * block * (1 + math.log2(side))
-        work = _SECONDS_PER_VARIABLE + _SECONDS_PER_VARIABLE_AND_FRONT_SQUARED * block**2 * side
+        side = min(time_elements, mesh.cells)
         separators = 2 * len(bundles) * block * side
         front = min(shared, separators)
+        fill = variables * _MUMPS_BYTES_PER_FRONT * block * (1 + math.log2(side)) + 32.0 * front**2
+        factoring = variables * _MUMPS_SECONDS_PER_FRONT_SQUARED * block**2 * side
         return cls(
             time_elements,
             variables,
             free,
-            _BYTES_AT_REST + variables * fill + states * _BYTES_PER_PYOMO_STATE + 32.0 * front**2,
+            memory,
+            seconds,
+            memory + fill,
+            seconds + factoring + _SECONDS_PER_OPERATION * front**2 * separators,
+            at_rest + variables * _BYTES_PER_EXPORTED_VARIABLE * density,
             _BYTES_AT_REST + len(bundles) * own * _BYTES_PER_PYOMO_STATE * bundles.nodes,
-            variables * work + _SECONDS_PER_OPERATION * front**2 * separators,
         )
 
     def require_solvable(self) -> None:
@@ -58,7 +83,19 @@ class Forecast:
         remedy = "Use --method reduced, or fewer cells, random elements or time elements."
         require_capacity(what, self.memory_bytes, self.seconds, remedy)
 
+    def require_room_for_mumps(self) -> None:
+        what = f"MUMPS on {self.variables:.3g} variables"
+        remedy = "Use fewer cells, random elements or time elements, or --method reduced."
+        require_capacity(what, self.mumps_bytes, self.mumps_seconds, remedy)
+
     def require_buildable(self) -> None:
         what = f"the whole Pyomo model of {self.variables:.3g} variables"
         remedy = "Use fewer cells, random elements or time elements, or --method reduced."
         require_capacity(what, self.whole_model_bytes, 0, remedy)
+
+
+def pattern_rows(system: System) -> float:
+    """The equations of one bundle on one time element; coupled ones count for their length."""
+    mesh, bundles = system.mesh, system.bundles
+    rows = bundles.lines * mesh.modes * mesh.cells * system.settings.collocation_points
+    return rows * (1 + bundles.coupled * bundles.lines * bundles.nodes / 3)

@@ -4,9 +4,11 @@ With θ known, the constraints are block lower triangular: ξ, the initial state
 in turn, and then the observed quantities. Groups of bundles march on threads.
 """
 
-import threading
-from collections.abc import Iterable
-from itertools import takewhile
+import math
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,18 @@ from .triangular import Triangular, partners_of
 
 _STAGE_SIZE = 16_000  # variables: enough to hide Python's overhead, and few enough for the cache
 _LARGEST_KEPT = 300_000  # variables; stages copy their equations, so larger models make them anew
+
+_deadline = ContextVar("deadline", default=math.inf)
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Marching raises TimeoutError once they are over."""
+    token = _deadline.set(time.monotonic() + seconds)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 class _Solution(NamedTuple):
@@ -71,13 +85,18 @@ class Marching:
         directions = self._theta[varied]
         tangents = np.zeros((len(x), len(directions)))
         tangents[directions, np.arange(len(directions))] = 1
-        over = threading.Event()
+        deadline = _deadline.get()
+
+        def check() -> None:
+            if time.monotonic() > deadline:
+                raise TimeoutError
 
         def march(blocks: slice) -> None:
-            for stage in takewhile(lambda _: not over.is_set(), self._stages(blocks)):
+            for stage in self._stages(blocks):
+                check()
                 if last is None:
                     x[stage.columns] = x[self._guesses[stage.columns]]
-                    stage.solve(x)
+                    stage.solve(x, check)
                 if tangents.size:
                     stage.carry(x, tangents)
 
@@ -85,7 +104,7 @@ class Marching:
             for_each(march, self._groups)
             for_each(march, [self._triangular.outputs])
         finally:  # after a failure or Ctrl-C, the other threads must not march on
-            over.set()
+            deadline = -math.inf
         tangents.flags.writeable = False
         self._last = _Solution(np.array(theta), varied, x.copy(), tangents)
         return x, tangents

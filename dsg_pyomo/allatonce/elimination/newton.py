@@ -1,5 +1,6 @@
 """Newton's method for one stage: blocks of equations that do not need each other."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,15 @@ from ..translation.nlp import Limits
 from ..translation.separable import Matrix, Separable
 from .bands import Bands, Factors
 
-_NEWTON_STEPS = 12
-_HALVINGS = 6
+_NEWTON_STEPS = 30
+_HALVINGS = 8
 _TOLERANCE = 1e-11
 _ROUNDING = 1e-8  # a residual that no step can lower is accepted below this
 _FAST = 0.01  # while residuals fall by this factor, the old factors serve
 
 _CONTINUATION_STEPS = 60
 _FIRST_PULL, _WEAKEST_PULL = 4.0, 0.05  # beside the time derivative, whose entries are about one
-_ON_THE_WAY = 1e-4
+_STEPS_ON_THE_WAY, _TOLERANCE_ON_THE_WAY = 10, 1e-4
 
 
 class Stage:
@@ -43,12 +44,12 @@ class Stage:
         self._bands = Bands(starts, pattern.indptr, places[pattern.indices])
         places[columns] = -1
 
-    def solve(self, x: Array) -> None:
-        """In place, from the guess that `x` holds."""
+    def solve(self, x: Array, check: Callable[[], None]) -> None:
+        """In place, from the guess that `x` holds. `check` may end a long search by raising."""
         guess = x[self.columns]
-        if not self._newton(x, 0, _TOLERANCE):
+        if not self._newton(x):
             x[self.columns] = guess
-            self._continue(x)
+            self._continue(x, check)
 
     def carry(self, x: Array, tangents: Array) -> None:
         """Fill in these rows of `tangents[variable, direction]`, which are zero so far."""
@@ -60,18 +61,19 @@ class Stage:
                 raise SolveError("the collocation equations have no finite derivative.")
             tangents[self.columns] = right.T
 
-    def _continue(self, x: Array) -> None:
+    def _continue(self, x: Array, check: Callable[[], None]) -> None:
         """Pseudo-transient continuation: equations with a pull towards the last point are easier.
 
         The pull is relaxed after each success, until none is left.
         """
         pull = _FIRST_PULL
         for _ in range(_CONTINUATION_STEPS):
+            check()
             last = x[self.columns]
             if pull < _WEAKEST_PULL:
-                if self._newton(x, 0, _TOLERANCE):
+                if self._newton(x):
                     return
-            elif self._newton(x, pull, _ON_THE_WAY):
+            elif self._newton(x, pull):
                 pull /= 2
                 continue
             x[self.columns] = last
@@ -82,9 +84,9 @@ class Stage:
             "Raise discretization.time_elements or viscosity, or use --method reduced."
         )
 
-    def _newton(self, x: Array, pull: float, tolerance: float) -> bool:
+    def _newton(self, x: Array, pull: float = 0) -> bool:
         """Whether it has solved g(x) + pull (x − x at the start) = values."""
-        origin = x[self.columns]
+        origin, tolerance = x[self.columns], _TOLERANCE_ON_THE_WAY if pull else _TOLERANCE
 
         def residual() -> tuple[Array, float]:
             value = self._equations.value(x) - self._values
@@ -94,7 +96,7 @@ class Stage:
 
         value, size = residual()
         factors = None
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(_STEPS_ON_THE_WAY if pull else _NEWTON_STEPS):
             if not 0 < size < np.inf:
                 break
             fresh = factors is None
