@@ -45,9 +45,9 @@ def test_threads_and_stages_made_anew_change_no_digit(monkeypatch):
 
 def test_continuation_reaches_what_newtons_method_cannot(monkeypatch):
     """A shock forms, and crosses several cells within one time element."""
-    mesh = {"cells": 200, "random_elements": 2, "random_degree": 1}
-    problem = dsg.load("burgers", {"equation.end_time": 0.3, "discretization": mesh})
-    collocation, theta = collocation_of(problem, 12)
+    mesh = {"discretization.random_elements": 2, "discretization.random_degree": 1}
+    problem = dsg.load("burgers", {"equation.end_time": 0.3} | mesh)
+    collocation, theta = collocation_of(problem, 12)[0], np.array([-1.0, 1.0])
     with monkeypatch.context() as patch:
         patch.setattr(newton, "_CONTINUATION_STEPS", 0)
         with pytest.raises(SolveError, match="found no solution"):
@@ -55,7 +55,7 @@ def test_continuation_reaches_what_newtons_method_cannot(monkeypatch):
     x, _ = collocation.simulate(theta)
     assert np.abs(collocation.constraints.value(x)[collocation.state_rows[:, 1:]]).max() < 1e-10
     means = x[collocation.state_columns[:, -1, 0, 0]].mean(axis=-1)
-    xi = np.add.outer([-0.4, 0.4], np.array([-0.4, 0.4]) / np.sqrt(3)).ravel()
+    xi = np.add.outer([-0.5, 0.5], np.array([-0.5, 0.5]) / np.sqrt(3)).ravel()
     assert means == pytest.approx(xi / 2, abs=1e-10)  # the mass is conserved
 
 
