@@ -10,17 +10,20 @@ _BINARY = {0: operator.add, 2: operator.mul, 3: operator.truediv, 5: operator.po
 
 
 class NlFile:
-    """What the file says at the `point`, all by the names in its .row and .col files.
+    """What the file says at its start plus `shift(name)`, by the names in its .row and .col files.
 
     A row's `slack` is its bounds less its value, which is the same wherever constants stand.
     """
 
-    def __init__(self, path, point):
+    def __init__(self, path, shift):
         self.columns = path.with_suffix(".col").read_text().splitlines()
         self.rows = path.with_suffix(".row").read_text().splitlines()
-        self._lines = (line.partition("#")[0].split() for line in path.read_text().splitlines())
+        lines = [line.partition("#")[0].split() for line in path.read_text().splitlines()]
+        self._lines = iter(lines[lines.index([f"x{len(self.columns)}"]) + 1 :])
+        self.start = {self.columns[k]: value for k, value in self._pairs(len(self.columns))}
+        self._lines = iter(lines)
         self.header = [next(self._lines) for _ in range(10)]
-        self._values = [point(name) for name in self.columns]
+        self._values = [self.start[name] + shift(name) for name in self.columns]
         self._uses = [{name} for name in self.columns]
         self.value, self.nonlinear, self.pattern = {}, {}, defaultdict(set)
         self.scaling = {}
@@ -51,7 +54,7 @@ class NlFile:
             names = {4: self.columns, 5: self.rows, 6: self.rows[-1:]}[number]
             self.scaling |= {names[k]: value for k, value in self._pairs(words[0])}
         elif letter == "x":
-            self.start = {self.columns[k]: value for k, value in self._pairs(number)}
+            self._pairs(number)
         elif letter == "r":
             self._ranges = {name: self._bounds() for name in self.rows[:-1]}
         elif letter == "b":

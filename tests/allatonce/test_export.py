@@ -44,9 +44,8 @@ def test_the_repeated_file_is_the_nlp_that_pyomo_writes(tmp_path, name, defined)
     problem = EXPORTED[name]()
     dsg.export(problem, tmp_path / "ours.nl", defined_variables=defined)
     dsg.export(dsg.build_model(problem), tmp_path / "pyomo.nl")
-    start = NlFile(tmp_path / "pyomo.nl", lambda _: 0.3).start
     ours, pyomos = (
-        NlFile(tmp_path / file, lambda name: start[name] + random.Random(name).random() / 10)
+        NlFile(tmp_path / file, lambda name: random.Random(name).random() / 10)
         for file in ("ours.nl", "pyomo.nl")
     )
     assert sorted(ours.columns) == sorted(pyomos.columns)
