@@ -12,7 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "Problem": "problem.schema",
-    "ReducedCost": "reduced.cost",
+    "ReducedCost": "estimation.reduced_cost",
     "Result": "estimation.result",
     "Solution": "discretization.solution",
     "SolveError": "errors",
@@ -58,10 +58,10 @@ if TYPE_CHECKING:
     from .errors import InputError, SolveError
     from .estimation.identify import identify
     from .estimation.pyomo_route import build_model, diagnose, export, read_solution, solve_model
+    from .estimation.reduced_cost import ReducedCost
     from .estimation.result import Result
     from .problem.loading import load
     from .problem.schema import Problem
-    from .reduced.cost import ReducedCost
     from .reduced.simulate import simulate
     from .report.store import load_result, save_result
     from .report.study_files import study

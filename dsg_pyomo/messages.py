@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 from .errors import shown, unknown
 
 _MOST_FINDINGS = 5
+_FORMS = ("<text>", "<table>", "<list>", "<flux>")
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
@@ -18,7 +19,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
 
 
 def _describe(finding: ErrorDetails, model: type[BaseModel]) -> str:
-    path = [str(part) for part in finding["loc"] if part not in ("<text>", "<table>")]
+    path = [str(part) for part in finding["loc"] if part not in _FORMS]
     key = ".".join(path)
     if finding["type"] == "extra_forbidden":
         *parents, name = path

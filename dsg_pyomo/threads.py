@@ -6,10 +6,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from .errors import InputError
+
+Group = TypeVar("Group")
 
 
 def thread_count() -> int:
@@ -40,8 +43,8 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "dsg-pyomo")
 
 
-def for_each(work: Callable[[slice], None], groups: Sequence[slice]) -> None:
-    def quietly(group: slice) -> None:
+def for_each(work: Callable[[Group], None], groups: Sequence[Group]) -> None:
+    def quietly(group: Group) -> None:
         with np.errstate(all="ignore"):  # a trial step may overflow; the caller checks the cost
             work(group)
 

@@ -15,7 +15,6 @@ from ..problem.measurements import Measurements
 from ..problem.schema import Problem
 from .collocation.forecast import Forecast
 from .collocation.full_model import initialized_model
-from .collocation.prototype import require_no_limiter
 from .collocation.time_elements import choose_prototype, fewest_elements
 
 _log = logging.getLogger(__name__)
@@ -56,12 +55,14 @@ class Diagnosis:
 
 def diagnose_system(system: System) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    require_no_limiter(system)
     forecast, lower_bound, capacity = _forecast(system)
     coarse = forecast.variables * system.bundles.nodes > _LARGEST_INSPECTED
     checks = [
         capacity,
-        *(Finding("smoothness", "caution", w) for w in system.statement.check_identifiable()),
+        *(
+            Finding("smoothness", "caution", w)
+            for w in system.terms.kink_warnings(set(system.parameters.moved))
+        ),
     ]
     _log.info("Running the diagnostics of IDAES")
     try:
@@ -105,25 +106,28 @@ def _forecast(system: System) -> tuple[Forecast, bool, Finding]:
 def _coarse_copy(system: System) -> Problem:
     """The same equations, bounds and kind of data, on a small mesh."""
     settings, data = system.settings, system.statement.data
-    degree = min(settings.random_degree, 1)
+    resolutions = system.random.resolutions
+    degree = min([each.degree for each in resolutions] + [1]) if len(resolutions) < 3 else 0
     mesh = {
         "cells": min(settings.cells, 4),
         "degree": settings.degree,
-        "random_elements": min(settings.random_elements, 2),
+        "random_elements": min(system.random.elements, 2) if len(resolutions) < 2 else 1,
         "random_degree": degree,
         "random_points": degree + 1 + system.bundles.coupled,
         "viscosity": system.viscosity,
+        "limiter": settings.limiter,
         "time_elements": 2,
         "collocation_points": min(settings.collocation_points, 2),
     }
-    overrides: dict[str, Any] = {"discretization": mesh}
+    start = system.parameters.named(system.parameters.start)
+    overrides: dict[str, Any] = {"discretization": mesh, "uncertainty.start": start}
     if isinstance(data, Measurements):
         stride = -(-len(data.value) // _COARSE_MEASUREMENTS)
         overrides["observations"] = {
             key: column[::stride] for key, column in data.as_section().items()
-        }
+        } | system.statement.sensor
     elif data:  # coefficients belong to their mesh
-        overrides["observations"] = {"truth": system.parameters.named(system.parameters.start)}
+        overrides["observations"] = {"truth": start}
     return system.problem.with_overrides(overrides)
 
 

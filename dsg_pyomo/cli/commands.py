@@ -88,6 +88,7 @@ def simulate(source: str, changes: Texts, as_json: bool, at: str | None, out: Pa
     columns = {"x": solution.x, "mean": solution.mean(), "std": solution.std()}
     summary = {"parameters": solution.parameters, "t": solution.t}
     summary |= {name: column.tolist() for name, column in columns.items()}
+    summary["warnings"] = solution.warnings
     display.show(as_json, summary, lambda: display.solution(solution))
 
 

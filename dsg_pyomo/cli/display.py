@@ -92,6 +92,7 @@ def result(found: "Result") -> None:
                 "estimate": value,
                 "standard error": _rough((found.standard_error or {}).get(name)),
                 "95% interval": (found.interval or {}).get(name),
+                "mesh error": _rough((found.mesh_error or {}).get(name)),
                 "time error": _rough((found.time_error or {}).get(name)),
             }
             for name, value in found.estimate.items()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..arrays import Array
-from .misfit import Linearization
+from .linearization import Linearization
 from .system import System
 
 

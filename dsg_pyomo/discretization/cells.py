@@ -1,11 +1,20 @@
 """The mesh in x and its basis ψ_h(x̂) = √(2h + 1) P_h(2x̂) on [−½, ½]."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ..arrays import Array, Indices
+from ..formulas.formula import Formula
+
+# A formula is read at a face from this share of a cell inside it, so on the right side of a jump.
+TRACE_OFFSET = 0.5 - 1e-9
+
+# Smooth shock capturing damps mode h at the rate DAMPING h (c / Δx) J / (J + JUMP²), where J is
+# the sum of the squared jumps at the cell's faces, in units of the range of u.
+DAMPING, JUMP = 2.0, 0.1
 
 
 def gauss(points: int) -> tuple[Array, Array]:
@@ -23,29 +32,52 @@ def basis(degree: int, points: Array) -> Array:
     return legendre.legvander(2 * points, degree).astype(float) * _norms(degree)
 
 
-def volume_points(degree: int, flux_degree: int | None) -> int:
-    """Enough Gauss points for ∫ f(u) ψ_h′ dx̂ to be exact if the flux is a polynomial."""
-    if flux_degree is None:
-        return degree + 2 if degree else 0
-    return min(((flux_degree + 1) * degree + 1) // 2, 32)
+def volume_points(degree: int, formulas: Mapping[str, Formula]) -> int:
+    """Enough Gauss points for a cell's integrals to be exact if they are of polynomials in u."""
+    needed = []
+    for place, formula in formulas.items():
+        power = None if "x" in formula.names else formula.degree("u")
+        if place != "source" and not degree:
+            needed.append(0)  # the test functions have no slope
+        elif power is None:
+            needed.append(degree + 2)
+        elif place == "diffusion":
+            needed.append(degree)
+        else:
+            needed.append(((power + 1) * degree + 1 + (place == "source")) // 2)
+    return min(max(needed), 32)
 
 
 @dataclass(frozen=True, eq=False)
 class ReferenceCell:
-    """Δx u_h′ = Σ_q stiffness[q, h] f(u at node q) − right[h] F_right + left[h] F_left."""
+    """The basis at the Gauss nodes and at the two ends. Slopes are with respect to x̂."""
 
+    nodes: Array  # [node]
+    weights: Array  # [node]
     values: Array  # [node, mode]
-    stiffness: Array  # [node, mode]: the weight times ψ_h′
+    slopes: Array  # [node, mode]
     left: Array  # [mode]
     right: Array  # [mode]
+    left_slope: Array  # [mode]
+    right_slope: Array  # [mode]
 
     @classmethod
     def of(cls, degree: int, points: int) -> "ReferenceCell":
-        nodes, weights = gauss(points)
-        series = np.diag(_norms(degree))
-        slopes = 2 * legendre.legval(2 * nodes, legendre.legder(series)).T
-        left, right = basis(degree, np.array([-0.5, 0.5]))
-        return cls(basis(degree, nodes), weights[:, None] * slopes, left, right)
+        (nodes, weights), ends = gauss(points), np.array([-0.5, 0.5])
+        series = legendre.legder(np.diag(_norms(degree)))
+        slopes, end_slopes = (2 * legendre.legval(2 * at, series).T for at in (nodes, ends))
+        return cls(nodes, weights, basis(degree, nodes), slopes, *basis(degree, ends), *end_slopes)
+
+    @property
+    def stiffness(self) -> Array:
+        """The weight times ψ_h′: [node, mode]."""
+        return self.weights[:, None] * self.slopes
+
+    @property
+    def penalty(self) -> int:
+        """σ of the interior penalty method; at degree 0 that gives the finite volume scheme."""
+        modes = len(self.left)
+        return modes * (modes - 1) + 1
 
 
 @dataclass(frozen=True, eq=False)

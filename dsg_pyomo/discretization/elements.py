@@ -1,17 +1,25 @@
-"""The mesh in ξ: random elements of equal probability, each with its own basis and Gauss rule.
+"""The mesh in ξ: random elements, each with its own basis and Gauss rule.
 
 The state of an element is held as its values at `random_degree` + 1 Gauss nodes, the *lines*.
 They are the coefficients up to a weighted orthogonal map. A *bundle* is a set of lines that must
 be solved together: one line if the flux is evaluated at these same nodes, else a whole element.
+With several variables, elements, lines and modes are tensor products, the last variable fastest.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array, Indices
 from ..errors import InputError
+from ..problem.joint_law import JointLaw
 from ..problem.laws import Law
+from ..problem.sections import Discretization
 
 
 class OrthonormalBases:
@@ -21,14 +29,15 @@ class OrthonormalBases:
     with integrals by the tanh-sinh rule in probability, which copes with tails and singular ends.
     """
 
-    def __init__(self, law: Law, elements: int, count: int) -> None:
+    def __init__(self, law: Law, edges: Array, count: int) -> None:
+        """`edges` are the probabilities below the edges of the elements."""
         steps = np.arange(-150, 151) / 32
         angle = np.pi / 2 * np.sinh(steps)
         weights = np.cosh(steps) / np.cosh(angle) ** 2
         weights /= weights.sum()
-        index = np.arange(elements)[:, None]
-        below = (index + 1 / (1 + np.exp(-2 * angle))) / elements
-        above = (elements - 1 - index + 1 / (1 + np.exp(2 * angle))) / elements
+        shares, elements = np.diff(edges)[:, None], len(edges) - 1
+        below = edges[:-1, None] + shares / (1 + np.exp(-2 * angle))
+        above = 1 - edges[1:, None] + shares / (1 + np.exp(2 * angle))
         z = law.quantile(below, above)
 
         self.a, self.b = np.zeros((elements, count)), np.zeros((elements, count + 1))
@@ -62,7 +71,8 @@ class Bundles:
     """The flux is evaluated at the *nodes* z; without coupling, each line is its own node."""
 
     index: Indices  # [bundle]: its place among all bundles
-    z: Array  # [bundle, node]
+    z: Array  # [bundle, node, feature]: in which the law writes the random variables
+    probability: Array  # [bundle]: of its element
     weights: Array  # [bundle, line]: conditional on the element
     to_nodes: Array  # [bundle, node, line]: interpolation
     to_lines: Array  # [bundle, line, node]: Galerkin projection
@@ -78,6 +88,16 @@ class Bundles:
         return self.z.shape[1]
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """Of a value at each node."""
+        return len(self), self.nodes
+
+    @property
+    def node_probabilities(self) -> Array:
+        """[bundle, node]; over all bundles they sum to one."""
+        return self.project_transposed(self.weights) * self.probability[:, None]
+
+    @property
     def lines(self) -> int:
         return self.weights.shape[1]
 
@@ -89,40 +109,129 @@ class Bundles:
         """From [bundle, node, ...] to [bundle, line, ...]."""
         return np.einsum("bln,bn...->bl...", self.to_lines, values) if self.coupled else values
 
+    def interpolate(self, values: Array) -> Array:
+        """From [bundle, line, ...] to [bundle, node, ...]."""
+        return np.einsum("bnl,bl...->bn...", self.to_nodes, values) if self.coupled else values
+
+    def interpolate_transposed(self, values: Array) -> Array:
+        return np.einsum("bnl,bn...->bl...", self.to_nodes, values) if self.coupled else values
+
     def project_transposed(self, values: Array) -> Array:
         return np.einsum("bln,bl...->bn...", self.to_lines, values) if self.coupled else values
 
 
-class RandomMesh:
-    def __init__(self, law: Law, elements: int, degree: int, points: int) -> None:
-        self.elements, lines = elements, degree + 1
-        with np.errstate(all="ignore"):
-            self.bases = OrthonormalBases(law, elements, points)
-        if not np.all(self.bases.b[:, 1:] > 1e-13):
-            raise InputError("a random element is narrower than rounding error. Use fewer of them.")
-        self.z, self.weights = self.bases.gauss(lines)  # [element, line]
-        self._values = self.bases.values(self.z, lines)  # [element, line, k]
-        if points == lines:
-            identity = np.ones((self.z.size, 1, 1))
-            columns = self.z.reshape(-1, 1), self.weights.reshape(-1, 1)
-            self.bundles = Bundles(np.arange(self.z.size), *columns, identity, identity)
-        else:
-            z, weights = self.bases.gauss(points)
-            kernel = self.bases.values(z, lines) @ self._values.transpose(0, 2, 1)
-            to_nodes = kernel * self.weights[:, None, :]
-            to_lines = np.ascontiguousarray((kernel * weights[..., None]).transpose(0, 2, 1))
-            self.bundles = Bundles(np.arange(elements), z, self.weights, to_nodes, to_lines)
+class Resolution(NamedTuple):
+    """Of one random variable."""
 
-    @property
-    def probabilities(self) -> Array:
-        """Of each line; they sum to one."""
-        return self.weights.ravel() / self.elements
+    elements: int
+    degree: int
+    points: int
+
+
+def resolutions(settings: Discretization, law: JointLaw) -> list[Resolution]:
+    """For each variable. The elements of a free law are rounded up to whole numbers per bin."""
+
+    def each(key: str) -> list[int]:
+        stated = getattr(settings, key)
+        if isinstance(stated, int) or not law.variables:
+            return [stated] * len(law.variables)
+        if len(stated) != len(law.names) or (isinstance(stated, dict) and {*law.names} - {*stated}):
+            raise InputError(
+                f"discretization.{key} needs one number, or one for each of {', '.join(law.names)}."
+            )
+        return [stated[name] for name in law.names] if isinstance(stated, dict) else stated
+
+    found = [
+        Resolution(count + -count % variable.law.bins, degree, settings.random_points or degree + 1)
+        for variable, count, degree in zip(
+            law.variables, each("random_elements"), each("random_degree"), strict=True
+        )
+    ]
+    if any(each.elements > limits.RANDOM_ELEMENTS for each in found):
+        raise InputError(
+            f"discretization.random_elements is over the limit of {limits.RANDOM_ELEMENTS:,}. "
+            "Use fewer, with a higher random_degree."
+        )
+    nodes = math.prod(each.elements * each.points for each in found)
+    if nodes > limits.LINES or math.prod(each.points for each in found) > limits.ELEMENT_NODES:
+        raise InputError(
+            f"the mesh of the random variables has {nodes:,} nodes; the limits are "
+            f"{limits.LINES:,} in all and {limits.ELEMENT_NODES} in an element. Lower "
+            "discretization.random_elements, random_degree or random_points."
+        )
+    return found
+
+
+class _Rule(NamedTuple):
+    """Of one variable, or of their tensor product. Each array's first axis is the element."""
+
+    z: Array  # [element, node, variable]
+    probability: Array
+    weights: Array  # [element, line]
+    values: Array  # [element, line, k]
+    to_nodes: Array
+    to_lines: Array
+
+
+class RandomMesh:
+    """Elements are of equal probability, or else `graded`: less wide in the tails of a law."""
+
+    def __init__(self, law: JointLaw, resolutions: Sequence[Resolution], graded: bool) -> None:
+        self.resolutions, self.graded = tuple(resolutions), graded
+        self.elements = math.prod(each.elements for each in resolutions)
+        laws = (variable.law for variable in law.variables)
+        one = np.ones((1, 1, 1))
+        rule = reduce(
+            _product,
+            (_rule(*pair, graded) for pair in zip(laws, resolutions, strict=True)),
+            _Rule(np.empty((1, 1, 0)), one[0, 0], one[0], one, one, one),
+        )
+        self.weights, self._values, z = rule.weights, rule.values, law.features(rule.z)
+        self.probabilities = (rule.probability[:, None] * rule.weights).ravel()  # of each line
+        count, lines = self.weights.size, self.weights.shape[1]
+        if z.shape[1] > lines:
+            arrays = z, rule.probability, rule.weights, rule.to_nodes, rule.to_lines
+        else:
+            identity, probability = np.ones((count, 1, 1)), np.repeat(rule.probability, lines)
+            z, weights = z.reshape(count, 1, z.shape[2]), rule.weights.reshape(count, 1)
+            arrays = z, probability, weights, identity, identity
+        self.bundles = Bundles(np.arange(len(z)), *map(np.ascontiguousarray, arrays))
 
     def to_coefficients(self, states: Array) -> Array:
         """From [bundle, line, mode, cell] to [cell, element, mode, k]."""
-        values = states.reshape(*self.z.shape, *states.shape[2:])
+        values = states.reshape(*self.weights.shape, *states.shape[2:])
         return np.einsum("elk,elhc->cehk", self.weights[..., None] * self._values, values)
 
     def to_states(self, coefficients: Array) -> Array:
         values = np.einsum("elk,cehk->elhc", self._values, coefficients)
         return np.ascontiguousarray(values).reshape(*self.bundles.weights.shape, *values.shape[2:])
+
+
+@lru_cache(maxsize=16)
+def _rule(law: Law, resolution: Resolution, graded: bool) -> _Rule:
+    shares, lines = np.arange(resolution.elements + 1) / resolution.elements, resolution.degree + 1
+    edges = law.graded(shares) if graded else shares
+    with np.errstate(all="ignore"):
+        bases = OrthonormalBases(law, edges, resolution.points)
+    if not np.all(bases.b[:, 1:] > 1e-13):
+        raise InputError("a random element is narrower than rounding error. Use fewer of them.")
+    at_lines, weights = bases.gauss(lines)
+    z, node_weights = bases.gauss(resolution.points)
+    values = bases.values(at_lines, lines)
+    kernel = bases.values(z, lines) @ values.transpose(0, 2, 1)
+    to_lines = (kernel * node_weights[..., None]).transpose(0, 2, 1)
+    return _Rule(z[..., None], np.diff(edges), weights, values, kernel * weights[:, None], to_lines)
+
+
+def _product(first: _Rule, second: _Rule) -> _Rule:
+    z = np.concatenate(
+        [
+            np.kron(first.z, np.ones((*second.z.shape[:2], 1))),
+            np.kron(np.ones((*first.z.shape[:2], 1)), second.z),
+        ],
+        axis=-1,
+    )
+    return _Rule(
+        z.astype(float),
+        *(np.kron(a, b).astype(float) for a, b in zip(first[1:], second[1:], strict=True)),
+    )

@@ -1,6 +1,8 @@
 """The state at the end time, as users see it."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,9 +32,13 @@ class Solution:
         parameters: the θ at which it was computed.
         t: the end time.
         x: the cell centres.
+        warnings: where the scheme does not suit the waves.
     """
 
-    def __init__(self, system: System, theta: Array, states: Array) -> None:
+    def __init__(
+        self, system: System, theta: Array, states: Array, warnings: Sequence[str] = ()
+    ) -> None:
+        self.warnings = list(warnings)
         self.coefficients = system.random.to_coefficients(states)
         self.parameters = system.parameters.named(theta)
         self.t = system.end_time
@@ -57,11 +63,19 @@ class Solution:
         with staged(path.parent) as scratch:
             if path.suffix.lower() == ".npz":
                 origin = origin_of(self._system.problem) | {"viscosity": self._system.viscosity}
-                write_coefficients(scratch / path.name, Coefficients(self.coefficients, origin))
+                coefficients = Coefficients(self.coefficients, origin, self._scheme())
+                write_coefficients(scratch / path.name, coefficients)
             else:
                 rows = np.column_stack(np.broadcast_arrays(self.t, self.x, self.mean(), self.std()))
                 lines = ["t,x,mean,std", *(",".join(map(repr, row)) for row in rows.tolist())]
                 (scratch / path.name).write_text("\n".join(lines) + "\n")
+
+    def _scheme(self) -> dict[str, Any]:
+        """The settings that a fit to these coefficients needs, and cannot tell from their shape."""
+        settings = self._system.settings
+        keys = ["random_elements", "random_degree"] * (len(self._system.law.variables) > 1)
+        keys += ["limiter"] * self._system.captures_shocks + ["tuned_at"] * self._system.tuned
+        return {key: getattr(settings, key) for key in keys}
 
     def _sample(self, x: ArrayLike | None) -> Array:
         """[..., line]."""

@@ -1,33 +1,41 @@
-"""The semi-discrete system's data: meshes, initial state, boundary data and viscosity."""
+"""The semi-discrete system's data: meshes, terms, initial state and viscosity."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..arrays import Array
 from ..errors import InputError
-from ..formulas.derivative import derivative
 from ..formulas.formula import COMPARISONS, Formula
+from ..formulas.smoothing import WIDTHS
 from ..problem.coefficients import Coefficients
-from ..problem.parameters import power_of_ten
+from ..problem.parameters import Parameters, power_of_ten
 from ..problem.schema import Problem
 from ..problem.sections import Discretization
 from ..problem.signals import Signal, breakpoints
 from ..problem.statement import Statement
+from ..problem.terms import Terms
 from .cells import CellMesh, Projection, ReferenceCell, volume_points
-from .elements import Bundles, RandomMesh
-from .ranges import Ranges, ranges
+from .elements import Bundles, RandomMesh, Resolution, resolutions
+from .ranges import Ranges, Rates
+from .times import graded_grid, time_grid
 
 _VISCOSITY_MARGIN = 1.2
 _WIDENING = 1.25
+_LEAST_VISCOSITY = 0.1  # of a line, relative to the typical one's
 
 
 class System:
-    """What both paths need in order to write u′ = M2(u, θ) − M3(u, θ), but not that formula."""
+    """What both paths need in order to write u′ = M2(u, θ) − M3(u, θ), but not that formula.
+
+    The viscosity covers the start, the prior, the truth and each θ in `cover`. With the setting
+    `tuned_at` it covers that θ alone, and each bundle has its own.
+    """
 
     def __init__(
         self,
@@ -35,39 +43,35 @@ class System:
         statement: Statement,
         settings: Discretization | None = None,
         cover: Iterable[Array] = (),
+        parameters: Parameters | None = None,
+        exact_jumps: bool = False,  # which have no derivative, so for a simulation only
     ) -> None:
-        """The viscosity covers the start, the prior, the truth and each θ in `cover`."""
-        self.statement, self.problem = statement, problem
-        self.parameters = statement.parameters
-        self.settings = settings = settings or self.problem.discretization
-        self.end_time = self.problem.equation.end_time
-        if settings.random_elements > limits.RANDOM_ELEMENTS:
-            raise InputError(
-                f"discretization.random_elements is over the limit of {limits.RANDOM_ELEMENTS:,}. "
-                "Use fewer, with a higher random_degree."
-            )
+        self.problem, self.statement, self.law = problem, statement, statement.law
+        self.parameters = parameters or statement.parameters
+        self.settings = settings = settings or problem.discretization
+        self.end_time, terms = problem.equation.end_time, statement.terms
+        self.terms = terms if exact_jumps else statement.smooth_terms
+        self.tolerance: Array | None = None  # for the free parameters' time error, if one is known
+        self.tuned = settings.tuned_at is not None
 
         self.mesh = CellMesh(
-            self.problem.equation.domain, settings.cells, settings.degree, statement.periodic
+            problem.equation.domain, settings.cells, settings.degree, terms.periodic
         )
-        points = volume_points(settings.degree, statement.flux.degree("u"))
-        self.cell = ReferenceCell.of(settings.degree, points)
-        self.random = RandomMesh(
-            statement.law, settings.random_elements, settings.random_degree, self.random_points
+        self.cell = ReferenceCell.of(
+            settings.degree, volume_points(settings.degree, terms.in_cells)
         )
+        self.random = RandomMesh(self.law, resolutions(settings, self.law), graded=self.tuned)
         self.bundles = self.random.bundles
+        # How wide a jump that moves with θ is made in x. Each path has its own width in t.
+        self.constants = problem.constants | {WIDTHS["x"]: self.mesh.width / (2 * self.mesh.modes)}
 
-        truth = [] if statement.truth is None else [statement.truth]
-        found = [self.ranges(theta) for theta in (self.parameters.start, *truth, *cover)]
-        for each in found:
-            if each.fault:
-                raise InputError(f"{each.fault} Change the formula, or the parameter values.")
-        if not (at_prior := self.ranges(self.parameters.prior)).fault:
-            found.append(at_prior)
-        self.speed = max(each.speed for each in found)
-        self.state_scale = power_of_ten(
-            max(max(each.variation, 1e-5 * each.size) for each in found)
-        )
+        found = self._covered(cover)
+        self.state_range = max(each.scale for each in found)
+        self.state_scale = power_of_ten(self.state_range)
+        self.observed_scale = power_of_ten(max(each.observed_scale for each in found))
+        rates = np.max([self.by_bundle(each.rates) for each in found], axis=0)
+        self.rates = Rates(*(rates if self.tuned else rates.max(axis=1, keepdims=True) + 0 * rates))
+        self.speed = float(self.rates.speed.max())
         idle = 0.1 * self.mesh.width / self.end_time  # any c > 0 will do while nothing moves
         self.viscosity = settings.viscosity or _VISCOSITY_MARGIN * self.speed or idle
 
@@ -75,36 +79,93 @@ class System:
     def for_fit(cls, problem: Problem, cover: Iterable[Array] = ()) -> "System":
         """The system to compare with the observations. Coefficients bring their own mesh."""
         statement = Statement(problem)
-        statement.check_identifiable()
+        statement.require_identifiable()
+        weight = (problem.uncertainty.smoothness or 0) * statement.data_scale
+        parameters = replace(statement.parameters, roughness_weight=weight)
         if not isinstance(statement.data, Coefficients):
-            system = cls(problem, statement, cover=cover)
+            system = cls(problem, statement, None, cover, parameters)
             if statement.data:
-                reach = system.ranges(statement.parameters.start)
-                moves = any(each.names & {*statement.moved} for each in statement.signals.values())
-                statement.data.require_within(reach.low, reach.high, firm=not moves)
+                reach = system.ranges(parameters.start).observed
+                statement.data.require_within(
+                    *reach, firm=system.terms.is_bounded(parameters.moved)
+                )
             return system
-        system = cls(problem, statement, statement.data.settings_for(problem), cover)
+        system = cls(problem, statement, statement.data.settings_for(problem), cover, parameters)
+        for key, given, ours in zip(
+            ("random elements", "random modes"),
+            statement.data.values.shape[1::2],
+            system.random.weights.shape,
+            strict=True,
+        ):
+            if given != ours:
+                raise statement.data.mismatch(key, given, ours)
         theirs = statement.data.origin.get("viscosity", 0.0)
         adopt = system.settings.viscosity is None and theirs >= system.speed and theirs > 0
         return system.with_viscosity(theirs) if adopt else system
 
+    def changed(self, parameters: Parameters | None = None, **settings: Any) -> "System":
+        """The same problem with other settings."""
+        chosen = self.settings.model_copy(update=settings)
+        return System(self.problem, self.statement, chosen, (), parameters or self.parameters)
+
     @property
-    def random_points(self) -> int:
-        return self.settings.random_points or self.settings.random_degree + 1
+    def viscosities(self) -> Array:
+        """Of each bundle."""
+        if not self.tuned or not self.speed:
+            return np.full(len(self.bundles), self.viscosity)
+        speeds = np.maximum(self.rates.speed, _LEAST_VISCOSITY * self.typical_speed)
+        return self.viscosity * speeds / self.speed
+
+    @property
+    def typical_speed(self) -> float:
+        return float(self.bundles.node_probabilities.sum(axis=1) @ self.rates.speed)
 
     @property
     def courant_number(self) -> float:
-        """The number of cells that the fastest wave crosses in the whole run."""
-        return max(self.viscosity, self.speed) * self.end_time / self.mesh.width
+        """The number of cells that a wave at the viscosity's speed crosses in the whole run."""
+        typical = self.bundles.node_probabilities.sum(axis=1) @ self.viscosities
+        speed = float(typical) if self.tuned else max(self.viscosity, self.speed)
+        return speed * self.end_time / self.mesh.width
+
+    @cached_property
+    def weight_scale(self) -> float:
+        """Of ``observations.weighted_by``."""
+        weight = self.terms.observed["weighted_by"]
+        return power_of_ten(np.abs(self.ranges(self.parameters.start).values(weight, "")).mean())
+
+    @property
+    def captures_shocks(self) -> bool:
+        return self.settings.limiter == "smooth" and self.mesh.degree > 0
 
     def with_viscosity(self, viscosity: float) -> "System":
         other = copy.copy(self)
         other.viscosity = viscosity
         return other
 
+    def with_few_lines(self) -> "System":
+        """For judging the equation alone."""
+        other, count = copy.copy(self), round(27 ** (1 / max(len(self.law.names), 1)))
+        other.random = RandomMesh(self.law, [Resolution(count, 0, 1)] * len(self.law.names), True)
+        other.bundles = other.random.bundles
+        return other
+
+    def with_parameters(self, **changes: Any) -> "System":
+        """With the same viscosity and scales."""
+        other = copy.copy(self)
+        other.parameters = replace(self.parameters, **changes)
+        return other
+
+    def outrunning(self, theta: Array) -> float:
+        """The waves' speed at θ over the viscosity: the fastest, or on average if it is tuned."""
+        speeds = self.by_bundle(self.ranges(theta).rates).speed
+        probabilities = self.bundles.node_probabilities.sum(axis=1)
+        if self.tuned:
+            return float(probabilities @ speeds / (probabilities @ self.viscosities))
+        return float(speeds.max() / self.viscosity)
+
     def covering(self, theta: Array) -> "System":
         """This system, or one with a wider viscosity if its own is unset and too small for θ."""
-        excess = self.ranges(theta).speed / self.viscosity
+        excess = self.outrunning(theta)
         if self.settings.viscosity or not excess > 1:
             return self
         # Fixed rungs, so that two paths with nearly equal estimates choose the same c.
@@ -112,75 +173,108 @@ class System:
         return self.with_viscosity(float(self.viscosity * _WIDENING**rungs))
 
     def ranges(self, theta: Array) -> Ranges:
-        return ranges(self.statement, theta, self.xi(theta, self.bundles.z).ravel())
+        symbols = self.symbols(theta, self.bundles) | {WIDTHS["t"]: self.end_time / 1000}
+        nodes = math.prod(self.bundles.shape)
+        return Ranges(self.terms, self.mesh.domain, self.end_time, symbols, nodes)
 
-    def size_at(self, theta: Array) -> Array:
-        """Of the free parameters, for judging an estimate that may be far from the start."""
-        size = self.parameters.size.copy()
-        size[:2] = max(size[0], self.statement.law.size(*theta[:2]))
-        return size[self.parameters.free]
+    def by_bundle(self, rates: Rates) -> Rates:
+        return Rates(*(each.reshape(self.bundles.shape).max(axis=1) for each in rates))
 
-    def xi(self, theta: Array, z: Array) -> Array:
-        return self.statement.law.formula({**self.parameters.named(theta), "z": z})
+    def symbols(self, theta: Array, bundles: Bundles) -> dict[str, Any]:
+        """What the names in a formula stand for; a random variable is [bundle, node]."""
+        known = self.constants | self.statement.constants_at(theta)
+        return known | self.law.values(theta, bundles.z)
 
-    def xi_gradient(self, theta: Array, bundles: Bundles) -> Array:
-        """∂ξ/∂θ for the law's two parameters: [parameter, bundle × node]."""
-        law, symbols = self.statement.law, {**self.parameters.named(theta), "z": bundles.z.ravel()}
-        slopes = [derivative(law.formula, name)(symbols) for name in law.parameters]
-        return np.array([np.broadcast_to(slope, bundles.z.size) for slope in slopes])
+    def symbol_slopes(self, theta: Array) -> dict[str, Array]:
+        """The gradient of each symbol that a free parameter moves: [bundle, node, parameter]."""
+        slopes, unit = self.law.slopes(theta, self.bundles.z), np.eye(len(theta))
+        slopes |= {name: unit[self.parameters.names.index(name)] for name in self.problem.unknowns}
+        shape = *self.bundles.shape, len(theta)
+        return {name: np.broadcast_to(slopes[name], shape) for name in self.parameters.moved}
 
     @cached_property
     def projection(self) -> Projection:
         return self._projection_at(self._typical_symbols)
 
-    def projected(self, signal: Signal, theta: Array, bundles: Bundles) -> Array:
+    def projected(self, signal: Signal, symbols: Mapping[str, Any], bundles: Bundles) -> Array:
         """The initial data or a derivative of it on the cells: [bundle, node, mode, cell]."""
-        xi = self.xi(theta, bundles.z).reshape(-1, 1, 1)
-        symbols: dict[str, Any] = {**self.statement.constants_at(theta), "xi": xi}
+        arrays = {name: each.reshape(-1, 1, 1) for name, each in symbols.items() if np.ndim(each)}
+        count, shape = math.prod(bundles.shape), (self.mesh.modes, self.mesh.cells)
         switches = signal.switches(COMPARISONS) if isinstance(signal, Formula) else []
-        if any(switch.names & {"xi", *self.statement.moved} for switch in switches):
-            at_nodes = [symbols | {"xi": each.item()} for each in xi]  # each has its jumps
-            projections = map(self._projection_at, at_nodes)
-            parts = [
-                p(signal(at | {"x": p.x})) for p, at in zip(projections, at_nodes, strict=True)
-            ]
+        if any(switch.names & self.statement.variables for switch in switches):
+            parts = []
+            for node in range(count):  # each has its jumps
+                at = {**symbols, **{name: each[node].item() for name, each in arrays.items()}}
+                projection = self._projection_at(at)
+                parts.append(projection(signal(at | {"x": projection.x})))
             states = np.concatenate(parts)
         else:
-            states = self.projection(signal(symbols | {"x": self.projection.x}))
-        shape = self.mesh.modes, self.mesh.cells
-        return np.broadcast_to(states, (bundles.z.size, *shape)).reshape(*bundles.z.shape, *shape)
+            states = self.projection(signal({**symbols, **arrays, "x": self.projection.x}))
+        return np.broadcast_to(states, (count, *shape)).reshape(*bundles.shape, *shape)
 
     @cached_property
     def jump_times(self) -> Array:
-        """When boundary data jump. Time grids put a point there to keep their order."""
-        found = [
-            breakpoints(signal, "t", (0.0, self.end_time), self._typical_symbols, kinks=False)
-            for signal in self.statement.exterior.values()
-        ]
-        return np.unique(np.concatenate([[], *found]))
+        """When data or coefficients jump. Time grids put a point there to keep their order."""
+        return self._jump_times(self.terms, self._typical_symbols)
+
+    def collocation_grid(self, elements: int) -> Array:
+        """Uniform between the jumps, unless the system is tuned to its measurements."""
+        data, at = self.statement.measurements, self.settings.tuned_at
+        if data is None or at is None:
+            return time_grid(self.end_time, elements, self.jump_times)
+        symbols = self._typical(self.parameters.vector(at, self.parameters.start))
+        moving = np.setdiff1d(self._jump_times(self.statement.terms, symbols), self.jump_times)
+        return graded_grid(self.end_time, elements, self.jump_times, data.t, moving)
 
     def resolved_problem(self, **chosen: int) -> Problem:
         """The problem with its data inside, and with the settings that were chosen for it."""
         settings = self.settings.model_dump() | {"viscosity": self.viscosity} | chosen
-        return self.problem.with_overrides(
-            self.statement.inline_data() | {"discretization": settings}
-        )
+        overrides = self.statement.inline_data() | {"discretization": settings}
+        if self.law.roughness and self.statement.measurements:
+            weight = self.parameters.roughness_weight / self.statement.data_scale
+            overrides["uncertainty.smoothness"] = weight
+        return self.problem.with_overrides(overrides)
 
     def portable_problem(self) -> Problem:
         """The problem with its data inside, and with no more settings than those data fix."""
-        data = self.statement.data
-        adopted = isinstance(data, Coefficients) and self.viscosity == data.origin.get("viscosity")
-        return self.problem.with_overrides(
-            self.statement.inline_data()
-            | ({"discretization.viscosity": self.viscosity} if adopted else {})
-        )
+        data, overrides = self.statement.data, self.statement.inline_data()
+        if isinstance(data, Coefficients):
+            if self.viscosity == data.origin.get("viscosity"):
+                overrides["discretization.viscosity"] = self.viscosity
+            overrides |= {f"discretization.{key}": each for key, each in data.scheme.items()}
+        return self.problem.with_overrides(overrides)
+
+    def _covered(self, cover: Iterable[Array]) -> list[Ranges]:
+        parameters, truth = self.parameters, self.statement.truth
+        points = [parameters.start, *([] if truth is None else [truth]), *cover]
+        if self.settings.tuned_at is not None:
+            key = "discretization.tuned_at"
+            points = [parameters.vector(self.settings.tuned_at, parameters.start, key)]
+        found = [self.ranges(theta).check() for theta in points]
+        for each in found:
+            if each.fault:
+                raise InputError(f"{each.fault} Change the formula, or the parameter values.")
+        if not self.tuned and not (at_prior := self.ranges(parameters.prior).check()).fault:
+            found.append(at_prior)
+        return found
 
     @cached_property
     def _typical_symbols(self) -> dict[str, float]:
-        start = self.parameters.start
-        xi = float(np.median(self.xi(start, self.bundles.z)))
-        return {**self.statement.constants_at(start), "xi": xi}
+        return self._typical(self.parameters.start)
+
+    def _jump_times(self, terms: Terms, symbols: Mapping[str, float]) -> Array:
+        signals = (terms.ends | terms.in_cells).values()
+        found = [
+            breakpoints(each, "t", (0.0, self.end_time), symbols, kinks=False) for each in signals
+        ]
+        return np.unique(np.concatenate([[], *found]))
+
+    def _typical(self, theta: Array) -> dict[str, float]:
+        symbols = self.symbols(theta, self.bundles)
+        typical = {name: float(np.median(each)) for name, each in symbols.items()}
+        return typical | {WIDTHS["t"]: self.end_time / 1000}
 
     def _projection_at(self, symbols: Mapping[str, float]) -> Projection:
-        cuts = breakpoints(self.statement.initial, "x", self.mesh.domain, symbols)
-        return Projection(self.mesh, cuts)
+        return Projection(
+            self.mesh, breakpoints(self.terms.initial, "x", self.mesh.domain, symbols)
+        )

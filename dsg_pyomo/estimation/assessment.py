@@ -9,40 +9,52 @@ import numpy as np
 from .. import __version__
 from ..arrays import Array
 from ..discretization.attempt import Attempt
+from ..discretization.shocks import has_shocks, wave_warnings
 from ..discretization.system import System
+from ..errors import InputError, SolveError
 from ..problem.measurements import Measurements
 from .confidence import Confidence, coverage_factor
+from .goodness import goodness, poor_fit_warnings
+from .pilot.plan import GUESS, Plan, mesh_error_at
+from .pilot.refinement import MeshError
 from .result import Fit, Iteration, Result
 
+_CHANGED_ERRORS = 1.3
 _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
 
 
-def assess(attempt: Attempt, method: str) -> Result:
+def assess(
+    attempt: Attempt, method: str, plan: Plan | None = None, check_mesh: bool = True
+) -> Result:
     system = attempt.system
-    parameters = system.parameters
+    parameters, statement = system.parameters, system.statement
     fields: dict[str, Any] = {"estimate": None, "cost": None}
-    statement = system.statement
-    warnings = [*statement.check_identifiable(), *attempt.warnings]
+    warnings = [*system.terms.kink_warnings(set(parameters.moved)), *attempt.warnings]
     warnings += [warning for reading in statement.readings for warning in reading.warnings]
 
     if attempt.converged:
         as_solved = attempt.theta, np.eye(len(attempt.theta))
-        theta, jacobian = in_order(system, attempt.theta) if attempt.may_mirror else as_solved
+        theta, mirror = in_order(system, attempt.theta) if attempt.may_mirror else as_solved
+        reorder = np.abs(mirror[np.ix_(parameters.free, parameters.free)])
         fields = {"estimate": parameters.named(theta), "cost": attempt.cost}
         warnings += _estimate_warnings(system, theta)
-        if attempt.linearization:
-            confidence = Confidence(system, attempt.linearization.reparametrized(theta, jacobian))
+        if linear := attempt.linearization:
+            confidence = Confidence(system, linear.reparametrized(theta, mirror))
+            if data := confidence.data:
+                fields |= _errors(data, confidence) | {"fit": _fit(data, attempt)}
+                fields["goodness"] = goodness(data, linear.residuals, confidence.freedom)
+                warnings[:0] = poor_fit_warnings(data, linear.residuals)
+            if data and check_mesh:
+                try:
+                    found = mesh_error_at(system, attempt.theta, plan.mesh_error if plan else None)
+                    fields["mesh_error"] = parameters.named_free(reorder @ found.error)
+                    warnings += _mesh_warnings(system, found, reorder, confidence)
+                except (InputError, SolveError) as error:
+                    warnings.append(f"The error of the mesh is unknown: {error}")
             warnings += confidence.warnings()
-            if confidence.data:
-                fields |= _errors(confidence.data, confidence) | {
-                    "fit": _fit(confidence.data, attempt)
-                }
             if attempt.time_error is not None:
-                error = np.abs(
-                    jacobian[np.ix_(parameters.free, parameters.free)] @ attempt.time_error
-                )
-                fields["time_error"] = parameters.named_free(error)
-                warnings += _time_warnings(attempt, error, confidence)
+                fields["time_error"] = parameters.named_free(reorder @ attempt.time_error)
+                warnings += _time_warnings(attempt, reorder @ attempt.time_error, confidence)
 
     return Result(
         method=method,
@@ -54,6 +66,7 @@ def assess(attempt: Attempt, method: str) -> Result:
             Iteration(parameters=parameters.named(theta), cost=cost, optimality=norm, trials=trials)
             for theta, cost, norm, trials in attempt.history
         ],
+        started_from=plan.started_from if plan else GUESS,
         reading=[reading.line for reading in statement.readings],
         labels=statement.data.reading.labels if isinstance(statement.data, Measurements) else {},
         solver=attempt.solver,
@@ -69,31 +82,43 @@ def in_order(system: System, theta: Array) -> tuple[Array, Array]:
     Means and spreads cannot tell a law from its mirror image in z, so the conventional one is
     reported, unless a fixed parameter or a bound rules it out.
     """
-    parameters, mirror = system.parameters, np.eye(len(theta))
-    law = system.statement.law
-    if (
-        isinstance(system.statement.data, Measurements)
-        and law.is_reversed(*theta[:2])
-        and law.mirror
-    ):
-        mirror[:2, :2] = law.mirror
-        ordered = mirror @ theta
-        inside = (parameters.lower <= ordered) & (ordered <= parameters.upper)
-        if np.all(inside & (parameters.free | (ordered == theta))):
-            return ordered, mirror
-    return theta, np.eye(len(theta))
+    if system.statement.measurements is None:
+        return theta, np.eye(len(theta))
+    return system.parameters.in_order(theta)
 
 
 def _estimate_warnings(system: System, theta: Array) -> list[str]:
-    found, law = [], system.statement.law
-    if (speed := system.ranges(theta).speed) > system.viscosity * 1.01:
+    measured = system.statement.measurements is not None
+    unlimited = measured and system.settings.limiter == "none" and has_shocks(system, theta)
+    found = wave_warnings(system, theta, of_shocks=unlimited)
+    if (excess := system.outrunning(theta)) > 1.01:
         found.append(
-            f"Waves at the estimate reach the speed {speed:.4g}, above the viscosity "
-            f"{system.viscosity:.4g}. Raise discretization.viscosity, or remove that key."
+            f"Waves at the estimate reach the speed {excess * system.viscosity:.4g}, above the "
+            f"viscosity {system.viscosity:.4g}. Raise discretization.viscosity, or remove it."
         )
-    if isinstance(system.statement.data, Measurements) and law.is_reversed(*theta[:2]):
-        found.append(f"The estimate of {' and '.join(law.parameters)} describes the law mirrored.")
+    for each in system.law.reversed_in(theta) if measured else ():
+        found.append(f"The estimate of {' and '.join(each.parameters)} describes the law mirrored.")
     return found
+
+
+def _mesh_warnings(
+    system: System, found: MeshError, reorder: Array, confidence: Confidence
+) -> list[str]:
+    """In standard errors that the mesh's own misfit has not inflated."""
+    error, errors = reorder @ found.error, reorder @ found.standard_error
+    excess = error / np.maximum(0.5 * errors, 1e-3 * confidence.size) * ~confidence.unidentified
+    if excess.max(initial=0) > 1:
+        worst = np.argmax(excess)
+        effect = (
+            f"would move {confidence.names[worst]} by about {error[worst]:.2g}, which the "
+            "standard errors do not cover"
+        )
+    elif found.error_ratio > _CHANGED_ERRORS:
+        effect = f"would change the standard errors by a factor of {found.error_ratio:.2g}"
+    else:
+        return []
+    keys = (f"discretization.{key} above {getattr(system.settings, key)}" for key in found.keys)
+    return [f"The mesh is too coarse: a finer one {effect}. Raise {' and '.join(keys)}."]
 
 
 def _errors(data: Measurements, confidence: Confidence) -> dict[str, Any]:

@@ -5,9 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..discretization.misfit import Linearization, cost_scale
+from ..discretization.linearization import Linearization
+from ..discretization.misfit import cost_scale
 from ..discretization.system import System
 from ..problem.measurements import Measurements
+from ..problem.region import along
+from .goodness import neighbour_correlation
 
 LEVEL = 0.95
 _FLAT = 1e-6  # a singular value this far below the largest is rounding, or differencing error
@@ -24,22 +27,27 @@ class Confidence:
         self.data = data if isinstance(data, Measurements) else None
         self.names, self.size = (
             np.array(self.parameters.free_names, str),
-            system.size_at(linearization.theta),
+            self.parameters.size_at(linearization.theta),
         )
         self.on_bound: Mask = self.parameters.on_bound(linearization.theta)[free]
 
-        # The data's own information, in the directions that no bound holds.
-        scaled = linearization.jacobian * (self.size * ~self.on_bound)
-        values, vectors = np.linalg.eigh(scaled.T @ scaled)
+        # The information in the data and in the roughness, in the directions that no limit holds.
+        self._held = self.parameters.region.touching(linearization.theta)
+        steps = self.size[:, None] * along(self._held, self.size)
+        scaled = linearization.jacobian @ steps
+        roughness = self.parameters.roughness_hessian(linearization.theta)
+        values, vectors = np.linalg.eigh(scaled.T @ scaled + steps.T @ roughness @ steps)
         seen = values > _FLAT**2 * max(values.max(initial=0), cost_scale(system))
         self.unidentified: Mask = (
-            np.linalg.norm(vectors[:, ~seen], axis=1) > 1e-3
-        ) & ~self.on_bound
-        self.rank = int(seen.sum())
+            np.linalg.norm(steps @ vectors[:, ~seen], axis=1) > 1e-3 * self.size
+        )
+        # The penalty on roughness decides part of each edge, which then is no whole parameter.
+        self._penalized = float(np.trace(linearization.inverse_hessian(self._held) @ roughness))
+        self.rank = int(seen.sum()) - self._penalized
         self._directions, self._information = vectors[:, seen] * self.size[:, None], values[seen]
 
     @property
-    def freedom(self) -> int:
+    def freedom(self) -> float:
         return len(self.linearization.residuals) - self.rank
 
     @property
@@ -52,8 +60,8 @@ class Confidence:
 
     @cached_property
     def covariance(self) -> Array:
-        """σ² (JᵀJ + δ I)⁻¹, with NaN for a parameter of which it says nothing."""
-        covariance = self.linearization.inverse_hessian(self.on_bound)
+        """σ² times the inverse Hessian, with NaN for a parameter of which it says nothing."""
+        covariance = self.linearization.inverse_hessian(self._held)
         meaningful = ~(self.on_bound | self.unidentified) & (self.noise is not None)
         return np.where(np.outer(meaningful, meaningful), (self.noise or 0) * covariance, np.nan)
 
@@ -63,7 +71,7 @@ class Confidence:
 
     @property
     def correlation(self) -> Array:
-        inverse = self.linearization.inverse_hessian(self.on_bound)
+        inverse = self.linearization.inverse_hessian(self._held)
         sizes = np.where(np.isnan(self.standard_error), np.nan, np.sqrt(np.abs(np.diag(inverse))))
         return np.clip(inverse / np.outer(sizes, sizes), -1, 1)
 
@@ -72,7 +80,7 @@ class Confidence:
         """Up to a constant that is the same for every fit to these measurements."""
         if self.data is None or not self.squares:
             return None
-        count, parameters = len(self.data.value), len(self.names)
+        count, parameters = len(self.data.value), len(self.names) - self._penalized
         if self.data.errors_are_stated:
             return self.squares + 2 * parameters
         return float(count * np.log(self.squares / count) + 2 * (parameters + 1))
@@ -99,7 +107,10 @@ class Confidence:
         return found + (self._residual_warnings(self.data) if self.data else [])
 
     def _prior_pull(self) -> Array:
-        penalty = self.parameters.penalty_gradient(self.linearization.theta)[self.parameters.free]
+        parameters = self.parameters
+        penalty = (
+            parameters.prior_weight * (self.linearization.theta - parameters.prior)[parameters.free]
+        )
         return -self._directions @ (penalty @ self._directions / self._information)
 
     def _residual_warnings(self, data: Measurements) -> list[str]:
@@ -123,29 +134,14 @@ class Confidence:
         return found
 
 
-def neighbour_correlation(data: Measurements, residuals: Array) -> tuple[float, int]:
-    """The lag-one autocorrelation along t at a place, or else along x at a time; and its pairs."""
-    best, squares = (0.0, 0), float(np.sum(residuals**2))
-    for along, across in ((data.t, data.x), (data.x, data.t)):
-        order = np.lexsort((along, across, data.is_std))
-        same_series = (np.diff(across[order]) == 0) & (
-            data.is_std[order][1:] == data.is_std[order][:-1]
-        )
-        paired = same_series & (np.diff(along[order]) > 0)
-        products = (residuals[order][1:] * residuals[order][:-1])[paired]
-        if squares and paired.any():
-            best = max(best, (min(float(products.sum()) / squares, 0.999), int(paired.sum())))
-    return best
-
-
-def noise_variance(data: Measurements, squares: float, freedom: int) -> float | None:
+def noise_variance(data: Measurements, squares: float, freedom: float) -> float | None:
     """Of a weighted residual: one if errors are stated, else as observed, if it can be."""
     if data.errors_are_stated:
         return 1.0
     return squares / freedom if freedom > 0 else None
 
 
-def coverage_factor(data: Measurements, freedom: int) -> float:
+def coverage_factor(data: Measurements, freedom: float) -> float:
     """Student's t where the noise is estimated from the residuals, else the normal's."""
     from scipy.special import ndtri, stdtrit
 

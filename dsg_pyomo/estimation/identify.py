@@ -13,7 +13,9 @@ from ..discretization.system import System
 from ..errors import InputError, SolveError, unknown
 from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
+from ..problem.schema import Problem
 from .assessment import assess
+from .pilot.plan import plan
 from .result import Result
 
 if TYPE_CHECKING:
@@ -44,8 +46,30 @@ def identify(
 
     A solve that fails is returned with ``converged=False`` and no estimate.
     """
+    return fit(as_problem(problem), method, solver, options)
+
+
+def fit(
+    problem: Problem,
+    method: str,
+    solver: PathLike | None,
+    options: "Options | None",
+    alone: bool = True,
+) -> Result:
+    """A fit that is not `alone` keeps to its start, and leaves the mesh to an earlier one."""
     path = method_named(method, solver, options)
-    return assess(widening(path, System.for_fit(as_problem(problem))), method)
+    require_suitable(problem, method)
+    planned = plan(problem, method, search=alone)
+    attempt = widening(path, planned.system, planned.start)
+    return assess(attempt, method, planned, check_mesh=alone)
+
+
+def require_suitable(problem: Problem, method: str = "all-at-once") -> None:
+    if method != "reduced" and problem.discretization.limiter == "minmod":
+        raise InputError(
+            "the all-at-once path cannot use a limiter that is not smooth, as minmod is not. "
+            'Set discretization.limiter = "smooth", or use --method reduced.'
+        )
 
 
 def method_named(method: str, solver: PathLike | None, options: "Options | None") -> Method:
@@ -72,13 +96,13 @@ def descend(system: System, start: Array) -> Attempt:
     from ..reduced.functional import Functional
 
     functional = Functional(system, system.problem.optimizer.gradient)
-    _log.info("Descending with %d Runge-Kutta steps a solve", functional.stepping.steps)
+    _log.info("Descending with %d Runge-Kutta steps a solve", functional.schedule.steps)
     return Descent(functional, system.problem.optimizer).run(start)
 
 
-def widening(method: Method, system: System) -> Attempt:
+def widening(method: Method, system: System, start: Array) -> Attempt:
     """Solve, and again with a wider viscosity for as long as the estimate's waves outrun it."""
-    attempt, widenings = _attempt(method, system, system.parameters.start), 0
+    attempt, widenings = _attempt(method, system, start), 0
     while attempt.converged or attempt.stalled:
         wider, widenings = attempt.system.covering(attempt.theta), widenings + 1
         if wider is attempt.system:
@@ -105,6 +129,7 @@ def _attempt(method: Method, system: System, start: Array) -> Attempt:
     try:
         return method(system, start)
     except SolveError as error:
+        reason = system.ranges(start).check().trouble() or error
         return Attempt(
-            system, start, np.nan, False, f"The solve broke down: {error}", 0, [], {}, {}
+            system, start, np.nan, False, f"The solve broke down: {reason}", 0, [], {}, {}
         )

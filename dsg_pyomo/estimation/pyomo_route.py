@@ -1,6 +1,7 @@
 """The Pyomo model in the user's hands: built, solved, exported, read back and diagnosed."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,13 @@ from ..allatonce.diagnostics import Diagnosis, diagnose_system
 from ..allatonce.exchange.export import export_model, export_system, require_exportable
 from ..allatonce.solution_file import read_back
 from ..allatonce.user_model import solve_user_model
-from ..discretization.system import System
 from ..errors import InputError
 from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem, require_inputs_spared
 from .assessment import assess
+from .identify import require_suitable
+from .pilot.plan import Plan, plan
 from .result import Result
 
 
@@ -25,7 +27,7 @@ def build_model(problem: ProblemLike) -> Any:
 
     ``model.theta[name]`` are the parameters, and ``model.cost`` is the objective.
     """
-    return initialized_model(System.for_fit(as_problem(problem)))
+    return initialized_model(_planned(problem).system)
 
 
 def solve_model(
@@ -50,7 +52,7 @@ def export(
     if isinstance(problem, Problem | str | os.PathLike):
         problem = as_problem(problem)
         require_inputs_spared(problem, _exported_files(Path(path)))
-        return export_system(System.for_fit(problem), Path(path), defined_variables)
+        return export_system(_planned(problem).system, Path(path), defined_variables)
     try:
         stated = origin_of(problem).system.problem
     except InputError:  # a model of the user's own reads no file
@@ -67,10 +69,18 @@ def _exported_files(path: Path) -> list[Path]:
 
 def read_solution(problem: ProblemLike, path: PathLike) -> Result:
     """Read a solver's ``.sol`` file for the export of `problem`, and check it against the NLP."""
-    attempt, _ = read_back(choose_prototype(System.for_fit(as_problem(problem))), Path(path))
-    return assess(attempt, "all-at-once")
+    planned = _planned(problem)
+    attempt, _ = read_back(choose_prototype(planned.system), Path(path))
+    return assess(attempt, "all-at-once", replace(planned, started_from="the exported file"))
 
 
 def diagnose(problem: ProblemLike) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    return diagnose_system(System.for_fit(as_problem(problem)))
+    return diagnose_system(_planned(problem, search=False).system)
+
+
+def _planned(source: ProblemLike, search: bool = True) -> Plan:
+    """As `identify` would."""
+    problem = as_problem(source)
+    require_suitable(problem)
+    return plan(problem, "all-at-once", search)

@@ -40,6 +40,8 @@ class Result(Record):
         standard_error: for measurements, of each free parameter; None where it has no meaning.
         interval: the 95% confidence intervals that go with it.
         time_error: how far twice the time elements, or time steps, would move the estimate.
+        mesh_error: for measurements, how far a mesh twice as fine in x and ξ would move it.
+        goodness: for measurements: count, rmse, r_squared, and reduced_chi_squared.
         aic: Akaike's information criterion, to compare fits to the same measurements.
         reading: a line for each table: its columns, the rows used and the rows left out.
         labels: the names that the table of measurements has for t, x, mean and so on.
@@ -54,9 +56,12 @@ class Result(Record):
     interval: dict[str, tuple[float, float] | None] | None = None
     correlation: dict[str, dict[str, float]] | None = None
     time_error: dict[str, float] | None = None
+    mesh_error: dict[str, float] | None = None
+    goodness: dict[str, int | float | None] | None = None
     cost: float | None
     aic: float | None = None
     iterations: int
+    started_from: str = "the first guess"
     warnings: list[str]
     reading: list[str] = Field(default=[], repr=False)
     labels: dict[str, str] = Field(default={}, repr=False)

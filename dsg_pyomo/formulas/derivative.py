@@ -33,7 +33,7 @@ _SAME_OPERATION = {
 }
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def derivative(formula: Formula, name: str) -> Formula:
     """∂formula/∂name."""
     names = sorted(formula.names | {name})

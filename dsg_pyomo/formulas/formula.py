@@ -111,13 +111,14 @@ class Formula:
                 degrees.append(max(inner, default=1))
             elif operation == "mul" or (operation == "truediv" and inner[1] == 0):
                 degrees.append(sum(inner))
-            elif operation == "pow" and (power := self._natural(operands[1])):
+            elif operation == "pow" and (power := self.natural(operands[1])):
                 degrees.append(inner[0] * power)
             else:
                 return None
         return degrees[-1]
 
-    def _natural(self, index: int) -> int | None:
+    def natural(self, index: int) -> int | None:
+        """The value of that step, if it is a positive whole number."""
         operation, _, value = self.steps[index]
         whole = operation == "number" and float(value).is_integer() and float(value) > 0
         return int(value) if whole else None

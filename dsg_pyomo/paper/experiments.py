@@ -161,4 +161,9 @@ def _burgers_plane() -> Plane:
     state, adjoint = (
         probes(np.concatenate(list(each))) for each in (states, functional.target - states)
     )
-    return Plane(system.mesh.centres, system.xi(prior, system.random.z.ravel()), state, adjoint)
+    return Plane(
+        system.mesh.centres,
+        system.law.values(prior, system.bundles.z)["xi"].ravel(),
+        state,
+        adjoint,
+    )

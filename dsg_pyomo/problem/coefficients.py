@@ -15,18 +15,23 @@ from ..errors import InputError
 from ..messages import explain
 from .sections import Discretization, Sections
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only a file that format 1 cannot describe has it
+_SCHEME = ("random_elements", "random_degree", "limiter", "tuned_at")
 
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """`origin` holds what is known of the run that made them: domain, end_time, viscosity, law."""
+    """`origin` holds what is known of the run that made them: domain, end_time, viscosity, law.
+
+    `scheme` holds those of its settings that the array's shape does not tell.
+    """
 
     values: Array
     origin: dict[str, Any] = field(default_factory=dict)
+    scheme: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def mesh(self) -> dict[str, int]:
+    def mesh(self) -> dict[str, Any]:
         cells, elements, modes, random_modes = self.values.shape
         return {
             "cells": cells,
@@ -37,27 +42,38 @@ class Coefficients:
 
     def settings_for(self, problem: Sections) -> Discretization:
         """The problem's settings, with this mesh where they are silent."""
-        stated = problem.discretization.model_dump(exclude_unset=True)
-        ours, theirs = stated | origin_of(problem), self.mesh | self.origin
-        for key in [*self.mesh, *origin_of(problem)]:
-            if key in ours and key in theirs and ours[key] != theirs[key]:
-                raise InputError(
-                    f"the observed coefficients, of shape {self.values.shape}, have {key} = "
-                    f"{theirs[key]}, but the problem has {ours[key]}. Make the two agree."
-                )
+        stated, mesh = problem.discretization.model_dump(exclude_unset=True), self.mesh
+        if len(problem.random) > 1 or "free" in origin_of(problem)["distribution"]:
+            # The shape holds only the products over the variables, after rounding up to bins.
+            mesh = {
+                key: each for key, each in mesh.items() if key not in stated or key not in _SCHEME
+            }
+            if len(problem.random) > 1:
+                mesh = {key: each for key, each in mesh.items() if key not in _SCHEME}
+        ours, theirs = stated | origin_of(problem), mesh | self.origin
+        for key in [*mesh, *origin_of(problem)]:
+            if key in ours and key in theirs and ours[key] not in (theirs[key], [theirs[key]]):
+                raise self.mismatch(key, theirs[key], ours[key])
         try:
-            return Discretization(**stated | self.mesh)
+            return Discretization(**self.scheme | stated | mesh)
         except ValidationError as error:
-            raise InputError(f"discretization.{explain(error, Discretization)}") from None
+            raise InputError(f"discretization: {explain(error, Discretization)}") from None
+
+    def mismatch(self, key: str, theirs: object, ours: object) -> InputError:
+        return InputError(
+            f"the observed coefficients, of shape {self.values.shape}, have {key} = "
+            f"{theirs}, but the problem has {ours}. Make the two agree."
+        )
 
 
 def origin_of(problem: Sections) -> dict[str, Any]:
     """What gives coefficients their meaning, apart from their shape."""
+    laws = problem.random.values() or [problem.uncertainty] * bool(problem.uncertainty.prior)
     return {
         "domain": list(problem.equation.domain),
         "end_time": problem.equation.end_time,
-        "distribution": problem.uncertainty.distribution,
-        "shape": list(problem.uncertainty.shape or ()),
+        "distribution": " ".join(each.distribution for each in laws) or "none",
+        "shape": [number for each in laws for number in each.shape or ()],
     }
 
 
@@ -77,12 +93,13 @@ def checked(values: Any, source: str) -> Array:
 
 
 def write_coefficients(path: Path, coefficients: Coefficients) -> None:
+    scheme = {"scheme": coefficients.scheme} if coefficients.scheme else {}
     with path.open("wb") as file:
         np.savez(
             file,
             coefficients=coefficients.values,
-            format_version=FORMAT_VERSION,
-            mesh=json.dumps(coefficients.mesh | coefficients.origin),
+            format_version=FORMAT_VERSION if coefficients.scheme else 1,
+            mesh=json.dumps(coefficients.mesh | coefficients.origin | scheme),
         )
 
 
@@ -95,7 +112,8 @@ def read_coefficients(path: Path) -> Coefficients:
             values = stored["coefficients"]
             ours = "format_version" in stored and "mesh" in stored
             version = int(stored["format_version"]) if ours else FORMAT_VERSION
-            origin = _origin(json.loads(str(stored["mesh"]))) if ours and version == 1 else {}
+            mesh = json.loads(str(stored["mesh"])) if ours and version <= FORMAT_VERSION else {}
+            origin, scheme = _origin(mesh) if mesh else {}, dict(mesh.get("scheme", {}))
     except Exception as error:  # NumPy passes on whatever its header parser and zipfile raise
         raise InputError(
             f"cannot read coefficients from {path} ({error}). "
@@ -103,7 +121,9 @@ def read_coefficients(path: Path) -> Coefficients:
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has the newer format {version}. Upgrade dsg-pyomo.")
-    return Coefficients(checked(values, path.name), origin)
+    return Coefficients(
+        checked(values, path.name), origin, {k: scheme[k] for k in _SCHEME if k in scheme}
+    )
 
 
 def _origin(mesh: dict[str, Any]) -> dict[str, Any]:

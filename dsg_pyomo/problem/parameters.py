@@ -1,4 +1,4 @@
-"""θ: the law's parameters followed by the unknowns."""
+"""θ: the law's parameters followed by the unknowns, their limits, and the penalty on them."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..errors import InputError, shown, unknown
+from ..formulas.derivative import derivative
+from .joint_law import CORRELATION, STRONGEST_CORRELATION, JointLaw
+from .region import TOUCHING, Region
 from .sections import Uncertainty, Unknown
 
 
@@ -21,6 +24,7 @@ def power_of_ten(size: float) -> float:
 class Parameters:
     """Every array has one entry per name. A fixed parameter keeps its start."""
 
+    law: JointLaw
     names: tuple[str, ...]
     prior: Array
     start: Array
@@ -29,45 +33,57 @@ class Parameters:
     free: Mask
     size: Array  # of a change that clearly matters
     prior_weight: float
+    roughness_weight: float = 0.0
 
     @classmethod
-    def of(cls, uncertainty: Uncertainty, unknowns: Mapping[str, Unknown]) -> "Parameters":
-        law = uncertainty.law
-        names = (*law.parameters, *unknowns)
-        _require_known("uncertainty.prior", uncertainty.prior, law.parameters)
-        for key in ("start", "bounds", "fixed"):
+    def of(
+        cls, law: JointLaw, uncertainty: Uncertainty, unknowns: Mapping[str, Unknown]
+    ) -> "Parameters":
+        names, stated_start = (*law.parameters, *unknowns), law.spelled_out(uncertainty.start)
+        _require_known("uncertainty.start", stated_start, names)
+        for key in ("bounds", "fixed"):
             _require_known(f"uncertainty.{key}", getattr(uncertainty, key), names)
-        if missing := [name for name in law.parameters if name not in uncertainty.prior]:
-            raise InputError(f"uncertainty.prior lacks {' and '.join(missing)}. Give a guess.")
 
-        prior = uncertainty.prior | {name: each.prior for name, each in unknowns.items()}
+        prior = law.prior | {name: each.prior for name, each in unknowns.items()}
         own_starts = {name: each.start for name, each in unknowns.items() if each.start is not None}
-        start = prior | own_starts | uncertainty.start
+        start = prior | own_starts | stated_start
         bounds = {name: each.bounds for name, each in unknowns.items()} | uncertainty.bounds
-        lower, upper = np.array([bounds.get(name) or (-np.inf, np.inf) for name in names]).T
+        limits = [bounds.get(name) or (-np.inf, np.inf) for name in names]
+        lower, upper = np.array(limits, float).reshape(-1, 2).T
+        if law.correlated:
+            k, most = names.index(CORRELATION), STRONGEST_CORRELATION
+            lower[k], upper[k] = np.clip([lower[k], upper[k]], -most, most)
         for name, low, high in zip(names, lower, upper, strict=True):
             if low <= start[name] <= high:
                 continue
-            if name in uncertainty.fixed or name in own_starts | uncertainty.start:
+            if name in uncertainty.fixed or name in own_starts | stated_start:
                 raise InputError(
                     f"{name} starts at {start[name]:g}, outside its bounds [{low:g}, {high:g}]. "
                     "Move the start or widen the bounds."
                 )
             start[name] = min(max(start[name], low), high)
 
-        law_size = max(law.size(*(at[name] for name in law.parameters)) for at in (prior, start))
-        sizes = [law_size] * 2 + [
-            (max(abs(prior[name]), abs(start[name])) or high - low) / 2
-            for name, low, high in zip(unknowns, lower[2:], upper[2:], strict=True)
-        ]
+        at_prior, at_start = (np.array([at[name] for name in names]) for at in (prior, start))
+        for before, after in law.ordered:
+            if at_start[before] > at_start[after]:
+                raise InputError(
+                    f"{names[before]} starts above {names[after]}. Give the edges in order."
+                )
+        for each in law.variables:
+            if each.law.bins > 1 and not np.ptp(at_start[each.place]):
+                raise InputError(f"the free law of {each.name} starts as a point. Give it a width.")
+        sizes = np.maximum(np.abs(at_prior), np.abs(at_start)) / 2
+        sizes = np.where(sizes > 0, sizes, (upper - lower) / 2)
+        sizes[: len(law.parameters)] = np.maximum(law.sizes(at_prior), law.sizes(at_start))
         return cls(
+            law=law,
             names=names,
-            prior=np.array([prior[name] for name in names]),
-            start=np.array([start[name] for name in names]),
+            prior=at_prior,
+            start=at_start,
             lower=lower,
             upper=upper,
-            free=np.array([name not in uncertainty.fixed for name in names]),
-            size=np.array([size if 0 < size < np.inf else 1.0 for size in sizes]),
+            free=np.array([name not in uncertainty.fixed for name in names], bool),
+            size=np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0),
             prior_weight=uncertainty.prior_weight,
         )
 
@@ -76,9 +92,26 @@ class Parameters:
         """For solvers. Thresholds use `size`, which follows a change of units exactly."""
         return np.array([power_of_ten(size) for size in self.size])
 
+    @cached_property
+    def region(self) -> Region:
+        return Region(self.lower, self.upper, self.law.ordered, self.free, self.size)
+
     @property
     def free_names(self) -> tuple[str, ...]:
         return tuple(name for name, free in zip(self.names, self.free, strict=True) if free)
+
+    @cached_property
+    def moved(self) -> tuple[str, ...]:
+        """The symbols of formulas whose values depend on a free parameter."""
+        free, law = set(self.free_names), self.law
+        random = [name for name, formula in law.formulas.items() if formula.names & free]
+        return *random, *(name for name in self.names[len(law.parameters) :] if name in free)
+
+    def size_at(self, theta: Array) -> Array:
+        """Of the free parameters, for judging an estimate that may be far from the start."""
+        size, there = self.size.copy(), self.law.sizes(theta)
+        size[: len(there)] = np.maximum(size[: len(there)], there)
+        return size[self.free]
 
     def named(self, theta: Array) -> dict[str, float]:
         return dict(zip(self.names, theta.tolist(), strict=True))
@@ -88,30 +121,69 @@ class Parameters:
 
     def vector(self, values: Mapping[str, float], default: Array, where: str = "at") -> Array:
         """θ with the named `values`, and `default` for the rest."""
+        values = self.law.spelled_out(values)
         _require_known(where, values, self.names)
         try:
-            theta = np.array([float(v) for v in (self.named(default) | dict(values)).values()])
+            theta = np.array([float(v) for v in (self.named(default) | values).values()])
         except (TypeError, ValueError):
             theta = np.array([np.nan])
         if not np.isfinite(theta).all():
             raise InputError(f"{where}: every value must be a finite number: {shown(values)}.")
         return theta
 
-    def penalty(self, theta: Array) -> float:
-        """(δ/2) ‖θ − θ_prior‖²."""
-        return 0.5 * self.prior_weight * float(np.sum((theta - self.prior) ** 2))
+    def stepped(self, theta: Array, step: Array) -> Array:
+        """θ after a step in the free parameters, kept within its limits."""
+        theta = theta.copy()
+        theta[self.free] += step
+        return self.region.clipped(theta)
 
-    def penalty_gradient(self, theta: Array) -> Array:
-        return self.prior_weight * (theta - self.prior)
+    def in_order(self, theta: Array) -> tuple[Array, Array]:
+        """θ with each symmetric law the conventional way round, and the map that takes it there.
+
+        A fixed parameter or a bound may rule that out.
+        """
+        total = np.eye(len(theta))
+        for mirror in self.law.mirrors(theta):
+            ordered = mirror @ theta
+            inside = (self.lower <= ordered) & (ordered <= self.upper)
+            if np.all(inside & (self.free | (ordered == theta))):
+                theta, total = ordered, mirror @ total
+        return theta, total
 
     def on_bound(self, theta: Array) -> Mask:
-        """Within an interior-point solver's distance of a bound."""
-        return self.free & (np.minimum(theta - self.lower, self.upper - theta) <= 1e-5 * self.size)
+        near = np.minimum(theta - self.lower, self.upper - theta) <= TOUCHING * self.size
+        return self.free & near
 
-    def blocked(self, theta: Array, gradient: Array) -> Mask:
-        """On a bound that keeps the parameter from moving downhill."""
-        at_lower = theta - self.lower < self.upper - theta
-        return self.on_bound(theta) & np.where(at_lower, gradient > 0, gradient < 0)
+    def roughness(self, theta: Array) -> tuple[Array, Array]:
+        """The law's roughness, and its Jacobian [term, parameter]."""
+        formulas, named = self.law.roughness, self.named(theta)
+        jacobian = np.zeros((len(formulas), len(theta)))
+        for row, formula in zip(jacobian, formulas, strict=True):
+            for name in formula.names:
+                row[self.names.index(name)] = derivative(formula, name)(named)
+        return np.array([formula(named) for formula in formulas]), jacobian
+
+    def penalty(self, theta: Array) -> float:
+        """(δ/2) ‖θ − θ_prior‖² + (λ/2) ‖roughness‖²."""
+        value = self.prior_weight * float(np.sum((theta - self.prior) ** 2))
+        if self.roughness_weight:
+            named = self.named(theta)
+            value += self.roughness_weight * sum(each(named) ** 2 for each in self.law.roughness)
+        return 0.5 * value
+
+    def penalty_gradient(self, theta: Array) -> Array:
+        gradient = self.prior_weight * (theta - self.prior)
+        if self.roughness_weight:
+            values, jacobian = self.roughness(theta)
+            gradient += self.roughness_weight * values @ jacobian
+        return gradient
+
+    def roughness_hessian(self, theta: Array) -> Array:
+        """Gauss and Newton's, for the free parameters."""
+        if not self.roughness_weight:
+            return np.zeros((self.free.sum(),) * 2)
+        jacobian = self.roughness(theta)[1][:, self.free]
+        return self.roughness_weight * jacobian.T @ jacobian
 
 
 def _require_known(where: str, given: Iterable[str], names: tuple[str, ...]) -> None:

@@ -1,7 +1,8 @@
 """The sections of a problem file, each valid on its own."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -41,13 +42,32 @@ Signal = Annotated[
 ]
 
 
+class PrescribedFlux(Section):
+    flux: Signal
+
+
+def _form_of_end(value: Any) -> str:
+    prescribed = isinstance(value, PrescribedFlux) or (isinstance(value, dict) and "flux" in value)
+    return "<flux>" if prescribed else _form(value)
+
+
+End = Annotated[
+    Annotated[Text, Tag("<text>")]
+    | Annotated[Table, Tag("<table>")]
+    | Annotated[PrescribedFlux, Tag("<flux>")],
+    Discriminator(_form_of_end),
+]
+
+
 class Ends(Section):
-    left: Signal
-    right: Signal
+    left: End
+    right: End
 
 
 class Equation(Section):
     flux: Text
+    diffusion: Text | None = None
+    source: Text | None = None
     initial: Signal
     domain: Annotated[tuple[Number, Number], AfterValidator(increasing)]
     end_time: Positive
@@ -63,14 +83,11 @@ class Unknown(Section):
     bounds: Bounds | None = None
 
 
-class Uncertainty(Section):
+class RandomVariable(Section):
     distribution: Annotated[str, AfterValidator(str.lower)] = "uniform"
     shape: tuple[Annotated[Number, Field(ge=0.2, le=1000)], ...] | None = None
-    prior: Values
-    start: Values = {}
-    prior_weight: Annotated[Number, Field(ge=0)] = 0.0
-    bounds: dict[str, Bounds] = {}
-    fixed: tuple[str, ...] = ()
+    bins: Annotated[Whole, Field(ge=1, le=limits.BINS)] | None = None
+    prior: Values = {}
 
     @model_validator(mode="after")
     def _check_law(self) -> Self:
@@ -78,13 +95,30 @@ class Uncertainty(Section):
             raise InputError(unknown("distribution", self.distribution, LAWS))
         if self.distribution == "beta" and len(self.shape or ()) != 2:
             raise InputError("a beta law needs its fixed shape, such as shape = [2, 5].")
-        if self.distribution != "beta" and self.shape is not None:
-            raise InputError(f"a {self.distribution} law has no shape. Remove that key.")
+        for key, owner in (("shape", "beta"), ("bins", "free")):
+            if self.distribution != owner and getattr(self, key) is not None:
+                raise InputError(f"a {self.distribution} law has no {key}. Remove that key.")
         return self
 
     @property
     def law(self) -> Law:
-        return LAWS[self.distribution](*(self.shape or ()))
+        return LAWS[self.distribution](*(self.shape or ([self.bins] if self.bins else ())))
+
+
+class Correlation(Section):
+    between: tuple[str, str]
+    prior: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+
+
+class Uncertainty(RandomVariable):
+    """The law of xi, if it has a prior, and what concerns all parameters."""
+
+    start: Values = {}
+    prior_weight: Annotated[Number, Field(ge=0)] = 0.0
+    bounds: dict[str, Bounds] = {}
+    fixed: tuple[str, ...] = ()
+    smoothness: Annotated[Number, Field(ge=0)] | None = None
+    correlation: Correlation | None = None
 
 
 class Observations(Table):
@@ -94,6 +128,8 @@ class Observations(Table):
     std: Column | None = None
     mean_error: Column | None = None
     std_error: Column | None = None
+    quantity: Text = "u"
+    weighted_by: Text = "1"
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
@@ -116,25 +152,42 @@ class Observations(Table):
         return self.truth is None and self.coefficients is None and not npz
 
 
+def _number_or_several(value: Any) -> str:
+    return "<table>" if isinstance(value, dict) else "<list>" if np.iterable(value) else "<text>"
+
+
+_Each = TypeVar("_Each")
+PerVariable = Annotated[
+    Annotated[_Each, Tag("<text>")]
+    | Annotated[list[_Each], Tag("<list>")]
+    | Annotated[dict[str, _Each], Tag("<table>")],
+    Discriminator(_number_or_several),
+]
+
+
 class Discretization(Section):
     cells: Count = 50
     degree: Annotated[Whole, Field(ge=0, le=3)] = 1
-    random_elements: Count = 8
-    random_degree: Annotated[Whole, Field(ge=0, le=8)] = 2
+    random_elements: PerVariable[Count] = 8
+    random_degree: PerVariable[Annotated[Whole, Field(ge=0, le=8)]] = 2
     random_points: Annotated[Whole, Field(le=limits.RANDOM_POINTS)] | None = None
     viscosity: Positive | None = None
-    limiter: Literal["none", "minmod"] = "none"
+    limiter: Literal["none", "smooth", "minmod"] = "none"
     tvb: Annotated[Number, Field(ge=0)] = 0.0
     time_steps: Count | None = None
     rk_order: Annotated[Whole, Field(ge=1, le=3)] | None = None
     time_elements: Count | None = None
     collocation_points: Annotated[Whole, Field(ge=1, le=limits.COLLOCATION_POINTS)] = 3
+    tuned_at: Values | None = None
 
     @model_validator(mode="after")
     def _check_points(self) -> Self:
-        if self.random_points is not None and self.random_points <= self.random_degree:
+        degrees = self.random_degree
+        degrees = list(degrees.values()) if isinstance(degrees, dict) else degrees
+        highest = int(np.max(degrees, initial=0))
+        if self.random_points is not None and self.random_points <= highest:
             raise InputError(
-                f"random_points must be at least random_degree + 1 = {self.random_degree + 1}: "
+                f"random_points must be at least random_degree + 1 = {highest + 1}: "
                 "with fewer, the highest basis function is not resolved."
             )
         return self
@@ -155,7 +208,8 @@ class Sections(Section):
     equation: Equation
     constants: Values = Field(default={})
     unknowns: dict[str, Unknown] = Field(default={}, max_length=limits.UNKNOWNS)
-    uncertainty: Uncertainty
+    random: dict[str, RandomVariable] = Field(default={}, max_length=limits.RANDOM_VARIABLES)
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     observations: Observations | None = None
     discretization: Discretization = Field(default_factory=Discretization)
     optimizer: Optimizer = Field(default_factory=Optimizer)

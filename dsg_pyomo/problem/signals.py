@@ -1,6 +1,7 @@
 """Initial and boundary data: a formula or a table along one coordinate, x or t."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,18 +27,33 @@ def breakpoints(
     if isinstance(signal, Interpolant):
         found = signal.points if kinks else signal.points[1:][np.diff(signal.points) == 0]
     else:
-        grid, found = np.linspace(*interval, _SEARCH_POINTS), np.empty(0)
-        wanted = signal.switches(COMPARISONS)
-        for switch in signal.switches(COMPARISONS + KINKS):
-            if coordinate in switch.names:
-                roots = _sign_changes(switch, coordinate, grid, symbols)
-                grid = np.union1d(grid, roots)  # the tip of abs(x - a) < tiny is now on the grid
-                if kinks or switch in wanted:
-                    found = np.append(found, roots)
+        used = {name for switch in signal.switches(COMPARISONS + KINKS) for name in switch.names}
+        known = frozenset(item for item in symbols.items() if item[0] in used)
+        found = _switch_points(signal, coordinate, interval, known, kinks)
     low, high = interval
     rounding = 1e-12 * (high - low)
     found = np.unique(found[(found > low + rounding) & (found < high - rounding)])
     return found[np.diff(found, prepend=-np.inf) > rounding]
+
+
+@lru_cache(maxsize=64)
+def _switch_points(
+    formula: Formula,
+    coordinate: str,
+    interval: tuple[float, float],
+    known: frozenset[tuple[str, float]],
+    kinks: bool,
+) -> Array:
+    """A switch that also depends on the other coordinate, or on u, has no fixed place."""
+    grid, found, symbols = np.linspace(*interval, _SEARCH_POINTS), np.empty(0), dict(known)
+    wanted = formula.switches(COMPARISONS)
+    for switch in formula.switches(COMPARISONS + KINKS):
+        if switch.names - symbols.keys() == {coordinate}:
+            roots = _sign_changes(switch, coordinate, grid, symbols)
+            grid = np.union1d(grid, roots)  # the tip of abs(x - a) < tiny is now on the grid
+            if kinks or switch in wanted:
+                found = np.append(found, roots)
+    return found
 
 
 def _sign_changes(

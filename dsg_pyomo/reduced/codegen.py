@@ -1,13 +1,16 @@
 """The generated part of the kernels. It holds operations and numbers, never a user's text."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..arrays import Array
+from ..discretization.cells import DAMPING, TRACE_OFFSET
 from ..discretization.system import System
 from ..formulas.derivative import derivative
-from ..formulas.formula import SMOOTH_FUNCTIONS, Formula, Recorder
-from .job import RING
+from ..formulas.formula import SMOOTH_FUNCTIONS, Formula, Recorder, Step
+from ..problem.terms import IN_CELLS
+from .job import FLUX, OUTFLOW, RING, VALUE
 
 _TEMPLATES = {
     "add": "{} + {}",
@@ -27,75 +30,110 @@ _TEMPLATES = {
 }
 
 
-@dataclass(frozen=True)
-class SplitFlux:
-    """flux(u, symbols) = shape(u, k0, k1, ...), where k_j = coefficients[j](symbols).
+_COORDINATES = {"u": "u", "x": "at[0]", "t": "at[1]"}
+_ABSENT = Formula((Step("number"),))
 
-    Only the shape is compiled, so ``xi*u`` and ``2*xi/3600*u`` share their kernels, and what does
-    not depend on u is computed once per line.
+
+@dataclass(frozen=True)
+class SplitTerms:
+    """term(u, x, t, symbols) = shape(u, x, t, k0, k1, ...), where k_j = coefficients[j](symbols).
+
+    Only the shapes are compiled, so ``xi*u`` and ``2*xi/3600*u`` share their kernels, and what is
+    constant on a line is computed once.
     """
 
-    shape: Formula
+    shapes: dict[str, Formula]
     coefficients: tuple[Formula, ...]
     moved: int  # so many of the first coefficients depend on a free parameter
 
     @classmethod
-    def of(cls, flux: Formula, moved: tuple[str, ...]) -> "SplitFlux":
-        has_u = ["u" in names for names in flux.dependencies]
-        hoisted = set() if has_u[-1] else {len(has_u) - 1}
-        for step, inside in zip(flux.steps, has_u, strict=True):
-            # A literal exponent stays in the shape, where it turns into multiplications.
-            literal = step.operation == "pow" and not flux.dependencies[step.operands[1]]
-            if inside and not literal:
-                hoisted.update(k for k in step.operands if not has_u[k])
-        is_moved = {k: not flux.dependencies[k].isdisjoint(moved) for k in hoisted}
-        order = sorted(hoisted, key=lambda k: (not is_moved[k], k))
-
-        recorder = Recorder()
-        new = {k: recorder.name(f"k{j}") for j, k in enumerate(order)}
-        for index, (operation, operands, _) in enumerate(flux.steps):
-            if has_u[index] and operation == "name":
-                new[index] = recorder.name("u")
-            elif operation == "pow" and has_u[index] and not flux.dependencies[operands[1]]:
-                exponent = recorder.number(float(flux.steps[operands[1]].value))
-                new[index] = recorder.apply("pow", new[operands[0]], exponent)
-            elif has_u[index]:
-                new[index] = recorder.apply(operation, *(new[k] for k in operands))
-        shape = recorder.formula(new[len(has_u) - 1])
-        return cls(shape, tuple(map(flux.part, order)), sum(is_moved.values()))
+    def of(cls, terms: Mapping[str, Formula], moved: Collection[str]) -> "SplitTerms":
+        parts = {(place, k): term.part(k) for place, term in terms.items() for k in _hoisted(term)}
+        order = sorted(parts, key=lambda key: parts[key].names.isdisjoint(moved))
+        shapes = {
+            place: _shape(term, {k: f"k{j}" for j, (at, k) in enumerate(order) if at == place})
+            for place, term in terms.items()
+        }
+        count = sum(not part.names.isdisjoint(moved) for part in parts.values())
+        return cls(shapes, tuple(parts[key] for key in order), count)
 
 
-def scheme_source(system: System, flux: SplitFlux, kind: str | None) -> str:
+def _varies(formula: Formula) -> list[bool]:
+    return [not names.isdisjoint(_COORDINATES) for names in formula.dependencies]
+
+
+def _has_literal_exponent(formula: Formula, step: Step) -> bool:
+    """That stays in the shape, where it turns into multiplications."""
+    return step.operation == "pow" and not formula.dependencies[step.operands[1]]
+
+
+def _hoisted(formula: Formula) -> list[int]:
+    varies = _varies(formula)
+    found = set() if varies[-1] else {len(varies) - 1}
+    for step, inside in zip(formula.steps, varies, strict=True):
+        if inside and not _has_literal_exponent(formula, step):
+            found.update(k for k in step.operands if not varies[k])
+    return sorted(found)
+
+
+def _shape(formula: Formula, hoisted: Mapping[int, str]) -> Formula:
+    recorder = Recorder()
+    new = {k: recorder.name(name) for k, name in hoisted.items()}
+    for index, (step, varies) in enumerate(zip(formula.steps, _varies(formula), strict=True)):
+        if varies and step.operation == "name":
+            new[index] = recorder.name(str(step.value))
+        elif varies and _has_literal_exponent(formula, step):
+            exponent = recorder.number(float(formula.steps[step.operands[1]].value))
+            new[index] = recorder.apply("pow", new[step.operands[0]], exponent)
+        elif varies:
+            new[index] = recorder.apply(step.operation, *(new[k] for k in step.operands))
+    return recorder.formula(new[len(formula.steps) - 1])
+
+
+def scheme_source(system: System, terms: SplitTerms, kind: str | None) -> str:
     """The module that ``kernels/scheme.pyi`` describes, for this `kind` of gradient or none."""
     cell, degree = system.cell, system.mesh.degree
+    at_nodes = {"VALUES": cell.values, "SLOPES": cell.slopes, "STIFFNESS": cell.stiffness}
+    at_ends = ("left", "right", "left_slope", "right_slope")
     constants = {
         "DEGREE": degree,
-        "VALUES": tuple(map(_padded, cell.values)) or ((0.0,) * 4,),
-        "STIFFNESS": tuple(map(_padded, cell.stiffness)) or ((0.0,) * 4,),
-        "POINTS": len(cell.values),
-        "LEFT": _padded(cell.left),
-        "RIGHT": _padded(cell.right),
+        "POINTS": len(cell.nodes),
+        "NODES": tuple(cell.nodes.tolist()) or (0.0,),
+        "WEIGHTS": tuple(cell.weights.tolist()) or (0.0,),
+        **{name: tuple(map(_padded, rows)) or ((0.0,) * 4,) for name, rows in at_nodes.items()},
+        **{name.upper(): _padded(getattr(cell, name)) for name in at_ends},
+        "TRACE_OFFSET": TRACE_OFFSET,
+        "PENALTY": float(cell.penalty),
+        "DAMPING": DAMPING,
         "PERIODIC": system.mesh.periodic,
         "COUPLED": system.bundles.coupled,
+        "DIFFUSIVE": "diffusion" in terms.shapes,
+        "SOURCED": "source" in terms.shapes,
+        "DAMPED": system.captures_shocks,
         "LIMITED": system.settings.limiter == "minmod" and degree > 0,
         "DISCRETE": kind == "discrete",
         "CONTINUOUS": kind == "continuous",
         "RING": RING,
-        "MOVED": flux.moved,
-        "NO_SUMS": (0.0,) * max(flux.moved, 1),
+        "OUTFLOW": OUTFLOW,
+        "VALUE": VALUE,
+        "FLUX": FLUX,
+        "MOVED": terms.moved,
+        "NO_SUMS": (0.0,) * max(terms.moved, 1),
     }
-    loads = "".join(f"row[{j}], " for j in range(max(len(flux.coefficients), 1)))
-    slopes = [derivative(flux.shape, f"k{j}") for j in range(flux.moved)]
-    sums = "".join(f"sums[{j}] + weight * {{{j}}}, " for j in range(flux.moved)) or "sums"
-    return "\n".join(
-        [
-            "import math\nfrom math import inf, nan\n\nfrom .jit import inlined\n",
-            *(f"{name} = {value!r}" for name, value in constants.items()),
-            _function("coefficients(row)", [], loads),
-            _function("flux(u, k)", [flux.shape], "{}"),
-            _function("speed(u, k)", [derivative(flux.shape, "u")], "{}"),
-            _function("add_sensitivities(sums, weight, u, k)", slopes, sums),
+    loads = "".join(f"row[{j}], " for j in range(max(len(terms.coefficients), 1)))
+    sums = "".join(f"sums[{j}] + weight * {{{j}}}, " for j in range(terms.moved)) or "sums"
+    functions = [_function("coefficients(row)", [], loads)]
+    for place in IN_CELLS:
+        shape = terms.shapes.get(place, _ABSENT)
+        slopes = [derivative(shape, f"k{j}") for j in range(terms.moved)]
+        functions += [
+            _function(f"{place}(u, at, k)", [shape], "{}"),
+            _function(f"{place}_slope(u, at, k)", [derivative(shape, "u")], "{}"),
+            _function(f"{place}_sensitivities(sums, weight, u, at, k)", slopes, sums),
         ]
+    header = "import math\nfrom math import inf, nan\n\nfrom .jit import inlined\n"
+    return "\n".join(
+        [header, *(f"{name} = {each!r}" for name, each in constants.items()), *functions]
     )
 
 
@@ -121,7 +159,7 @@ def _function(signature: str, formulas: list[Formula], returned: str) -> str:
         product(" * ".join([base] * whole[power])) if power in whole else real_power(base, power)
     )
     names = {name for formula in formulas for name in formula.names}
-    symbols = {name: "u" if name == "u" else f"k[{int(name[1:])}]" for name in names}
+    symbols = {name: _COORDINATES.get(name) or f"k[{int(name[1:])}]" for name in names}
     results = [formula.evaluate(symbols, algebra) for formula in formulas]
     lines = [*body, f"return {returned.format(*results)}"]
     return f"\n\n@inlined\ndef {signature}:\n" + "\n".join(f"    {line}" for line in lines)

@@ -26,7 +26,7 @@ _SEAL = "seal"
 
 
 def kernel(scheme: str, job: Any) -> Callable[[Any], None]:
-    """The function `sweep` of ``kernels/sweeps.py``, for this scheme and jobs like `job`."""
+    """The function `traverse` of ``kernels/steps.py``, for this scheme and jobs like `job`."""
     with _lock:
         if scheme not in _loaded:
             _loaded[scheme] = _load_or_build(scheme, job)
@@ -48,7 +48,7 @@ def _load_or_build(scheme: str, job: Any) -> Callable[[Any], None]:
         except (OSError, RuntimeError):  # removed meanwhile, or read-only, which Numba refuses
             pass
 
-    _log.info("Compiling the kernel, once for this flux and degree")
+    _log.info("Compiling the kernel, once for this equation and degree")
     folder = _private_folder(published.parent)
     try:
         for file, source in sources.items():
@@ -68,7 +68,7 @@ def _compile(package: str, folder: Path, job: Any) -> Callable[[Any], None]:
     specification = importlib.util.spec_from_file_location(package, folder / "__init__.py")
     assert specification
     sys.modules[package] = importlib.util.module_from_spec(specification)
-    function = importlib.import_module(f"{package}.sweeps").sweep
+    function = importlib.import_module(f"{package}.steps").traverse
     function.compile((numba.typeof(job),))
     function.disable_compile()
     return function

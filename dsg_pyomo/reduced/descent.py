@@ -1,8 +1,8 @@
-"""Algorithm 1: BFGS or steepest descent with Armijo steps, projected onto the bounds.
+"""Algorithm 1: BFGS or steepest descent with Armijo steps, within the limits of θ.
 
 It works on θ and J divided by their scales, which are one for problems of order one. With
-`initial_step` and `tolerance` set it is the paper's algorithm. Left unset, step lengths come from
-the observed curvature, and the descent ends when a Gauss-Newton step would change nothing.
+`initial_step` and `tolerance` set it is the paper's algorithm. Left unset, BFGS starts from
+Gauss and Newton's curvature, and the descent ends when a Gauss-Newton step would change nothing.
 """
 
 import logging
@@ -12,9 +12,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..discretization.attempt import Attempt, Iterate
-from ..discretization.misfit import Linearization, cost_scale
+from ..discretization.linearization import Linearization
+from ..discretization.misfit import cost_scale
+from ..problem.region import along
 from ..problem.sections import Optimizer
-from .functional import BREAKDOWN, Functional
+from .functional import Functional, breakdown
 
 _log = logging.getLogger(__name__)
 
@@ -22,6 +24,7 @@ _SUFFICIENT_DECREASE = 1e-4
 _FIRST_STEP = 0.1
 _LONGEST_STEP = 1.0
 _NEGLIGIBLE_STEP = 1e-9
+_DAMPING = 1e-9  # keeps a direction open that the data do not see at this θ
 # The remaining Gauss-Newton step, or the share of the cost that it would gain: where the descent is
 # complete, and where it is accepted if an inexact gradient or a limiter stops the line search.
 _COMPLETE = 1e-7, 1e-12
@@ -48,8 +51,9 @@ class Descent:
     def run(self, start: Array) -> Attempt:
         self._move_to(start, trials=0)
         if not np.isfinite([self.cost, *self.gradient]).all():
+            reason = breakdown(self.system, start)
             return self._stop(
-                False, f"The cost or its gradient is not finite at the start. {BREAKDOWN}"
+                False, f"The cost or its gradient is not finite at the start. {reason}"
             )
         tolerance = self.options.tolerance
         inverse, refreshed = self._first_inverse(), False
@@ -63,22 +67,26 @@ class Descent:
                     "Raise optimizer.max_iterations, or start closer.",
                 )
             before, slope = self.theta, self.gradient
-            if self._search(self._direction(inverse)):
+            direction = self._direction(inverse)
+            worthwhile = tolerance or refreshed or np.abs(direction).max(initial=0) > _COMPLETE[0]
+            if worthwhile and self._search(direction):
                 step = (self.theta - before)[self.free] / self.scale
                 inverse, refreshed = self._updated(inverse, step, self.gradient - slope), False
                 continue
 
             # No step helps. Either this is the minimizer, or the curvature was misjudged.
             linearization = self.functional.linearize(self.theta)
-            inverse = linearization.inverse_hessian() / np.outer(self.scale, self.scale)
-            inverse *= self.cost_scale
+            inverse = self._scaled(linearization.damped_inverse(_DAMPING))
             if self.functional.rough:  # follow the trend, not the ripple that stopped the search
                 self.gradient = linearization.gradient() * self.scale / self.cost_scale
-            remaining = np.abs(inverse @ self.gradient).max(initial=0)
-            gain = self.gradient @ inverse @ self.gradient * self.cost_scale / 2
+            newton = self._scaled(linearization.inverse_hessian()) @ self.gradient
+            remaining, gain = (
+                np.abs(newton).max(initial=0),
+                self.gradient @ newton * self.cost_scale / 2,
+            )
             accepted = _ROUGH if self.functional.rough else _ACCEPTED
             small, slight = accepted if refreshed else _COMPLETE
-            if remaining <= small or gain <= slight * self.cost:
+            if remaining <= small or (gain <= slight * self.cost and remaining <= _FIRST_STEP):
                 return self._stop(
                     True, f"The remaining step is {remaining:.0e} of the scale.", linearization
                 )
@@ -89,27 +97,33 @@ class Descent:
     def _move_to(self, theta: Array, trials: int) -> None:
         self.evaluation = evaluation = self.functional.evaluate(theta, self.options.gradient)
         self.theta, self.cost = theta, evaluation.value
-        self.movable = ~self.parameters.blocked(theta, evaluation.gradient)[self.free]
+        binding = self.parameters.region.binding(theta, evaluation.gradient[self.free])
         self.gradient = evaluation.gradient[self.free] * self.scale / self.cost_scale
-        norm = float(np.linalg.norm(self.gradient[self.movable]))
+        norm = float(np.linalg.norm(along(binding, self.scale) @ self.gradient))
         _log.debug("Iteration %d: cost %.6g, gradient %.1e", len(self.history), self.cost, norm)
         self.history.append(Iterate(theta, self.cost, norm, trials))
 
     def _first_inverse(self) -> Array:
-        size = (
-            1.0 if self.options.initial_step else _FIRST_STEP / (self.history[-1].optimality or 1)
-        )
-        return size * np.eye(len(self.scale))
+        identity = np.eye(len(self.scale))
+        if self.options.initial_step:
+            return identity
+        if self.options.algorithm == "bfgs":
+            linearization = self.functional.linearize(self.theta, central=False)
+            return self._scaled(linearization.damped_inverse(_DAMPING))
+        return identity * _FIRST_STEP / (self.history[-1].optimality or 1)
+
+    def _scaled(self, inverse: Array) -> Array:
+        return inverse * self.cost_scale / np.outer(self.scale, self.scale)
 
     def _direction(self, inverse: Array) -> Array:
-        """The quasi-Newton direction within the face of the bounds that is active."""
-        direction, face = np.zeros(len(self.scale)), np.ix_(self.movable, self.movable)
-        if not self.movable.all():
-            inverse = np.linalg.pinv(np.linalg.pinv(inverse)[face])
-        direction[self.movable] = -inverse @ self.gradient[self.movable]
-        if not direction @ self.gradient < 0:
-            direction = -self._first_inverse() @ (self.gradient * self.movable)
-        return direction
+        """The quasi-Newton direction within the limits of θ."""
+        if not self.gradient @ inverse @ self.gradient > 0:
+            inverse = self._first_inverse()
+        step, metric = (
+            -self.scale * (inverse @ self.gradient),
+            np.outer(self.scale, self.scale) * inverse,
+        )
+        return self.parameters.region.step_within(self.theta, step, metric) / self.scale
 
     def _search(self, direction: Array) -> bool:
         """Armijo's rule: halve the step until the cost falls enough, and go there."""
@@ -117,9 +131,8 @@ class Descent:
         size = self.options.initial_step or _LONGEST_STEP / max(length, _LONGEST_STEP)
         trials = 0
         while size * length > _NEGLIGIBLE_STEP:
-            trial, trials = self.theta.copy(), trials + 1
-            trial[self.free] += size * direction * self.scale
-            trial = np.clip(trial, self.parameters.lower, self.parameters.upper)
+            trial = self.parameters.stepped(self.theta, size * direction * self.scale)
+            trials += 1
             slope = self.gradient @ ((trial - self.theta)[self.free] / self.scale) * self.cost_scale
             if (
                 slope < 0
@@ -138,8 +151,6 @@ class Descent:
         observed = identity if published else identity * curvature / (change @ change)
         if self.options.algorithm == "steepest-descent":
             return observed
-        if len(self.history) == 2:
-            inverse = observed
         factor = identity - np.outer(step, change) / curvature
         return factor @ inverse @ factor.T + np.outer(step, step) / curvature
 
@@ -154,7 +165,7 @@ class Descent:
     def _stop(
         self, converged: bool, message: str, linearization: Linearization | None = None
     ) -> Attempt:
-        stepping, time_error = self.functional.stepping, None
+        schedule, time_error = self.functional.schedule, None
         if converged:
             linearization = linearization or self.functional.linearize(self.theta)
             time_error = self._time_error(linearization)
@@ -166,7 +177,7 @@ class Descent:
             message,
             iterations=len(self.history) - 1,
             history=self.history,
-            time_settings={"time_steps": stepping.steps, "rk_order": stepping.order},
+            time_settings={"time_steps": schedule.steps, "rk_order": schedule.order},
             solver={"name": self.options.algorithm, "options": self.options.model_dump()},
             linearization=linearization,
             time_error=time_error,

@@ -6,23 +6,24 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.misfit import Linearization, measurement_misfit
+from ..discretization.linearization import Linearization
+from ..discretization.misfit import measurement_misfit
 from ..discretization.system import System
-from ..discretization.times import halved
 from ..errors import SolveError
 from ..problem.coefficients import Coefficients
 from .integrator import Adjoint, Integrator, Watcher
-from .stepping import Stepping
+from .schedule import Schedule
 from .traversal import Pull
 
-_SWEEPS_PER_FIT = 100
-_DIFFERENCE_STEP = 1e-5  # balances the truncation and rounding errors of a central difference
-_ROUGH_DIFFERENCE_STEP = 1e-2  # spans the ripples that a limiter's switching puts on the cost
+_SOLVES_PER_FIT = 100
 
-BREAKDOWN = (
-    "The state has left the range in which the flux is defined, or the steps are unstable. "
-    'Try limiter = "minmod", more time_steps, or a larger viscosity.'
-)
+
+def breakdown(system: System, theta: Array) -> str:
+    """Why a forward solve at θ has no finite result, as far as can be told."""
+    return system.ranges(theta).check().trouble() or (
+        "The state has left the range in which the flux is defined, or the steps are unstable. "
+        'Try limiter = "minmod", more time_steps, or a larger viscosity.'
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +45,14 @@ class Functional:
     """
 
     def __init__(
-        self, system: System, kind: str = "discrete", stepping: Stepping | None = None
+        self, system: System, kind: str = "discrete", schedule: Schedule | None = None
     ) -> None:
         self.system, self.kind = system, kind
-        self.stepping = stepping or Stepping.of(system, _SWEEPS_PER_FIT)
-        self.rough = system.settings.limiter != "none"
-        self.misfit = measurement_misfit(system)
-        self.integrator = Integrator(system, self.stepping, self.misfit, kind)
+        self.schedule = schedule or Schedule.of(system, _SOLVES_PER_FIT)
+        self.rough = system.settings.limiter == "minmod"
+        self.misfit = misfit = measurement_misfit(system)
+        t, x = (misfit.t, misfit.x) if misfit else (None, None)
+        self.integrator = Integrator(self.schedule, t, x, kind)
         self._weights = system.bundles.weights[..., None, None]
 
     @cached_property
@@ -62,14 +64,13 @@ class Functional:
         assert statement.truth is not None
         states, _ = self.integrator.forward(statement.truth)
         if not np.isfinite(states).all():
-            raise SolveError(f"the simulation at the truth is not finite. {BREAKDOWN}")
+            reason = breakdown(self.system, statement.truth)
+            raise SolveError(f"the simulation at the truth is not finite. {reason}")
         return states
 
     @cached_property
     def refined(self) -> "Functional":
-        return Functional(
-            self.system, self.kind, replace(self.stepping, grid=halved(self.stepping.grid))
-        )
+        return Functional(self.system, self.kind, self.schedule.refined())
 
     def refinement_change(self, theta: Array, kind: str, coarse: Evaluation) -> Array:
         """What twice the time steps add to the gradient of the free parameters."""
@@ -77,7 +78,7 @@ class Functional:
         return (fine.gradient - coarse.gradient)[self.system.parameters.free]
 
     def residuals(self, theta: Array) -> Array:
-        return self._residuals(*self.integrator.forward(theta))
+        return self._residuals(theta, *self.integrator.forward(theta))
 
     def value(self, theta: Array) -> float:
         """Infinite if the forward solve breaks down."""
@@ -86,45 +87,35 @@ class Functional:
     @np.errstate(all="ignore")
     def evaluate(self, theta: Array, kind: str, watch: Watcher | None = None) -> Evaluation:
         """The value, and the "discrete" or "continuous" gradient."""
-        weights = self.system.bundles.weights
+        weights, direct = self.system.bundles.weights, np.zeros(len(theta))
         if self.misfit:
             final, samples = self.integrator.forward(theta)
-            pull = Pull(
-                0 * weights, final, self.misfit.gradient(samples).reshape(*weights.shape, -1).copy()
-            )
+            on_samples, direct = self.misfit.gradients(theta, samples)
+            pull = Pull(0 * weights, final, on_samples.reshape(*weights.shape, -1))
         else:
             samples = np.empty((*weights.shape, 0))
             pull = Pull(weights, self.target, samples)
         adjoint = self.integrator.adjoint(theta, kind, pull, watch)
-        value = self._cost(theta, self._residuals(adjoint.final, samples))
+        adjoint = replace(adjoint, dynamics=adjoint.dynamics + direct)
+        value = self._cost(theta, self._residuals(theta, adjoint.final, samples))
         return Evaluation(value, adjoint, self.system.parameters.penalty_gradient(theta), pull)
 
     @np.errstate(all="ignore")
-    def linearize(self, theta: Array) -> Linearization:
-        """By differences, which are central unless a bound is in the way."""
-        parameters = self.system.parameters
-
-        def observed(at: Array) -> Array:
-            final, samples = self.integrator.forward(at)
-            return samples if self.misfit else self._residuals(final, samples)
-
-        centre = observed(theta)
-        tangents = np.empty((*centre.shape, parameters.free.sum()))
-        length = _ROUGH_DIFFERENCE_STEP if self.rough else _DIFFERENCE_STEP
-        for column, step in enumerate(np.diag(length * parameters.size)[parameters.free]):
-            up, down = (
-                np.clip(theta + d, parameters.lower, parameters.upper) for d in (step, -step)
-            )
-            tangents[..., column] = (observed(up) - observed(down)) / np.sum(up - down)
-        tangents[~np.isfinite(tangents)] = 0  # at the edge of a formula's domain
+    def linearize(self, theta: Array, central: bool = True) -> Linearization:
+        """By differences."""
+        centre, tangents = self.integrator.tangents(theta, self.misfit is not None, central)
+        if not np.isfinite(centre).all():
+            raise SolveError(breakdown(self.system, theta))
         if self.misfit:
-            return self.misfit.linearize(parameters, theta, centre, tangents)
-        return Linearization(parameters, theta, centre, tangents)
+            return self.misfit.linearize(theta, centre, tangents)
+        jacobian = (np.sqrt(self._weights)[..., None] * tangents).reshape(centre.size, -1)
+        residuals = self._residuals(theta, centre, centre)
+        return Linearization(self.system.parameters, theta, residuals, jacobian)
 
     @np.errstate(all="ignore")
-    def _residuals(self, final: Array, samples: Array) -> Array:
+    def _residuals(self, theta: Array, final: Array, samples: Array) -> Array:
         if self.misfit:
-            return self.misfit.residuals(samples)
+            return self.misfit.residuals(theta, samples)
         return (np.sqrt(self._weights) * (final - self.target)).ravel()
 
     @np.errstate(all="ignore")

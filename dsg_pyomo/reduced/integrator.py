@@ -1,30 +1,27 @@
 """Forward and adjoint solves of the whole system."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..discretization.misfit import MomentMisfit
-from ..discretization.system import System
+from ..arrays import Array, Indices
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
 from ..problem.signals import Signal
-from ..problem.statement import SIDES
+from ..problem.terms import SIDES
 from ..threads import for_each, groups
-from .codegen import SplitFlux, scheme_source
-from .stepping import Stepping
-from .traversal import Pull, Traversal
+from .schedule import Schedule
+from .traversal import Course, Operator, Pull, Traversal
 
-# Called with a group, a step, and the cost's gradient with respect to the group's states there.
-Watcher = Callable[[slice, int, Array], None]
+# Called with a group, its course, a step, and the cost's gradient for the group's states there.
+Watcher = Callable[[Indices, Course, int, Array], None]
 
-TAPE_BYTES = 8 * 2**20  # per thread; beyond it, segments are recomputed from checkpoints
 _GROUP_BYTES = 64 * 2**20  # of checkpoints and boundary data
 _GROUP_UPDATES = 1e7  # in one call of the kernel: a few milliseconds, against 0.3 ms of Python
+_DIFFERENCE_STEP = 1e-5  # balances the truncation and rounding errors of a central difference
+_ROUGH_DIFFERENCE_STEP = 1e-2  # spans the ripples that a limiter's switching puts on the cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,100 +34,149 @@ class Adjoint:
 
 
 class Integrator:
-    """Forward solves use the kernel of the gradient `kind`, so that only one is compiled."""
+    """It samples u at the points (`t`, `x`). Results are NaN where a solve breaks down.
+
+    Forward solves use the kernel of the gradient `kind`, so that only one is compiled.
+    """
 
     def __init__(
         self,
-        system: System,
-        stepping: Stepping,
-        misfit: MomentMisfit | None = None,
+        schedule: Schedule,
+        t: Array | None = None,
+        x: Array | None = None,
         kind: str | None = None,
     ) -> None:
-        self.system, self.stepping, self.kind = system, stepping, kind
-        self.flux = flux = SplitFlux.of(system.statement.flux, system.statement.moved)
-        self.scheme = cache(lambda kind: scheme_source(system, flux, kind))
-
-        times = misfit.t if misfit else np.empty(0)
-        self.probes = misfit.probes if misfit else system.mesh.probes(times)
-        self.terms, self.jump_terms = stepping.dense_output(times), stepping.linear_output(times)
-
-        # The adjoint of a linear flux reads the states only to differentiate the flux itself.
-        linear = system.statement.flux.degree("u") in (0, 1)
-        self.needs_tape = not linear or flux.moved > 0 or system.settings.limiter != "none"
+        self.schedule, self.system, self.kind = schedule, schedule.system, kind
+        system, self._times = self.system, np.empty(0) if t is None else t
+        self.operator = Operator(system, system.mesh.probes(np.empty(0) if x is None else x))
         self._shape = *system.bundles.weights.shape, system.mesh.modes, system.mesh.cells
         self._size = system.bundles.nodes * system.mesh.modes * system.mesh.cells
-        fitting = TAPE_BYTES // (8 * stepping.order * self._size)
-        balanced = math.isqrt(stepping.steps // stepping.order) + 1
-        self.segment_steps = min(max(fitting, balanced), stepping.steps)
+        self._courses: dict[int, Course] = {}
+
+    def course(self, level: int) -> Course:
+        if level not in self._courses:
+            self._courses[level] = Course(self.schedule.stepping(level), self._times, self._size)
+        return self._courses[level]
 
     def forward(self, theta: Array) -> tuple[Array, Array]:
         """The final states [bundle, line, mode, cell], and the samples [line of all, point]."""
-        final = np.empty(self._shape)
-        samples = np.zeros((*final.shape[:2], len(self.probes.cells)))
+        symbols = self.system.symbols(theta, self.system.bundles)
+        return self._forward(symbols, self.schedule.levels_at(theta))
 
-        def work(group: slice) -> None:
-            sweep = Traversal(self, theta, group, self.kind)
-            sweep.forward(samples[group])
-            final[group] = sweep.states
+    @np.errstate(all="ignore")
+    def tangents(self, theta: Array, sampled: bool, central: bool = True) -> tuple[Array, Array]:
+        """The samples, or else the final states; and the same with a last axis of derivatives.
 
-        for_each(work, self._groups(self.segment_steps))
-        return final, samples.reshape(self.system.random.z.size, -1)
+        θ reaches a line only through its symbols, and the lines are independent. So a difference
+        in each symbol, on all lines at once, serves any number of free parameters.
+        """
+        system, parameters = self.system, self.system.parameters
+        symbols, levels = system.symbols(theta, system.bundles), self.schedule.levels_at(theta)
+        length = _ROUGH_DIFFERENCE_STEP if system.settings.limiter == "minmod" else _DIFFERENCE_STEP
+
+        def solved(changed: Mapping[str, Any]) -> Array:
+            found = self._forward({**symbols, **changed}, levels)[sampled]
+            return found.reshape(len(system.bundles), -1)
+
+        def slope(name: str, steps: list[Any]) -> Array:
+            ends = [solved({name: symbols[name] + s}) if np.any(s) else centre for s in steps]
+            lengths = [
+                np.sum(s, axis=-1, keepdims=True) * np.isfinite(e)
+                for s, e in zip(map(np.atleast_2d, steps), ends, strict=True)
+            ]
+            up, down = (np.where(np.isfinite(each), each, centre) for each in ends)
+            return np.nan_to_num((up - down) / (lengths[0] - lengths[1]), posinf=0, neginf=0)
+
+        centre = solved({})
+        tangents = np.zeros((*centre.shape, parameters.free.sum()))
+        for name, slopes in system.symbol_slopes(theta).items():
+            slopes = slopes[..., parameters.free]
+            step = length * (np.abs(slopes) * parameters.size[parameters.free]).max(axis=-1)
+            if name in system.law.names:
+                for node, unit in enumerate(np.eye(system.bundles.nodes)):
+                    found = slope(name, [step * unit, -step * unit * central])
+                    tangents += found[..., None] * slopes[:, node, None]
+            else:  # an unknown, whose differences are one-sided where a bound is in the way
+                k, size = parameters.names.index(name), step.max()
+                up, down = (
+                    min(size, parameters.upper[k] - theta[k]),
+                    max(-size, parameters.lower[k] - theta[k]),
+                )
+                found = slope(name, [up, down if central or up < size else 0.0])
+                tangents += found[..., None] * slopes[:, 0, None]
+        shape = (len(system.random.probabilities), -1) if sampled else self._shape
+        centre = centre.reshape(shape)
+        return centre, tangents.reshape(*centre.shape, parameters.free.sum())
 
     def adjoint(self, theta: Array, kind: str, pull: Pull, watch: Watcher | None = None) -> Adjoint:
         """`watch` sees the adjoint at every step."""
-        system, statement = self.system, self.system.statement
-        final, segment_steps = np.empty(self._shape), 1 if watch else self.segment_steps
-        # With respect to ξ and to the unknowns at each node. Summing last keeps threads out of it.
-        dynamics, initial = (
-            {name: np.zeros(system.bundles.z.shape) for name in statement.moved} for _ in "di"
-        )
-        of_flux = [_slopes(each, statement.moved) for each in self.flux.coefficients]
-        of_ends = {
-            SIDES.index(side): _slopes(g, statement.moved) for side, g in statement.exterior.items()
-        }
-        of_initial = _slopes(statement.initial, statement.moved)
+        system, terms, moved = self.system, self.system.terms, self.system.parameters.moved
+        final, symbols = np.full(self._shape, np.nan), system.symbols(theta, system.bundles)
+        # With respect to each symbol at each node. Summing last keeps threads out of it.
+        dynamics, initial = ({name: np.zeros(system.bundles.shape) for name in moved} for _ in "di")
+        of_terms = [_slopes(each, moved) for each in self.operator.split.coefficients]
+        of_ends = {SIDES.index(side): _slopes(g, moved) for side, g in terms.ends.items()}
+        of_initial = _slopes(terms.initial, moved)
 
-        def work(group: slice) -> None:
-            sweep = Traversal(self, theta, group, kind)
+        def work(task: tuple[Course, Indices]) -> None:
+            course, group = task
+            way = Traversal(self.operator, course, group, symbols, kind)
             part = Pull(pull.weights[group], pull.target[group], pull.samples[group])
-            for step, job in sweep.there_and_back(part, segment_steps):
+            for step, job in way.there_and_back(part, 1 if watch else course.segment_steps):
                 for side, slopes in of_ends.items():
                     for name, slope in slopes.items():
-                        values = sweep.along_time(slope, step, step + len(job.ratios))
+                        values = way.along_time(slope, job.times)
                         dynamics[name][group] += (job.outside_gradient[..., side] * values).sum(1)
                 if watch:
-                    watch(group, step, sweep.adjoints)
-            final[group] = sweep.states
+                    watch(group, course, step, way.adjoints)
+            final[group] = way.states
             if watch:
-                watch(
-                    group,
-                    self.stepping.steps,
-                    part.weights[..., None, None] * (sweep.states - part.target),
-                )
-            for index, slopes in enumerate(of_flux):
+                last = part.weights[..., None, None] * (way.states - part.target)
+                watch(group, course, course.stepping.steps, last)
+            for index, slopes in enumerate(of_terms):
                 for name, slope in slopes.items():
-                    dynamics[name][group] += sweep.flux_gradient[..., index] * slope(sweep.symbols)
-            at_nodes = sweep.bundles.project_transposed(sweep.adjoints)
+                    dynamics[name][group] += way.coefficient_gradient[..., index] * slope(
+                        way.symbols
+                    )
+            at_nodes = way.bundles.project_transposed(way.adjoints)
             for name, slope in of_initial.items():
-                products = system.projected(slope, theta, sweep.bundles) * at_nodes
-                initial[name][group] = products.reshape(*sweep.bundles.z.shape, -1).sum(-1)
+                products = system.projected(slope, way.symbols, way.bundles) * at_nodes
+                initial[name][group] = products.reshape(*way.bundles.shape, -1).sum(-1)
 
-        for_each(work, self._groups(segment_steps))
-        return Adjoint(final, self._chain(theta, dynamics), self._chain(theta, initial))
+        for_each(work, self._tasks(self.schedule.levels_at(theta), stepwise=watch is not None))
+        slopes = system.symbol_slopes(theta)
 
-    def _groups(self, segment_steps: int) -> list[slice]:
-        stages, nodes = segment_steps * self.stepping.order, self.system.bundles.nodes
-        stored = 8 * (self._size * self.stepping.steps / segment_steps + 4 * nodes * stages)
-        largest = min(_GROUP_BYTES / stored, _GROUP_UPDATES / (self._size * stages))
-        return groups(len(self.system.bundles), largest)
+        def chained(by_symbol: dict[str, Array]) -> Array:
+            parts = (np.einsum("bn,bnk->k", by_symbol[name], slopes[name]) for name in moved)
+            return sum(parts, np.zeros(len(theta)))
 
-    def _chain(self, theta: Array, by_symbol: dict[str, Array]) -> Array:
-        system = self.system
-        gradient = np.array([np.sum(by_symbol.get(name, 0.0)) for name in system.parameters.names])
-        if "xi" in by_symbol:
-            slopes = system.xi_gradient(theta, system.bundles)
-            gradient[:2] = np.sum(slopes * by_symbol["xi"].ravel(), axis=1)
-        return gradient
+        return Adjoint(final, chained(dynamics), chained(initial))
+
+    def _forward(self, symbols: Mapping[str, Any], levels: Indices | None) -> tuple[Array, Array]:
+        final = np.full(self._shape, np.nan)
+        samples = np.full((*final.shape[:2], len(self._times)), np.nan)
+
+        def work(task: tuple[Course, Indices]) -> None:
+            way = Traversal(self.operator, *task, symbols, self.kind)
+            samples[task[1]] = way.forward()
+            final[task[1]] = way.states
+
+        for_each(work, self._tasks(levels))
+        return final, samples.reshape(len(self.system.random.probabilities), -1)
+
+    def _tasks(
+        self, levels: Indices | None, stepwise: bool = False
+    ) -> list[tuple[Course, Indices]]:
+        """Groups of bundles of one level, the longest first."""
+        tasks = []
+        for level in [] if levels is None else np.unique(levels)[::-1].tolist():
+            course, chosen = self.course(level), np.flatnonzero(levels == level)
+            segment = 1 if stepwise else course.segment_steps
+            stages, nodes = segment * course.stepping.order, self.system.bundles.nodes
+            stored = 8 * (self._size * course.stepping.steps / segment + 4 * nodes * stages)
+            largest = min(_GROUP_BYTES / stored, _GROUP_UPDATES / (self._size * stages))
+            tasks += [(course, chosen[group]) for group in groups(len(chosen), largest)]
+        return tasks
 
 
 def _slopes(signal: Signal, names: tuple[str, ...]) -> dict[str, Formula]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, Indices
 
 RING = 4  # holds the states of one step and the first of the next; a power of two
+OUTFLOW, VALUE, FLUX = range(3)  # what is prescribed at an end
 _buffers = threading.local()
 
 
@@ -26,13 +27,17 @@ class Job(NamedTuple):
     ratios: Array  # [step]: Δt/Δx
     keep: Array  # [stage of a step]
     quadrature: Array  # [stage of a step]
-    viscosity: float
+    times: Array  # [stage]
+    origin: float
+    width: float
+    viscosities: Array  # [bundle]
+    jump: float  # at which shock capturing is at half its strength
     tvb: float  # M Δx²
-    outflow: tuple[bool, ...]  # [side]
+    ends: tuple[int, ...]  # [side]: the kind
     outside: Array  # [bundle, stage, node, side]
     outside_gradient: Array
-    flux_coefficients: Array  # [bundle, node, coefficient]
-    flux_gradient: Array
+    coefficients: Array  # [bundle, node, coefficient]
+    coefficient_gradient: Array
     to_nodes: Array  # [bundle, node, line]
     to_lines: Array  # [bundle, line, node]
     samples: Array  # [bundle, line, point]; on the way back, the cost's gradient
@@ -53,19 +58,21 @@ def scratch(tape_length: int, lines: int, modes: int, cells: int) -> dict[str, A
     return {
         "tape": _reused("tape", (tape_length, lines, modes, cells)),
         "branches": _reused("branches", (tape_length, lines, cells), np.int8),
-        "faces": _reused("faces", (cells + 8,))[7:],  # the loop over faces stores from the second
+        "faces": _reused("faces", (4, cells // 8 * 8 + 8), skip=7),  # loops store from the second
         "at_node": _reused("at_node", (3, modes, cells)),
         "middle": _reused("middle", (lines, modes, cells)),
         "stage_adjoints": _reused("stage_adjoints", (RING, lines, modes, cells)),
     }
 
 
-def _reused(name: str, shape: tuple[int, ...], dtype: type[np.generic] = np.float64) -> Any:
+def _reused(
+    name: str, shape: tuple[int, ...], dtype: type[np.generic] = np.float64, skip: int = 0
+) -> Any:
     """This thread's buffer of that name, aligned to a cache line. Fresh pages are slow to touch."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
+    size = (math.prod(shape) + skip) * np.dtype(dtype).itemsize
     buffer = getattr(_buffers, name, None)
     if buffer is None or len(buffer) < size:
         buffer = np.zeros(size + 64, np.uint8)
         buffer = buffer[-buffer.ctypes.data % 64 :]
         setattr(_buffers, name, buffer)
-    return buffer[:size].view(dtype).reshape(shape)
+    return buffer[:size].view(dtype)[skip:].reshape(shape)

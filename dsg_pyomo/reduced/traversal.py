@@ -1,20 +1,26 @@
 """One group of bundles on its way through time and back, a segment of steps at a time."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
+from ..discretization.cells import JUMP, Probes
+from ..discretization.system import System
+from ..formulas.smoothing import WIDTHS
 from ..problem.signals import Signal
-from ..problem.statement import SIDES
+from ..problem.terms import SIDES
+from .codegen import SplitTerms, scheme_source
 from .compiler import kernel
-from .job import RING, Job, scratch
+from .job import FLUX, OUTFLOW, RING, VALUE, Job, scratch
+from .stepping import Stepping
 
-if TYPE_CHECKING:
-    from .integrator import Integrator
+TAPE_BYTES = 8 * 2**20  # per thread; beyond it, segments are recomputed from checkpoints
+_SWITCH_STEPS = 2  # the width of a switch in time; from two on, the steps leave no ripple
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,32 +32,75 @@ class Pull:
     samples: Array  # [bundle, line, point]
 
 
+class Operator:
+    """A system as the kernels see it, with the places at which it is sampled."""
+
+    def __init__(self, system: System, probes: Probes) -> None:
+        self.system, self.probes, terms = system, probes, system.terms
+        self.split = SplitTerms.of(terms.in_cells, system.parameters.moved)
+        self.viscosities = system.viscosities
+        self.ends = tuple(
+            FLUX if side in terms.flux_ends else VALUE if side in terms.ends else OUTFLOW
+            for side in SIDES
+        )
+        # The adjoint of a linear operator reads the states only to differentiate its coefficients.
+        linear = all(each.degree("u") in (0, 1) for each in terms.in_cells.values())
+        self.needs_tape = not linear or self.split.moved > 0 or system.settings.limiter != "none"
+        self._schemes: dict[str | None, str] = {}
+
+    def run(self, kind: str | None, job: Job) -> None:
+        if kind not in self._schemes:
+            self._schemes[kind] = scheme_source(self.system, self.split, kind)
+        kernel(self._schemes[kind], job)(job)
+
+
+class Course:
+    """The steps that some bundles share, and where the sampled `times` lie among them."""
+
+    def __init__(self, stepping: Stepping, times: Array, state_size: int) -> None:
+        self.stepping = stepping
+        self.sampling, self.jumps = stepping.dense_output(times), stepping.linear_output(times)
+        fitting = TAPE_BYTES // (8 * stepping.order * state_size)
+        balanced = math.isqrt(stepping.steps // stepping.order) + 1
+        self.segment_steps = min(max(fitting, balanced), stepping.steps)
+
+
 class Traversal:
     def __init__(
-        self, integrator: "Integrator", theta: Array, group: slice, kind: str | None
+        self,
+        operator: Operator,
+        course: Course,
+        group: Indices,
+        symbols: Mapping[str, Any],
+        kind: str | None,
     ) -> None:
-        self.integrator, self.kind = integrator, kind
-        self.system, self.stepping = integrator.system, integrator.stepping
+        """`symbols` are those of all bundles."""
+        self.operator, self.course, self.kind = operator, course, kind
+        self.system, self.stepping = operator.system, course.stepping
         system = self.system
         self.bundles = bundles = system.bundles[group]
-        self.xi = system.xi(theta, bundles.z)
-        self.symbols = {**system.statement.constants_at(theta), "xi": self.xi}
+        self.symbols = {
+            name: each[group] if np.ndim(each) else each for name, each in symbols.items()
+        }
+        self.symbols[WIDTHS["t"]] = _SWITCH_STEPS * system.end_time / self.stepping.steps
 
         self.states = bundles.project(
-            system.projected(system.statement.initial, theta, bundles)
+            system.projected(system.terms.initial, self.symbols, bundles)
         ).copy()
         self.adjoints = np.empty_like(self.states)
-        coefficients = integrator.flux.coefficients
-        self.flux_coefficients = np.zeros((*bundles.z.shape, max(len(coefficients), 1)))
+        coefficients = operator.split.coefficients
+        self.coefficients = np.zeros((*bundles.shape, max(len(coefficients), 1)))
         for index, coefficient in enumerate(coefficients):
-            self.flux_coefficients[..., index] = coefficient(self.symbols)
-        self.flux_gradient = np.zeros_like(self.flux_coefficients)
+            self.coefficients[..., index] = coefficient(self.symbols)
+        self.coefficient_gradient = np.zeros_like(self.coefficients)
 
-    def forward(self, samples: Array) -> None:
-        """Advance `states` to the end time, and add to the `samples`."""
+    def forward(self) -> Array:
+        """Advance `states` to the end time, and return the samples [bundle, line, point]."""
+        samples = np.zeros((*self.states.shape[:2], len(self.operator.probes.cells)))
         unused = Pull(self.bundles.weights, self.states, samples)
-        for first, last in self._segments(self.integrator.segment_steps):
+        for first, last in self._segments(self.course.segment_steps):
             self._run(first, last, self.states, unused, backward=False)
+        return samples
 
     def there_and_back(self, pull: Pull, segment_steps: int) -> Iterator[tuple[int, Job]]:
         """Leaves the final `states`, and pauses with the `adjoints` at each segment's first step.
@@ -59,7 +108,7 @@ class Traversal:
         Only the first state of each segment is kept; its tape is made again on the way back.
         """
         *earlier, latest = self._segments(segment_steps)
-        checkpoints, taped = [], self.integrator.needs_tape
+        checkpoints, taped = [], self.operator.needs_tape
         discarded = Pull(pull.weights, pull.target, np.zeros_like(pull.samples))
         for first, last in earlier:
             if taped:
@@ -70,24 +119,26 @@ class Traversal:
             states = checkpoints.pop() if taped else self.states
             yield first, self._run(first, last, states, pull, backward=True)
 
-    def along_time(self, signal: Signal, first: int, last: int) -> Array:
+    def along_time(self, signal: Signal, times: Array) -> Array:
         """Boundary data, or a derivative of them, in a shape that fits [bundle, stage, node]."""
-        xi, times = self.xi[:, None, :], self.stepping.stage_times(first, last)
-        return signal({**self.symbols, "xi": xi, "t": times[:, None]})
+        symbols = {
+            name: each[:, None] if np.ndim(each) else each for name, each in self.symbols.items()
+        }
+        return signal(symbols | {"t": times[:, None]})
 
     def _segments(self, length: int) -> list[tuple[int, int]]:
         return list(pairwise([0, *reversed(range(self.stepping.steps, 0, -length))]))
 
     def _run(self, first: int, last: int, states: Array, pull: Pull, backward: bool) -> Job:
-        integrator, system, stepping = self.integrator, self.system, self.stepping
-        count = (last - first) * stepping.order + 1  # of states
-        taped = backward and integrator.needs_tape
+        operator, system, stepping = self.operator, self.system, self.stepping
+        times, taped = stepping.stage_times(first, last), backward and operator.needs_tape
         terms = (
-            integrator.jump_terms if backward and self.kind == "continuous" else integrator.terms
+            self.course.jumps if backward and self.kind == "continuous" else self.course.sampling
         )
-        outside = np.zeros((len(states), count, self.bundles.nodes, 2))
-        for side, signal in system.statement.exterior.items():
-            outside[..., SIDES.index(side)] = self.along_time(signal, first, last)
+        outside = np.zeros((len(states), len(times), self.bundles.nodes, 2))
+        for side, signal in system.terms.ends.items():
+            outside[..., SIDES.index(side)] = self.along_time(signal, times)
+        stages = first * stepping.order + np.arange(len(times) + 1)
         job = Job(
             forward=taped or not backward or last == stepping.steps,
             backward=backward,
@@ -100,22 +151,26 @@ class Traversal:
             ratios=np.diff(stepping.grid[first : last + 1]) / system.mesh.width,
             keep=stepping.keep,
             quadrature=stepping.quadrature,
-            viscosity=float(system.viscosity),
+            times=times,
+            origin=float(system.mesh.domain[0]),
+            width=system.mesh.width,
+            viscosities=operator.viscosities[self.bundles.index],
+            jump=JUMP * system.state_range or 1.0,
             tvb=system.settings.tvb * system.mesh.width**2,
-            outflow=tuple(side not in system.statement.exterior for side in SIDES),
+            ends=operator.ends,
             outside=outside,
             outside_gradient=np.zeros(outside.shape),
-            flux_coefficients=self.flux_coefficients,
-            flux_gradient=self.flux_gradient,
+            coefficients=self.coefficients,
+            coefficient_gradient=self.coefficient_gradient,
             to_nodes=self.bundles.to_nodes,
             to_lines=self.bundles.to_lines,
             samples=pull.samples,
-            first_term=np.searchsorted(terms.stage, first * stepping.order + np.arange(count + 1)),
+            first_term=np.searchsorted(terms.stage, stages),
             term_point=terms.point,
             term_weight=terms.weight,
-            probe_cells=integrator.probes.cells,
-            probe_weights=integrator.probes.weights,
-            **scratch(max(count, RING) if taped else RING, *states.shape[1:]),
+            probe_cells=operator.probes.cells,
+            probe_weights=operator.probes.weights,
+            **scratch(max(len(times), RING) if taped else RING, *states.shape[1:]),
         )
-        kernel(integrator.scheme(self.kind), job)(job)
+        operator.run(self.kind, job)
         return job

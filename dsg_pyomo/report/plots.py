@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..arrays import Array, Mask
 from ..estimation.result import Fit, Result
+from ..problem.joint_law import JointLaw
 from .style import COLOURS, label, new_figure
 
 _MOST_MARKED = 80
@@ -68,15 +69,16 @@ def _panels(fit: Fit) -> Iterator[tuple[str, str, Array, dict[str, Mask]]]:
 
 def plot_density(result: Result) -> Figure:
     figure, (panel,) = new_figure()
-    uncertainty = result.problem.uncertainty
+    law, uncertainty = JointLaw(result.problem), result.problem.uncertainty
+    (variable,) = law.variables
     below = 1 / (1 + np.exp(-np.linspace(-7.5, 7.5, 400)))
-    z = uncertainty.law.quantile(below, 1 - below)
+    z = variable.law.quantile(below, 1 - below)
     curves: list[tuple[str, Any, dict[str, Any]]] = [
-        ("prior", uncertainty.prior, {"color": "0.5", "linestyle": "--"}),
+        ("prior", law.prior, {"color": "0.5", "linestyle": "--"}),
         ("identified", result.estimate, {"color": COLOURS[0], "linewidth": 2}),
     ]
     for name, values, look in curves:
-        xi = uncertainty.law.formula({**values, "z": z})
+        xi = law.values(np.array(list(values.values())), law.features(z[:, None]))[variable.name]
         steps = np.abs(np.diff(xi))
         if not steps.any():  # a point mass
             panel.axvline(xi[0], label=name, **look)

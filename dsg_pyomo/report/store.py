@@ -48,7 +48,7 @@ def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) ->
     figures = (
         {"fit.png": plots.plot_fit(fit), "residuals.png": plots.plot_residuals(fit)} if fit else {}
     )
-    if result.estimate:
+    if result.estimate and result.problem.uncertainty.prior:
         figures["density.png"] = plots.plot_density(result)
     if result.history:
         figures["convergence.png"] = plots.plot_convergence(result)

@@ -1,13 +1,15 @@
 """Intervals that do not rest on a linearization: the profile likelihood and the bootstrap."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..discretization.system import System
 from ..errors import InputError, SolveError, unknown
-from ..estimation.confidence import LEVEL, coverage_factor, neighbour_correlation, noise_variance
+from ..estimation.confidence import LEVEL, coverage_factor, noise_variance
+from ..estimation.goodness import neighbour_correlation
 from ..problem.measurements import Measurements
 from ..problem.schema import Problem
 from .runner import Run, Runner
@@ -18,12 +20,13 @@ _PROFILE_IN_SIZE = 0.5
 
 
 def _best_fit(runner: Runner, system: System) -> tuple[Run, dict[str, float], Problem]:
-    """The fit, its estimate, and the problem that starts from there with the same viscosity."""
+    """The fit, its estimate, and the problem that starts from there on the same mesh."""
     portable = system.portable_problem()
     (best,) = runner.run([portable], [{}])
     if best.estimate is None:
         raise SolveError(f"the fit that this study starts from failed. {best.message}")
     overrides = {"uncertainty.start": best.estimate, "discretization.viscosity": best.viscosity}
+    overrides |= best.chosen if system.statement.measurements else {}
     return best, best.estimate, portable.with_overrides(overrides)
 
 
@@ -39,16 +42,20 @@ def profile(runner: Runner, problem: Problem, name: str, points: int) -> Finding
     grid = estimate[name] + reach * np.linspace(-1, 1, points)
     values = np.unique(np.clip(grid, parameters.lower[index], parameters.upper[index])).tolist()
     fixed = {"uncertainty.fixed": [*problem.uncertainty.fixed, name]}
+    held = replace(parameters, free=parameters.free & (np.array(parameters.names) != name))
+    theta = parameters.vector(estimate, parameters.start)
+    starts = (held.region.clipped(parameters.vector({name: value}, theta)) for value in values)
     problems = [
-        base.with_overrides(fixed | {f"uncertainty.start.{name}": value}) for value in values
+        base.with_overrides(fixed | {"uncertainty.start": parameters.named(start)})
+        for start in starts
     ]
-    runs = runner.run(problems, [{name: value} for value in values])
+    runs = runner.run(problems, [{name: value} for value in values], alone=False)
 
     findings = {"parameter": name, "estimate": estimate}
     if not isinstance(data, Measurements) or best.cost is None:
         return runs, findings
     freedom = len(data.value) - len(parameters.free_names)
-    squares = 2 * (best.cost - parameters.penalty(np.array(list(estimate.values()))))
+    squares = 2 * (best.cost - System.for_fit(base).parameters.penalty(theta))
     noise = noise_variance(data, squares, freedom)
     if noise is None or not noise > 0:
         return runs, findings
@@ -95,8 +102,10 @@ def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findin
             noise[rows] = _resampled(residuals[rows], length, random)
         values = fitted + noise / data.weight
         section = data.as_section(np.where(data.is_std, np.abs(values), values))
-        problems.append(base.with_overrides({"observations": section}))
-    runs = runner.run(problems, [{"replicate": replicate} for replicate in range(count)])
+        problems.append(base.with_overrides({"observations": section | system.statement.sensor}))
+    runs = runner.run(
+        problems, [{"replicate": replicate} for replicate in range(count)], alone=False
+    )
 
     draws = np.array([[run.estimate[name] for name in names] for run in runs if run.estimate])
     findings = {"estimate": estimate, "block_length": length}

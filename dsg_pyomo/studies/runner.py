@@ -16,7 +16,7 @@ from pydantic import Field, ValidationError
 
 from .. import __version__
 from ..errors import InputError, SolveError
-from ..estimation.identify import identify
+from ..estimation.identify import fit
 from ..estimation.result import Record
 from ..files import require_writable, staged
 from ..problem.schema import Problem
@@ -34,11 +34,14 @@ class Run(Record):
     message: str
     estimate: dict[str, float] | None = None
     standard_error: dict[str, float | None] | None = None
+    mesh_error: dict[str, float] | None = None
+    goodness: dict[str, int | float | None] | None = None
     cost: float | None = None
     aic: float | None = None
     iterations: int = 0
     warnings: list[str]
     viscosity: float | None = None
+    chosen: dict[str, Any] = Field(default={}, repr=False)  # the overrides that fix its mesh
     fitted: list[float] | None = Field(default=None, repr=False)  # at each measurement
     refused: bool = False  # it could not start, so it is not kept
 
@@ -47,15 +50,24 @@ def execute(task: str) -> str:
     """A task and its run are JSON, so that they pass between any two processes."""
     arguments = json.loads(task)
     try:
-        result = identify(Problem(**arguments.pop("problem")), **arguments)
+        result = fit(Problem(**arguments.pop("problem")), **arguments)
     except InputError as error:
         return _refusal(str(error))
     fields = result.model_dump(include=set(Run.model_fields))
     fields |= {
         "viscosity": result.problem.discretization.viscosity,
+        "chosen": mesh_overrides(result.problem),
         "fitted": result.fit and result.fit.fitted,
     }
     return Run(settings={}, **fields).model_dump_json()
+
+
+def mesh_overrides(resolved: Problem) -> dict[str, Any]:
+    """For other fits on the same mesh in x and ξ, whose costs can then be compared."""
+    in_time = {"time_steps", "rk_order", "time_elements"}
+    settings = resolved.discretization.model_dump(exclude=in_time, exclude_none=True)
+    overrides = {f"discretization.{key}": value for key, value in settings.items()}
+    return overrides | {"uncertainty.smoothness": resolved.uncertainty.smoothness}
 
 
 def _refusal(message: str) -> str:
@@ -73,9 +85,12 @@ class Runner:
     computed: int = 0
     reused: int = 0
 
-    def run(self, problems: Sequence[Problem], settings: Sequence[dict[str, Any]]) -> list[Run]:
+    def run(
+        self, problems: Sequence[Problem], settings: Sequence[dict[str, Any]], alone: bool = True
+    ) -> list[Run]:
+        """`alone` is as for `fit`."""
         require_writable(self.folder)
-        tasks = [self._task(problem) for problem in problems]
+        tasks = [self._task(problem, alone) for problem in problems]
         runs = {task: run for task in tasks if (run := self._stored(task))}
         waiting = [task for task in dict.fromkeys(tasks) if task not in runs]
         self.reused += len(runs)
@@ -94,9 +109,12 @@ class Runner:
             for task, each in zip(tasks, settings, strict=True)
         ]
 
-    def _task(self, problem: Problem) -> str:
+    def _task(self, problem: Problem, alone: bool) -> str:
         stated = json.loads(problem.model_dump_json(exclude_unset=True))
-        return json.dumps({"problem": stated, **self.arguments})
+        measured = problem.observations and problem.observations.is_table
+        return json.dumps(
+            {"problem": stated, **self.arguments, **({"alone": alone} if measured else {})}
+        )
 
     def _path(self, task: str) -> Path:
         digest = hashlib.sha256((__version__ + task + self._solver).encode())

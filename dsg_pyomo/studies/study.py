@@ -40,7 +40,13 @@ class Study(Record):
     reading: list[str] = []  # as in a `Result`
 
     def summary(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude={"runs": {"__all__": {"fitted", "refused"}}})
+        hidden = {"chosen", "fitted", "refused"}
+        hidden |= {
+            key
+            for key in ("mesh_error", "goodness")
+            if not any(getattr(run, key) for run in self.runs)
+        }
+        return self.model_dump(mode="json", exclude={"runs": {"__all__": hidden}})
 
 
 def study(

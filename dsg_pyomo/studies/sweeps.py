@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..discretization.elements import OrthonormalBases
 from ..discretization.system import System
 from ..errors import InputError
+from ..estimation.pilot.plan import plan
 from ..fields import as_lists
-from ..problem.laws import LAWS
+from ..problem.laws import LAWS, Uniform
 from ..problem.schema import Problem
-from .runner import Run, Runner
+from ..problem.statement import Statement
+from .runner import Run, Runner, mesh_overrides
 
 Findings = tuple[list[Run], dict[str, Any]]
 
-_LAW = "uncertainty.distribution"
 _DEFAULT_SHAPE = (2.0, 2.0)
 _RESOLUTIONS = [
     f"discretization.{key}" for key in ("cells", "random_elements", "time_steps", "time_elements")
@@ -32,7 +32,7 @@ def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]])
     if not lists or not 0 < math.prod(map(len, lists.values())) <= limits.STUDY_RUNS:
         raise InputError(f"a sweep needs between 1 and {limits.STUDY_RUNS} combinations of values.")
     settings = [dict(zip(lists, each, strict=True)) for each in product(*lists.values())]
-    problems = [problem.with_overrides(_for_law(problem, each) | each) for each in settings]
+    problems = [problem.with_overrides(_for_laws(problem, each) | each) for each in settings]
     runs = runner.run([System.for_fit(each).portable_problem() for each in problems], settings)
 
     findings: dict[str, Any] = {}
@@ -59,31 +59,39 @@ def _convergence(runs: list[Run], counts: list[int] | None) -> dict[str, Any]:
     return findings
 
 
-def _for_law(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """For another law, the prior and the start that keep the mean and the spread of ξ."""
-    old, name = problem.uncertainty, settings.get(_LAW)
-    if not isinstance(name, str) or name not in LAWS or name == old.distribution:
-        return {}
-    if old.prior_weight or any(key in old.law.parameters for key in (*old.bounds, *old.fixed)):
-        raise InputError(
-            "a prior weight, bounds and fixed values belong to one law's parameters. "
-            "Remove them to compare laws."
-        )
-    shape = settings.get("uncertainty.shape", _DEFAULT_SHAPE) if name == "beta" else None
-    new = LAWS[name](*(shape or ()))
-    z, weights = (each[0] for each in OrthonormalBases(old.law, 1, 12).gauss(12))
-    xi = old.law.formula({**old.prior, **old.start, "z": z})
-    mean = float(weights @ xi)
-    if name == "lognormal" and mean <= 0:
-        raise InputError("a lognormal law needs a prior under which xi has a positive mean.")
-    prior = new.from_moments(mean, math.sqrt(weights @ (xi - mean) ** 2))
-    return {
-        "uncertainty.prior": dict(zip(new.parameters, prior, strict=True)),
-        "uncertainty.start": {
-            key: value for key, value in old.start.items() if key in problem.unknowns
-        },
-        "uncertainty.shape": shape,
-    }
+def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """For another law, the prior that keeps the mean and the spread of the variable's start."""
+    parameters, stated = Statement(problem).parameters, problem.uncertainty
+    overrides: dict[str, Any] = {}
+    start = parameters.law.spelled_out(stated.start)
+    for old in parameters.law.variables:
+        section = f"random.{old.name}" if problem.random else "uncertainty"
+        name, former = settings.get(f"{section}.distribution"), problem.random.get(old.name, stated)
+        if not isinstance(name, str) or name not in LAWS or name == former.distribution:
+            continue
+        if stated.prior_weight or {*old.parameters} & {*stated.bounds, *stated.fixed}:
+            raise InputError(
+                "a prior weight, bounds and fixed values belong to one law's parameters. "
+                "Remove them to compare laws."
+            )
+        shape = settings.get(f"{section}.shape", _DEFAULT_SHAPE) if name == "beta" else None
+        mean, std = old.law.moments(parameters.start[old.place])
+        if name == "lognormal" and mean <= 0:
+            raise InputError(
+                f"a lognormal law needs a prior under which {old.name} has a positive mean."
+            )
+        new = Uniform() if name == "free" else LAWS[name](*(shape or ()))
+        start = {key: value for key, value in start.items() if key not in old.parameters}
+        overrides |= {
+            f"{section}.prior": dict(
+                zip(new.parameters, new.from_moments(mean, std).tolist(), strict=True)
+            ),
+            f"{section}.shape": shape,
+            f"{section}.bins": None,
+            "uncertainty.start": start,
+            "discretization.tuned_at": None,
+        }
+    return overrides
 
 
 def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findings:
@@ -100,14 +108,22 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
     )
     strata = np.array([random.permutation(count) for _ in low]).T
     starts = low + (high - low) * (strata + random.random(strata.shape)) / count
+    for variable in parameters.law.variables:
+        if variable.law.bins > 1:
+            starts[:, variable.place].sort()
     starts = np.where(parameters.free, starts, parameters.start)
+    starts = np.array([parameters.region.clipped(start) for start in starts])
 
-    # One viscosity for all, so that their costs can be compared.
-    usable = [start for start in starts if not system.ranges(start).fault]
+    # One mesh and one viscosity for all, so that their costs can be compared.
+    if system.statement.measurements:
+        chosen = mesh_overrides(plan(problem, runner.arguments["method"]).system.resolved_problem())
+        chosen["discretization.viscosity"] = problem.discretization.viscosity
+        problem = problem.with_overrides(chosen)
+    usable = [start for start in starts if not system.ranges(start).check().fault]
     base = System.for_fit(problem, cover=usable).resolved_problem()
     settings = [{"start": parameters.named(start)} for start in starts]
     problems = [base.with_overrides({"uncertainty.start": each["start"]}) for each in settings]
-    runs = runner.run(problems, settings)
+    runs = runner.run(problems, settings, alone=False)
 
     minima: list[dict[str, Any]] = []
     for run in sorted((run for run in runs if run.estimate), key=lambda run: run.cost or 0):

@@ -19,6 +19,8 @@ from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..errors import SolveError
 from ..estimation.assessment import in_order
+from ..estimation.pilot.refinement import MeshError
+from ..problem.region import along
 from ..reduced.functional import Functional
 from .adjoint_check import collocation_error, disagreement, norm, runge_kutta_duals
 from .records import Check, Optimality
@@ -30,6 +32,7 @@ _SAFETY = 5.0  # before the asymptotic range, halving shows as little as 40% of 
 _PARAMETER_FLOOR, _PARAMETER_CEILING = 1e-4, 1e-2  # relative to the parameter's size
 _DUAL_FLOOR, _DUAL_CEILING = 1e-3, 0.5  # relative to p, or to the gradient
 _LEAST_TAYLOR_ORDER = 1.9
+_MOST_CHANGED_ERRORS = 2.0
 _OFFSET = 0.1  # of a parameter's size
 
 
@@ -47,7 +50,7 @@ class Checks:
         self.prototype, self.outcome, self.functional = prototype, outcome, functional
         self.first, self.second, self.system = first, second, functional.system
         self.parameters, self.free = self.system.parameters, self.system.parameters.free
-        self.size = self.system.size_at(first.theta)
+        self.size = self.parameters.size_at(first.theta)
         self.collocation_error = (
             np.zeros_like(self.size) if first.time_error is None else first.time_error
         )
@@ -73,7 +76,7 @@ class Checks:
         ordered, mirror = in_order(self.system, theta)
         difference = (mirror @ (in_order(self.system, self.first.theta)[0] - ordered))[self.free]
         # Along a direction that the cost does not see, the two may differ as they like.
-        inverse = linear.inverse_hessian(held=np.zeros(len(difference), bool))
+        inverse = linear.inverse_hessian(held=np.empty((0, len(difference))))
         seen = inverse @ linear.hessian() @ difference
         self._check_parameters("estimates", seen, stepping_error)
         errors = {"all-at-once": self.collocation_error, "reduced": stepping_error}
@@ -81,6 +84,16 @@ class Checks:
             "estimate_difference": np.abs(difference).max(),
             "time_error": {method: self.parameters.named_free(e) for method, e in errors.items()},
         }
+
+    def mesh(self, found: MeshError) -> None:
+        """Two paths that agree on one mesh can both be wrong."""
+        tolerance = np.maximum(found.standard_error, _PARAMETER_CEILING * self.size)
+        worst = np.argmax(found.error / tolerance)
+        self._check("mesh", found.error[worst], None, tolerance[worst])
+        if found.error_ratio > _MOST_CHANGED_ERRORS:
+            self._check(
+                "standard errors on a finer mesh", found.error_ratio, None, _MOST_CHANGED_ERRORS
+            )
 
     def _optimality(self, theta: Array) -> dict[str, Any]:
         _log.info("Evaluating the optimality condition")
@@ -90,15 +103,17 @@ class Checks:
                 "The forward solve breaks down at the point to test: it is no optimum."
             )
         residual = evaluation.gradient[self.free]
-        active = parameters.blocked(theta, evaluation.gradient)[self.free]
-        inverse = self.functional.linearize(theta).inverse_hessian(active)
-        to_bounds = (np.clip(theta, parameters.lower, parameters.upper) - theta)[self.free]
+        binding = parameters.region.binding(theta, residual)
+        inverse = self.functional.linearize(theta).inverse_hessian(binding)
+        to_bounds = (parameters.region.clipped(theta) - theta)[self.free]
         change = np.where(to_bounds, to_bounds, -inverse @ residual)
         refinement = self.functional.refinement_change(theta, "continuous", evaluation)
         self._check_parameters("optimality condition", change, np.abs(inverse @ refinement))
         named = parameters.named_free
         return {
-            "optimality_residual": np.linalg.norm(residual[~active]),
+            "optimality_residual": np.linalg.norm(
+                along(binding, np.ones(len(residual))) @ residual
+            ),
             "optimality": Optimality(
                 point=parameters.named(theta),
                 dynamics=named(evaluation.adjoint.dynamics[self.free]),
@@ -106,7 +121,7 @@ class Checks:
                 prior=named(evaluation.penalty_gradient[self.free]),
                 residual=named(residual),
                 implied_change=named(change),
-                active_bounds=np.array(parameters.free_names)[active].tolist(),
+                active_bounds=np.array(parameters.free_names)[binding.any(axis=0)].tolist(),
             ),
         }
 
@@ -155,14 +170,16 @@ class Checks:
         """A point near the estimate, inside the bounds and the formulas' domains."""
         parameters, theta = self.parameters, self.first.theta
         step = _OFFSET * parameters.size * self.free * uneven(len(theta))
+        for before, after in self.system.law.ordered:  # edges move together, and stay in order
+            step[after] = step[before] * self.free[after] + _OFFSET * (theta[after] - theta[before])
+        step *= self.free
         step *= np.where(
             (theta + step < parameters.lower) | (theta + step > parameters.upper), -1, 1
         )
-        points = (
-            np.clip(theta + share * step, parameters.lower, parameters.upper)
-            for share in (1, -1, 0.1, -0.1)
+        points = (parameters.region.clipped(theta + share * step) for share in (1, -1, 0.1, -0.1))
+        return next(
+            (point for point in points if not self.system.ranges(point).check().fault), theta
         )
-        return next((point for point in points if not self.system.ranges(point).fault), theta)
 
     def _check_parameters(self, name: str, change: Array, stepping_error: Array) -> None:
         """For the parameter that comes closest to its tolerance."""
@@ -172,7 +189,7 @@ class Checks:
         worst = np.argmax(np.abs(change) / tolerance)
         self._check(name, abs(change[worst]), error[worst], tolerance[worst])
 
-    def _check(self, name: str, value: float, error: float, tolerance: float) -> None:
+    def _check(self, name: str, value: float, error: float | None, tolerance: float) -> None:
         passed = bool(value <= tolerance)
         self.checks.append(
             Check(name=name, passed=passed, value=value, tolerance=tolerance, time_error=error)

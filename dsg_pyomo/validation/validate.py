@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from ..allatonce.backends.profiles import Options, find_solver
-from ..allatonce.collocation.prototype import Prototype, require_no_limiter
+from ..allatonce.collocation.prototype import Prototype
 from ..allatonce.collocation.time_elements import choose_prototype
 from ..allatonce.solution_file import read_back
 from ..allatonce.solve import solve
@@ -15,13 +16,15 @@ from ..discretization.attempt import Attempt
 from ..discretization.system import System
 from ..errors import InputError, SolveError
 from ..estimation.assessment import assess
-from ..estimation.identify import widening
+from ..estimation.identify import require_suitable, widening
+from ..estimation.pilot.plan import mesh_error_at, plan
 from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.sections import Optimizer
+from ..problem.statement import Statement
 from ..reduced.descent import Descent
 from ..reduced.functional import Functional
-from ..reduced.stepping import Stepping
+from ..reduced.schedule import Schedule
 from .checks import Checks
 from .records import Validation
 
@@ -49,12 +52,14 @@ def validate(
         solution: a ``.sol`` file for the problem's export, in place of the all-at-once solve.
     """
     problem = as_problem(problem)
-    system, found = System.for_fit(problem), find_solver(solver, options)
-    require_no_limiter(system)
-    Stepping.of(system)  # this and the next line refuse bad input before the long solve
-    system.parameters.vector(at or {}, system.parameters.start)
-    if not system.parameters.free.any():
+    parameters, found = Statement(problem).parameters, find_solver(solver, options)
+    require_suitable(problem)
+    parameters.vector(at or {}, parameters.start)  # refuses bad input before the long solves
+    if not parameters.free.any():
         raise InputError("every parameter is fixed, so there is nothing to validate. Free one.")
+    planned = plan(problem, "all-at-once")
+    system = planned.system
+    Schedule.of(system)
 
     solves: list[tuple[Prototype, SolverExit]] = []
 
@@ -66,23 +71,34 @@ def validate(
         solves.append((prototype, outcome))
         return attempt
 
-    first = (
-        all_at_once(system, system.parameters.start) if solution else widening(all_at_once, system)
-    )
-    results = {"all-at-once": assess(first, "all-at-once")}
+    # IPOPT starts where no Runge-Kutta fit has led, so that the two paths stay independent.
+    start = planned.origin
+    first = all_at_once(system, start) if solution else widening(all_at_once, system, start)
+    if first.converged and system.statement.measurements:
+        planned = replace(
+            planned, mesh_error=mesh_error_at(first.system, first.theta, planned.mesh_error)
+        )
+    results = {"all-at-once": assess(first, "all-at-once", planned)}
     try:
         if not first.converged:
             raise SolveError(first.message)
         _log.info("Solving by the reduced path")
         functional = Functional(first.system)
-        second = Descent(functional, Optimizer()).run(system.parameters.start)
-        results["reduced"] = assess(second, "reduced")
+        second = Descent(functional, Optimizer()).run(planned.start)
+        results["reduced"] = assess(second, "reduced", check_mesh=False)
         if not second.converged:
             raise SolveError(second.message)
         comparison = Checks(*solves[-1], functional, first, second)
         figures = comparison.run(at, found)
+        advice = _ADVICE
+        if planned.mesh_error:
+            before = len(comparison.checks)
+            comparison.mesh(planned.mesh_error)
+            if not all(check.passed for check in comparison.checks[before:]):
+                keys = " and ".join(f"discretization.{key}" for key in planned.mesh_error.keys)
+                advice = f"The mesh decides the answer: raise {keys}."
         failed = [check.name for check in comparison.checks if not check.passed]
-        verdict = f"Failed: {', '.join(failed)}. {_ADVICE}" if failed else "All checks passed."
+        verdict = f"Failed: {', '.join(failed)}. {advice}" if failed else "All checks passed."
         figures |= {"passed": not failed, "message": verdict, "checks": comparison.checks}
     except SolveError as error:
         figures = {"passed": False, "message": str(error), "checks": []}

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import dsg_pyomo as dsg
-from dsg_pyomo.discretization.elements import RandomMesh
+from dsg_pyomo.discretization.elements import OrthonormalBases
 from dsg_pyomo.problem.laws import Beta, Normal, Uniform
 from tests.cases import small
 
@@ -17,8 +17,9 @@ LAWS = [
 
 @pytest.mark.parametrize(("law", "reference"), LAWS)
 def test_each_element_has_the_gauss_rule_of_its_conditional_law(law, reference):
-    mesh, edges = RandomMesh(law, 4, degree=2, points=3), reference.ppf(np.linspace(0, 1, 5))
-    for element, (z, weights) in enumerate(zip(mesh.z, mesh.weights, strict=True)):
+    shares = np.linspace(0, 1, 5)
+    rule, edges = OrthonormalBases(law, shares, 3).gauss(3), reference.ppf(shares)
+    for element, (z, weights) in enumerate(zip(*rule, strict=True)):
         for power in range(6):
             moment, _ = integrate.quad(
                 lambda s, power=power: s**power * reference.pdf(s), *edges[element : element + 2]
@@ -27,8 +28,8 @@ def test_each_element_has_the_gauss_rule_of_its_conditional_law(law, reference):
 
 
 def test_one_normal_element_has_the_hermite_nodes():
-    mesh = RandomMesh(Normal(), 1, degree=8, points=9)
-    assert mesh.z[0] == pytest.approx(special.roots_hermitenorm(9)[0], abs=1e-12)
+    z, _ = OrthonormalBases(Normal(), np.array([0, 1]), 9).gauss(9)
+    assert z[0] == pytest.approx(special.roots_hermitenorm(9)[0], abs=1e-12)
 
 
 def test_coefficients_are_in_the_orthonormal_legendre_bases():

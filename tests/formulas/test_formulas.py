@@ -13,7 +13,7 @@ from dsg_pyomo.discretization.system import System
 from dsg_pyomo.formulas.derivative import derivative
 from dsg_pyomo.formulas.formula import SMOOTH_FUNCTIONS
 from dsg_pyomo.formulas.parser import parse
-from dsg_pyomo.reduced.codegen import SplitFlux, scheme_source
+from dsg_pyomo.reduced.codegen import SplitTerms, scheme_source
 from tests.cases import small
 
 
@@ -96,9 +96,9 @@ def test_derivative_pyomo_and_split_forms_agree_with_the_value(text):
     model.v = pyo.Var(list(at), initialize=at)
     assert pyo.value(as_expression(formula, dict(model.v.items()))) == pytest.approx(formula(at))
 
-    split = SplitFlux.of(formula, ("xi",))
+    split = SplitTerms.of({"flux": formula}, ("xi",))
     coefficients = {f"k{j}": each(at) for j, each in enumerate(split.coefficients)}
-    assert split.shape(coefficients | at) == pytest.approx(formula(at))
+    assert split.shapes["flux"](coefficients | at) == pytest.approx(formula(at))
 
 
 TOKENS = [
@@ -133,6 +133,6 @@ def test_no_text_of_the_user_reaches_the_generated_kernel():
     sources = []
     for each in (problem, plain):
         system = System.for_fit(each)
-        sources.append(scheme_source(system, SplitFlux.of(system.statement.flux, ("xi",)), None))
+        sources.append(scheme_source(system, SplitTerms.of(system.terms.in_cells, ("xi",)), None))
     assert sources[0] == sources[1]
     assert "eval" not in sources[0]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import dsg_pyomo as dsg
 from dsg_pyomo.discretization.system import System
-from dsg_pyomo.reduced.stepping import Stepping
+from dsg_pyomo.reduced.schedule import Schedule
 from tests.cases import ROOT, SMALL_FLAGS, small
 
 REDUCED = "--method=reduced"
@@ -23,7 +23,7 @@ REDUCED = "--method=reduced"
         (["--set=equation.flux=a*u"], "equation.flux: unknown symbol 'a'"),
         (["--set=equation.initial=u"], "equation.initial: unknown symbol 'u'"),
         (["--set=equation.initial=x"], "xi appears in no formula"),
-        (["--set=equation.initial=where(x<xi,1,0)"], "not differentiable in xi"),
+        (["--set=equation.initial=where(0<xi,1,0)"], "not differentiable in xi"),
         (["--set=equation.flux=where(u<0,u,2*u)"], "not differentiable in u"),
         (["--set=equation.flux=sqrt(u)"], "equation.flux is not a finite number at u = -"),
         (["--set=equation.domain=[1,0]"], "first number must be below"),
@@ -78,7 +78,7 @@ def test_unknown_model_and_broken_file(cli, tmp_path):
         ({"coefficients": np.full((12, 2, 3, 3), np.nan)}, "finite"),
         ({"coefficients": np.array([print], object)}, "cannot read coefficients"),
         ({"other": np.zeros(3)}, "cannot read coefficients"),
-        ({"coefficients": np.zeros(1), "format_version": 2, "mesh": ""}, "newer format"),
+        ({"coefficients": np.zeros(1), "format_version": 3, "mesh": ""}, "newer format"),
     ],
 )
 def test_coefficient_files(tmp_path, arrays, message):
@@ -107,7 +107,7 @@ anything = st.recursive(
 @given(st.sampled_from(KEYS), anything)
 def test_any_value_of_any_key_is_used_or_refused(key, value):
     with contextlib.suppress(dsg.InputError):
-        assert Stepping.of(System.for_fit(small("burgers", {key: value}))).steps >= 1
+        assert Schedule.of(System.for_fit(small("burgers", {key: value}))).steps >= 1
 
 
 @settings(max_examples=200)

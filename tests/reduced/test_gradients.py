@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.reduced import integrator
+from dsg_pyomo.reduced import traversal
 from tests.cases import everywhere, rates, small
 
 POINT = [0.25, 1.15, 0.27]
@@ -79,16 +79,16 @@ def test_the_continuous_gradient_converges_to_the_discrete(kind, least):
 def test_checkpoints_change_nothing(monkeypatch, gradient, kind):
     problem = everywhere(OBSERVATIONS[kind])
     whole = np.hstack(dsg.ReducedCost(problem, gradient).value_and_gradient(POINT))
-    monkeypatch.setattr(integrator, "TAPE_BYTES", 1)
+    monkeypatch.setattr(traversal, "TAPE_BYTES", 1)
     cost = dsg.ReducedCost(problem, gradient)
-    assert cost._functional.integrator.segment_steps < cost._functional.stepping.steps / 3
+    assert cost._functional.integrator.course(0).segment_steps < cost._functional.schedule.steps / 3
     assert np.hstack(cost.value_and_gradient(POINT)) == pytest.approx(whole, rel=1e-12)
 
 
 def test_a_linear_flux_without_parameters_needs_no_tape(monkeypatch):
-    monkeypatch.setattr(integrator, "TAPE_BYTES", 1)
+    monkeypatch.setattr(traversal, "TAPE_BYTES", 1)
     cost = dsg.ReducedCost(small("burgers", {"equation.flux": "u"}))
-    assert not cost._functional.integrator.needs_tape
+    assert not cost._functional.integrator.operator.needs_tape
     assert dsg.taylor_test(cost, [-0.5, 0.7]).order == pytest.approx(2, abs=0.01)
 
 

@@ -7,7 +7,7 @@ import dsg_pyomo as dsg
 from dsg_pyomo.discretization.system import System
 from dsg_pyomo.problem.statement import Statement
 from dsg_pyomo.reduced.integrator import Integrator
-from dsg_pyomo.reduced.stepping import Stepping
+from dsg_pyomo.reduced.schedule import Schedule
 from dsg_pyomo.reduced.traversal import Pull, Traversal
 from tests.cases import everywhere, measured_sine, small, values
 
@@ -31,20 +31,23 @@ def test_the_adjoint_dot_product_identity(mesh, periodic, seed):
         "discretization.time_steps": 1,
     }
     system = System.for_fit(small("burgers", short) if periodic else everywhere(short))
-    integrator, bundles = Integrator(system, Stepping.of(system), kind="discrete"), system.bundles
+    integrator, bundles = Integrator(Schedule.of(system), kind="discrete"), system.bundles
     u, v, w = np.random.default_rng(seed).standard_normal(
         (3, len(bundles), 1, 3, system.mesh.cells)
     )
     no_samples = np.zeros((len(bundles), 1, 0))
+    symbols = system.symbols(system.parameters.start, bundles)
 
-    def swept(states, pull=None):
-        sweep = Traversal(integrator, system.parameters.start, slice(None), "discrete")
-        sweep.states[:] = states
-        sweep.forward(no_samples) if pull is None else list(sweep.there_and_back(pull, 1))
-        return sweep
+    def stepped(states, pull=None):
+        way = Traversal(
+            integrator.operator, integrator.course(0), bundles.index, symbols, "discrete"
+        )
+        way.states[:] = states
+        way.forward() if pull is None else list(way.there_and_back(pull, 1))
+        return way
 
-    tangent = (swept(u + v).states - swept(u - v).states) / 2
-    back = swept(u, Pull(np.ones((len(bundles), 1)), swept(u).states - w, no_samples)).adjoints
+    tangent = (stepped(u + v).states - stepped(u - v).states) / 2
+    back = stepped(u, Pull(np.ones((len(bundles), 1)), stepped(u).states - w, no_samples)).adjoints
     assert np.vdot(tangent - v, w) == pytest.approx(np.vdot(v, back - w), rel=1e-8, abs=1e-12)
 
 

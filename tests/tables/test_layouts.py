@@ -251,7 +251,7 @@ def test_a_poor_guess_of_an_amplitude_refuses_no_good_data():
 )
 def test_initial_and_boundary_tables(file, place, content, keys):
     statement = Statement(channel({f"equation.{place}": {"file": file(content), **keys}}))
-    assert statement.signals[place.split(".")[-1]]({"t": 23, "x": 5}) == 1
+    assert statement.terms.places[place.split(".")[-1]]({"t": 23, "x": 5}) == 1
     assert statement.readings[0].line.startswith(f"Read equation.{place} from data.csv")
 
 
@@ -288,7 +288,7 @@ def test_data_frames():
     sections = channel().model_dump(exclude_unset=True)
     sections["equation"]["initial"] = pd.DataFrame({"x": [0, 10], "value": [0, 2]})
     problem = dsg.Problem(**sections | {"observations": {"file": frame, "x": 10}})
-    assert Statement(problem).initial({"x": 5}) == 1
+    assert Statement(problem).terms.initial({"x": 5}) == 1
     assert dsg.Problem.model_validate_json(problem.model_dump_json()) == problem
     with pytest.raises(dsg.InputError, match="the DataFrame, row 7: mean = -9999"):
         measured(file=frame.replace(0.563, -9999), columns=None)

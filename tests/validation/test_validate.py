@@ -87,7 +87,7 @@ def test_an_untransposed_operator_is_caught(monkeypatch):
                 patch.setattr(codegen, "derivative", reversed_speed)
             return source(system, flux, kind)
 
-    monkeypatch.setattr("dsg_pyomo.reduced.integrator.scheme_source", untransposed)
+    monkeypatch.setattr("dsg_pyomo.reduced.traversal.scheme_source", untransposed)
     assert {"adjoint", "gradient"} <= failed(dsg.validate(measured_sine(noise=0.01)))
 
 

@@ -41,7 +41,7 @@ def full_model(collocation: Collocation, x: Array) -> Any:
     system, prototype = collocation.system, collocation.prototype
     Forecast.of(system, collocation.timeline.elements).require_buildable()
     _log.info("Building the whole Pyomo model")
-    numbers = bundle_numbers(system.bundles, collocation.target)
+    numbers = bundle_numbers(system, system.bundles, collocation.target)
     model = Formulation(system, GridClock(collocation.timeline), prototype.misfit, numbers).model
     add_scaling(model, system)
     if (factor := cost_factor(system, prototype.pilot)) != 1:

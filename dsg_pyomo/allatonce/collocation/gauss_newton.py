@@ -11,7 +11,7 @@ import logging
 import numpy as np
 
 from ...arrays import Array
-from ...discretization.misfit import Linearization
+from ...discretization.linearization import Linearization
 from ...errors import SolveError
 from .prototype import Collocation
 
@@ -47,14 +47,12 @@ def approach(collocation: Collocation, start: Array) -> Array:
 
 def gauss_newton_step(here: Linearization) -> tuple[Array, float]:
     """In the free parameters, and its length relative to their sizes."""
-    step, parameters = here.shift(here.gradient()), here.parameters
+    step, parameters = here.step(), here.parameters
     return step, float(np.abs(step / parameters.size[parameters.free]).max(initial=0))
 
 
 def _moved(collocation: Collocation, here: Linearization, step: Array) -> Linearization | None:
-    parameters, theta = here.parameters, here.theta.copy()
-    theta[parameters.free] += step
     try:
-        return collocation.linearize(np.clip(theta, parameters.lower, parameters.upper))
+        return collocation.linearize(here.parameters.stepped(here.theta, step))
     except SolveError:
         return None

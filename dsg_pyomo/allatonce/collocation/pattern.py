@@ -41,7 +41,7 @@ class Pattern:
             ParamClock(system.settings.collocation_points),
         )
         no_data = np.zeros((1, system.bundles.lines, system.mesh.modes, system.mesh.cells))
-        numbers = bundle_numbers(system.bundles[:1], None if self.misfit else no_data)
+        numbers = bundle_numbers(system, system.bundles[:1], None if self.misfit else no_data)
         self.model = Formulation(system, self._clock, self.misfit, numbers).model
         add_scaling(self.model, system)
         self.bundle = self.model.bundle[0]

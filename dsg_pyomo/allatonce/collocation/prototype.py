@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, Indices
-from ...discretization.misfit import Linearization
+from ...discretization.linearization import Linearization
 from ...discretization.system import System
-from ...errors import InputError, SolveError
+from ...errors import SolveError
 from ...problem.coefficients import Coefficients
 from ..elimination.marching import Marching
 from ..model.formulation import bundle_numbers
@@ -19,14 +19,6 @@ from ..translation.nlp import Nlp, Translation
 from .pattern import Pattern
 
 _SAMPLED_LINES = 8
-
-
-def require_no_limiter(system: System) -> None:
-    if system.settings.limiter != "none":
-        raise InputError(
-            "the all-at-once path cannot use a limiter, because minmod is not smooth. "
-            'Use --method reduced, or set discretization.limiter = "none".'
-        )
 
 
 class Prototype:
@@ -84,7 +76,9 @@ class Collocation:
         self.timeline, self.translation = prototype.timeline, prototype.translation
         self.bundles = self.system.bundles if chosen is None else self.system.bundles[chosen]
         self.copies = len(self.bundles)
-        self._repetition = prototype.pattern.copies(self.timeline, bundle_numbers(self.bundles))
+        self._repetition = prototype.pattern.copies(
+            self.timeline, bundle_numbers(self.system, self.bundles)
+        )
         self.constraints = self.translation.constraint_function(self._repetition)
         self.theta_columns = self.translation.columns_of(prototype.model.theta.values(), 1)[0]
         self._weights = self.bundles.weights * (
@@ -107,7 +101,7 @@ class Collocation:
 
     def nlp_by(self, translation: Translation) -> Nlp:
         """By any translation of the pattern, on this time grid."""
-        numbers = bundle_numbers(self.bundles, self.target) | {"weight": self._weights}
+        numbers = bundle_numbers(self.system, self.bundles, self.target) | {"weight": self._weights}
         copies = self.prototype.pattern.copies(self.timeline, numbers)
         own = translation is self.translation
         constraints = self.constraints if own else translation.constraint_function(self._repetition)
@@ -125,7 +119,7 @@ class Collocation:
                 self.copies, len(misfit.t), -1
             )
             samples = np.concatenate(list(by_point.swapaxes(1, 2)))  # [line of all, point]
-            return misfit.linearize(self.system.parameters, theta, x[samples], tangents[samples])
+            return misfit.linearize(theta, x[samples], tangents[samples])
         weights, final = np.sqrt(self._weights)[..., None, None], self._final_columns
         target = None if against_zero else self.target
         residuals = (weights * (x[final] if target is None else x[final] - target)).ravel()

@@ -6,30 +6,34 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...discretization.misfit import Linearization
+from ...discretization.linearization import Linearization
 from ...discretization.system import System
-from ...discretization.times import time_grid
+from ...formulas.smoothing import WIDTHS
 from ...problem.measurements import Measurements
 from ..model.timeline import Timeline
+from .effort import affordable_elements, expected_elements
 from .forecast import Forecast
 from .pattern import Pattern
-from .prototype import Prototype, require_no_limiter
+from .prototype import Prototype
 
 _log = logging.getLogger(__name__)
 _MANY_BUNDLES = 32
+_CHANGE_OF_VARIANCE = 0.15
 
 
 def fewest_elements(system: System) -> int:
     """The user's number, or else the one from which the search starts."""
     stated = system.settings.time_elements
-    doublings = math.floor(math.log2(max(min(system.courant_number, 1e18) / 64, 1)))
+    few = system.courant_number / 64
+    if system.tolerance is not None:
+        few = min(expected_elements(system), affordable_elements(system)) / 1.5
+    doublings = math.floor(math.log2(max(min(few, 1e18), 1)))
     return stated or max(2**doublings, min(len(system.jump_times) + 1, 64))
 
 
 def prototype_with(system: System, elements: int, pattern: Pattern | None = None) -> Prototype:
-    require_no_limiter(system)
     Forecast.of(system, elements).require_solvable()
-    grid = time_grid(system.end_time, elements, system.jump_times)
+    grid = system.collocation_grid(elements)
     return Prototype(system, Timeline(grid, system.settings.collocation_points), pattern)
 
 
@@ -44,7 +48,7 @@ def choose_prototype(system: System) -> Prototype:
         return coarse
     _log.info("Choosing the number of time elements")
     earlier = math.inf
-    while elements < max(2 * system.courant_number, 32):
+    while elements < _most_elements(system):
         excess = _excess(system, elements, coarse.pilot, coarse.refined.pilot)
         if excess <= 1:
             # With few bundles, another prototype would cost more than a smaller solve saves.
@@ -54,10 +58,16 @@ def choose_prototype(system: System) -> Prototype:
             share = math.log(earlier) / math.log(earlier / excess)
             elements = math.ceil(elements / 2 * 2**share)
             break
+        if system.tolerance is not None and 2 * elements > affordable_elements(system):
+            elements = max(elements, int(affordable_elements(system)))
+            break
         elements, coarse, earlier = 2 * elements, coarse.refined, excess
         Forecast.of(system, elements).require_solvable()
     # Between jumps, halved elements differ from those that asking for this number would give.
-    reusable = elements == coarse.timeline.elements and not len(system.jump_times)
+    grid = system.collocation_grid(elements)
+    reusable = len(grid) == len(coarse.timeline.grid) and np.allclose(
+        grid, coarse.timeline.grid, 1e-12, 0
+    )
     return coarse if reusable else prototype_with(system, elements, coarse.pattern)
 
 
@@ -65,6 +75,12 @@ def time_error(prototype: Prototype, linearization: Linearization) -> Array:
     """How far the estimate would move with twice the time elements: one Gauss-Newton step."""
     refined = prototype.refined.sample.linearize(linearization.theta)
     return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
+
+
+def _most_elements(system: System) -> float:
+    """Under a flux alone, nothing changes faster than a wave crosses a cell."""
+    only_waves = len(system.terms.in_cells) == 1 and WIDTHS["t"] not in system.terms.names
+    return max(2 * system.courant_number, 32 if only_waves else 512)
 
 
 def _excess(
@@ -84,6 +100,15 @@ def _excess(
     # tenth of the standard error, which stated errors make known in advance.
     relative = np.clip(3e-8 * Forecast.of(system, elements).variables, 1e-4, 5e-3)
     tolerance = relative * parameters.size[parameters.free]
+    if system.tolerance is not None:
+        tolerance = np.maximum(system.tolerance, 1e-4 * parameters.size_at(fine.theta))
+        change = np.log(np.diag(coarse.damped_inverse(1e-9)) / np.diag(fine.damped_inverse(1e-9)))
+        return float(
+            max(
+                (shift / tolerance).max(initial=0),
+                np.abs(change).max(initial=0) / _CHANGE_OF_VARIANCE,
+            )
+        )
     data = system.statement.data
     if isinstance(data, Measurements) and data.errors_are_stated:
         tolerance = np.clip(0.1 * sensitivity, tolerance, tolerance / relative * 5e-3)

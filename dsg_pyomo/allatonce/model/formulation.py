@@ -4,7 +4,8 @@
     model.theta[name]      the parameters
     model.bundle[b]        one line, or the coupled lines of one random element
         .xi, .unknown      its own copies of what depends on θ, which keeps θ's columns sparse
-        .u, .dudt          [t, line, cell, mode]
+        .random            in place of .xi, for variables with other names
+        .u, .dudt          [t, line, cell, mode]; see rates.py
     model.cost             see objective.py
 
 Bundles differ only in the values of their mutable Params, so one can stand for all. So do time
@@ -25,21 +26,22 @@ from ...discretization.misfit import MomentMisfit
 from ...discretization.system import System
 from .algebra import as_expression, linear
 from .clock import Clock
+from .nodes import at_node, node_symbols
 from .objective import add_cost
-
-# Each variable with the constraint that defines it, in the order in which they can be solved,
-# before and after the states. They are the bundle's or the model's, and may be missing.
-BEFORE_STATES = {"xi": "law", "unknown": "link"}
-AFTER_STATES = {
-    "sample": "sampling",
-    "mean": "mean_definition",
-    "variance": "variance_definition",
-}
+from .rates import Rates
 
 
-def bundle_numbers(bundles: Bundles, target: Array | None = None) -> dict[str, Array]:
+def bundle_numbers(
+    system: System, bundles: Bundles, target: Array | None = None
+) -> dict[str, Array]:
     """The values of each bundle's Params, by name: [bundle, index...]."""
-    numbers = {"z": bundles.z, "weight": bundles.weights}
+    numbers = {"weight": bundles.weights}
+    if bundles.z.size:
+        numbers["z"] = bundles.z
+    if system.statement.measurements:
+        numbers["probability"] = bundles.node_probabilities
+    if system.tuned:
+        numbers["viscosity"] = system.viscosities[bundles.index, None]
     if bundles.coupled:
         numbers |= {"to_nodes": bundles.to_nodes, "to_lines": bundles.to_lines}
     if target is not None:
@@ -58,7 +60,6 @@ class Formulation:
         numbers: Mapping[str, Array],
     ) -> None:
         self.system, self.clock, self.numbers = system, clock, numbers
-        self.statement = system.statement
         self.model = model = pyo.ConcreteModel(name="dsg_pyomo")
 
         model.t = ContinuousSet(initialize=range(clock.elements + 1))
@@ -67,7 +68,7 @@ class Formulation:
         model.cells = pyo.Set(initialize=range(system.mesh.cells))
         model.modes = pyo.Set(initialize=range(system.mesh.modes))
         self._add_parameters()
-        model.bundle = pyo.Block(range(len(numbers["z"])), rule=self._declare)
+        model.bundle = pyo.Block(range(len(numbers["weight"])), rule=self._declare)
         pyo.TransformationFactory("dae.collocation").apply_to(
             model, nfe=clock.elements, ncp=clock.collocation_points, scheme="LAGRANGE-RADAU"
         )
@@ -86,6 +87,15 @@ class Formulation:
         for k, name in enumerate(parameters.names):
             model.theta[name].bounds = float(parameters.lower[k]), float(parameters.upper[k])
             model.theta[name].fixed = not parameters.free[k]
+        pairs = {
+            parameters.names[after]: parameters.names[before]
+            for before, after in self.system.law.ordered
+            if parameters.free[before] or parameters.free[after]
+        }
+        if pairs:
+            model.order = pyo.Constraint(
+                list(pairs), rule=lambda _, name: model.theta[name] - model.theta[pairs[name]] >= 0
+            )
 
     def _declare(self, bundle: Any, b: int) -> None:
         model, theta = self.model, self.model.theta
@@ -94,21 +104,26 @@ class Formulation:
             ranges = map(range, table[b].shape)
             bundle.add_component(name, pyo.Param(*ranges, initialize=values, mutable=True))
 
-        law, unknowns = self.statement.law.formula, list(self.system.problem.unknowns)
-        bundle.xi = pyo.Var(model.nodes)
-        bundle.law = pyo.Constraint(
-            model.nodes,
-            rule=lambda _, n: bundle.xi[n] == as_expression(law, {**theta, "z": bundle.z[n]}),
-        )
+        law, unknowns = self.system.law, list(self.system.problem.unknowns)
+
+        def definition(name: str, node: int) -> Any:
+            z = {feature: bundle.z[node, k] for k, feature in enumerate(law.all_features)}
+            return as_expression(law.formulas[name], {**theta, **z})
+
+        if law.names == ("xi",):
+            bundle.xi = pyo.Var(model.nodes)
+            bundle.law = pyo.Constraint(
+                model.nodes, rule=lambda _, n: bundle.xi[n] == definition("xi", n)
+            )
+        elif law.names:
+            bundle.random = pyo.Var(law.names, model.nodes)
+            bundle.random_law = pyo.Constraint(
+                law.names, model.nodes, rule=lambda _, *at: bundle.random[at] == definition(*at)
+            )
         bundle.unknown = pyo.Var(unknowns)
         bundle.link = pyo.Constraint(unknowns, rule=lambda _, n: bundle.unknown[n] == theta[n])
         bundle.u = pyo.Var(model.t, model.lines, model.cells, model.modes)
         bundle.dudt = DerivativeVar(bundle.u, wrt=model.t)
-
-    def _symbols(self, bundle: Any) -> list[dict[str, Any]]:
-        """What the names in a formula stand for, at each node."""
-        shared = {**self.system.problem.constants, **bundle.unknown}
-        return [shared | {"xi": xi} for xi in bundle.xi.values()]
 
     def _project(self, bundle: Any, line: int, at_nodes: list[Any]) -> Any:
         if not self.system.bundles.coupled:
@@ -117,10 +132,10 @@ class Formulation:
 
     def _add_initial_condition(self, bundle: Any) -> None:
         """u(0) = the projection of the initial data."""
-        model, system, initial = self.model, self.system, self.statement.initial
-        projection, symbols = system.projection, self._symbols(bundle)
-        if initial.names <= {"x", *system.problem.constants}:
-            known = projection(initial({**system.problem.constants, "x": projection.x}))[0].tolist()
+        model, system, initial = self.model, self.system, self.system.terms.initial
+        projection, symbols = system.projection, node_symbols(bundle, system)
+        if initial.names <= {"x", *system.constants}:
+            known = projection(initial({**system.constants, "x": projection.x}))[0].tolist()
             bundle.initial = pyo.Constraint(
                 model.lines, model.cells, model.modes,
                 rule=lambda _, line, i, h: bundle.u[0, line, i, h] == known[h][i],
@@ -140,55 +155,36 @@ class Formulation:
                     bundle.initial[line, i, h] = bundle.u[0, line, i, h] == projected
 
     def _add_conservation_law(self, bundle: Any) -> None:
-        """u′ = M2(u) − M3(u) at each collocation point."""
-        model, cell, cells = self.model, self.system.cell, self.system.mesh.cells
-        faces = range(cells if self.statement.periodic else cells + 1)
+        """u′ = the rates, at each collocation point."""
+        model, mesh = self.model, self.system.mesh
+        faces = range(mesh.cells if mesh.periodic else mesh.cells + 1)
         bundle.face_flux = pyo.Expression(model.t, model.nodes, faces, rule=pyo.Expression.Skip)
         bundle.conservation = pyo.Constraint(model.t, model.lines, model.cells, model.modes)
-        symbols = self._symbols(bundle)
-        stencil = np.vstack([cell.left, -cell.right, cell.stiffness]).T
-        weights = (stencil / self.system.mesh.width).tolist()
+        symbols = node_symbols(bundle, self.system)
         for t in self.clock.points[1:]:
-            fluxes = [self._fluxes(bundle, t, node, at) for node, at in enumerate(symbols)]
+            rates = [self._rates(bundle, t, node, at) for node, at in enumerate(symbols)]
             length = self.clock.length(t)
-            for i in range(cells):
-                for h, row in enumerate(weights):
-                    rates = [
-                        sum(w * f for w, f in zip(row, at[i], strict=True) if w) for at in fluxes
-                    ]
-                    for line in range(self.system.bundles.lines):
-                        rate = length * self._project(bundle, line, rates)
-                        bundle.conservation[t, line, i, h] = bundle.dudt[t, line, i, h] == rate
+            for i, h in model.cells * model.modes:
+                at_nodes = [each[i, h] for each in rates]
+                for line in model.lines:
+                    rate = length * self._project(bundle, line, at_nodes)
+                    bundle.conservation[t, line, i, h] = bundle.dudt[t, line, i, h] == rate
 
-    def _fluxes(self, bundle: Any, t: float, node: int, symbols: dict[str, Any]) -> list[list[Any]]:
-        """For each cell: the numerical flux at its two faces, then the flux at its Gauss points."""
-        system, statement, express = self.system, self.statement, self.clock.express
-        cell, cells, lines = system.cell, range(system.mesh.cells), range(system.bundles.lines)
+    def _rates(self, bundle: Any, t: float, node: int, symbols: dict[str, Any]) -> Rates:
+        system, lines = self.system, range(self.system.bundles.lines)
         modes = [
-            [[bundle.u[t, n, i, h] for h in range(system.mesh.modes)] for n in lines] for i in cells
+            [[bundle.u[t, n, i, h] for h in range(system.mesh.modes)] for n in lines]
+            for i in range(system.mesh.cells)
         ]
 
         def values(basis: Array) -> list[Any]:
             row = basis.tolist()
-            if not system.bundles.coupled:
-                return [linear(row, at[0]) for at in modes]
-            return [
-                sum(bundle.to_nodes[node, n] * linear(row, at[n]) for n in lines) for at in modes
-            ]
+            return [at_node(bundle, node, [linear(row, each) for each in at]) for at in modes]
 
-        def flux(u: Any) -> Any:
-            return express(statement.flux, symbols | {"u": u}, t)
-
-        left, right = values(cell.left), values(cell.right)
-        if statement.periodic:
-            traces = zip([right[-1], *right[:-1]], left, strict=True)
-        else:
-            outside = {"left": left[0], "right": right[-1]}  # an outflow end sees its own trace
-            outside |= {side: express(g, symbols, t) for side, g in statement.exterior.items()}
-            traces = zip([outside["left"], *right], [*left, outside["right"]], strict=True)
-        faces = []
-        for face, (minus, plus) in enumerate(traces):
-            lax_friedrichs = 0.5 * (flux(minus) + flux(plus) - system.viscosity * (plus - minus))
-            faces.append(bundle.face_flux.add((t, node, face), lax_friedrichs))
-        inside = [[flux(u) for u in values(basis)] for basis in cell.values]
-        return [[faces[i], faces[(i + 1) % len(faces)], *(f[i] for f in inside)] for i in cells]
+        return Rates(
+            system,
+            bundle.viscosity[0] if system.tuned else system.viscosity,
+            values,
+            lambda signal, at: self.clock.express(signal, {**symbols, **at}, t),
+            lambda face, flux: bundle.face_flux.add((t, node, face), flux),
+        )

@@ -1,7 +1,7 @@
 """The model's cost, and for measurements the variables that it needs.
 
 bundle.sample[point, line]   u at each measured time and place
-model.mean, model.variance   its moments: variables, because a squared sum would couple all lines
+model.mean, model.variance   of what is observed: variables, as a squared sum would couple all lines
 """
 
 from collections.abc import Callable
@@ -11,19 +11,23 @@ import pyomo.environ as pyo
 
 from ...discretization.misfit import MomentMisfit
 from ...discretization.system import System
-from .algebra import linear
+from .algebra import as_expression, linear
 from .clock import Clock
+from .nodes import at_node, node_symbols
 
 
 def add_cost(model: Any, system: System, clock: Clock, misfit: MomentMisfit | None) -> None:
-    """J = ½ ‖observed(u) − data‖² + (δ/2) ‖θ − θ_prior‖²."""
+    """J = ½ ‖observed(u) − data‖² + (δ/2) ‖θ − θ_prior‖² + (λ/2) ‖roughness‖²."""
     if misfit:
         _add_samples(model, clock, misfit)
-        _add_moments(model, system.random.elements, misfit)
+        _add_moments(model, system, misfit)
     squares = _measurement_squares(model, misfit) if misfit else _coefficient_squares(model)
     prior = system.parameters.named(system.parameters.prior)
     distance = sum((model.theta[name] - prior[name]) ** 2 for name in prior)
-    model.cost = pyo.Objective(expr=0.5 * (squares + system.parameters.prior_weight * distance))
+    total = squares + system.parameters.prior_weight * distance
+    if weight := system.parameters.roughness_weight:
+        total += weight * sum(as_expression(f, model.theta) ** 2 for f in system.law.roughness)
+    model.cost = pyo.Objective(expr=0.5 * total)
     clock.place(model.cost, system.end_time)
 
 
@@ -68,19 +72,33 @@ def _add_samples(model: Any, clock: Clock, misfit: MomentMisfit) -> None:
             clock.place(constraint, misfit.t[point])
 
 
-def _add_moments(model: Any, random_elements: int, misfit: MomentMisfit) -> None:
-    def expectation(point: int, function: Callable[[Any], Any]) -> Any:
-        return pyo.quicksum(
-            bundle.weight[line] / random_elements * function(bundle.sample[point, line])
-            for bundle in model.bundle.values()
-            for line in model.lines
-        )
+def _add_moments(model: Any, system: System, misfit: MomentMisfit) -> None:
+    """E[w q] / E[w] is stated as E[w (q − mean)] = 0, which is a sum over the bundles."""
+    formulas = system.terms.observed
+    nodes = [
+        (bundle, node, symbols)
+        for bundle in model.bundle.values()
+        for node, symbols in enumerate(node_symbols(bundle, system))
+    ]
+
+    def definition(moment: Any, point: int, function: Callable[[Any], Any]) -> Any:
+        terms, place = [], {"t": float(misfit.t[point]), "x": float(misfit.x[point])}
+        for bundle, node, symbols in nodes:
+            u = at_node(bundle, node, [bundle.sample[point, line] for line in model.lines])
+            seen = {
+                key: as_expression(f, {**symbols, **place, "u": u}) for key, f in formulas.items()
+            }
+            value = function(seen.get("quantity", u))
+            if "weighted_by" in seen:
+                value = seen["weighted_by"] / system.weight_scale * (value - moment[point])
+            terms.append(bundle.probability[node] * value)
+        return (0 if "weighted_by" in formulas else moment[point]) == pyo.quicksum(terms)
 
     def mean(_: Any, point: int) -> Any:
-        return model.mean[point] == expectation(point, lambda u: u)
+        return definition(model.mean, point, lambda q: q)
 
     def variance(_: Any, point: int) -> Any:
-        return model.variance[point] == expectation(point, lambda u: (u - model.mean[point]) ** 2)
+        return definition(model.variance, point, lambda q: (q - model.mean[point]) ** 2)
 
     model.spread_points = pyo.Set(initialize=misfit.spread_points.tolist())
     model.mean, model.variance = pyo.Var(model.points), pyo.Var(model.spread_points)

@@ -5,28 +5,43 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...discretization.misfit import Linearization, cost_scale
+from ...discretization.linearization import Linearization
+from ...discretization.misfit import cost_scale
 from ...discretization.system import System
 from ...problem.parameters import power_of_ten
-from .formulation import AFTER_STATES, BEFORE_STATES
+
+_DEFINITIONS = {
+    "xi": "law",
+    "random": "random_law",
+    "unknown": "link",
+    "sample": "sampling",
+    "mean": "mean_definition",
+    "variance": "variance_definition",
+}
 
 
 def add_scaling(model: Any, system: System) -> None:
     """Factors of one are left out, so a problem of order one has an empty suffix."""
     parameters, state = system.parameters, system.state_scale
-    xi = power_of_ten(float(np.abs(system.xi(parameters.start, system.bundles.z)).max()))
+    values, nodes = (
+        system.law.values(parameters.start, system.bundles.z),
+        range(system.bundles.nodes),
+    )
+    random = {name: power_of_ten(float(np.abs(each).max())) for name, each in values.items()}
     scales = parameters.named(parameters.scale)
     sizes = [(model.theta[name], scale) for name, scale in scales.items()]
     # The size of each variable, for all its entries or by index. Its definition has the same.
     by_name: dict[str, Any] = {
         **dict.fromkeys(("u", "dudt", "dudt_disc_eq", "initial", "conservation"), state),
-        "xi": xi,
+        "xi": random.get("xi", 1),
+        "random": {(name, node): size for name, size in random.items() for node in nodes},
+        "order": scales,
         "unknown": scales,
         "sample": state,
-        "mean": state,
-        "variance": state**2,
+        "mean": system.observed_scale,
+        "variance": system.observed_scale**2,
     }
-    by_name |= {row: by_name[name] for name, row in (BEFORE_STATES | AFTER_STATES).items()}
+    by_name |= {row: by_name[name] for name, row in _DEFINITIONS.items()}
     for component in model.component_objects((pyo.Var, pyo.Constraint)):
         size = by_name.get(component.local_name, 1)
         if isinstance(size, dict):

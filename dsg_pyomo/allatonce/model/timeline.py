@@ -8,9 +8,11 @@ from numpy.polynomial import legendre, polynomial
 
 from ...arrays import Array, Indices
 from ...discretization.times import INSIDE, halved, locate
+from ...formulas.smoothing import WIDTHS
 
 LENGTH = "Δt"  # in a formula, the length of the time element; no user's name can be this
-TIME_NAMES = frozenset({"t", LENGTH})
+TIME_NAMES = frozenset({"t", LENGTH, WIDTHS["t"]})
+_SWITCH_POINTS = 1.5  # the width of a switch in time, in spacings of the collocation points
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,8 @@ class Timeline:
     @property
     def symbols(self) -> dict[str, Array]:
         """The values of `TIME_NAMES` at each point after the start."""
-        return {"t": self.times, LENGTH: self.lengths}
+        width = _SWITCH_POINTS * self.lengths / self.collocation_points
+        return {"t": self.times, LENGTH: self.lengths, WIDTHS["t"]: width}
 
     @cached_property
     def weights(self) -> Array:

@@ -1,5 +1,5 @@
 """Numba kernels, which are never imported from here.
 
 ``compiler.py`` copies this folder into the cache and adds a generated ``scheme.py``, which fixes
-the flux and the degree, so that the compiler can unroll the modes and vectorize over the cells.
+the terms and the degree, so that the compiler can unroll the modes and vectorize over the cells.
 """

@@ -1,15 +1,19 @@
-"""The operator of a bundle whose modes in ξ are coupled: interpolate, apply, project.
+"""The operator L(u) = Δx u′ of a bundle: the sum of its terms on a line.
 
-`job` is the `Job` of ``job.py``, `b` is a bundle's index in it, and states are
-[line, mode, cell]. Without coupling, these functions are the line's own operator.
+If the modes in ξ are coupled: interpolate, apply, project. `job` is the `Job` of ``job.py``, `b` is
+a bundle's index in it, and states are [line, mode, cell].
 """
 
 from typing import Any
 
+from .damping import add_damping, add_damping_transposed
+from .diffusion import add_diffusion, add_diffusion_transposed
 from .jit import inlined, pasted
+from .line import Gradients, Line
 from .modes import Buffer, accumulate
-from .operator import Blend, apply, apply_transposed
-from .scheme import COUPLED
+from .scheme import COUPLED, DAMPED, DIFFUSIVE, SOURCED, coefficients
+from .source import add_source, add_source_transposed
+from .transport import Blend, transport, transport_transposed
 
 _ONLY_THE_RATE = (0.0, 0.0, 1.0)
 
@@ -28,23 +32,63 @@ def _blend_without_rate(out: Buffer, blend: Blend, base: Buffer, states: Buffer)
 
 
 @pasted
+def _line(job: Any, b: int, stage: int, node: int) -> Line:
+    k = coefficients(job.coefficients[b, node])
+    outside = job.outside[b, stage, node, 0], job.outside[b, stage, node, 1]
+    return Line(k, job.viscosities[b], job.origin, job.width, job.times[stage], job.ends, outside)
+
+
+@inlined
+def _apply(
+    out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, jump: float, faces: Buffer
+) -> None:
+    transport(out, blend, base, u, line, faces[0])
+    if DIFFUSIVE:
+        add_diffusion(out, blend[2], u, line, faces)
+    if SOURCED:
+        add_source(out, blend[2], u, line)
+    if DAMPED:
+        add_damping(out, blend[2], u, line, jump, faces)
+
+
+@inlined
+def _apply_transposed(
+    out: Buffer,
+    blend: Blend,
+    base: Buffer,
+    adjoint: Buffer,
+    u: Buffer,
+    line: Line,
+    jump: float,
+    faces: Buffer,
+    gradients: Gradients,
+) -> None:
+    transport_transposed(out, blend, base, adjoint, u, line, faces[0], gradients)
+    if DIFFUSIVE:
+        add_diffusion_transposed(out, blend[2], adjoint, u, line, faces, gradients)
+    if SOURCED:
+        add_source_transposed(out, blend[2], adjoint, u, line, gradients)
+    if DAMPED:
+        add_damping_transposed(out, blend[2], adjoint, u, line, jump, faces, gradients)
+
+
+@pasted
 def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, u: Buffer) -> None:
-    """out ← blend · (base, u, L(u)), with the boundary data of `stage`."""
-    outside, k = job.outside[b, stage], job.flux_coefficients[b]
+    """out ← blend · (base, u, L(u)), at the time of `stage`."""
     if COUPLED:
         _blend_without_rate(out, blend, base, u)
         state, rate = job.at_node[0], job.at_node[1]
-        for node in range(len(k)):
+        for node in range(job.to_lines.shape[2]):
             _combine(state, job.to_nodes[b, node], u)
-            apply(rate, _ONLY_THE_RATE, state, state, outside[node], k[node], job.viscosity,
-                  job.outflow, job.faces)  # fmt: skip
+            at = _line(job, b, stage, node)
+            _apply(rate, _ONLY_THE_RATE, state, state, at, job.jump, job.faces)
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_lines[b, line, node], rate)
     else:
-        apply(out[0], blend, base[0], u[0], outside[0], k[0], job.viscosity, job.outflow, job.faces)
+        _apply(out[0], blend, base[0], u[0], _line(job, b, stage, 0), job.jump, job.faces)
 
 
-@inlined  # pasting this one made the backward sweep a quarter slower
+@inlined  # pasting this one made the backward pass a quarter slower
 def step_transposed(
     job: Any,
     b: int,
@@ -57,20 +101,19 @@ def step_transposed(
     weight: float,
 ) -> None:
     """out ← blend · (base, λ, L′(u)ᵀ λ), and the job's gradients gain weight × those of λ · L."""
-    outside, k = job.outside[b, stage], job.flux_coefficients[b]
-    outside_gradient, flux_gradient = job.outside_gradient[b, stage], job.flux_gradient[b]
+    of_outside, of_coefficients = job.outside_gradient[b, stage], job.coefficient_gradient[b]
     if COUPLED:
         _blend_without_rate(out, blend, base, adjoint)
         state, rate, dual = job.at_node[0], job.at_node[1], job.at_node[2]
-        for node in range(len(k)):
+        for node in range(job.to_lines.shape[2]):
             _combine(state, job.to_nodes[b, node], u)
             _combine(dual, job.to_lines[b, :, node], adjoint)
-            apply_transposed(rate, _ONLY_THE_RATE, dual, dual, state, outside[node], k[node],
-                             job.viscosity, job.outflow, job.faces, weight,
-                             outside_gradient[node], flux_gradient[node])  # fmt: skip
+            gradients = Gradients(weight, of_outside[node], of_coefficients[node])
+            _apply_transposed(rate, _ONLY_THE_RATE, dual, dual, state, _line(job, b, stage, node),
+                              job.jump, job.faces, gradients)  # fmt: skip
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_nodes[b, node, line], rate)
     else:
-        apply_transposed(out[0], blend, base[0], adjoint[0], u[0], outside[0], k[0],
-                         job.viscosity, job.outflow, job.faces, weight,
-                         outside_gradient[0], flux_gradient[0])  # fmt: skip
+        gradients = Gradients(weight, of_outside[0], of_coefficients[0])
+        _apply_transposed(out[0], blend, base[0], adjoint[0], u[0], _line(job, b, stage, 0),
+                          job.jump, job.faces, gradients)  # fmt: skip

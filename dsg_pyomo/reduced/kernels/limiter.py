@@ -9,7 +9,7 @@ from typing import Any
 
 from .jit import inlined
 from .modes import Buffer, dot, load
-from .scheme import DEGREE, LEFT, PERIODIC, RIGHT, coefficients, speed
+from .scheme import DEGREE, LEFT, PERIODIC, RIGHT, VALUE, coefficients, flux_slope
 
 KEPT, OWN, FORWARD, BACKWARD, FLAT = range(5)
 _TRACE = 3**0.5  # ψ_1(½)
@@ -33,12 +33,13 @@ def _difference_beyond(job: Any, b: int, stage: int, line: int, u: Buffer, side:
     if PERIODIC:
         return u[0, 0] - u[0, last]
     outward, mean = 2 * side - 1, u[0, side * last]
-    if job.outflow[side]:
+    if job.ends[side] != VALUE:
         # Where waves leave, the inner difference alone bounds the slope; where they enter, none.
         # Twice that difference is never the smallest, so it never becomes a branch.
-        nodes = job.flux_coefficients[b]
+        nodes = job.coefficients[b]
         nearest = nodes[line * len(nodes) // job.to_lines.shape[1]]
-        if outward * speed(mean, coefficients(nearest)) > 0:
+        at = job.origin + side * (last + 1) * job.width, job.times[stage]
+        if outward * flux_slope(mean, at, coefficients(nearest)) > 0:
             return 2 * outward * (mean - u[0, side * last - outward * min(last, 1)])
         return 0.0
     outside = 0.0
@@ -51,7 +52,7 @@ def _difference_beyond(job: Any, b: int, stage: int, line: int, u: Buffer, side:
 def limit(job: Any, b: int, stage: int, states: Buffer, branches: Buffer) -> None:
     """Limit states[line, mode, cell] in place, and note branches[line, cell]."""
     for line in range(len(states)):
-        u, rises = states[line], job.faces
+        u, rises = states[line], job.faces[0]
         cells = u.shape[1]
         rises[0] = _difference_beyond(job, b, stage, line, u, 0)
         rises[cells] = _difference_beyond(job, b, stage, line, u, 1)

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..discretization.system import System
 from ..errors import InputError, unknown
 from ..problem.loading import ProblemLike, as_problem
-from .functional import Functional
+from ..reduced.functional import Functional
+from .pilot.plan import plan
 
 Point = Sequence[float] | Array | Mapping[str, float]
 
@@ -18,8 +18,8 @@ _GRADIENTS = ("discrete", "continuous")
 class ReducedCost:
     """Ĵ(θ) by Runge-Kutta, with its gradient by the adjoint.
 
-    A point is a dict, or a sequence in the order of `names`. The viscosity and the step count
-    are those of the problem's start, so the value is infinite where they make the solve unstable.
+    A point is a dict, or a sequence in the order of `names`. The mesh is the one that `identify`
+    would use. The value is infinite where the solve breaks down, as it does far from the start.
 
     Args:
         gradient: "discrete" or "continuous"; by default the problem's ``optimizer.gradient``.
@@ -30,7 +30,7 @@ class ReducedCost:
         self._kind = gradient or problem.optimizer.gradient
         if self._kind not in _GRADIENTS:
             raise InputError(unknown("gradient", self._kind, _GRADIENTS))
-        self._functional = Functional(System.for_fit(problem), self._kind)
+        self._functional = Functional(plan(problem, "reduced", search=False).system, self._kind)
         self._parameters = self._functional.system.parameters
 
     @property

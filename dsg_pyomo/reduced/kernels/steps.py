@@ -19,7 +19,7 @@ from .scheme import CONTINUOUS, DISCRETE, LIMITED, RING
 
 
 @entry
-def sweep(job: Any) -> None:
+def traverse(job: Any) -> None:
     """Each bundle goes straight back, while its tape is still in the processor's cache."""
     for b in range(len(job.states)):
         if job.forward:

@@ -1,0 +1,152 @@
+"""u′ at one node in ξ and one point in time, as the sum of the terms that the equation has."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.cells import DAMPING, JUMP, TRACE_OFFSET
+from ...discretization.system import System
+from ...problem.signals import Signal
+
+Parts = list[list[list[Any]]]  # [cell][mode]: expressions to be summed
+
+
+class Rates:
+    """Index it by cell and mode.
+
+    Args:
+        values: Σ_h row[h] u_h in every cell, for a row of numbers.
+        express: a signal as an expression, with the given u and x.
+        name_face: makes the flux at a face one named expression, which two cells share.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        viscosity: Any,
+        values: Callable[[Array], list[Any]],
+        express: Callable[[Signal, Mapping[str, Any]], Any],
+        name_face: Callable[[int, Any], Any],
+    ) -> None:
+        self.terms, self.mesh, self.cell = system.terms, system.mesh, system.cell
+        self.viscosity, self.values, self.express = viscosity, values, express
+        self.left, self.right = values(self.cell.left), values(self.cell.right)
+        self.inside = [values(row) for row in self.cell.values]  # [node][cell]
+        self.data = {side: express(signal, {}) for side, signal in self.terms.ends.items()}
+        self.centres = self.mesh.centres.tolist()
+        self.parts: Parts = [[[] for _ in range(self.mesh.modes)] for _ in self.centres]
+
+        self._add_transport(name_face)
+        if self.terms.diffusion:
+            self._add_diffusion(self.terms.diffusion)
+        if self.terms.source:
+            self._add_source(self.terms.source)
+        if system.captures_shocks:
+            self._add_damping(JUMP * system.state_range or 1.0)
+
+    def __getitem__(self, index: tuple[int, int]) -> Any:
+        return sum(self.parts[index[0]][index[1]])
+
+    def _at(self, signal: Signal, i: int, offset: float, u: Any = None) -> Any:
+        return self.express(signal, {"u": u, "x": self.centres[i] + offset * self.mesh.width})
+
+    def _add(self, i: int, row: Array, value: Any) -> None:
+        for parts, weight in zip(self.parts[i], row.tolist(), strict=True):
+            if weight:
+                parts.append(weight * value)
+
+    def _is_value(self, side: str) -> bool:
+        return side in self.data and side not in self.terms.flux_ends
+
+    def _add_transport(self, name_face: Callable[[int, Any], Any]) -> None:
+        """M2 − M3, with the Lax-Friedrichs flux. An outflow end sees its own trace."""
+        flux, cell, last = self.terms.flux, self.cell, self.mesh.cells - 1
+        lefts = [(i, -TRACE_OFFSET, u) for i, u in enumerate(self.left)]
+        rights = [(i, TRACE_OFFSET, u) for i, u in enumerate(self.right)]
+        if self.mesh.periodic:
+            pairs = zip([rights[last], *rights[:last]], lefts, strict=True)
+        else:
+            before = (*lefts[0][:2], self.data.get("left", self.left[0]))
+            after = (*rights[last][:2], self.data.get("right", self.right[last]))
+            pairs = zip([before, *rights], [*lefts, after], strict=True)
+        prescribed = {(side == "right") * (last + 1): side for side in self.terms.flux_ends}
+        faces = []
+        for face, (minus, plus) in enumerate(pairs):
+            if face in prescribed:
+                value = self.data[prescribed[face]]
+            else:
+                total = self._at(flux, *minus) + self._at(flux, *plus)
+                value = 0.5 * (total - self.viscosity * (plus[2] - minus[2]))
+            faces.append(name_face(face, value))
+
+        width = self.mesh.width
+        for i in range(last + 1):
+            self._add(i, cell.left / width, faces[i])
+            self._add(i, -cell.right / width, faces[(i + 1) % len(faces)])
+            for offset, row, u in zip(
+                cell.nodes.tolist(), cell.stiffness, self.inside, strict=True
+            ):
+                self._add(i, row / width, self._at(flux, i, offset, u[i]))
+
+    @cached_property
+    def _jumps(self) -> list[Any]:
+        """u⁺ − u⁻ at each face; None at an end whose value is not prescribed."""
+        inner = [plus - minus for minus, plus in zip(self.right, self.left[1:], strict=False)]
+        if self.mesh.periodic:
+            return [(across := self.left[0] - self.right[-1]), *inner, across]
+        first = self.left[0] - self.data["left"] if self._is_value("left") else None
+        last = self.data["right"] - self.right[-1] if self._is_value("right") else None
+        return [first, *inner, last]
+
+    def _add_diffusion(self, diffusion: Signal) -> None:
+        """The symmetric interior penalty form; docs/method.md states it."""
+        cell, cells, periodic = self.cell, self.mesh.cells, self.mesh.periodic
+        # By cell and mode, and by the place at which D is read: what D multiplies there.
+        forms: dict[tuple[int, int], dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
+
+        def add(i: int, row: Array, place: tuple[int, float], value: Any) -> None:
+            for h, weight in enumerate((-row / self.mesh.width**2).tolist()):
+                if weight:
+                    forms[i, h][place if "x" in diffusion.names else (0, 0.0)].append(
+                        weight * value
+                    )
+
+        for offset, slope, row in zip(
+            cell.nodes.tolist(), cell.slopes, cell.stiffness, strict=True
+        ):
+            for i, value in enumerate(self.values(slope)):
+                add(i, row, (i, offset), value)
+        for side, slope in enumerate((cell.left_slope, cell.right_slope)):
+            for i, value in enumerate(self.values(slope)):
+                face, place = i + side, (i, TRACE_OFFSET if side else -TRACE_OFFSET)
+                if (jump := self._jumps[face]) is None:
+                    continue
+                share = 0.5 if periodic or 0 < face < cells else 1.0
+                add(i, share * slope, place, jump)
+                flow = value + 2 * share * cell.penalty * jump
+                for neighbour, trace in ((face, cell.left), (face - 1, -cell.right)):
+                    if periodic or 0 <= neighbour < cells:
+                        add(neighbour % cells, share * trace, place, flow)
+
+        read = cache(partial(self._at, diffusion))
+        for (i, h), form in forms.items():
+            self.parts[i][h] += [read(*place) * sum(parts) for place, parts in form.items()]
+
+    def _add_source(self, source: Signal) -> None:
+        cell = self.cell
+        rows = cell.weights[:, None] * cell.values
+        for offset, row, states in zip(cell.nodes.tolist(), rows, self.inside, strict=True):
+            for i, u in enumerate(states):
+                self._add(i, row, self._at(source, i, offset, u))
+
+    def _add_damping(self, jump: float) -> None:
+        """Smooth shock capturing: −κ (c / Δx) h u_h J / (J + `jump`²)."""
+        strength = self.viscosity * (-DAMPING / self.mesh.width)
+        for h, unit in list(enumerate(np.eye(self.mesh.modes)))[1:]:
+            for i, mode in enumerate(self.values(unit)):
+                squares = sum((j / jump) ** 2 for j in self._jumps[i : i + 2] if j is not None)
+                self.parts[i][h].append(h * strength * (mode - mode / (1 + squares)))

@@ -1,0 +1,81 @@
+"""The cost near one θ, as Gauss and Newton model it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import SolveError
+from ..problem.parameters import Parameters
+from ..problem.region import along
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """The weighted residuals at θ, and their Jacobian [residual, free parameter]."""
+
+    parameters: Parameters
+    theta: Array
+    residuals: Array
+    jacobian: Array
+    moments: Array | None = None  # for measurements: the mean and the spread, at each
+
+    def __post_init__(self) -> None:
+        if not np.isfinite([np.vdot(each, each) for each in (self.residuals, self.jacobian)]).all():
+            raise SolveError(
+                f"the model has no finite derivative at {self.parameters.named(self.theta)}. "
+                "Look for a root, power or logarithm of zero in a formula, or start elsewhere."
+            )
+
+    def reparametrized(self, theta: Array, change: Array) -> "Linearization":
+        """For θ = change × the present θ, where `change` is a signed permutation."""
+        free = np.ix_(self.parameters.free, self.parameters.free)
+        prior = change @ self.parameters.prior
+        parameters = replace(self.parameters, prior=prior)
+        return replace(
+            self, parameters=parameters, theta=theta, jacobian=self.jacobian @ change[free].T
+        )
+
+    def cost(self) -> float:
+        return 0.5 * float(np.sum(self.residuals**2)) + self.parameters.penalty(self.theta)
+
+    def gradient(self) -> Array:
+        """Of the cost, for the free parameters."""
+        penalty = self.parameters.penalty_gradient(self.theta)[self.parameters.free]
+        return self.jacobian.T @ self.residuals + penalty
+
+    def hessian(self) -> Array:
+        """JᵀJ, plus the penalty's."""
+        parameters = self.parameters
+        prior = parameters.prior_weight * np.eye(self.jacobian.shape[1])
+        return self.jacobian.T @ self.jacobian + prior + parameters.roughness_hessian(self.theta)
+
+    def inverse_hessian(self, held: Array | None = None) -> Array:
+        """The pseudo-inverse along the limits `held`, by default those that bind θ."""
+        parameters = self.parameters
+        if held is None:
+            held = parameters.region.binding(self.theta, self.gradient())
+        scale = parameters.scale[parameters.free]
+        steps = scale[:, None] * along(held, scale)
+        return (
+            steps
+            @ np.linalg.pinv(steps.T @ self.hessian() @ steps, 1e-12, hermitian=True)
+            @ steps.T
+        )
+
+    def shift(self, gradient_change: Array) -> Array:
+        """How far the minimizer moves if the gradient changes by this much."""
+        return -self.inverse_hessian() @ gradient_change
+
+    def damped_inverse(self, damping: float) -> Array:
+        """Levenberg and Marquardt's, with `damping` relative to the strongest curvature."""
+        size = self.parameters.size_at(self.theta)
+        scaling = np.outer(size, size)
+        hessian = scaling * self.hessian()
+        shift = damping * np.diag(hessian).max(initial=0) or 1.0
+        return scaling * np.linalg.inv(hessian + shift * np.eye(len(size)))
+
+    def step(self, damping: float = 1e-12) -> Array:
+        """To the model's minimizer within the limits of θ."""
+        inverse = self.damped_inverse(damping)
+        return self.parameters.region.step_within(self.theta, -inverse @ self.gradient(), inverse)

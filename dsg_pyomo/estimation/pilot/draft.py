@@ -1,0 +1,146 @@
+"""A rough fit by Levenberg and Marquardt's method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.linearization import Linearization
+from ...discretization.system import System
+from ...errors import InputError, SolveError
+from ...problem.measurements import Measurements
+from ...reduced.functional import Functional
+from ...reduced.schedule import Schedule
+from ..goodness import neighbour_correlation, r_squared
+
+# The system to use at some θ, given the one used so far. It raises InputError if there is none.
+Follow = Callable[[System, Array], System]
+
+_STEPS = 25
+_DAMPINGS = 10.0 ** np.array([-9, -4, -3, -2, -1, 0, 1, 2, 3])
+_CLOSE_IN_ERRORS = 0.05
+_CLOSE_IN_SIZE = 1e-5
+_LEAST_NOISE = 1e-3  # of the data's own variation: exact data must not ask for an endless mesh
+_SMOOTHNESS = 1e-7, 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    system: System
+    linearization: Linearization
+
+    @classmethod
+    def at(cls, system: System, theta: Array) -> "Draft":
+        return cls(system, functional_of(system).linearize(theta, central=False))
+
+    @property
+    def theta(self) -> Array:
+        return self.linearization.theta
+
+    @property
+    def cost(self) -> float:
+        return self.linearization.cost()
+
+    @property
+    def data(self) -> Measurements:
+        assert self.system.statement.measurements
+        return self.system.statement.measurements
+
+    @property
+    def r_squared(self) -> float:
+        return r_squared(self.data, self.linearization.residuals) or 0.0
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of a weighted residual, at the minimum."""
+        data, linear = self.data, self.linearization
+        if data.errors_are_stated:
+            return 1.0
+        left = linear.residuals + linear.jacobian @ self._step_in_reach
+        variance = left @ left / max(len(left) - linear.jacobian.shape[1], 1)
+        least = _LEAST_NOISE * (np.std(data.value) or np.abs(data.value).max() or 1)
+        return float(max(np.sqrt(variance), least))
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        """The standard errors for a noise of one."""
+        return np.sqrt(np.diag(self.linearization.damped_inverse(1e-12)))
+
+    @property
+    def is_close(self) -> bool:
+        """To the minimum."""
+        step, size = (
+            self.linearization.step(_DAMPINGS[0]),
+            self.system.parameters.size_at(self.theta),
+        )
+        return bool(
+            step @ self.linearization.hessian() @ step <= (_CLOSE_IN_ERRORS * self.noise) ** 2
+            or np.abs(step / size).max(initial=0) <= _CLOSE_IN_SIZE
+        )
+
+    @cached_property
+    def _step_in_reach(self) -> Array:
+        step = self.linearization.step(_DAMPINGS[0])
+        return step / np.abs(step / self.system.parameters.size_at(self.theta)).max(initial=1)
+
+
+def functional_of(system: System) -> Functional:
+    """With the kernel that the reduced path would use, so that only one is compiled."""
+    return Functional(system, system.problem.optimizer.gradient, Schedule.of(system))
+
+
+def fitted(system: System, theta: Array, follow: Follow, steps: int = _STEPS) -> Draft:
+    """Also chooses the weight of a free law's roughness, unless the problem states it."""
+    draft = _descended(Draft.at(follow(system, theta), theta), follow, steps)
+    if system.law.roughness and system.problem.uncertainty.smoothness is None:
+        for _ in range(12):
+            present, weight = draft.system.parameters.roughness_weight, _likeliest_weight(draft)
+            if abs(np.log(weight / present)) < 0.25:
+                break
+            changed = draft.system.with_parameters(roughness_weight=weight)
+            draft = _descended(Draft.at(changed, draft.theta), follow, steps)
+    return draft
+
+
+def _descended(draft: Draft, follow: Follow, steps: int) -> Draft:
+    reach, level = 1.0, 0  # the longest step, in sizes; the damping
+    for _ in range(steps):
+        linear, parameters = draft.linearization, draft.system.parameters
+        if draft.is_close:
+            break
+        size, functional = parameters.size_at(draft.theta), functional_of(draft.system)
+        for level in range(max(level - 2, 0), len(_DAMPINGS)):  # noqa: B020
+            step = linear.step(_DAMPINGS[level])
+            length = np.abs(step / size).max()
+            theta = parameters.stepped(draft.theta, step * min(1, reach / (length or 1)))
+            if (cost := functional.value(theta)) < draft.cost:
+                reach *= 2 if length > reach else 1
+                break
+            reach = max(min(reach, length) / 2, 0.1)
+        else:
+            break
+        try:
+            draft, gain = Draft.at(follow(draft.system, theta), theta), draft.cost - cost
+        except (InputError, SolveError):  # out of reach of any affordable solve
+            break
+        if gain <= ((0.3 if level > 2 else _CLOSE_IN_ERRORS) * draft.noise) ** 2:
+            break
+    return draft
+
+
+def _likeliest_weight(draft: Draft) -> float:
+    """One step of Fellner and Schall's iteration for the greatest marginal likelihood.
+
+    Correlated residuals count as fewer measurements.
+    """
+    linear, parameters = draft.linearization, draft.system.parameters
+    roughness, _ = parameters.roughness(draft.theta)
+    penalized = np.trace(linear.damped_inverse(1e-12) @ parameters.roughness_hessian(draft.theta))
+    correlation = min(neighbour_correlation(draft.data, linear.residuals)[0], 0.9)
+    variance = draft.noise**2 * (1 + correlation) / (1 - correlation)
+    weight = variance * max(len(roughness) - penalized, 0) / (roughness @ roughness + 1e-12)
+    present, scale = parameters.roughness_weight, draft.system.statement.data_scale
+    smoothness = np.clip(np.clip(weight, present / 10, present * 10) / scale, *_SMOOTHNESS)
+    return float(f"{smoothness:.2g}") * scale

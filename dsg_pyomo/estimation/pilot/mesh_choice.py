@@ -1,0 +1,186 @@
+"""The mesh of a fit to measurements: from coarse to fine, until its error is small beside noise.
+
+Where a front is narrower than the gap between neighbouring lines' arrivals, the mean ripples and
+the cost has false minima. So ξ is refined before x is, and again after it.
+"""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.shocks import has_shocks
+from ...discretization.system import System
+from ...errors import InputError, SolveError
+from ...reduced.schedule import work
+from .draft import Draft, fitted
+from .refinement import Change, MeshError, doubled, mesh_error, unresolved, with_elements
+from .starts import best_fit, is_better, with_some_spread
+
+_log = logging.getLogger(__name__)
+
+COARSEST = {"cells": 8, "degree": 2, "random_elements": 10, "random_degree": 1}
+_SEVERAL = {"random_elements": 1, "random_degree": 2}  # a variable may need no more
+SCAN_WORK = 1e8  # of one solve: more, and a start is not worth trying
+_RETUNED_AFTER = 0.25  # a move by this share of a parameter's size
+_STEPS_PER_MESH = 4
+_SLIGHT = 4.0  # ripples, in tolerances
+_POOR = 0.9  # an R² below which other starts are tried on the next mesh as well
+
+
+def unstated(system: System) -> set[str]:
+    keys = {*COARSEST} if system.law.variables else {"cells", "degree"}
+    return keys - system.problem.discretization.model_fields_set
+
+
+def coarsest(system: System, keys: set[str]) -> System:
+    first = COARSEST | _SEVERAL if len(system.law.variables) > 1 else COARSEST
+    settings: dict[str, Any] = {key: first[key] for key in keys}
+    if system.settings.random_points and "random_degree" in keys:
+        settings["random_degree"] = min(first["random_degree"], system.settings.random_points - 1)
+    return system.changed(**settings)
+
+
+def tuned(system: System, theta: Array) -> System:
+    """With the viscosities, the steps and the shock capturing that suit θ."""
+    parameters = system.parameters
+    at = {name: float(f"{value:.12g}") for name, value in parameters.named(theta).items()}
+    return with_limiter(system.changed(tuned_at=at, viscosity=None), theta)
+
+
+def with_limiter(system: System, theta: Array) -> System:
+    if "limiter" in system.problem.discretization.model_fields_set:
+        return system
+    limiter = "smooth" if has_shocks(system, theta) else "none"
+    return system if limiter == system.settings.limiter else system.changed(limiter=limiter)
+
+
+class Follower:
+    """Keeps a system in tune with θ, within a limit on the work of a solve."""
+
+    def __init__(self, most_work: float, tune: bool = True) -> None:
+        self.most_work, self.tune = most_work, tune
+
+    def __call__(self, system: System, theta: Array) -> System:
+        parameters, at = system.parameters, system.settings.tuned_at
+        if not self.tune:
+            system = with_limiter(system, theta).changed().covering(theta).covering(theta)
+        elif at is None or np.any(
+            np.abs(theta - parameters.vector(at, theta))[parameters.free]
+            > _RETUNED_AFTER * self._reach(system, theta)
+        ):
+            system = tuned(system, theta)
+        if work(system) > self.most_work:
+            raise InputError("the waves are too fast. Check the units of the flux and the prior.")
+        return system
+
+    @staticmethod
+    def _reach(system: System, theta: Array) -> Array:
+        """Not the sizes at the start, which may be far too large."""
+        sizes = np.abs(theta) / 2
+        sizes[: len(system.law.parameters)] = system.law.sizes(theta)
+        return sizes[system.parameters.free]
+
+
+class Ladder:
+    """`affordable` tells whether the path can solve on a mesh."""
+
+    def __init__(self, system: System, affordable: Callable[[System], bool]) -> None:
+        self.keys, self.affordable = unstated(system), affordable
+        stated = system.problem.discretization
+        self.tune = not (stated.viscosity or stated.time_steps or stated.tuned_at)
+        self.guess = self.origin = system.parameters.start
+        self.system = coarsest(system, self.keys)
+
+    def climb(self) -> tuple[Draft, MeshError]:
+        most = max(SCAN_WORK, 30 * work(coarsest(self.system, set())) * ("cells" not in self.keys))
+        draft, self.origin = best_fit(self.system, self.guess, Follower(most, self.tune))
+        if self.tune and draft.system.law.reversed_in(draft.theta):
+            draft = self._refit(draft.system, draft.theta)
+        repeats, in_x = 0, 0.0
+        while True:
+            system, variables = draft.system, range(len(self.system.law.variables))
+            _log.debug("Mesh: %s", system.settings.model_dump(include={*COARSEST}))
+            in_variables = [self._change(draft, doubled(system, [j])) for j in variables]
+            in_xi = np.array([change.excess for change in in_variables])
+            finer, in_all = self._finer_in_xi(system, in_xi, in_x), None
+            if finer is None:
+                in_all = self._change(draft, doubled(system, unresolved(in_variables), cells=True))
+                in_x = in_all.excess
+                finer = self._finer_in_xi(system, in_xi, in_x) or self._finer_in_x(
+                    system, in_xi, in_x
+                )
+            if finer is not None:
+                draft = self._refit(finer, draft.theta)
+                continue
+            # The mesh was judged at a θ that a few steps gave; that must be near the minimum.
+            final = (
+                draft
+                if draft.is_close
+                else fitted(system, draft.theta, Follower(10 * work(system), self.tune))
+            )
+            moved = np.abs(final.theta - draft.theta)[system.parameters.free]
+            draft, repeats = final, repeats + 1
+            if repeats > 2 or np.all(moved <= 2 * final.noise * final.sensitivity):
+                final = (
+                    Draft.at(tuned(final.system, final.theta), final.theta) if self.tune else final
+                )
+                return final, mesh_error(final, in_variables, in_all)
+
+    @staticmethod
+    def _change(draft: Draft, finer: System) -> Change:
+        return Change.between(draft, Draft.at(finer, draft.theta))
+
+    def _refit(self, system: System, theta: Array) -> Draft:
+        follow = Follower(10 * work(system), self.tune)
+        theta = with_some_spread(system.parameters, theta, self.guess)
+        draft = fitted(system, system.parameters.in_order(theta)[0], follow, _STEPS_PER_MESH)
+        if draft.r_squared < _POOR and work(system) < SCAN_WORK / 10:
+            with suppress(InputError, SolveError):
+                other, origin = best_fit(system, self.guess, Follower(SCAN_WORK, self.tune))
+                if is_better(other, draft):
+                    draft, self.origin = other, origin
+        return draft
+
+    def _finer_in_xi(self, system: System, in_xi: Array, in_x: float) -> System | None:
+        """While x leaves a far greater error, slight ripples can wait."""
+        chosen = np.flatnonzero(in_xi > np.clip(in_x / 8, 1, _SLIGHT)).tolist()
+        if not chosen:
+            return None
+        if "random_elements" in self.keys:
+            candidates = [with_elements(system, chosen, factor) for factor in _factors(in_xi.max())]
+            return self._first_affordable(system, candidates)
+        degrees = [
+            each.degree + 2 * (j in chosen) for j, each in enumerate(system.random.resolutions)
+        ]
+        if "random_degree" not in self.keys or max(degrees) >= (system.settings.random_points or 9):
+            return None
+        return self._first_affordable(
+            system, [{"random_degree": degrees if degrees[1:] else degrees[0]}]
+        )
+
+    def _finer_in_x(self, system: System, in_xi: Array, in_x: float) -> System | None:
+        """Lines that already ripple would ripple more, so they are refined along with the cells."""
+        if in_x <= max(1, 2 * in_xi.max(initial=0)) or "cells" not in self.keys:
+            return None
+        chosen = np.flatnonzero(in_xi > 1).tolist() if "random_elements" in self.keys else []
+        candidates = [
+            {"cells": int(np.ceil(factor * system.mesh.cells))}
+            | (with_elements(system, chosen, factor**0.5) if chosen else {})
+            for factor in _factors(in_x)
+        ]
+        return self._first_affordable(system, candidates)
+
+    def _first_affordable(self, system: System, candidates: list[dict[str, Any]]) -> System | None:
+        for settings in candidates:
+            with suppress(InputError):
+                if self.affordable(finer := system.changed(**settings)):
+                    return finer
+        return None
+
+
+def _factors(excess: float) -> tuple[float, ...]:
+    return (2, 1.5, 1.25) if excess > 2 else (1.5, 1.25)

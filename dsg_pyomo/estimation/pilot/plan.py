@@ -1,0 +1,128 @@
+"""The system on which a problem is solved, and where the solve starts."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...allatonce.collocation.effort import is_affordable
+from ...arrays import Array
+from ...discretization.system import System
+from ...errors import InputError, SolveError
+from ...problem.schema import Problem
+from ...reduced.schedule import Schedule, work
+from .draft import Draft, fitted
+from .mesh_choice import SCAN_WORK, Follower, Ladder, coarsest, unstated, with_limiter
+from .refinement import MeshError, mesh_error
+from .starts import best_fit, is_better, with_some_spread
+
+_log = logging.getLogger(__name__)
+
+_MOST_WORK = 2e9  # of a chosen mesh: of the solves for one linearization
+_GOOD = 0.995  # an R² that calls for no other start
+_FIRST_SMOOTHNESS = 1.0
+_TIME_ERROR_IN_ERRORS = 0.15
+
+GUESS = "the first guess"
+_DRAFT = "a rough Runge-Kutta fit from {}"
+_SCAN = "the best of a scan of starts"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`origin` is a start from which the minimum can be reached, and that no descent has moved."""
+
+    system: System
+    start: Array
+    origin: Array
+    started_from: str = GUESS
+    mesh_error: MeshError | None = None  # if it is known already, at `start`
+
+
+def plan(problem: Problem, method: str, search: bool = True) -> Plan:
+    """Without `search`, a stated mesh is solved from the problem's own start."""
+    system = System.for_fit(problem)
+    guess = system.parameters.start
+    if system.statement.measurements is None:
+        return Plan(system, guess, guess)
+    if system.law.roughness and problem.uncertainty.smoothness is None:
+        weight = _FIRST_SMOOTHNESS * system.statement.data_scale
+        system = system.with_parameters(roughness_weight=weight)
+    fallback = Plan(with_limiter(system, guess), guess, guess)
+    if not search and not unstated(system):
+        return fallback
+    try:
+        if unstated(system):
+            return _on_a_chosen_mesh(system, partial(_affordable, method))
+        return _on_the_stated_mesh(system)
+    except (InputError, SolveError) as error:  # the path will meet the same, and report it
+        _log.debug("No rough fit: %s", error)
+        return fallback
+
+
+def mesh_error_at(system: System, theta: Array, known: MeshError | None = None) -> MeshError:
+    free = system.parameters.free
+    if known and np.all(np.abs(theta - known.theta)[free] <= known.standard_error):
+        return known
+    _log.info("Estimating the error of the mesh")
+    return mesh_error(Draft.at(_with_own_steps(system), theta))
+
+
+def _on_a_chosen_mesh(system: System, affordable: Callable[[System], bool]) -> Plan:
+    _log.info("Choosing the mesh")
+    ladder = Ladder(_with_own_steps(system), affordable)
+    draft, error = ladder.climb()
+    chosen = _as_drafted(draft, system).with_parameters(start=draft.theta)
+    chosen.tolerance = _TIME_ERROR_IN_ERRORS * error.standard_error
+    source = GUESS if ladder.origin is ladder.guess else _SCAN
+    return Plan(chosen, draft.theta, ladder.origin, _DRAFT.format(source), error)
+
+
+def _on_the_stated_mesh(system: System) -> Plan:
+    """A guess that leads to a good fit keeps the viscosity and the time grid that it implies."""
+    own, parameters = _with_own_steps(system), system.parameters
+    guess = parameters.vector(system.settings.tuned_at or {}, parameters.start)
+    guess = np.where(parameters.free, parameters.region.clipped(guess), parameters.start)
+    follow, first = Follower(max(30 * work(own), SCAN_WORK), tune=False), None
+    with suppress(InputError, SolveError):
+        first = fitted(own, guess, follow)
+    if first is None or first.r_squared < _GOOD:
+        with suppress(InputError, SolveError):
+            keys = {"random_elements", "random_degree"} | (
+                {"cells"} if own.mesh.cells > 8 else set()
+            )
+            coarse = coarsest(own.changed(random_points=None), keys)
+            rough, origin = best_fit(coarse, guess, Follower(SCAN_WORK))
+            theta = parameters.in_order(with_some_spread(parameters, rough.theta, guess))[0]
+            moved = own.changed(replace(parameters, start=theta))
+            second = fitted(moved, theta, Follower(30 * work(moved), tune=False))
+            if first is None or is_better(second, first):
+                return Plan(_as_drafted(second, system), second.theta, origin, _DRAFT.format(_SCAN))
+    if first is None:
+        raise SolveError("no start has a finite cost")
+    return Plan(_as_drafted(first, system), first.theta, parameters.start, _DRAFT.format(GUESS))
+
+
+def _with_own_steps(system: System) -> System:
+    """The user's Runge-Kutta steps belong to one mesh and one path."""
+    settings = system.settings
+    if settings.time_steps is None and settings.rk_order is None:
+        return system
+    return system.changed(time_steps=None, rk_order=None).with_viscosity(system.viscosity)
+
+
+def _as_drafted(draft: Draft, stated: System) -> System:
+    steps = stated.settings.model_dump(include={"time_steps", "rk_order"})
+    return draft.system.changed(**steps).with_viscosity(draft.system.viscosity)
+
+
+def _affordable(method: str, system: System) -> bool:
+    if work(system) * (1 + len(system.parameters.moved)) > _MOST_WORK:
+        return False
+    if method != "reduced":
+        return is_affordable(system)
+    Schedule.of(system.changed(time_steps=system.problem.discretization.time_steps))
+    return True

@@ -1,0 +1,104 @@
+"""Diffusion by the symmetric interior penalty method: v · Δx u′ gains −a(u, v), where
+
+    Δx a(u, v) = Σ_cells [∫ D u′ v′ dx̂ + Σ_ends ω D (u′ [v] + v′ [u] + 2 ω σ [u] [v])]
+
+[u] is the jump at a face. ω is ½ there, but 1 at a prescribed value and 0 at any other end of the
+domain. The form is symmetric, so the operator is its own transpose.
+"""
+
+from .jit import inlined
+from .line import Gradients, Line, add_sums, close_ends, fill_jumps, place
+from .modes import ZERO, Buffer, add, dot, load, store
+from .scheme import (
+    LEFT,
+    LEFT_SLOPE,
+    NO_SUMS,
+    NODES,
+    PENALTY,
+    PERIODIC,
+    POINTS,
+    RIGHT,
+    RIGHT_SLOPE,
+    SLOPES,
+    STIFFNESS,
+    TRACE_OFFSET,
+    VALUE,
+    diffusion,
+    diffusion_sensitivities,
+)
+
+_NO_DATA = (0.0, 0.0)
+
+
+@inlined
+def _apply(
+    out: Buffer, factor: float, u: Buffer, line: Line, outside: tuple[float, float], faces: Buffer
+) -> None:
+    """Leaves in `faces` the jumps, ω, and the two sides' parts of D u′ + the penalty."""
+    cells, k = u.shape[1], line.k
+    jumps, shares, from_right, from_left = faces[0], faces[1], faces[2], faces[3]
+    fill_jumps(jumps, u, line, outside)
+    for face in range(cells + 1):
+        shares[face] = 0.5
+    if not PERIODIC:
+        shares[0], shares[cells] = 1.0 * (line.ends[0] == VALUE), 1.0 * (line.ends[1] == VALUE)
+
+    for cell in range(cells):
+        modes = load(u, cell)
+        left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
+        right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
+        penalties = shares[cell] * jumps[cell], shares[cell + 1] * jumps[cell + 1]
+        from_right[cell] = left * (dot(LEFT_SLOPE, modes) + 2 * PENALTY * penalties[0])
+        from_left[cell + 1] = right * (dot(RIGHT_SLOPE, modes) + 2 * PENALTY * penalties[1])
+    close_ends(from_right, from_left, cells)
+
+    for cell in range(cells):
+        modes = load(u, cell)
+        left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
+        right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
+        form = add(add(ZERO, left * jumps[cell], LEFT_SLOPE), right * jumps[cell + 1], RIGHT_SLOPE)
+        form = add(form, from_right[cell] + from_left[cell], LEFT)
+        form = add(form, -from_right[cell + 1] - from_left[cell + 1], RIGHT)
+        for node in range(POINTS):
+            value = diffusion(0.0, place(line, cell, NODES[node]), k)
+            form = add(form, value * dot(SLOPES[node], modes), STIFFNESS[node])
+        store(out, cell, add(load(out, cell), -factor / line.width, form))
+
+
+@inlined
+def add_diffusion(out: Buffer, factor: float, u: Buffer, line: Line, faces: Buffer) -> None:
+    _apply(out, factor, u, line, line.outside, faces)
+
+
+@inlined
+def add_diffusion_transposed(
+    out: Buffer,
+    factor: float,
+    adjoint: Buffer,
+    u: Buffer,
+    line: Line,
+    faces: Buffer,
+    gradients: Gradients,
+) -> None:
+    cells, k, scale = u.shape[1], line.k, -1 / line.width
+    _apply(out, factor, adjoint, line, _NO_DATA, faces)
+    gradients.outside[0] -= gradients.weight * scale * faces[2, 0]
+    gradients.outside[1] += gradients.weight * scale * faces[3, cells]
+
+    dual_jumps, shares, jumps = faces[0], faces[1], faces[2]
+    fill_jumps(jumps, u, line, line.outside)
+    sums = NO_SUMS
+    for cell in range(cells):
+        modes, dual = load(u, cell), load(adjoint, cell)
+        for side in range(2):
+            face, slope = cell + side, RIGHT_SLOPE if side else LEFT_SLOPE
+            flow = dot(slope, modes) + 2 * PENALTY * shares[face] * jumps[face]
+            pull = shares[face] * (flow * dual_jumps[face] + dot(slope, dual) * jumps[face])
+            at = place(line, cell, TRACE_OFFSET if side else -TRACE_OFFSET)
+            sums = diffusion_sensitivities(sums, scale * pull, 0.0, at, k)
+        for node in range(POINTS):
+            pull = dot(SLOPES[node], modes) * dot(STIFFNESS[node], dual)
+            sums = diffusion_sensitivities(
+                sums, scale * pull, 0.0, place(line, cell, NODES[node]), k
+            )
+    add_sums(gradients, sums)

@@ -1,0 +1,58 @@
+"""One line at one time, as each term of the operator sees it."""
+
+from typing import Any, NamedTuple
+
+from .jit import inlined
+from .modes import Buffer, dot, load
+from .scheme import LEFT, MOVED, PERIODIC, RIGHT, VALUE
+
+
+class Line(NamedTuple):
+    k: Any  # its coefficients
+    viscosity: float
+    origin: float
+    width: float
+    time: float
+    ends: tuple[int, ...]  # [side]: the kind
+    outside: tuple[float, float]  # [side]: the boundary data
+
+
+class Gradients(NamedTuple):
+    """They gain `weight` times the gradients of λ · L."""
+
+    weight: float
+    outside: Buffer  # [side]
+    coefficients: Buffer
+
+
+@inlined
+def place(line: Line, cell: int, offset: float) -> tuple[float, float]:
+    """x and t, at this share of a cell from its centre."""
+    return line.origin + line.width * (cell + 0.5 + offset), line.time
+
+
+@inlined
+def add_sums(gradients: Gradients, sums: Any) -> None:
+    for index in range(MOVED):
+        gradients.coefficients[index] += gradients.weight * sums[index]
+
+
+@inlined
+def fill_jumps(jumps: Buffer, u: Buffer, line: Line, outside: tuple[float, float]) -> None:
+    """u⁺ − u⁻ at each face. An end has a jump only if its value is prescribed."""
+    cells = u.shape[1]
+    first, last = dot(LEFT, load(u, 0)), dot(RIGHT, load(u, cells - 1))
+    if PERIODIC:
+        jumps[0] = jumps[cells] = first - last
+    else:
+        jumps[0] = first - outside[0] if line.ends[0] == VALUE else 0.0
+        jumps[cells] = outside[1] - last if line.ends[1] == VALUE else 0.0
+    for cell in range(cells - 1):
+        jumps[cell + 1] = dot(LEFT, load(u, cell + 1)) - dot(RIGHT, load(u, cell))
+
+
+@inlined
+def close_ends(from_right: Buffer, from_left: Buffer, cells: int) -> None:
+    """What the cells on its two sides gave to each face lacks one part at each end."""
+    from_left[0] = from_left[cells] if PERIODIC else 0.0
+    from_right[cells] = from_right[0] if PERIODIC else 0.0
