@@ -2,12 +2,16 @@
 
 import sys
 
-from . import all_at_once, kernels, reduced
+from . import all_at_once, elimination, kernels, reduced
 
 BENCHMARKS = {
     "peers": all_at_once.against_peers,
     "full-size": all_at_once.at_full_size,
     "growth": all_at_once.growth,
+    "long-peer": elimination.against_casadi,
+    "mumps": elimination.against_mumps,
+    "time-elements": elimination.growth,
+    "memory": elimination.memory_and_forecast,
     "jax": reduced.against_jax,
     "long-horizon": reduced.long_horizon,
     "long-table": reduced.long_table,

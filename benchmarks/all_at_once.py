@@ -35,8 +35,9 @@ def against_peers() -> None:
         least=12,
     )
     report("Export, against the same", plain.seconds / export.seconds, "× faster", export, least=3)
-    for style, target, repeats in (("direct", 10, 1), ("tuned", 0, 3)):
-        theirs = peer("casadi_collocation", 100, style, repeats=repeats).reaches(*estimate)
+    for style, target, repeats in (("direct", 10, 1), ("tuned", 2, 3)):
+        theirs = peer("casadi_collocation", 100, style, 0.01, 2, 20, repeats=repeats)
+        theirs.reaches(*estimate)
         report(
             f"Whole solve, against {style} CasADi",
             theirs.seconds / ours.seconds,

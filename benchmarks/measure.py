@@ -17,8 +17,19 @@ class Process:
     gigabytes: float  # peak resident memory
     output: str
 
+    @property
+    def estimate(self) -> dict[str, float]:
+        return json.loads(self.output)["estimate"]
+
+    def agrees_with(self, other: "Process", tolerance: float) -> "Process":
+        if not all(
+            abs(self.estimate[k] - value) <= tolerance for k, value in other.estimate.items()
+        ):
+            raise SystemExit(f"the estimates differ: {self.estimate} and {other.estimate}")
+        return self
+
     def reaches(self, left: float, right: float, tolerance: float) -> "Process":
-        found = json.loads(self.output)["estimate"]
+        found = self.estimate
         if not max(abs(found["left"] - left), abs(found["right"] - right)) <= tolerance:
             raise SystemExit(f"wrong estimate: {found}, not [{left}, {right}]")
         return self
