@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -13,6 +14,7 @@ import numpy as np
 from .errors import InputError
 
 Group = TypeVar("Group")
+_NAME = "dsg-pyomo-pool"
 
 
 def thread_count() -> int:
@@ -40,7 +42,7 @@ def groups(count: int, size: float) -> list[slice]:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """One per process, because a forked child inherits no threads."""
-    return ThreadPoolExecutor(threads, "dsg-pyomo")
+    return ThreadPoolExecutor(threads, _NAME)
 
 
 def for_each(work: Callable[[Group], None], groups: Sequence[Group]) -> None:
@@ -49,5 +51,7 @@ def for_each(work: Callable[[Group], None], groups: Sequence[Group]) -> None:
             work(group)
 
     threads = thread_count()
-    parallel = threads > 1 and len(groups) > 1
+    # A thread of the pool that waited for the pool could wait for ever.
+    nested = threading.current_thread().name.startswith(_NAME)
+    parallel = threads > 1 and len(groups) > 1 and not nested
     list((_pool(threads, os.getpid()).map if parallel else map)(quietly, groups))

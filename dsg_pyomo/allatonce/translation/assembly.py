@@ -9,9 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Indices
+from ...threads import for_each, groups
 from .jit import jit
 
 Matrix = Any  # scipy.sparse.csr_array
+
+_WORTH_A_THREAD = 50_000  # rows
 
 
 class Block(NamedTuple):
@@ -29,8 +32,14 @@ class Block(NamedTuple):
 
 def add_product(total: Matrix, left: Matrix, block: Block, values: Array, right: Matrix) -> None:
     """`values` is [atom, nonzero]. What falls outside the pattern of `total` is left out."""
-    slots = np.empty(total.shape[1], np.int32)
-    _add_product(*_parts(total), *_parts(left), *block, values, *_parts(right), slots)
+    (indptr, *sums), (left_indptr, *factors) = _parts(total), _parts(left)
+    rest = *block, values, *_parts(right)
+
+    def add(rows: slice) -> None:
+        ends, slots = slice(rows.start, rows.stop + 1), np.empty(total.shape[1], np.int32)
+        _add_product(indptr[ends], *sums, left_indptr[ends], *factors, *rest, slots)
+
+    for_each(add, groups(max(total.shape[0], 1), _WORTH_A_THREAD))
 
 
 def product_pattern(block: Block, right: Matrix) -> Matrix:
@@ -45,8 +54,7 @@ def product_pattern(block: Block, right: Matrix) -> Matrix:
 
 def padded(matrix: Matrix, pattern: Matrix) -> Matrix:
     """With explicit zeros in the rest of `pattern`, which SciPy would drop from a sum."""
-    parts = np.zeros(pattern.nnz), pattern.indices.copy(), pattern.indptr.copy()
-    total = sparse.csr_array(parts, pattern.shape)
+    total = with_entries(pattern, np.zeros(pattern.nnz))
     _add(*_parts(total), *_parts(matrix), np.empty(total.shape[1], np.uint32))
     return total
 

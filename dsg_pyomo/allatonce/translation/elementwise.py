@@ -6,13 +6,14 @@ a number; or (operation, *shapes).
 
 import operator
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import casadi
 import numpy as np
 
 from ...arrays import Array
+from ...threads import for_each
 
 ARGUMENT, AGAIN = "argument", "again"
 Shape = Any
@@ -71,9 +72,8 @@ class Elementwise:
     def __call__(self, arguments: Array) -> Array:
         """From [atom, argument] to [atom, nonzero]."""
         results = np.empty((len(arguments), len(self.rows)))
-        with np.errstate(all="ignore"):
-            for first in range(0, len(arguments), _BATCH):
-                self._run(arguments[first : first + _BATCH], results[first : first + _BATCH])
+        batches = [slice(first, first + _BATCH) for first in range(0, len(arguments), _BATCH)]
+        for_each(lambda batch: self._run(arguments[batch], results[batch]), batches)
         return results
 
     def _run(self, arguments: Array, results: Array) -> None:
@@ -110,13 +110,37 @@ class Compiled:
                 return OPERATIONS[part[0]](*map(build, part[1:]))
             return part
 
-        value = casadi.densify(build(shape))
-        arguments = casadi.vertcat(*symbols)
+        self.expression = casadi.densify(build(shape))
+        self.arguments = casadi.vertcat(*symbols)
         self.shape, self.arity = shape, len(symbols)
-        self.value = Elementwise(arguments, value)
-        self.gradient = Elementwise(arguments, casadi.jacobian(value, arguments))
-        # Transposed, so that the nonzeros come row by row.
-        self.hessian = Elementwise(arguments, casadi.hessian(value, arguments)[0].T)
+        self.value = Elementwise(self.arguments, self.expression)
 
 
-compiled = cache(Compiled)
+class Derivatives:
+    """In the arguments that lead. Argument k moves `ties[k][1]` times as far as `ties[k][0]`.
+
+    Many arguments are constants, or repeat another one, as u does in u / (1 − u).
+    """
+
+    def __init__(self, function: Compiled, ties: tuple[tuple[int, float], ...]) -> None:
+        self._arguments, self._moves = function.arguments, casadi.SX.sym("move", function.arity)
+        shifts = casadi.vertcat(*(factor * self._moves[leader] for leader, factor in ties))
+        self._moved = casadi.substitute(
+            function.expression, self._arguments, self._arguments + shifts
+        )
+
+    @cached_property
+    def gradient(self) -> Elementwise:
+        return self._unmoved(casadi.jacobian(self._moved, self._moves))
+
+    @cached_property
+    def hessian(self) -> Elementwise:
+        """Transposed, so that the nonzeros come row by row."""
+        return self._unmoved(casadi.hessian(self._moved, self._moves)[0].T)
+
+    def _unmoved(self, derivative: Any) -> Elementwise:
+        at_rest = casadi.substitute(derivative, self._moves, casadi.SX.zeros(self._moves.shape))
+        return Elementwise(self._arguments, casadi.cse(at_rest))
+
+
+compiled, derivatives = cache(Compiled), cache(Derivatives)

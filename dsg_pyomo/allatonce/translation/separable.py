@@ -6,6 +6,7 @@ Every derivative is then a product of sparse matrices, at a cost linear in the m
 Its pattern is the same at every x.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from scipy import sparse
 
 from ...arrays import Array, Indices
 from .assembly import Block, add_product, padded, pattern_of, product_pattern, with_entries
-from .elementwise import Compiled
+from .elementwise import Compiled, Derivatives, derivatives
 
 Matrix = Any  # scipy.sparse.csr_array
 
@@ -28,6 +29,11 @@ class Atoms:
     arguments: Matrix  # [atom × argument, variable]
     offsets: Array  # [atom × argument]
     weights: Matrix  # [row, atom]
+    known: Derivatives | None = None  # those of the atoms that these were chosen from
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return self.known or derivatives(self.function, _ties(self.arguments, self.function.arity))
 
     def inputs(self, x: Array) -> Array:
         inputs = self.arguments @ x
@@ -35,12 +41,12 @@ class Atoms:
         return inputs.reshape(-1, self.function.arity)
 
     def add_jacobian(self, total: Matrix, x: Array) -> None:
-        gradients = self.function.gradient(self.inputs(x))
+        gradients = self.derivatives.gradient(self.inputs(x))
         add_product(total, self.weights, self._gradient_block, gradients, self.arguments)
 
     def add_hessian(self, total: Matrix, x: Array, multipliers: Array) -> None:
         if (factors := multipliers @ self.weights).any():
-            hessians = self.function.hessian(self.inputs(x))
+            hessians = self.derivatives.hessian(self.inputs(x))
             hessians *= factors[:, None]
             add_product(
                 total, self.arguments.T.tocsr(), self._hessian_block, hessians, self.arguments
@@ -67,16 +73,17 @@ class Atoms:
             self.arguments[arguments],
             self.offsets[arguments],
             sparse.csr_array(parts, (len(chosen), len(used))),
+            self.derivatives,
         )
 
     @cached_property
     def _gradient_block(self) -> Block:
-        gradient = self.function.gradient
+        gradient = self.derivatives.gradient
         return Block.of(gradient.rows, gradient.columns, (1, self.function.arity))
 
     @cached_property
     def _hessian_block(self) -> Block:
-        hessian, arity = self.function.hessian, self.function.arity
+        hessian, arity = self.derivatives.hessian, self.function.arity
         return Block.of(hessian.columns, hessian.rows, (arity, arity))
 
 
@@ -93,6 +100,7 @@ class Separable:
         return value
 
     def jacobian(self, x: Array) -> Matrix:
+        """All Jacobians share one pattern, so change only a copy's."""
         total = padded(self.linear, self._pattern)
         for atoms in self.atoms:
             atoms.add_jacobian(total, x)
@@ -137,3 +145,27 @@ class _Part(Separable):
     @cached_property
     def _pattern(self) -> Matrix:
         return self.known
+
+
+def _ties(arguments: Matrix, arity: int) -> tuple[tuple[int, float], ...]:
+    """For each argument, the first that it is a multiple of in all atoms, and by what factor.
+
+    One random move of the variables tells, since it gives no exact match by chance.
+    """
+    move = np.random.default_rng(0).uniform(1, 2, arguments.shape[1])
+    moves = (arguments @ move).reshape(-1, arity).T
+
+    def tie(k: int) -> tuple[int, float]:
+        if not moves[k].any():
+            return k, 0.0
+        atom = np.argmax(moves[k] != 0)
+        for leader in np.flatnonzero(moves[:k, atom]).tolist():
+            factor = float(moves[k, atom] / moves[leader, atom])
+            # A power of two multiplies exactly, so that a single atom cannot match by rounding.
+            if abs(math.frexp(factor)[0]) == 0.5 and np.array_equal(
+                moves[k], factor * moves[leader]
+            ):
+                return leader, factor
+        return k, 1.0
+
+    return tuple(map(tie, range(arity)))
