@@ -1,5 +1,6 @@
 """What a problem's model will cost, and what IDAES finds wrong with it."""
 
+import ctypes
 import io
 import logging
 import re
@@ -15,11 +16,10 @@ from ..problem.measurements import Measurements
 from ..problem.schema import Problem
 from .collocation.forecast import Forecast
 from .collocation.full_model import initialized_model
-from .collocation.time_elements import choose_prototype, fewest_elements
+from .collocation.outlook import likely_elements, thinned
 
 _log = logging.getLogger(__name__)
 
-_LARGEST_PILOT = 2000  # states of one bundle at one time
 _LARGEST_INSPECTED = 1000  # variables; IDAES walks every expression several times
 _COARSE_MEASUREMENTS = 20
 
@@ -37,7 +37,7 @@ class Diagnosis:
 
     Attributes:
         forecast: the size of the NLP, and rough needs in bytes and seconds.
-        lower_bound: whether the forecast rests on the fewest time elements that could be chosen.
+        lower_bound: whether the time elements could not be estimated, and may be many more.
         passed: no check has failed.
     """
 
@@ -55,10 +55,11 @@ class Diagnosis:
 
 def diagnose_system(system: System) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    forecast, lower_bound, capacity = _forecast(system)
+    elements, lower_bound = likely_elements(system)
+    forecast = Forecast.of(system, elements)
     coarse = forecast.variables * system.bundles.nodes > _LARGEST_INSPECTED
     checks = [
-        capacity,
+        _capacity(forecast),
         *(
             Finding("smoothness", "caution", w)
             for w in system.terms.kink_warnings(set(system.parameters.moved))
@@ -83,24 +84,16 @@ def diagnose_system(system: System) -> Diagnosis:
     )
 
 
-def _forecast(system: System) -> tuple[Forecast, bool, Finding]:
-    forecast, lower_bound = (
-        Forecast.of(system, fewest_elements(system)),
-        not system.settings.time_elements,
-    )
+def _capacity(forecast: Forecast) -> Finding:
     try:
         forecast.require_solvable()
-        if (
-            lower_bound
-            and system.bundles.lines * system.mesh.modes * system.mesh.cells <= _LARGEST_PILOT
-        ):
-            forecast, lower_bound = (
-                Forecast.of(system, choose_prototype(system).timeline.elements),
-                False,
-            )
     except InputError as error:
-        return forecast, lower_bound, Finding("capacity", "caution", str(error))
-    return forecast, lower_bound, Finding("capacity", "ok")
+        return Finding("capacity", "caution", str(error))
+    try:
+        forecast.require_room_for_mumps()
+    except InputError:
+        return Finding("capacity", "ok", "by elimination only: MUMPS could not take over")
+    return Finding("capacity", "ok")
 
 
 def _coarse_copy(system: System) -> Problem:
@@ -122,10 +115,7 @@ def _coarse_copy(system: System) -> Problem:
     start = system.parameters.named(system.parameters.start)
     overrides: dict[str, Any] = {"discretization": mesh, "uncertainty.start": start}
     if isinstance(data, Measurements):
-        stride = -(-len(data.value) // _COARSE_MEASUREMENTS)
-        overrides["observations"] = {
-            key: column[::stride] for key, column in data.as_section().items()
-        } | system.statement.sensor
+        overrides["observations"] = thinned(system, data, _COARSE_MEASUREMENTS)
     elif data:  # coefficients belong to their mesh
         overrides["observations"] = {"truth": start}
     return system.problem.with_overrides(overrides)
@@ -134,7 +124,6 @@ def _coarse_copy(system: System) -> Problem:
 def _inspect(model: Any) -> tuple[dict[str, int], list[Finding]]:
     from idaes.core.util import DiagnosticsToolbox, model_statistics
     from idaes.core.util.scaling import badly_scaled_var_generator
-    from pyomo.contrib.pynumero.asl import AmplInterface
 
     statistics = {
         "variables": model_statistics.number_variables(model),
@@ -153,10 +142,21 @@ def _inspect(model: Any) -> tuple[dict[str, int], list[Finding]]:
         _from_report("structure", toolbox.report_structural_issues),
         _from_components("residuals at the start", residuals, "are not satisfied"),
         _from_components("scaling", huge, "exceed 1e4 after scaling"),
-        _from_report("Jacobian", toolbox.report_numerical_issues)
-        if AmplInterface.available()
-        else Finding("Jacobian", "skipped", "needs PyNumero's ASL library: idaes get-extensions"),
+        _jacobian(toolbox),
     ]
+
+
+def _jacobian(toolbox: Any) -> Finding:
+    from pyomo.contrib.pynumero.asl import AmplInterface
+
+    remedy = "PyNumero's ASL library: idaes get-extensions"
+    try:
+        if not AmplInterface.available():
+            return Finding("Jacobian", "skipped", f"needs {remedy}")
+        ctypes.CDLL(AmplInterface.libname)["EXTERNAL_AmplInterface_new_file"]
+    except (OSError, AttributeError) as error:  # it will not load, or it is another library
+        return Finding("Jacobian", "skipped", f"{error}. Reinstall {remedy}")
+    return _from_report("Jacobian", toolbox.report_numerical_issues)
 
 
 def _from_report(name: str, report: Callable[[io.StringIO], None]) -> Finding:

@@ -15,6 +15,7 @@ from .backends.embedded import solve_embedded
 from .backends.profiles import Solver, find_solver
 from .collocation.forecast import Forecast
 from .collocation.gauss_newton import approach, gauss_newton_step
+from .collocation.guesses import suggest_solution
 from .collocation.prototype import Collocation, Prototype
 from .collocation.time_elements import prototype_with, time_error
 from .confirmation import confirmed
@@ -89,6 +90,8 @@ def judged(collocation: Collocation, outcome: SolverExit, solver: dict[str, Any]
     theta = outcome.x[collocation.theta_columns]
     with np.errstate(all="ignore"):
         cost = collocation.nlp.cost(outcome.x)
+    if outcome.stop is Stop.SOLVED and collocation is collocation.prototype.sample:
+        suggest_solution(collocation, outcome.x)
     return with_errors(
         attempt_of(collocation.prototype, outcome, theta, cost, solver), collocation.prototype
     )

@@ -3,8 +3,13 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce import diagnostics
+from dsg_pyomo.allatonce.collocation import outlook
 from dsg_pyomo.allatonce.collocation.forecast import Forecast
-from dsg_pyomo.allatonce.collocation.time_elements import prototype_with
+from dsg_pyomo.allatonce.collocation.time_elements import (
+    choose_prototype,
+    fewest_elements,
+    prototype_with,
+)
 from dsg_pyomo.discretization.system import System
 from dsg_pyomo.problem.loading import bundled_models
 from tests.cases import everywhere, measured_sine, small
@@ -40,6 +45,27 @@ def test_a_broken_model_is_found_out(monkeypatch):
     monkeypatch.setattr(diagnostics, "initialized_model", lambda _: model)
     statuses = {check.name: check.status for check in dsg.diagnose(small("burgers")).checks}
     assert statuses["structure"] == statuses["residuals at the start"] == "failed"
+
+
+def test_a_binary_that_will_not_load_is_reported_as_skipped(monkeypatch, tmp_path):
+    (tmp_path / "asl.so").write_text("no library")
+    monkeypatch.setattr("pyomo.contrib.pynumero.asl.AmplInterface.libname", f"{tmp_path}/asl.so")
+    last = dsg.diagnose(small("burgers", {"discretization.cells": 3})).checks[-1]
+    assert (last.name, last.status) == ("Jacobian", "skipped")
+    assert "asl.so" in last.detail
+
+
+def test_the_time_elements_are_foreseen_on_a_stand_in(monkeypatch):
+    mesh = {"discretization.random_elements": 8, "discretization.random_degree": 2}
+    system = System.for_fit(dsg.load("tracer-column", mesh | {"discretization.cells": 8}))
+    chosen = choose_prototype(system).timeline.elements
+    monkeypatch.setattr(outlook, "_QUICK_SOLVE", 0)
+    monkeypatch.setattr(outlook, "_SECONDS", 60)
+    likely, lower_bound = outlook.likely_elements(system)
+    assert not lower_bound
+    assert fewest_elements(system) < chosen / 2 <= likely <= 2 * chosen
+    monkeypatch.setattr(outlook, "_SECONDS", -1)
+    assert outlook.likely_elements(system) == (fewest_elements(system), True)
 
 
 def test_a_missing_binary_is_reported_as_skipped(monkeypatch):

@@ -13,6 +13,7 @@ _BYTES_PER_PATTERN_ROW, _SECONDS_PER_PATTERN_ROW = 25_000, 4e-4
 _BYTES_PER_VARIABLE, _SECONDS_PER_VARIABLE = 2800, 3.5e-5
 _SECONDS_PER_TIME_ELEMENT = 0.02
 _SAMPLED_SHARE = 0.33  # of the time, where a few bundles find the start and the errors
+_SHOCK_BYTES, _SHOCK_SECONDS = 1.5, 3  # factors: more terms, and more Newton steps
 _BYTES_PER_EXPORTED_VARIABLE = 2100
 _BYTES_PER_PYOMO_STATE = 7000
 
@@ -48,10 +49,11 @@ class Forecast:
         block = bundles.lines * mesh.modes * points
         rows = pattern_rows(system) + samples * bundles.lines + shared
         at_rest = _BYTES_AT_REST + rows * _BYTES_PER_PATTERN_ROW
-        density = 0.25 + 0.75 * block / 9
+        density = (0.25 + 0.75 * block / 9) * (_SHOCK_BYTES if system.captures_shocks else 1)
         memory = at_rest + variables * (_BYTES_PER_VARIABLE * density + 24 * free)
         work = (0.6 + 0.4 * (block / 9) ** 1.3) * (1 + free / 25)
         work *= _SAMPLED_SHARE if misfit is None and len(bundles) >= 16 else 1
+        work *= _SHOCK_SECONDS if system.captures_shocks else 1
         seconds = (
             _SECONDS_AT_REST
             + rows * _SECONDS_PER_PATTERN_ROW

@@ -48,8 +48,8 @@ def choose_prototype(system: System) -> Prototype:
         return coarse
     _log.info("Choosing the number of time elements")
     earlier = math.inf
-    while elements < _most_elements(system):
-        excess = _excess(system, elements, coarse.pilot, coarse.refined.pilot)
+    while elements < most_elements(system):
+        excess = excess_of(system, elements, coarse.pilot, coarse.refined.pilot)
         if excess <= 1:
             # With few bundles, another prototype would cost more than a smaller solve saves.
             if math.isinf(earlier) or not excess or len(system.bundles) < _MANY_BUNDLES:
@@ -77,13 +77,13 @@ def time_error(prototype: Prototype, linearization: Linearization) -> Array:
     return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
 
 
-def _most_elements(system: System) -> float:
+def most_elements(system: System) -> float:
     """Under a flux alone, nothing changes faster than a wave crosses a cell."""
     only_waves = len(system.terms.in_cells) == 1 and WIDTHS["t"] not in system.terms.names
     return max(2 * system.courant_number, 32 if only_waves else 512)
 
 
-def _excess(
+def excess_of(
     system: System, elements: int, coarse: Linearization | None, fine: Linearization | None
 ) -> float:
     """How far the difference of two simulations would move the estimate, in tolerances."""

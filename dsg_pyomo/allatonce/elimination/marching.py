@@ -5,7 +5,6 @@ in turn, and then the observed quantities. Groups of bundles march on threads.
 """
 
 import math
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +14,7 @@ import numpy as np
 
 from ...arrays import Array, Indices, Mask
 from ...threads import for_each, groups
+from ..translation.jit import clock
 from ..translation.nlp import Limits, Nlp
 from ..translation.separable import Separable
 from .inverse import Inverse
@@ -30,7 +30,7 @@ _deadline = ContextVar("deadline", default=math.inf)
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
     """Marching raises TimeoutError once they are over."""
-    token = _deadline.set(time.monotonic() + seconds)
+    token = _deadline.set(clock() + seconds)
     try:
         yield
     finally:
@@ -39,9 +39,9 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 class _Solution(NamedTuple):
     theta: Array
-    varied: Mask
     x: Array
-    tangents: Array
+    varied: Mask | None = None  # None for a mere guess
+    tangents: Array = np.empty(0)
 
 
 class Marching:
@@ -75,11 +75,16 @@ class Marching:
         self._kept: dict[tuple[int, int], list[Stage]] = {}
         self._last: _Solution | None = None
 
+    def suggest(self, guess: Array) -> None:
+        """Newton's method is to start from here, if the next θ is the one in `guess`."""
+        self._last = _Solution(guess[self._theta], guess.copy())
+
     def solve(self, theta: Array, varied: Mask) -> tuple[Array, Array]:
         """The feasible x, and its derivatives [variable, direction] in the `varied` parameters."""
         last = self._last if self._last and np.array_equal(self._last.theta, theta) else None
-        if last and (not varied.any() or np.array_equal(last.varied, varied)):
-            return last.x.copy(), last.tangents[:, varied[last.varied]]
+        known = last.varied if last else None
+        if last and known is not None and np.all(known | ~varied):
+            return last.x.copy(), last.tangents[:, varied[known]]
         self._last, x = None, last.x if last else np.zeros(len(self._guesses))
         x[self._theta] = theta
         directions = self._theta[varied]
@@ -88,7 +93,7 @@ class Marching:
         deadline = _deadline.get()
 
         def check() -> None:
-            if time.monotonic() > deadline:
+            if clock() > deadline:
                 raise TimeoutError
 
         def march(blocks: slice) -> None:
@@ -96,6 +101,7 @@ class Marching:
                 check()
                 if last is None:
                     x[stage.columns] = x[self._guesses[stage.columns]]
+                if known is None:
                     stage.solve(x, check)
                 if tangents.size:
                     stage.carry(x, tangents)
@@ -105,9 +111,8 @@ class Marching:
             for_each(march, [self._triangular.outputs])
         finally:  # after a failure or Ctrl-C, the other threads must not march on
             deadline = -math.inf
-        tangents.flags.writeable = False
-        self._last = _Solution(np.array(theta), varied, x.copy(), tangents)
-        return x, tangents
+        self._last = _Solution(np.array(theta), x, varied, tangents)
+        return x.copy(), tangents.copy()
 
     def multipliers(self, nlp: Nlp, x: Array) -> Array:
         """Those that make the Lagrangian stationary in every variable but θ."""

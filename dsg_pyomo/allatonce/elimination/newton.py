@@ -19,7 +19,7 @@ _FAST = 0.01  # while residuals fall by this factor, the old factors serve
 
 _CONTINUATION_STEPS = 60
 _FIRST_PULL, _WEAKEST_PULL = 4.0, 0.05  # beside the time derivative, whose entries are about one
-_STEPS_ON_THE_WAY, _TOLERANCE_ON_THE_WAY = 10, 1e-4
+_STEPS_ON_THE_WAY, _FALL_ON_THE_WAY = 10, 0.1  # of a residual that needs no exact solution
 
 
 class Stage:
@@ -86,7 +86,7 @@ class Stage:
 
     def _newton(self, x: Array, pull: float = 0) -> bool:
         """Whether it has solved g(x) + pull (x − x at the start) = values."""
-        origin, tolerance = x[self.columns], _TOLERANCE_ON_THE_WAY if pull else _TOLERANCE
+        origin = x[self.columns]
 
         def residual() -> tuple[Array, float]:
             value = self._equations.value(x) - self._values
@@ -95,6 +95,7 @@ class Stage:
             return value, float(np.sqrt(np.sum((self._scaling * value) ** 2)))
 
         value, size = residual()
+        tolerance = _FALL_ON_THE_WAY * np.abs(self._scaling * value).max() if pull else _TOLERANCE
         factors = None
         for _ in range(_STEPS_ON_THE_WAY if pull else _NEWTON_STEPS):
             if not 0 < size < np.inf:

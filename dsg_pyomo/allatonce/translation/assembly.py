@@ -32,12 +32,11 @@ class Block(NamedTuple):
 
 def add_product(total: Matrix, left: Matrix, block: Block, values: Array, right: Matrix) -> None:
     """`values` is [atom, nonzero]. What falls outside the pattern of `total` is left out."""
-    (indptr, *sums), (left_indptr, *factors) = _parts(total), _parts(left)
-    rest = *block, values, *_parts(right)
+    sums, factors, rest = _parts(total), _parts(left), (*block, values, *_parts(right))
 
     def add(rows: slice) -> None:
         ends, slots = slice(rows.start, rows.stop + 1), np.empty(total.shape[1], np.int32)
-        _add_product(indptr[ends], *sums, left_indptr[ends], *factors, *rest, slots)
+        _add_product(sums[0][ends], *sums[1:], factors[0][ends], *factors[1:], *rest, slots)
 
     for_each(add, groups(max(total.shape[0], 1), _WORTH_A_THREAD))
 

@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+import time
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
@@ -17,6 +18,12 @@ _OPTIONS = {
     "_nrt": False,  # no loop allocates, so none needs reference counts
 }
 _lock = threading.Lock()
+_compile_times: list[float] = []
+
+
+def clock() -> float:
+    """In seconds. It stands still while a function is compiled."""
+    return time.monotonic() - sum(_compile_times)
 
 
 def jit(function: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
@@ -27,7 +34,9 @@ def jit(function: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
     def call(*arguments: _Arguments.args, **_: _Arguments.kwargs) -> None:
         if not compiled:
             with _lock:
+                start = time.monotonic()
                 compiled[:] = compiled or [_compile(function, arguments)]
+                _compile_times.append(time.monotonic() - start)
         compiled[0](*arguments)
 
     return call

@@ -1,0 +1,70 @@
+"""How many time elements a solve will choose, told within seconds."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from ...discretization.system import System
+from ...errors import InputError
+from ...problem.measurements import Measurements
+from ...problem.statement import Statement
+from ..elimination.marching import time_limit
+from .effort import affordable_elements
+from .forecast import Forecast
+from .time_elements import (
+    choose_prototype,
+    excess_of,
+    fewest_elements,
+    most_elements,
+    prototype_with,
+)
+
+_SECONDS = 2.5
+_QUICK_SOLVE = 6  # seconds, by the forecast
+_FEW_STATES, _FEW_LINES, _FEW_ROWS = 300, 12, 300
+_ORDER = 3  # at which the time error falls, roughly, while the elements are still too few
+
+
+def likely_elements(system: System) -> tuple[int, bool]:
+    """Their number, and whether it is only a lower bound. For a small problem it is exact."""
+    fewest = elements = fewest_elements(system)
+    if system.settings.time_elements:
+        return elements, False
+    most = most_elements(system)
+    if system.tolerance is not None:
+        most = min(most, affordable_elements(system))
+    likely, lower_bound = float(elements), elements < most
+    with time_limit(_SECONDS), suppress(TimeoutError, InputError):
+        prototype = prototype_with(_stand_in(system), elements)
+        while elements < most:
+            excess = excess_of(system, elements, prototype.pilot, prototype.refined.pilot)
+            likely, lower_bound = elements, math.isinf(excess)
+            if excess <= 1:
+                break
+            likely *= 2 if lower_bound else max(2, excess ** (1 / _ORDER))  # if time runs out
+            elements, prototype = 2 * elements, prototype.refined
+        if Forecast.of(system, elements).seconds <= _QUICK_SOLVE:
+            return choose_prototype(system).timeline.elements, False
+    return max(math.ceil(min(likely, most)), fewest), lower_bound
+
+
+def thinned(system: System, data: Measurements, rows: int) -> dict[str, Any]:
+    """The section [observations] with at most so many rows."""
+    stride = -(-len(data.value) // rows)
+    columns = {key: column[::stride] for key, column in data.as_section().items()}
+    return columns | system.statement.sensor
+
+
+def _stand_in(system: System) -> System:
+    """With few cells, lines and rows. The time error hardly depends on those."""
+    problem, statement, data = system.problem, system.statement, system.statement.data
+    if isinstance(data, Measurements) and len(data.value) > _FEW_ROWS:
+        problem = problem.with_overrides({"observations": thinned(system, data, _FEW_ROWS)})
+        statement = Statement(problem)
+    changes: dict[str, Any] = {"cells": min(system.mesh.cells, _FEW_STATES // system.mesh.modes)}
+    if system.bundles.coupled or len(system.bundles) > _FEW_LINES:
+        elements = int(_FEW_LINES ** (1 / len(system.law.names)))
+        changes |= {"random_elements": elements, "random_degree": 0, "random_points": None}
+    settings = system.settings.model_copy(update=changes)
+    small = System(problem, statement, settings, (), system.parameters)
+    return small if system.tuned else small.with_viscosity(system.viscosity)
