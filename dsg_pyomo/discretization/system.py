@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from ..problem.schema import Problem
 from ..problem.sections import Discretization
 from ..problem.signals import Signal, breakpoints
 from ..problem.statement import Statement
-from ..problem.terms import Terms
 from .cells import CellMesh, Projection, ReferenceCell, volume_points
 from .elements import Bundles, RandomMesh, Resolution, resolutions
 from .ranges import Ranges, Rates
@@ -28,6 +27,13 @@ from .times import graded_grid, time_grid
 _VISCOSITY_MARGIN = 1.2
 _WIDENING = 1.25
 _LEAST_VISCOSITY = 0.1  # of a line, relative to the typical one's
+
+
+class TimeAdvice(NamedTuple):
+    """What a rough fit has learnt for the choice of time elements."""
+
+    density: Array | None = None  # of the elements, in equal parts of the time; its mean is one
+    tolerance: Array | None = None  # for the time error of the free parameters
 
 
 class System:
@@ -51,7 +57,7 @@ class System:
         self.settings = settings = settings or problem.discretization
         self.end_time, terms = problem.equation.end_time, statement.terms
         self.terms = terms if exact_jumps else statement.smooth_terms
-        self.tolerance: Array | None = None  # for the free parameters' time error, if one is known
+        self.advice = TimeAdvice()
         self.tuned = settings.tuned_at is not None
 
         self.mesh = CellMesh(
@@ -142,6 +148,11 @@ class System:
         other.viscosity = viscosity
         return other
 
+    def advised(self, advice: TimeAdvice) -> "System":
+        other = copy.copy(self)
+        other.advice = advice
+        return other
+
     def with_few_lines(self) -> "System":
         """For judging the equation alone."""
         other, count = copy.copy(self), round(27 ** (1 / max(len(self.law.names), 1)))
@@ -215,16 +226,16 @@ class System:
     @cached_property
     def jump_times(self) -> Array:
         """When data or coefficients jump. Time grids put a point there to keep their order."""
-        return self._jump_times(self.terms, self._typical_symbols)
+        found = [
+            breakpoints(signal, "t", (0.0, self.end_time), self._typical_symbols, kinks=False)
+            for signal in (self.terms.ends | self.terms.in_cells).values()
+        ]
+        return np.unique(np.concatenate([[], *found]))
 
     def collocation_grid(self, elements: int) -> Array:
-        """Uniform between the jumps, unless the system is tuned to its measurements."""
-        data, at = self.statement.measurements, self.settings.tuned_at
-        if data is None or at is None:
+        if self.advice.density is None:
             return time_grid(self.end_time, elements, self.jump_times)
-        symbols = self._typical(self.parameters.vector(at, self.parameters.start))
-        moving = np.setdiff1d(self._jump_times(self.statement.terms, symbols), self.jump_times)
-        return graded_grid(self.end_time, elements, self.jump_times, data.t, moving)
+        return graded_grid(self.end_time, elements, self.jump_times, self.advice.density)
 
     def resolved_problem(self, **chosen: int) -> Problem:
         """The problem with its data inside, and with the settings that were chosen for it."""
@@ -260,17 +271,7 @@ class System:
 
     @cached_property
     def _typical_symbols(self) -> dict[str, float]:
-        return self._typical(self.parameters.start)
-
-    def _jump_times(self, terms: Terms, symbols: Mapping[str, float]) -> Array:
-        signals = (terms.ends | terms.in_cells).values()
-        found = [
-            breakpoints(each, "t", (0.0, self.end_time), symbols, kinks=False) for each in signals
-        ]
-        return np.unique(np.concatenate([[], *found]))
-
-    def _typical(self, theta: Array) -> dict[str, float]:
-        symbols = self.symbols(theta, self.bundles)
+        symbols = self.symbols(self.parameters.start, self.bundles)
         typical = {name: float(np.median(each)) for name, each in symbols.items()}
         return typical | {WIDTHS["t"]: self.end_time / 1000}
 

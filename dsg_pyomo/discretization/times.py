@@ -6,7 +6,6 @@ from ..arrays import Array, Indices
 
 # Boundary data are read this share of a step inside it, and so on the right side of a jump.
 INSIDE = 1e-9
-_SWITCH_REACH = 0.01  # of the end time
 
 
 def time_grid(end_time: float, intervals: int, jumps: Array) -> Array:
@@ -21,16 +20,9 @@ def time_grid(end_time: float, intervals: int, jumps: Array) -> Array:
     return np.interp(np.arange(intervals + 1), [0, *np.cumsum(counts)], knots)
 
 
-def graded_grid(
-    end_time: float, intervals: int, jumps: Array, measured: Array, switches: Array
-) -> Array:
-    """As `time_grid`, but finer where the `measured` times are dense, and around the `switches`."""
-    t = np.union1d(np.linspace(0, end_time, 4097), jumps)
-    known = np.union1d([0], measured)
-    pace = t / end_time + np.interp(t, known, np.linspace(0, 0.6, len(known)))
-    for switch in switches:
-        pace += np.arctan((t - switch) / (_SWITCH_REACH * end_time)) / np.pi / len(switches)
-    pace -= pace[0]
+def graded_grid(end_time: float, intervals: int, jumps: Array, density: Array) -> Array:
+    """As `time_grid`, with this relative `density` of intervals in equal parts of the time."""
+    t, pace = np.linspace(0, end_time, len(density) + 1), np.append(0, np.cumsum(density))
     grid = np.interp(time_grid(pace[-1], intervals, np.interp(jumps, t, pace)), pace, t)
     for jump in jumps:  # exactly
         grid[np.abs(grid - jump) < 1e-12 * end_time] = jump

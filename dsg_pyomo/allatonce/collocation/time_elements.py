@@ -25,7 +25,7 @@ def fewest_elements(system: System) -> int:
     """The user's number, or else the one from which the search starts."""
     stated = system.settings.time_elements
     few = system.courant_number / 64
-    if system.tolerance is not None:
+    if system.advice.tolerance is not None:
         few = min(expected_elements(system), affordable_elements(system)) / 1.5
     doublings = math.floor(math.log2(max(min(few, 1e18), 1)))
     return stated or max(2**doublings, min(len(system.jump_times) + 1, 64))
@@ -58,7 +58,7 @@ def choose_prototype(system: System) -> Prototype:
             share = math.log(earlier) / math.log(earlier / excess)
             elements = math.ceil(elements / 2 * 2**share)
             break
-        if system.tolerance is not None and 2 * elements > affordable_elements(system):
+        if system.advice.tolerance is not None and 2 * elements > affordable_elements(system):
             elements = max(elements, int(affordable_elements(system)))
             break
         elements, coarse, earlier = 2 * elements, coarse.refined, excess
@@ -100,8 +100,8 @@ def excess_of(
     # tenth of the standard error, which stated errors make known in advance.
     relative = np.clip(3e-8 * Forecast.of(system, elements).variables, 1e-4, 5e-3)
     tolerance = relative * parameters.size[parameters.free]
-    if system.tolerance is not None:
-        tolerance = np.maximum(system.tolerance, 1e-4 * parameters.size_at(fine.theta))
+    if system.advice.tolerance is not None:
+        tolerance = np.maximum(system.advice.tolerance, 1e-4 * parameters.size_at(fine.theta))
         change = np.log(np.diag(coarse.damped_inverse(1e-9)) / np.diag(fine.damped_inverse(1e-9)))
         return float(
             max(

@@ -39,6 +39,8 @@ def unstated(system: System) -> set[str]:
 def coarsest(system: System, keys: set[str]) -> System:
     first = COARSEST | _SEVERAL if len(system.law.variables) > 1 else COARSEST
     settings: dict[str, Any] = {key: first[key] for key in keys}
+    if not system.law.variables:
+        settings |= {"random_elements": 1, "random_degree": 0}
     if system.settings.random_points and "random_degree" in keys:
         settings["random_degree"] = min(first["random_degree"], system.settings.random_points - 1)
     return system.changed(**settings)

@@ -10,10 +10,11 @@ import numpy as np
 
 from ...allatonce.collocation.effort import is_affordable
 from ...arrays import Array
-from ...discretization.system import System
+from ...discretization.system import System, TimeAdvice
 from ...errors import InputError, SolveError
 from ...problem.schema import Problem
 from ...reduced.schedule import Schedule, work
+from .activity import time_density
 from .draft import Draft, fitted
 from .mesh_choice import SCAN_WORK, Follower, Ladder, coarsest, unstated, with_limiter
 from .refinement import MeshError, mesh_error
@@ -44,11 +45,15 @@ class Plan:
 
 def plan(problem: Problem, method: str, search: bool = True) -> Plan:
     """Without `search`, a stated mesh is solved from the problem's own start."""
-    system = System.for_fit(problem)
+    found = _plan(System.for_fit(problem), method, search)
+    return found if method == "reduced" else replace(found, system=_with_time_density(found.system))
+
+
+def _plan(system: System, method: str, search: bool) -> Plan:
     guess = system.parameters.start
     if system.statement.measurements is None:
         return Plan(system, guess, guess)
-    if system.law.roughness and problem.uncertainty.smoothness is None:
+    if system.law.roughness and system.problem.uncertainty.smoothness is None:
         weight = _FIRST_SMOOTHNESS * system.statement.data_scale
         system = system.with_parameters(roughness_weight=weight)
     fallback = Plan(with_limiter(system, guess), guess, guess)
@@ -76,7 +81,7 @@ def _on_a_chosen_mesh(system: System, affordable: Callable[[System], bool]) -> P
     ladder = Ladder(_with_own_steps(system), affordable)
     draft, error = ladder.climb()
     chosen = _as_drafted(draft, system).with_parameters(start=draft.theta)
-    chosen.tolerance = _TIME_ERROR_IN_ERRORS * error.standard_error
+    chosen = chosen.advised(TimeAdvice(tolerance=_TIME_ERROR_IN_ERRORS * error.standard_error))
     source = GUESS if ladder.origin is ladder.guess else _SCAN
     return Plan(chosen, draft.theta, ladder.origin, _DRAFT.format(source), error)
 
@@ -106,6 +111,10 @@ def _on_the_stated_mesh(system: System) -> Plan:
     return Plan(_as_drafted(first, system), first.theta, parameters.start, _DRAFT.format(GUESS))
 
 
+def _with_time_density(system: System) -> System:
+    return system.advised(system.advice._replace(density=time_density(system)))
+
+
 def _with_own_steps(system: System) -> System:
     """The user's Runge-Kutta steps belong to one mesh and one path."""
     settings = system.settings
@@ -123,6 +132,6 @@ def _affordable(method: str, system: System) -> bool:
     if work(system) * (1 + len(system.parameters.moved)) > _MOST_WORK:
         return False
     if method != "reduced":
-        return is_affordable(system)
+        return is_affordable(_with_time_density(system))
     Schedule.of(system.changed(time_steps=system.problem.discretization.time_steps))
     return True

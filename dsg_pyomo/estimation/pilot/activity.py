@@ -1,0 +1,41 @@
+"""When the solution changes, so that time elements are short there and long elsewhere."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...discretization.system import System
+from ...reduced.integrator import Integrator
+from ...reduced.schedule import Schedule
+
+_TIMES, _PLACES = 512, 24
+_LINES = 16
+_EVEN_SHARE = 0.2  # of the elements, which are spread evenly
+_REACH = 4  # in sampled times: how far the activity may move with θ
+
+
+def time_density(system: System) -> Array | None:
+    """At the θ to which the system is tuned, if it is; so a stored problem gets the same again."""
+    data, at = system.statement.measurements, system.settings.tuned_at
+    if data is None or at is None:
+        return None
+    elements = round(_LINES ** (1 / max(len(system.law.variables), 1)))
+    few = system.changed(
+        random_elements=elements,
+        random_degree=0,
+        random_points=None,
+        time_steps=None,
+        rk_order=None,
+    )
+    times = np.linspace(0, system.end_time, _TIMES + 1)
+    places = np.linspace(*system.mesh.domain, _PLACES + 1)
+    t, x = (each.ravel() for each in np.meshgrid(times, places))
+    integrator = Integrator(Schedule.of(few), t, x, system.problem.optimizer.gradient)
+    _, samples = integrator.forward(system.parameters.vector(at, system.parameters.start))
+    changes = np.abs(np.diff(samples.reshape(len(samples), len(places), -1)))
+    activity = few.random.probabilities @ changes.mean(axis=1) * (times[:-1] < data.t.max())
+    if not 0 < activity.sum() < np.inf:
+        return None
+    windows = np.lib.stride_tricks.sliding_window_view
+    activity = windows(np.pad(activity, _REACH), 2 * _REACH + 1).max(axis=1) ** 0.7
+    activity = windows(np.pad(activity, _REACH, "edge"), 2 * _REACH + 1).mean(axis=1)
+    return _EVEN_SHARE + (1 - _EVEN_SHARE) * activity / activity.mean()
