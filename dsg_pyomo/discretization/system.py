@@ -33,6 +33,7 @@ class TimeAdvice(NamedTuple):
     """What a rough fit has learnt for the choice of time elements."""
 
     density: Array | None = None  # of the elements, in equal parts of the time; its mean is one
+    switching: tuple[float, float] = (-np.inf, np.inf)  # when the switches that move with θ occur
     tolerance: Array | None = None  # for the time error of the free parameters
 
 

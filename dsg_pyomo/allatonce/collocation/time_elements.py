@@ -34,7 +34,9 @@ def fewest_elements(system: System) -> int:
 def prototype_with(system: System, elements: int, pattern: Pattern | None = None) -> Prototype:
     Forecast.of(system, elements).require_solvable()
     grid = system.collocation_grid(elements)
-    return Prototype(system, Timeline(grid, system.settings.collocation_points), pattern)
+    return Prototype(
+        system, Timeline(grid, system.settings.collocation_points, system.advice.switching), pattern
+    )
 
 
 def choose_prototype(system: System) -> Prototype:

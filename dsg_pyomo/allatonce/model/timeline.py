@@ -1,6 +1,6 @@
 """Time as the model sees it: the element index, so that pyomo.dae's rounding does no harm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...formulas.smoothing import WIDTHS
 
 LENGTH = "Δt"  # in a formula, the length of the time element; no user's name can be this
 TIME_NAMES = frozenset({"t", LENGTH, WIDTHS["t"]})
-_SWITCH_POINTS = 1.5  # the width of a switch in time, in spacings of the collocation points
+_SWITCH_POINTS = 1.8  # the width of a switch in time, in spacings of the collocation points
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Timeline:
 
     grid: Array  # the ends of the time elements, in the problem's unit
     collocation_points: int
+    switching: tuple[float, float] = (-np.inf, np.inf)  # when the switches that move with θ occur
 
     @property
     def elements(self) -> int:
@@ -51,7 +52,10 @@ class Timeline:
     @property
     def symbols(self) -> dict[str, Array]:
         """The values of `TIME_NAMES` at each point after the start."""
-        width = _SWITCH_POINTS * self.lengths / self.collocation_points
+        # One width for all elements, as a varying one would not keep the mass that a switch lets in.
+        during = (self.grid[1:] >= self.switching[0]) & (self.grid[:-1] <= self.switching[1])
+        spacing = np.diff(self.grid)[during].max() / self.collocation_points
+        width = np.full(len(self.times), _SWITCH_POINTS * spacing)
         return {"t": self.times, LENGTH: self.lengths, WIDTHS["t"]: width}
 
     @cached_property
@@ -62,7 +66,7 @@ class Timeline:
         return np.tile(np.linalg.solve(powers.T, moments), self.elements)
 
     def refined(self) -> "Timeline":
-        return Timeline(halved(self.grid), self.collocation_points)
+        return replace(self, grid=halved(self.grid))
 
     def interpolation(self, times: Array, from_start: bool = True) -> tuple[Indices, Array]:
         """The collocation polynomial at `times`: which points it uses, and with what weights.

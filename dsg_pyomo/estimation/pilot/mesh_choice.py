@@ -18,7 +18,7 @@ from ...errors import InputError, SolveError
 from ...reduced.schedule import work
 from .draft import Draft, fitted
 from .refinement import Change, MeshError, doubled, mesh_error, unresolved, with_elements
-from .starts import best_fit, is_better, with_some_spread
+from .starts import best_fit, is_better, with_some_spread, without_spread
 
 _log = logging.getLogger(__name__)
 
@@ -60,6 +60,11 @@ def with_limiter(system: System, theta: Array) -> System:
     return system if limiter == system.settings.limiter else system.changed(limiter=limiter)
 
 
+def scan_work(system: System, guess: Array) -> float:
+    """The most that a solve may cost in a scan: enough for several times the guess's typical speed."""
+    return max(SCAN_WORK, 12 * work(tuned(system, without_spread(system.parameters, guess))))
+
+
 class Follower:
     """Keeps a system in tune with θ, within a limit on the work of a solve."""
 
@@ -98,7 +103,7 @@ class Ladder:
         self.system = coarsest(system, self.keys)
 
     def climb(self) -> tuple[Draft, MeshError]:
-        most = max(SCAN_WORK, 30 * work(coarsest(self.system, set())) * ("cells" not in self.keys))
+        most = scan_work(self.system, self.guess)
         draft, self.origin = best_fit(self.system, self.guess, Follower(most, self.tune))
         if self.tune and draft.system.law.reversed_in(draft.theta):
             draft = self._refit(draft.system, draft.theta)
@@ -140,9 +145,11 @@ class Ladder:
         follow = Follower(10 * work(system), self.tune)
         theta = with_some_spread(system.parameters, theta, self.guess)
         draft = fitted(system, system.parameters.in_order(theta)[0], follow, _STEPS_PER_MESH)
-        if draft.r_squared < _POOR and work(system) < SCAN_WORK / 10:
+        if draft.r_squared < _POOR and work(system) < SCAN_WORK / 3:
             with suppress(InputError, SolveError):
-                other, origin = best_fit(system, self.guess, Follower(SCAN_WORK, self.tune))
+                other, origin = best_fit(
+                    system, self.guess, Follower(max(SCAN_WORK, 10 * work(system)), self.tune)
+                )
                 if is_better(other, draft):
                     draft, self.origin = other, origin
         return draft

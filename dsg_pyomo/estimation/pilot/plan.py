@@ -14,9 +14,9 @@ from ...discretization.system import System, TimeAdvice
 from ...errors import InputError, SolveError
 from ...problem.schema import Problem
 from ...reduced.schedule import Schedule, work
-from .activity import time_density
+from .activity import with_time_advice
 from .draft import Draft, fitted
-from .mesh_choice import SCAN_WORK, Follower, Ladder, coarsest, unstated, with_limiter
+from .mesh_choice import SCAN_WORK, Follower, Ladder, coarsest, scan_work, unstated, with_limiter
 from .refinement import MeshError, mesh_error
 from .starts import best_fit, is_better, with_some_spread
 
@@ -26,6 +26,7 @@ _MOST_WORK = 2e9  # of a chosen mesh: of the solves for one linearization
 _GOOD = 0.995  # an R² that calls for no other start
 _FIRST_SMOOTHNESS = 1.0
 _TIME_ERROR_IN_ERRORS = 0.15
+_TIME_ERROR_IN_SIZE = 3e-3  # well within what `validate` accepts
 
 GUESS = "the first guess"
 _DRAFT = "a rough Runge-Kutta fit from {}"
@@ -46,7 +47,7 @@ class Plan:
 def plan(problem: Problem, method: str, search: bool = True) -> Plan:
     """Without `search`, a stated mesh is solved from the problem's own start."""
     found = _plan(System.for_fit(problem), method, search)
-    return found if method == "reduced" else replace(found, system=_with_time_density(found.system))
+    return found if method == "reduced" else replace(found, system=with_time_advice(found.system))
 
 
 def _plan(system: System, method: str, search: bool) -> Plan:
@@ -56,7 +57,7 @@ def _plan(system: System, method: str, search: bool) -> Plan:
     if system.law.roughness and system.problem.uncertainty.smoothness is None:
         weight = _FIRST_SMOOTHNESS * system.statement.data_scale
         system = system.with_parameters(roughness_weight=weight)
-    fallback = Plan(with_limiter(system, guess), guess, guess)
+    fallback = Plan(with_limiter(coarsest(system, unstated(system)), guess), guess, guess)
     if not search and not unstated(system):
         return fallback
     try:
@@ -81,7 +82,9 @@ def _on_a_chosen_mesh(system: System, affordable: Callable[[System], bool]) -> P
     ladder = Ladder(_with_own_steps(system), affordable)
     draft, error = ladder.climb()
     chosen = _as_drafted(draft, system).with_parameters(start=draft.theta)
-    chosen = chosen.advised(TimeAdvice(tolerance=_TIME_ERROR_IN_ERRORS * error.standard_error))
+    size = chosen.parameters.size_at(draft.theta)
+    tolerance = np.minimum(_TIME_ERROR_IN_ERRORS * error.standard_error, _TIME_ERROR_IN_SIZE * size)
+    chosen = chosen.advised(TimeAdvice(tolerance=tolerance))
     source = GUESS if ladder.origin is ladder.guess else _SCAN
     return Plan(chosen, draft.theta, ladder.origin, _DRAFT.format(source), error)
 
@@ -100,7 +103,7 @@ def _on_the_stated_mesh(system: System) -> Plan:
                 {"cells"} if own.mesh.cells > 8 else set()
             )
             coarse = coarsest(own.changed(random_points=None), keys)
-            rough, origin = best_fit(coarse, guess, Follower(SCAN_WORK))
+            rough, origin = best_fit(coarse, guess, Follower(scan_work(coarse, guess)))
             theta = parameters.in_order(with_some_spread(parameters, rough.theta, guess))[0]
             moved = own.changed(replace(parameters, start=theta))
             second = fitted(moved, theta, Follower(30 * work(moved), tune=False))
@@ -109,10 +112,6 @@ def _on_the_stated_mesh(system: System) -> Plan:
     if first is None:
         raise SolveError("no start has a finite cost")
     return Plan(_as_drafted(first, system), first.theta, parameters.start, _DRAFT.format(GUESS))
-
-
-def _with_time_density(system: System) -> System:
-    return system.advised(system.advice._replace(density=time_density(system)))
 
 
 def _with_own_steps(system: System) -> System:
@@ -132,6 +131,6 @@ def _affordable(method: str, system: System) -> bool:
     if work(system) * (1 + len(system.parameters.moved)) > _MOST_WORK:
         return False
     if method != "reduced":
-        return is_affordable(_with_time_density(system))
+        return is_affordable(with_time_advice(system))
     Schedule.of(system.changed(time_steps=system.problem.discretization.time_steps))
     return True

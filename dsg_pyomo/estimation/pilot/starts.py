@@ -55,6 +55,13 @@ def with_some_spread(parameters: Parameters, theta: Array, reference: Array) -> 
     return theta
 
 
+def without_spread(parameters: Parameters, theta: Array) -> Array:
+    for each in parameters.law.variables:
+        centre, width = each.law.placement(theta[each.place])
+        theta = _placed(parameters, theta, each, centre, min(width, abs(centre) / 10 or width))
+    return theta
+
+
 def _scanned(system: System, guess: Array, follow: Follow) -> list[Array]:
     """The best point along one direction after another, and the best of the first direction."""
 
