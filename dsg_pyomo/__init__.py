@@ -7,7 +7,11 @@ is imported on first use, so that ``import dsg_pyomo`` costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from . import viewable
+
 __version__ = "0.1.0"
+
+viewable.provide(lambda: import_module(".report.views", __name__))
 
 _HOMES = {
     "InputError": "errors",
@@ -22,6 +26,7 @@ _HOMES = {
     "identify": "estimation.identify",
     "load": "problem.loading",
     "load_result": "report.store",
+    "predict": "estimation.prediction",
     "read_solution": "estimation.pyomo_route",
     "save_result": "report.store",
     "simulate": "reduced.simulate",
@@ -44,6 +49,7 @@ __all__ = [
     "identify",
     "load",
     "load_result",
+    "predict",
     "read_solution",
     "save_result",
     "simulate",
@@ -57,6 +63,7 @@ if TYPE_CHECKING:
     from .discretization.solution import Solution
     from .errors import InputError, SolveError
     from .estimation.identify import identify
+    from .estimation.prediction import predict
     from .estimation.pyomo_route import build_model, diagnose, export, read_solution, solve_model
     from .estimation.reduced_cost import ReducedCost
     from .estimation.result import Result

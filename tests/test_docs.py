@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sysconfig
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -16,12 +17,18 @@ BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?")
 
 
-def numbers_by_line(text):
-    """Each line's numbers, under its words."""
-    return {
-        " ".join(NUMBER.sub("#", line).split()): [*map(float, NUMBER.findall(line))]
-        for line in text.splitlines()
-    }
+def shows(shown, printed):
+    """The same words, and the same numbers to the digits shown. "..." stands for a line's rest."""
+    words = NUMBER.sub("#", shown).removesuffix("...").split()
+    others = NUMBER.sub("#", printed).split()
+    return words == (others[: len(words)] if shown.endswith("...") else others) and all(
+        float(found) == pytest.approx(float(number), rel=1e-3, abs=max(last_digit(number), 1e-5))
+        for number, found in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=False)
+    )
+
+
+def last_digit(number):
+    return 10.0 ** Decimal(number).as_tuple().exponent if "." in number else 0
 
 
 @pytest.mark.parametrize(
@@ -29,15 +36,15 @@ def numbers_by_line(text):
 )
 def test_examples(page, cli, monkeypatch):
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
-    namespace, printed = {}, {}
+    namespace, printed = {}, ""
     for language, name, body in BLOCK.findall(page.read_text("utf-8")):
         if name:
             Path(name).write_text(body)
         elif language == "python":
             exec(body, namespace)
         elif language == "text":
-            for words, numbers in numbers_by_line(body).items():
-                assert printed[words] == pytest.approx(numbers, rel=1e-3, abs=1e-5)
+            for line in body.splitlines():
+                assert any(shows(line, each) for each in printed.splitlines()), (line, printed)
         elif language == "sh":
             for program, *arguments in map(shlex.split, body.splitlines()):
                 if program != "dsg-pyomo":
@@ -45,7 +52,7 @@ def test_examples(page, cli, monkeypatch):
                     continue
                 run = cli(*arguments)
                 assert run.status == 0, run.err
-                printed = numbers_by_line(run.out)
+                printed = run.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

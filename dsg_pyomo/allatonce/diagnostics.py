@@ -14,6 +14,7 @@ from ..discretization.system import System
 from ..errors import InputError, SolveError
 from ..problem.measurements import Measurements
 from ..problem.schema import Problem
+from ..viewable import Viewable
 from .collocation.forecast import Forecast
 from .collocation.full_model import initialized_model
 from .collocation.outlook import likely_elements, thinned
@@ -31,8 +32,8 @@ class Finding:
     detail: str = ""
 
 
-@dataclass(frozen=True)
-class Diagnosis:
+@dataclass(frozen=True, repr=False)
+class Diagnosis(Viewable):
     """`statistics` and `checks` describe a coarse copy if the model is large.
 
     Attributes:
@@ -48,6 +49,9 @@ class Diagnosis:
     coarse_copy: bool
     statistics: dict[str, int]
     checks: list[Finding]
+
+    def _brief(self) -> str:
+        return f"{'passed' if self.passed else 'failed'}, {self.forecast['variables']:,} variables"
 
     def summary(self) -> dict[str, Any]:
         return asdict(self)

@@ -8,8 +8,9 @@ import click
 
 from .. import __version__
 from ..errors import InputError, unknown
+from ..report.blocks import Note, Table
 from . import display, flags
-from .flags import PATH, read_options, read_point, read_problem, read_sweep
+from .flags import PATH, read_options, read_places, read_point, read_problem, read_sweep
 from .progress import progress
 
 Texts = tuple[str, ...]
@@ -38,6 +39,7 @@ def identify(
 ) -> int:  # fmt: skip
     """Estimate the law's parameters from the observations."""
     from ..estimation.identify import identify
+    from ..report import result_digest
     from ..report.store import require_room, save_result
 
     problem = read_problem(source, changes)
@@ -54,7 +56,11 @@ def identify(
             result = identify(problem, method, solver=solver, options=read_options(options))
         if out:
             save_result(result, out, overwrite=overwrite)
-    display.show(as_json, result.summary(), lambda: display.result(result))
+    if result.converged:
+        title = problem.title or "Estimate"
+        display.show(as_json, result.summary(), lambda: [title, *result_digest.result(result)])
+    else:  # a warning may name the cause
+        display.show(as_json, result.summary(), lambda: map(Note, result.warnings))
     if out:
         click.echo(f"Wrote {out / 'report.html'} and result.json.", err=True)
     if not result.converged:
@@ -65,31 +71,45 @@ def identify(
 @commands.command()
 @flags.on_a_problem
 @flags.at("The parameters; by default the truth, else the prior.")
+@click.option("--probe", metavar="X,X,...", help="Follow these places over time.")
 @click.option(
-    "--out", type=PATH, metavar="FILE", help=".npz for coefficients, .csv for mean and std."
+    "--out",
+    "outs",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help=".npz for coefficients, .csv for mean and std, .png for a picture; may be repeated.",
 )
-def simulate(source: str, changes: Texts, as_json: bool, at: str | None, out: Path | None) -> None:
+def simulate(
+    source: str, changes: Texts, as_json: bool, at: str | None, probe: str | None,
+    outs: tuple[Path, ...],
+) -> None:  # fmt: skip
     """Solve the equation forward in time."""
     from ..discretization.solution import require_solution_suffix
     from ..files import require_writable
     from ..problem.schema import require_inputs_spared
     from ..reduced.simulate import simulate
+    from ..report import digests
 
     problem = read_problem(source, changes)
-    if out:
+    for out in outs:
         require_solution_suffix(out)
         require_inputs_spared(problem, [out])
         require_writable(out.parent)
     with progress():
-        solution = simulate(problem, read_point(at))
-    if out:
+        solution = simulate(problem, read_point(at), probe=read_places(probe))
+    for out in outs:
         solution.save(out)
         click.echo(f"Wrote {out}.", err=True)
     columns = {"x": solution.x, "mean": solution.mean(), "std": solution.std()}
     summary = {"parameters": solution.parameters, "t": solution.t}
     summary |= {name: column.tolist() for name, column in columns.items()}
     summary["warnings"] = solution.warnings
-    display.show(as_json, summary, lambda: display.solution(solution))
+    if solution.curves:
+        summary["curves"] = {name: each.tolist() for name, each in vars(solution.curves).items()}
+    # The warnings have been logged.
+    blocks = [each for each in digests.solution(solution) if not isinstance(each, Note)]
+    display.show(as_json, summary, lambda: blocks)
 
 
 @commands.command()
@@ -102,12 +122,13 @@ def validate(
     solution: Path | None,
 ) -> int:  # fmt: skip
     """Check both paths and the optimality system against each other."""
+    from ..report import digests
     from ..validation.validate import validate
 
     problem, chosen = read_problem(source, changes), read_options(options)
     with progress():
         report = validate(problem, read_point(at), solver=solver, options=chosen, solution=solution)
-    display.show(as_json, report.summary(), lambda: display.validation(report))
+    display.show(as_json, report.summary(), lambda: digests.validation(report))
     return not report.passed
 
 
@@ -129,7 +150,7 @@ def export(
         written = export(problem, file, defined_variables=not no_defined_variables)
         gc.freeze()  # the process ends here, so taking the model apart would only waste seconds
     files = [str(path) for path in written]
-    display.show(as_json, {"files": files}, lambda: display.say(f"Wrote {', '.join(files)}."))
+    display.show(as_json, {"files": files}, lambda: [f"Wrote {', '.join(files)}."])
 
 
 @commands.command()
@@ -137,10 +158,11 @@ def export(
 def diagnose(source: str, changes: Texts, as_json: bool) -> int:
     """Forecast size and memory, and run IDAES's diagnostics."""
     from ..estimation.pyomo_route import diagnose
+    from ..report import digests
 
     with progress():
         diagnosis = diagnose(read_problem(source, changes))
-    display.show(as_json, diagnosis.summary(), lambda: display.diagnosis(diagnosis))
+    display.show(as_json, diagnosis.summary(), lambda: digests.diagnosis(diagnosis))
     return not diagnosis.passed
 
 
@@ -156,13 +178,14 @@ def diagnose(source: str, changes: Texts, as_json: bool) -> int:
 @click.option("--seed", type=int, default=0, show_default=True)
 @flags.method("reduced")
 @flags.with_a_solver
-@click.option("--out", type=PATH, metavar="DIR", help="Keep the runs and write the tables here.")
+@click.option("--out", type=PATH, metavar="DIR", help="Keep the runs here, with a report.")
 @click.option("--workers", type=int, metavar="N", help="Local processes; by default one per core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def study(
     source: str, changes: Texts, as_json: bool, sweep: Texts, options: Texts, **rest: Any
 ) -> int:
     """Run a sweep, a multistart, a profile or a bootstrap."""
+    from ..report import digests
     from ..report.study_files import save_study
     from ..studies.study import study
 
@@ -170,8 +193,10 @@ def study(
     with progress("dsg_pyomo.studies"):
         found = study(problem, sweep=read_sweep(sweep), options=read_options(options), **rest)
     if rest["out"]:
-        click.echo(f"Wrote {save_study(found, rest['out'])} and its .csv.", err=True)
-    display.show(as_json, found.summary(), lambda: display.study(found))
+        click.echo(
+            f"Wrote {save_study(found, rest['out'])} and its .csv, .png and .html.", err=True
+        )
+    display.show(as_json, found.summary(), lambda: digests.study(found))
     return not found.converged
 
 
@@ -210,10 +235,13 @@ def models(name: str | None, as_json: bool) -> None:
     paths = bundled_models()
     if name is None:
         rows = [{"name": each, "title": read_toml(path)["title"]} for each, path in paths.items()]
-        display.show(as_json, {"models": rows}, lambda: display.table(rows))
+        display.show(as_json, {"models": rows}, lambda: [Table(rows)])
     elif name in paths:
         text = paths[name].read_text(encoding="utf-8")
-        display.show(as_json, {"name": name, "text": text}, lambda: click.echo(text, nl=False))
+        if as_json:
+            display.show(as_json, {"name": name, "text": text}, list)
+        else:
+            click.echo(text, nl=False)
     else:
         raise InputError(unknown("model", name, paths))
 
@@ -228,5 +256,5 @@ def solvers(names: Texts, as_json: bool) -> int:
 
     with progress("dsg_pyomo.allatonce.selftest"):
         rows = [self_test(name)._asdict() for name in names or bundled_profiles()]
-    display.show(as_json, {"solvers": rows}, lambda: display.table(rows))
+    display.show(as_json, {"solvers": rows}, lambda: [Table(rows)])
     return not (all if names else any)(row["works"] for row in rows)

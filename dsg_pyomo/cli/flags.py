@@ -89,6 +89,13 @@ def read_point(text: str | None) -> dict[str, float] | None:
         raise InputError(f"--at needs numbers, as in left=-1,right=1, not {shown(text)}.") from None
 
 
+def read_places(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--probe needs places, as in 5,10, not {shown(text)}.") from None
+
+
 def read_sweep(sweeps: Iterable[str]) -> dict[str, list[Any]] | None:
     pairs = (_split(text, "discretization.cells=25,50,100") for text in sweeps)
     return {key: [_value(part) for part in _listed(values)] for key, values in pairs} or None

@@ -25,15 +25,19 @@ def readings() -> Iterator[None]:
     def show(record: logging.LogRecord) -> None:
         if (line := record.getMessage()) not in said:
             said.add(line)
-            if sys.stderr.isatty():
-                print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # over the live line
-            say(line, err=True)
+            _say_lastingly(line)
 
     with ExitStack() as stack:
         stack.callback(setattr, logger, "propagate", logger.propagate)
         logger.propagate = False
         _listen(stack, logger, _Handler(show), logging.INFO)
         yield
+
+
+def _say_lastingly(line: str) -> None:
+    if sys.stderr.isatty():
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # over the live line
+    say(line, err=True)
 
 
 def _listen(stack: ExitStack, logger: logging.Logger, handler: _Handler, level: int) -> None:
@@ -81,7 +85,9 @@ def _live_line(stack: ExitStack) -> Callable[[logging.LogRecord], None]:
     task = stack.enter_context(display).add_task("Starting", total=None, detail="")
 
     def show(record: logging.LogRecord) -> None:
-        if record.levelno >= logging.INFO:
+        if record.levelno >= logging.WARNING:
+            _say_lastingly(record.getMessage())
+        elif record.levelno >= logging.INFO:
             display.update(task, description=record.getMessage(), detail="")
         else:
             display.update(task, detail=f"| {record.getMessage()}")

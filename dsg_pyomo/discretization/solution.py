@@ -1,6 +1,7 @@
 """The state at the end time, as users see it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,23 +9,56 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, shown
 from ..files import PathLike, staged
 from ..problem.coefficients import Coefficients, origin_of, write_coefficients
 from ..problem.schema import require_inputs_spared
+from ..viewable import Plottable, Viewable, counted, listed
 from .system import System
 
-SUFFIXES = (".npz", ".csv")
+SUFFIXES = (".npz", ".csv", ".png")
 
 
 def require_solution_suffix(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(
-            f"{path.name}: end the name in .npz (coefficients) or .csv (mean and std)."
+            f"{path.name}: end the name in .npz (coefficients), .csv (mean and std) "
+            "or .png (a picture)."
         )
 
 
-class Solution:
+def as_numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        numbers = np.asarray(values, float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    # NumPy would count dates in a unit of its own.
+    if not np.isfinite(numbers).all() or np.asarray(values).dtype.kind in "mM":
+        raise InputError(f"{name} must be given as finite numbers, not {shown(values)}.")
+    return numbers
+
+
+def inside(places: ArrayLike, domain: tuple[float, float], name: str) -> Array:
+    points, (low, high) = as_numbers(places, name), domain
+    if not np.all(np.abs(points - np.clip(points, low, high)) <= 1e-9 * (high - low)):
+        raise InputError(f"{name} must lie in the domain [{low:g}, {high:g}].")
+    return np.clip(points, low, high)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves(Viewable):
+    """The observed quantity over the times `t`. `mean` and `std` have a row for each place `x`."""
+
+    t: Array
+    x: Array
+    mean: Array
+    std: Array
+
+    def _brief(self) -> str:
+        return f"mean and std at {counted(len(self.x), 'place')} and {len(self.t)} times"
+
+
+class Solution(Plottable):
     """u(T, x, ξ), as `simulate` returns it.
 
     Attributes:
@@ -33,12 +67,19 @@ class Solution:
         t: the end time.
         x: the cell centres.
         warnings: where the scheme does not suit the waves.
+        curves: over time, if places were probed.
+        problem: what was solved.
     """
 
     def __init__(
-        self, system: System, theta: Array, states: Array, warnings: Sequence[str] = ()
+        self,
+        system: System,
+        theta: Array,
+        states: Array,
+        warnings: Sequence[str] = (),
+        curves: Curves | None = None,
     ) -> None:
-        self.warnings = list(warnings)
+        self.problem, self.warnings, self.curves = system.problem, list(warnings), curves
         self.coefficients = system.random.to_coefficients(states)
         self.parameters = system.parameters.named(theta)
         self.t = system.end_time
@@ -56,19 +97,36 @@ class Solution:
         return np.sqrt((samples - (samples @ probabilities)[..., None]) ** 2 @ probabilities)
 
     def save(self, path: PathLike) -> None:
-        """Write the coefficients (.npz), or t, x, mean and std at the cell centres (.csv)."""
+        """Write the coefficients (.npz), a picture (.png), or t, x, mean and std (.csv).
+
+        That table holds the `curves` if there are any, and else u at the cell centres.
+        """
         path = Path(path)
         require_solution_suffix(path)
-        require_inputs_spared(self._system.problem, [path])
+        require_inputs_spared(self.problem, [path])
         with staged(path.parent) as scratch:
             if path.suffix.lower() == ".npz":
-                origin = origin_of(self._system.problem) | {"viscosity": self._system.viscosity}
+                origin = origin_of(self.problem) | {"viscosity": self._system.viscosity}
                 coefficients = Coefficients(self.coefficients, origin, self._scheme())
                 write_coefficients(scratch / path.name, coefficients)
+            elif path.suffix.lower() == ".png":
+                self.plot().savefig(scratch / path.name, format="png")
             else:
-                rows = np.column_stack(np.broadcast_arrays(self.t, self.x, self.mean(), self.std()))
-                lines = ["t,x,mean,std", *(",".join(map(repr, row)) for row in rows.tolist())]
-                (scratch / path.name).write_text("\n".join(lines) + "\n")
+                (scratch / path.name).write_text(self._table())
+
+    def _brief(self) -> str:
+        return f"at t = {self.t:g} on {counted(len(self.x), 'cell')}, {listed(self.parameters)}"
+
+    def _table(self) -> str:
+        """As observations are read: with no spread if nothing is random, and no undefined mean."""
+        header = ["t", "x", "mean", *["std"] * bool(self._system.law.variables)]
+        if curves := self.curves:
+            columns = np.broadcast_arrays(curves.t, curves.x[:, None], curves.mean, curves.std)
+        else:
+            columns = np.broadcast_arrays(self.t, self.x, self.mean(), self.std())
+        rows = np.reshape(columns[: len(header)], (len(header), -1)).T
+        lines = (map(repr, row) for row in rows[np.isfinite(rows).all(axis=1)].tolist())
+        return "".join(",".join(line) + "\n" for line in (header, *lines))
 
     def _scheme(self) -> dict[str, Any]:
         """The settings that a fit to these coefficients needs, and cannot tell from their shape."""
@@ -79,9 +137,6 @@ class Solution:
 
     def _sample(self, x: ArrayLike | None) -> Array:
         """[..., line]."""
-        points = self.x if x is None else np.asarray(x, float)
-        low, high = self._system.mesh.domain
-        if not np.all(np.abs(points - np.clip(points, low, high)) <= 1e-9 * (high - low)):
-            raise InputError(f"x must lie in the domain [{low:g}, {high:g}].")
-        samples = self._system.mesh.probes(np.clip(points, low, high).ravel())(self._lines)
+        points = self.x if x is None else inside(x, self._system.mesh.domain, "x")
+        samples = self._system.mesh.probes(points.ravel())(self._lines)
         return samples.T.reshape(*points.shape, len(self._lines))

@@ -15,8 +15,10 @@ from ..errors import InputError, SolveError
 from ..problem.measurements import Measurements
 from .confidence import Confidence, coverage_factor
 from .goodness import goodness, poor_fit_warnings
+from .marginals import described
 from .pilot.plan import GUESS, Plan, mesh_error_at
 from .pilot.refinement import MeshError
+from .propagation import Propagation
 from .result import Fit, Iteration, Result
 
 _CHANGED_ERRORS = 1.3
@@ -56,7 +58,7 @@ def assess(
                 fields["time_error"] = parameters.named_free(reorder @ attempt.time_error)
                 warnings += _time_warnings(attempt, reorder @ attempt.time_error, confidence)
 
-    return Result(
+    result = Result(
         method=method,
         converged=attempt.converged,
         message=attempt.message,
@@ -74,6 +76,8 @@ def assess(
         problem=system.resolved_problem(**attempt.time_settings),
         **fields,
     )
+    law = described(Propagation(result, parameters)) if attempt.converged else None
+    return result.model_copy(update={"law": law})
 
 
 def in_order(system: System, theta: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..errors import InputError, unknown
 from ..problem.loading import ProblemLike, as_problem
 from ..reduced.functional import Functional
+from ..viewable import Viewable, few
 from .pilot.plan import plan
 
 Point = Sequence[float] | Array | Mapping[str, float]
@@ -15,7 +16,7 @@ Point = Sequence[float] | Array | Mapping[str, float]
 _GRADIENTS = ("discrete", "continuous")
 
 
-class ReducedCost:
+class ReducedCost(Viewable):
     """Ĵ(θ) by Runge-Kutta, with its gradient by the adjoint.
 
     A point is a dict, or a sequence in the order of `names`. The mesh is the one that `identify`
@@ -44,6 +45,9 @@ class ReducedCost:
     def value_and_gradient(self, point: Point) -> tuple[float, Array]:
         evaluation = self._functional.evaluate(self._theta(point), self._kind)
         return evaluation.value, evaluation.gradient[self._parameters.free]
+
+    def _brief(self) -> str:
+        return f"of {few(list(self.names))}; {self._kind} gradient"
 
     def _theta(self, point: Point) -> Array:
         if not isinstance(point, Mapping):

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from ..problem.schema import Problem
+from ..viewable import Plottable, counted, listed
 
 
 class Record(BaseModel):
@@ -32,7 +33,7 @@ class Fit(Record):
     spread: list[float]  # the model's standard deviation at that time and place
 
 
-class Result(Record):
+class Result(Plottable, Record):
     """What `identify` found. Why it stopped is kept apart from how good the answer is.
 
     Attributes:
@@ -42,6 +43,8 @@ class Result(Record):
         time_error: how far twice the time elements, or time steps, would move the estimate.
         mesh_error: for measurements, how far a mesh twice as fine in x and ξ would move it.
         goodness: for measurements: count, rmse, r_squared, and reduced_chi_squared.
+        law: for each random variable: mean, std, q25, median and q75, and their standard errors
+            as mean_error and so on.
         aic: Akaike's information criterion, to compare fits to the same measurements.
         reading: a line for each table: its columns, the rows used and the rows left out.
         labels: the names that the table of measurements has for t, x, mean and so on.
@@ -58,18 +61,23 @@ class Result(Record):
     time_error: dict[str, float] | None = None
     mesh_error: dict[str, float] | None = None
     goodness: dict[str, int | float | None] | None = None
+    law: dict[str, dict[str, float | None]] | None = None
     cost: float | None
     aic: float | None = None
     iterations: int
     started_from: str = "the first guess"
     warnings: list[str]
-    reading: list[str] = Field(default=[], repr=False)
-    labels: dict[str, str] = Field(default={}, repr=False)
-    history: list[Iteration] = Field(repr=False)
-    fit: Fit | None = Field(default=None, repr=False)
-    solver: dict[str, Any] = Field(repr=False)
-    versions: dict[str, str] = Field(repr=False)
-    problem: Problem = Field(repr=False)
+    reading: list[str] = []
+    labels: dict[str, str] = {}
+    history: list[Iteration]
+    fit: Fit | None = None
+    solver: dict[str, Any]
+    versions: dict[str, str]
+    problem: Problem
+
+    def _brief(self) -> str:
+        outcome = "no estimate" if self.estimate is None else listed(self.estimate)
+        return f"{outcome}; {self.method}, {counted(len(self.warnings), 'warning')}"
 
     def summary(self) -> dict[str, Any]:
         """What ``--json`` prints: all but the bulky parts."""

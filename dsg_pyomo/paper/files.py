@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from ..arrays import Array
 from ..estimation.result import Result
 from ..files import staged
+from ..report.plots.style import as_png, label, new_figure
 from ..report.spreadsheets import write_csv
-from ..report.style import as_png, label, new_figure
 from .experiments import Plane, Reproduction
 
 _SHOCK, _BURGERS = "Advection of a box", "Burgers' equation"

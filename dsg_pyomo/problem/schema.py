@@ -7,10 +7,12 @@ from typing import Any
 
 from pydantic import PrivateAttr, ValidationError
 
-from ..errors import InputError
+from ..errors import InputError, shown
 from ..files import require_spared
 from ..messages import explain
 from ..tables.source import tables_in, with_frames
+from ..viewable import Viewable, few
+from .joint_law import JointLaw
 from .overrides import overridden
 from .sections import Sections
 from .statement import Statement
@@ -23,7 +25,7 @@ class _Origin:
     files: frozenset[Path] = field(default=frozenset(), compare=False)
 
 
-class Problem(Sections):
+class Problem(Viewable, Sections):
     """An identification problem. The arguments are the sections of a problem file, as dicts.
 
     Data may be arrays: ``observations={"t": ..., "x": ..., "mean": ...}``,
@@ -47,6 +49,10 @@ class Problem(Sections):
         """A copy with some keys changed, as in ``{"discretization.cells": 100}``."""
         changed = Problem(**overridden(self.model_dump(exclude_unset=True), overrides))
         return derived_from(_files(self), changed)
+
+    def _brief(self) -> str:
+        names = few([*JointLaw(self).parameters, *self.unknowns])
+        return f"{shown(self.title or self.equation.flux)} with {names}"
 
 
 def derived_from(files: Iterable[Path], problem: Problem) -> Problem:

@@ -1,51 +1,34 @@
-"""The self-contained HTML report."""
+"""Blocks as HTML: a self-contained page, or a piece of a notebook."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..estimation.result import Result
-from ..problem.sections import Ends
-from ..tables.source import Table
-
-_CAPTIONS = {
-    "fit.png": "Fit",
-    "residuals.png": "Residuals",
-    "density.png": "Identified law",
-    "convergence.png": "Convergence",
-}
+from .blocks import Block, cell
 
 
-def render(result: Result, images: Mapping[str, bytes]) -> str:
+def page(title: str, blocks: Sequence[Block]) -> str:
+    return _templates().get_template("page.html").render(title=title, blocks=blocks)
+
+
+def fragment(blocks: Sequence[Block]) -> str:
+    return _templates().get_template("blocks.html").render(blocks=blocks)
+
+
+@cache
+def _templates() -> Environment:
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    problem, equation = result.problem, result.problem.equation
-    ends = equation.boundary
-    boundary = (
-        {f"{side} end": end for side, end in ends} if isinstance(ends, Ends) else {"ends": ends}
-    )
-    stated = {
-        "flux": equation.flux,
-        "initial data": equation.initial,
-        **boundary,
-        "domain": list(equation.domain),
-        "end time": equation.end_time,
-        **problem.constants,
-        "law": problem.uncertainty.distribution,
-        "prior weight": problem.uncertainty.prior_weight,
+    environment.filters |= {
+        "cell": cell,
+        "kind": lambda block: type(block).__name__,
+        "base64": lambda png: base64.b64encode(png).decode(),
     }
-    return environment.get_template("report.html").render(
-        result=result,
-        prior=problem.uncertainty.prior
-        | {name: each.prior for name, each in problem.unknowns.items()},
-        stated={
-            key: "a table" if isinstance(value, Table) else value for key, value in stated.items()
-        },
-        figures={_CAPTIONS[name]: base64.b64encode(png).decode() for name, png in images.items()},
-    )
+    return environment

@@ -1,4 +1,4 @@
-"""A study's folder: study.json and study.csv, beside its runs."""
+"""A study's folder: study.json, .csv, .png and .html, beside its runs."""
 
 import json
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from .spreadsheets import write_csv
 
 FORMAT_VERSION = 1
 _OUTCOME = {"converged", "cost", "aic"}
+_DRAWN = (".png", ".html")
 
 Arguments = ParamSpec("Arguments")
 
@@ -48,6 +49,12 @@ def save_study(study: Study, folder: Path) -> Path:
         table.rename(scratch / path.with_suffix(".csv").name)
         if not _holds(path, document):  # a repeat has nothing to add but its count of reused runs
             (scratch / path.name).write_text(json.dumps(document, indent=1), encoding="utf-8")
+        if absent := [suffix for suffix in _DRAWN if not path.with_suffix(suffix).exists()]:
+            from .reports import study_files
+
+            files = study_files(study)
+            for suffix in absent:
+                (scratch / path.with_suffix(suffix).name).write_bytes(files[suffix])
     return path
 
 
@@ -69,11 +76,12 @@ def _header(parameter: str, taken: set[str]) -> str:
 
 
 def _has_room(path: Path, document: dict[str, Any], table: bytes) -> bool:
-    """Each of the two files is absent, or holds this very study."""
+    """Each of the files is absent, or holds this very study."""
     csv = path.with_suffix(".csv")
-    return (not csv.exists() or (csv.is_file() and csv.read_bytes() == table)) and (
-        not path.exists() or _holds(path, document)
-    )
+    if csv.exists() and not (csv.is_file() and csv.read_bytes() == table):
+        return False
+    unused = not any(path.with_suffix(suffix).exists() for suffix in (".json", *_DRAWN))
+    return unused or _holds(path, document)
 
 
 def _holds(path: Path, document: dict[str, Any]) -> bool:

@@ -14,6 +14,7 @@ from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem
 from ..problem.statement import Statement
 from ..tables.reading import Reading
+from ..viewable import Plottable, counted
 from . import resampling, sweeps
 from .runner import Run, Runner
 
@@ -28,7 +29,7 @@ _STATING = (
 )  # the tables, and what formulas use
 
 
-class Study(Record):
+class Study(Plottable, Record):
     """`findings` depend on the `kind`. `computed` and `reused` count the runs."""
 
     kind: str
@@ -38,6 +39,10 @@ class Study(Record):
     computed: int
     reused: int
     reading: list[str] = []  # as in a `Result`
+
+    def _brief(self) -> str:
+        failed = sum(not run.converged for run in self.runs)
+        return f"{self.kind} of {counted(len(self.runs), 'run')}, {failed} failed"
 
     def summary(self) -> dict[str, Any]:
         hidden = {"chosen", "fitted", "refused"}
@@ -73,8 +78,8 @@ def study(
         profile: the parameter whose profile likelihood to trace, at so many `points`.
         bootstrap: so many resamples of the residuals.
         method, solver, options: as for `identify`.
-        out: a folder for study.json and study.csv. Finished runs are kept there, or else in the
-            cache, so that none is repeated.
+        out: a folder for study.json, .csv, .png and .html. Finished runs are kept there, or else
+            in the cache, so that none is repeated.
         workers: local processes; by default one per core.
         scheduler: the address of a Dask scheduler, to run there instead.
     """

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..estimation.result import Record
+from ..viewable import Viewable, counted
 
 Named = dict[str, float]
 
@@ -29,7 +30,7 @@ class Optimality(Record):
     active_bounds: list[str]  # whose residual is a bound's multiplier, and does not count
 
 
-class Validation(Record):
+class Validation(Viewable, Record):
     """The figures are None if a solve failed; `message` then says why.
 
     Attributes:
@@ -53,6 +54,11 @@ class Validation(Record):
     taylor_order: float | None = None
     checks: list[Check]
     warnings: list[str]
+
+    def _brief(self) -> str:
+        failed = ", ".join(check.name for check in self.checks if not check.passed)
+        passed = f"passed {counted(len(self.checks), 'check')}"
+        return passed if self.passed else f"failed ({failed or 'a solve'})"
 
     def summary(self) -> dict[str, Any]:
         return self.model_dump(mode="json")

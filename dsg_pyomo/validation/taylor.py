@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..estimation.result import Record
+from ..viewable import Viewable
 
 _HALVINGS = 4
 
@@ -16,7 +17,7 @@ class Differentiable(Protocol):
     def value_and_gradient(self, point: Array, /) -> tuple[float, Array]: ...
 
 
-class TaylorTest(Record):
+class TaylorTest(Viewable, Record):
     """remainder(h) = |J(θ + h d) − J(θ) − h ∇J · d| falls like h² if ∇J is right, else like h.
 
     `order` is the lowest rate between two successive steps whose remainders exceed rounding.
@@ -25,6 +26,9 @@ class TaylorTest(Record):
     steps: list[float]
     remainders: list[float]
     order: float
+
+    def _brief(self) -> str:
+        return f"order {self.order:.3g}"
 
 
 def taylor_test(

@@ -7,7 +7,8 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.report.store import FILES
-from tests.cases import SMALL_FLAGS, measured_sine, sine_moments
+from tests.cases import SMALL_FLAGS, sine_moments
+from tests.results import fitted_sine
 
 STORED = Path(__file__).parents[1] / "stored"
 QUICK = ["identify", "burgers", *SMALL_FLAGS, "--method=reduced"]
@@ -15,8 +16,7 @@ QUICK = ["identify", "burgers", *SMALL_FLAGS, "--method=reduced"]
 
 @pytest.fixture(scope="module")
 def result():
-    title = r"<script>alert(1)</script> {{ 7*7 }} $\oops$ ξ"
-    return dsg.identify(measured_sine({"title": title}, noise=0.01), "reduced")
+    return fitted_sine()
 
 
 def test_the_folder(result, tmp_path):
@@ -26,9 +26,9 @@ def test_the_folder(result, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;alert(1)&lt;/script&gt; {{ 7*7 }}" in page
     assert "<script" not in page
-    assert [source[:10] for source in re.findall(r'(?:src|href)="(.*?)"', page)] == [
-        "data:image"
-    ] * 4
+    leading = ("mesh error", result.reading[0], "RMSE", result.started_from, "<img", "median")
+    assert sorted(leading, key=page.index) == list(leading)
+    assert {source[:10] for source in re.findall(r'(?:src|href)="(.*?)"', page)} == {"data:image"}
 
     rows = list(csv.DictReader((tmp_path / "fit.csv").read_text().splitlines()))
     t, x, fitted = (
@@ -92,3 +92,4 @@ def test_files_of_format_1_still_open():
     stored = dsg.load_result(STORED / "result-1.json")
     assert dsg.identify(stored.problem).estimate == pytest.approx(stored.estimate, abs=1e-6)
     assert len(stored.fit.fitted) == len(stored.problem.observations.mean)
+    assert "1.00032" in stored._repr_html_()

@@ -11,6 +11,7 @@ import time
 import pytest
 
 import dsg_pyomo as dsg
+from dsg_pyomo.report.study_files import save_study
 from dsg_pyomo.studies import cluster
 from dsg_pyomo.studies.study import Study
 from tests.cases import ROOT, measured_sine, small
@@ -33,7 +34,9 @@ def test_a_study_of_format_1_opens_whole_and_its_runs_are_reused(tmp_path):
     again = dsg.study(STORED / "problem-1.toml", sweep=sweep, out=copy)
     assert (again.reused, again.computed) == (2, 0)
     assert again.summary()["runs"] == stored["runs"]
-    assert files(copy) == files(STORED / "study-1")
+    before, after = files(STORED / "study-1"), files(copy)
+    assert before.items() <= after.items()
+    assert {path.name for path in after.keys() - before} == {"study.png", "study.html"}
 
 
 def test_a_changed_profile_is_another_run(tmp_path):
@@ -85,3 +88,11 @@ def test_a_cluster_that_loses_its_last_worker(tmp_path, monkeypatch, caplog):
                 measured_sine(), multistart=300, scheduler=local.scheduler_address, out=tmp_path
             )
     assert "The last worker has gone" in caplog.text
+
+
+def test_a_page_of_the_users_is_not_replaced(tmp_path):
+    (tmp_path / "study.html").write_text("mine")
+    stored = Study.model_validate_json((STORED / "study-1" / "study.json").read_text())
+    assert save_study(stored, tmp_path).name == "study-2.json"
+    assert (tmp_path / "study.html").read_text() == "mine"
+    assert "-0.992683" in (tmp_path / "study-2.html").read_text(encoding="utf-8")

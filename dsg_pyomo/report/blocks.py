@@ -1,0 +1,95 @@
+"""What a terminal, a notebook and a report page are all made of."""
+
+import math
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    kind: Literal["warning", "failure"] = "warning"
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """PNGs, side by side as far as there is room."""
+
+    subject: str
+    images: Sequence[bytes]
+
+
+@dataclass(frozen=True)
+class Pairs:
+    entries: Mapping[str, Any]
+
+
+class Numerals(str):
+    """Numbers that are already written out, and are aligned like numbers."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows. A column without any value is left out."""
+
+    rows: Sequence[Mapping[str, Any]]
+    matrix: bool = False  # it must keep its shape, however narrow the page
+
+    @property
+    def headers(self) -> list[str]:
+        keys = dict.fromkeys(key for row in self.rows for key in row)
+        return [key for key in keys if any(row.get(key) is not None for row in self.rows)]
+
+    @property
+    def texts(self) -> set[str]:
+        """The headers of the columns that may wrap."""
+        return {key for row in self.rows for key in row if type(row[key]) in (str, dict)}
+
+
+Block = str | Heading | Note | Pictures | Pairs | Table
+
+
+def cell(value: Any) -> str:
+    """A dict has a line for each entry."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{value:.6g}"
+    if isinstance(value, dict):
+        return "\n".join(f"{key} = {inline(each)}" for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(inline, value))}]"
+    # Users' text may hold control characters, which a terminal would obey.
+    return "-" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def inline(value: Any) -> str:
+    return cell(value).replace("\n", ", ")
+
+
+def rough(value: float | None, digits: int = 2) -> float | None:
+    return None if value is None else float(f"{value:.{digits}g}")
+
+
+def interval(ends: Sequence[float | None] | None) -> Numerals | None:
+    """With the digits that give its width to two figures."""
+    if ends is None:
+        return None
+    low, high = ends
+    if low is None or high is None or not 0 < high - low < math.inf:
+        return Numerals(cell(ends))
+    last = math.floor(math.log10((high - low) / 2)) - 1
+    digits = (min(math.floor(math.log10(abs(end) or 1)) - last + 1, 7) for end in (low, high))
+    texts = (f"{end:#.{max(count, 1)}g}" for end, count in zip((low, high), digits, strict=True))
+    return Numerals(f"[{', '.join(text.replace('.e', 'e').rstrip('.') for text in texts)}]")
+
+
+def apart(named: Mapping[str, Any], headers: Container[str]) -> dict[str, Any]:
+    """A parameter may have the name of another column."""
+    return {name + " (parameter)" * (name in headers): value for name, value in named.items()}

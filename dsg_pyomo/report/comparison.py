@@ -1,0 +1,67 @@
+"""A result's data beside its model, whether they are measurements or coefficients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..discretization.solution import Solution
+from ..discretization.system import System
+from ..errors import InputError, SolveError
+from ..estimation.prediction import Prediction, predict
+from ..estimation.result import Fit, Result
+from ..problem.measurements import Measurements
+from ..reduced.simulate import simulate
+
+
+@dataclass(frozen=True)
+class Comparison:
+    fit: Fit
+    model: Callable[..., Prediction]  # at t and x
+
+
+def compared(result: Result) -> Comparison | None:
+    if result.fit:
+        return Comparison(result.fit, partial(predict, result))
+    try:
+        return None if result.estimate is None else _of_coefficients(result)
+    except (InputError, SolveError):  # a plot is not worth losing the result for
+        return None
+
+
+def _of_coefficients(result: Result) -> Comparison | None:
+    """They are shown by their mean and spread at the cell centres."""
+    system = System.for_fit(result.problem)
+    data = system.statement.data
+    if isinstance(data, Measurements):
+        return None
+    problem = result.problem.with_overrides(
+        {"discretization.time_steps": None} if result.method != "reduced" else {}
+    )
+    model = simulate(problem, result.estimate)
+    seen = (
+        Solution(system, system.parameters.start, system.random.to_states(data.values))
+        if data
+        else simulate(problem)
+    )
+    count = len(model.x)
+    fit = Fit(
+        t=[model.t] * 2 * count,
+        x=np.tile(model.x, 2).tolist(),
+        quantity=["mean"] * count + ["std"] * count,
+        observed=[*seen.mean(), *seen.std()],
+        error=[None] * 2 * count,
+        fitted=[*model.mean(), *model.std()],
+        spread=np.tile(model.std(), 2).tolist(),
+    )
+
+    def at_the_end(t: Array, x: Array) -> Prediction:
+        t, x = np.broadcast_arrays(t, x)
+        no_band = np.full(x.shape, np.nan)
+        return Prediction(
+            np.full(x.shape, model.t), x, model.mean(x), model.std(x), no_band, no_band
+        )
+
+    return Comparison(fit, at_the_end)

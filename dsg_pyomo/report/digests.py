@@ -1,0 +1,181 @@
+"""The other public objects, in words and tables."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..viewable import counted
+from .blocks import Block, Note, Numerals, Table, apart, inline, interval, rough
+
+if TYPE_CHECKING:
+    from ..allatonce.diagnostics import Diagnosis
+    from ..discretization.solution import Curves, Solution
+    from ..estimation.prediction import Prediction
+    from ..estimation.reduced_cost import ReducedCost
+    from ..studies.runner import Run
+    from ..studies.study import Study
+    from ..validation.records import Validation
+    from ..validation.taylor import TaylorTest
+
+_SAMPLE = 10  # rows, of a long table
+_MOST_RUNS = 30
+_MOST_WARNINGS = 3
+_BY_RUN = {"delta_aic": "delta AIC", "deviance": "deviance"}
+
+
+def solution(found: "Solution") -> list[Block]:
+    given = f", with {inline(found.parameters)}" * bool(found.parameters)
+    if found.curves:
+        return [f"Over time{given}:", *curves(found.curves), *map(Note, found.warnings)]
+    x = found.x[:: -(-len(found.x) // _SAMPLE)]
+    table = _table({"x": x, "mean": found.mean(x), "std": found.std(x)})
+    return [f"At t = {found.t:g}{given}:", table, *map(Note, found.warnings)]
+
+
+def curves(found: "Curves") -> list[Block]:
+    some = slice(None, None, max(len(found.t) // _SAMPLE, 1))
+    moments = {"mean": found.mean} | ({"std": found.std} if found.std.any() else {})
+    return [
+        _table(
+            {"t": found.t[some]}
+            | {f"{name} at {x:.8g}": row[some] for x, row in zip(found.x, rows, strict=True)}
+        )
+        for name, rows in moments.items()
+    ]
+
+
+def prediction(found: "Prediction") -> list[Block]:
+    size = found.mean.size
+    some = np.linspace(0, size - 1, min(size, _SAMPLE + 1)).round().astype(int)
+    table = _table({name: each.flat[some] for name, each in vars(found).items()})
+    return [table, f"{len(some)} of {counted(size, 'point')}; low and high bound the mean at 95%."]
+
+
+def reduced_cost(found: "ReducedCost") -> list[Block]:
+    return [f"The reduced cost, as a function of {', '.join(found.names)}."]
+
+
+def taylor_test(found: "TaylorTest") -> list[Block]:
+    table = _table({"step": found.steps, "remainder": found.remainders})
+    return [table, f"The remainder falls with order {found.order:.3g}; a right gradient gives 2."]
+
+
+def _table(columns: dict[str, Any]) -> Table:
+    rows = np.array(list(columns.values()), float).T.tolist()
+    return Table([dict(zip(columns, row, strict=True)) for row in rows], matrix=True)
+
+
+def validation(report: "Validation") -> list[Block]:
+    estimates = {method: each or {} for method, each in report.estimates.items()}
+    blocks: list[Block] = [_by_parameter("estimate", estimates)]
+    if report.optimality:
+        terms = report.optimality.model_dump(exclude={"active_bounds"})
+        checks = [
+            {
+                "check": check.name,
+                "value": rough(check.value, 3),
+                "time error": rough(check.time_error),
+                "tolerance": rough(check.tolerance),
+                "passed": check.passed,
+            }
+            for check in report.checks
+        ]
+        blocks += [
+            _by_parameter("optimality", terms),
+            *(
+                f"{name} is held by a bound, so its residual does not count."
+                for name in report.optimality.active_bounds
+            ),
+            Table(checks),
+        ]
+    return [*blocks, report.message, *map(Note, report.warnings)]
+
+
+def _by_parameter(header: str, columns: dict[str, dict[str, Any]]) -> Table:
+    """A row for each, as there may be many."""
+    names = dict.fromkeys(name for column in columns.values() for name in column)
+    titled = {key.replace("_", " "): column for key, column in columns.items()}
+    return Table([{header: name} | {k: c.get(name) for k, c in titled.items()} for name in names])
+
+
+def diagnosis(found: "Diagnosis") -> list[Block]:
+    forecast, least = found.forecast, "at least " * found.lower_bound
+    examined = "a coarse copy" if found.coarse_copy else "the model"
+    return [
+        f"IPOPT gets {least}{forecast['variables']:,} variables on {forecast['time_elements']} "
+        f"time element(s), with {found.degrees_of_freedom} degrees of freedom.",
+        f"Forecast: {least}about {forecast['memory_bytes'] / 1e9:.2g} GB and "
+        f"{rough(forecast['seconds']):g} s to solve; "
+        f"{forecast['whole_model_bytes'] / 1e9:.2g} GB to export.",
+        f"IDAES examined {examined}: {inline(found.statistics)}.",
+        Table([{"check": c.name, "status": c.status, "detail": c.detail} for c in found.checks]),
+    ]
+
+
+def study(found: "Study") -> list[Block]:
+    return [*findings(found), *runs(found), *study_outcome(found)]
+
+
+def findings(found: "Study") -> list[Block]:
+    rest = {key: value for key, value in found.findings.items() if key not in _BY_RUN}
+    blocks: list[Block] = []
+    if found.kind == "bootstrap":
+        columns = {
+            "estimate": rest.pop("estimate"),
+            "standard error": {k: rough(v) for k, v in rest.pop("standard_error", {}).items()},
+            "95% interval": {k: interval(v) for k, v in rest.pop("interval", {}).items()},
+        }
+        blocks.append(_by_parameter("parameter", columns))
+    elif found.kind == "profile":
+        name, ends = rest.pop("parameter"), rest.pop("interval", None)
+        row = {"parameter": name, "estimate": rest.pop("estimate")[name]}
+        blocks.append(Table([row | {"95% interval": interval(ends)}]))
+        blocks += ["The interval reaches past the values that were tried."] * (None in (ends or ()))
+    elif minima := rest.pop("minima", None):
+        blocks.append(Table([{"minimum": rank, **each} for rank, each in enumerate(minima, 1)]))
+    return blocks + [f"{key.replace('_', ' ')}: {inline(value)}" for key, value in rest.items()]
+
+
+def runs(found: "Study") -> list[Block]:
+    if len(found.runs) > _MOST_RUNS:
+        return []
+    scores = {title: found.findings[key] for key, title in _BY_RUN.items() if key in found.findings}
+    scores = scores or {"AIC": [run.aic for run in found.runs]}
+    rows = []
+    for k, run in enumerate(found.runs):
+        row = {"estimate": _with_errors(run) or "failed", "cost": run.cost}
+        row |= {title: each[k] and round(each[k], 2) for title, each in scores.items()}
+        rows.append(apart(_shortened(run.settings), row) | row)
+    return [Table(rows)]
+
+
+def study_outcome(found: "Study") -> list[Block]:
+    failures = [run for run in found.runs if not run.converged]
+    said: dict[str, list[Run]] = {run.message: [] for run in failures}
+    for run in found.runs:
+        for text in [run.message] * (not run.converged) + run.warnings:
+            said.setdefault(text, []).append(run)
+    warnings = [
+        f"With {inline(_shortened(some[0].settings))}: "
+        * (len(some) == 1 and found.kind == "sweep")
+        + text
+        for text, some in said.items()
+    ]
+    more = len(warnings) - _MOST_WARNINGS
+    return [
+        f"{found.computed} run(s) computed, {found.reused} reused, {len(failures)} failed.",
+        *map(Note, warnings[:_MOST_WARNINGS]),
+        *[f"The runs hold {counted(more, 'more warning')}; the JSON lists all."] * (more > 0),
+    ]
+
+
+def _shortened(settings: dict[str, Any]) -> dict[str, Any]:
+    """Without the sections' names, where the rest is clear."""
+    short = {key.partition(".")[2] or key: value for key, value in settings.items()}
+    return short if len(short) == len(settings) else settings
+
+
+def _with_errors(run: "Run") -> dict[str, Numerals]:
+    errors = {name: f" ({each:.2g})" for name, each in (run.standard_error or {}).items() if each}
+    values = (run.estimate or {}).items()
+    return {name: Numerals(f"{value:.6g}{errors.get(name, '')}") for name, value in values}

@@ -1,0 +1,1 @@
+"""Figures, each a list of panels."""

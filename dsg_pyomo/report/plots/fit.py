@@ -1,0 +1,164 @@
+"""A result against its data, and the way there."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Mask
+from ...errors import InputError, SolveError
+from ...estimation.prediction import Prediction
+from ...estimation.result import Result
+from ..comparison import Comparison
+from .style import BAND, COLOURS, GUIDE, Panel, label, plain
+
+_CURVE_POINTS = 300
+_FARTHEST = 0.03  # of the data's size, on average, between a curve and the fitted values
+_MOST_MARKED = 80
+_MOST_SERIES = 6
+_FEWEST_IN_A_SERIES = 4  # on average; with fewer, the points are scattered and have no curves
+
+
+@dataclass(frozen=True, eq=False)
+class _Quantity:
+    """The measurements of the mean or of the spread, as series along the busier coordinate."""
+
+    name: str
+    titles: dict[str, str]  # of t, x and the quantity
+    along: str
+    across: str
+    columns: dict[str, Array]
+    series: list[float]  # the values across that are drawn
+    complete: bool  # every measurement is in one of them
+
+    def rows(self, value: float) -> Mask:
+        return self.columns[self.across] == value
+
+    def legend(self, value: float) -> str:
+        return f"{self.titles[self.across]} = {value:.7g}"
+
+    def dots(self, count: int) -> dict[str, Any]:
+        size = 4 if count <= _MOST_MARKED else 2
+        return {"marker": "o", "linestyle": "none", "markersize": size, "markeredgewidth": 0}
+
+
+def fit_panels(result: Result, comparison: Comparison) -> list[Panel]:
+    panels: list[Panel] = []
+    equation = result.problem.equation
+    ranges = {"t": (0.0, equation.end_time), "x": equation.domain}
+    for each in _quantities(result, comparison):
+        curves = None
+        with suppress(InputError, SolveError):  # a curve is not worth losing the result for
+            curves = _predicted(each, ranges[each.along], comparison.model) if each.series else None
+        if curves and _retraces(each, curves):
+            panels.append(partial(_curves, each, curves))
+            if each.complete:
+                continue
+        panels.append(partial(_parity, each))
+    return panels
+
+
+def residual_panels(result: Result, comparison: Comparison) -> list[Panel]:
+    return [partial(_residuals, each) for each in _quantities(result, comparison)]
+
+
+def convergence_panels(result: Result) -> list[Panel]:
+    def history(axes: Any, quantity: str, symbol: str, title: str) -> None:
+        values = np.array([getattr(each, quantity) for each in result.history])
+        axes.plot(values, "o-", markersize=4)
+        positive = values[(values > 0) & np.isfinite(values)]
+        if len(positive) and positive.max() > 10 * positive.min():
+            axes.set_yscale("log")
+        label(axes, "iteration", symbol, title)
+
+    measure = "norm of the gradient" if result.method == "reduced" else "dual infeasibility"
+    kinds = [("cost", "J", "Cost"), ("optimality", measure, "Optimality, scaled")]
+    return [partial(history, quantity=q, symbol=s, title=t) for q, s, t in kinds if result.history]
+
+
+def _quantities(result: Result, comparison: Comparison) -> Iterator[_Quantity]:
+    fit, labels, observations = comparison.fit, result.labels, result.problem.observations
+    observed = labels.get("value") or (observations.quantity if observations else "u")
+    for name in sorted(set(fit.quantity)):
+        rows = np.array(fit.quantity) == name
+        keys = ("t", "x", "observed", "error", "fitted")
+        columns = {key: np.array(getattr(fit, key), float)[rows] for key in keys}
+        distinct = {key: np.unique(columns[key]) for key in "xt"}
+        across, along = sorted(distinct, key=lambda key: len(distinct[key]))
+        values = distinct[across]
+        if not (complete := len(values) <= _MOST_SERIES):
+            chosen = np.linspace(0, len(values) - 1, _MOST_SERIES).round().astype(int)
+            values = values[chosen if rows.sum() >= _FEWEST_IN_A_SERIES * len(values) else []]
+        defaults = {"t": "t", "x": "x", name: f"{name} of {observed}"}
+        titles = {key: plain(labels.get(key, default)) for key, default in defaults.items()}
+        yield _Quantity(name, titles, along, across, columns, values.tolist(), complete)
+
+
+def _predicted(
+    quantity: _Quantity, limits: tuple[float, float], model: Callable[..., Prediction]
+) -> Prediction:
+    """[series, point], a little past the measurements on both sides."""
+    measured = quantity.columns[quantity.along]
+    margin = 0.05 * np.ptp(measured) or np.inf
+    low, high = np.clip([measured.min() - margin, measured.max() + margin], *limits)
+    along, across = np.linspace(low, high, _CURVE_POINTS), np.array(quantity.series)[:, None]
+    return model(**{quantity.along: along, quantity.across: across})
+
+
+def _retraces(quantity: _Quantity, model: Prediction) -> bool:
+    """Whether these are the curves that were fitted, which edits to a Pyomo model may change."""
+    columns, gaps = quantity.columns, []
+    for k, value in enumerate(quantity.series):
+        rows, curve = quantity.rows(value), getattr(model, quantity.name)[k]
+        there = np.interp(columns[quantity.along][rows], getattr(model, quantity.along)[k], curve)
+        gaps.append(np.abs(there - columns["fitted"][rows]))
+    size = np.abs([columns["fitted"], columns["observed"]]).max()
+    return not np.mean(np.concatenate(gaps)) > _FARTHEST * size
+
+
+def _curves(quantity: _Quantity, model: Prediction, axes: Any) -> None:
+    columns, alone = quantity.columns, len(quantity.series) == 1
+    banded = quantity.name == "mean" and np.isfinite(model.low).any()
+    for k, (value, colour) in enumerate(zip(quantity.series, COLOURS, strict=False)):
+        at, rows = getattr(model, quantity.along)[k], quantity.rows(value)
+        name = quantity.legend(value)
+        axes.plot(at, getattr(model, quantity.name)[k], color=colour, linewidth=1.3, label=name)
+        if banded:
+            axes.fill_between(at, model.low[k], model.high[k], color=colour, **BAND)
+        errors = np.nan_to_num(columns["error"][rows])
+        axes.errorbar(
+            columns[quantity.along][rows],
+            columns["observed"][rows],
+            errors if errors.any() else None,
+            color="0.15" if alone else colour,
+            elinewidth=0.8,
+            zorder=1.9,  # dense data must not hide the curve
+            **quantity.dots(rows.sum()),
+        )
+    title = "Data (points) and model" + (", with its 95% band" if banded else " (line)")
+    label(axes, quantity.titles[quantity.along], quantity.titles[quantity.name], title)
+
+
+def _parity(quantity: _Quantity, axes: Any) -> None:
+    fitted, name = quantity.columns["fitted"], quantity.titles[quantity.name]
+    axes.axline((fitted[0], fitted[0]), slope=1, **GUIDE)
+    axes.plot(fitted, quantity.columns["observed"], **quantity.dots(len(fitted)))
+    label(axes, "model", name, "All data against the model")
+
+
+def _residuals(quantity: _Quantity, axes: Any) -> None:
+    columns = quantity.columns
+    residuals = (columns["observed"] - columns["fitted"]) / np.nan_to_num(columns["error"], nan=1)
+    series = {"": np.full(len(residuals), True)}
+    if quantity.complete and len(quantity.series) > 1:
+        series = {quantity.legend(value): quantity.rows(value) for value in quantity.series}
+    axes.axhline(0, **GUIDE)
+    for name, rows in series.items():
+        at = columns[quantity.along][rows]
+        axes.plot(at, residuals[rows], label=name, **quantity.dots(len(at)))
+    unit = "" if np.isnan(columns["error"]).all() else ", in errors"
+    title = f"Residuals of the {quantity.name}"
+    label(axes, quantity.titles[quantity.along], f"data − model{unit}", title)

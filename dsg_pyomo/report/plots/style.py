@@ -1,0 +1,100 @@
+"""The look of all figures. They never touch pyplot's state or open a window."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from numpy.typing import NDArray
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1}
+
+_INCHES = 5.4, 3.8  # of a panel, whose lettering is still legible at a phone's width
+_LONGEST_LABEL = 40
+
+Panel = Callable[[Any], None]  # draws on an Axes
+Pixels = NDArray[np.uint8]
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook has no way of its own to show a figure until pyplot has been used."""
+        return as_png(self)
+
+
+def new_figure(count: int = 1) -> tuple[Figure, list[Any]]:
+    rows, columns = _grid(count)
+    figure = _Figure(
+        (_INCHES[0] * columns, _INCHES[1] * rows),
+        dpi=150,
+        layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.1),
+    )
+    all_axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for axes in all_axes:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+        axes.set_axisbelow(True)
+        axes.tick_params(labelsize=11)
+        axes.locator_params(nbins=6)
+    return figure, all_axes
+
+
+def drawn(panels: Sequence[Panel]) -> Figure:
+    figure, all_axes = new_figure(len(panels))
+    for panel, axes in zip(panels, all_axes, strict=True):
+        panel(axes)
+    return figure
+
+
+def label(axes: Any, x: str, y: str, title: str = "") -> None:
+    axes.set_xlabel(x, fontsize=13)
+    axes.set_ylabel(y, fontsize=13)
+    axes.set_title(title, fontsize=13)
+    if x == "iteration":
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize=10, edgecolor="0.85", framealpha=0.8)
+
+
+def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """A user's text as a label: no mathtext, and no leading _, which would hide it in a legend."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def pixels(figure: Figure) -> Pixels:
+    canvas = FigureCanvasAgg(figure)
+    # They are about a glyph that the font lacks, or an axis without range, as for a zero cost.
+    with warnings.catch_warnings(action="ignore"):
+        canvas.draw()
+    return np.array(canvas.buffer_rgba())
+
+
+def tiled(pictures: Sequence[Pixels]) -> bytes:
+    """One PNG, laid out as a figure of these panels would be."""
+    rows, columns = _grid(len(pictures))
+    blanks = [np.full_like(pictures[0], 255)] * (rows * columns - len(pictures))
+    cells, buffer = [*pictures, *blanks], io.BytesIO()
+    whole = np.vstack([np.hstack(cells[k : k + columns]) for k in range(0, len(cells), columns)])
+    imsave(buffer, whole, format="png", dpi=150)
+    return buffer.getvalue()
+
+
+def as_png(figure: Figure) -> bytes:
+    return tiled([pixels(figure)])
+
+
+def _grid(count: int) -> tuple[int, int]:
+    columns = 2 if count == 4 else min(count, max(3, math.isqrt(count)))
+    return math.ceil(count / columns), columns

@@ -1,0 +1,81 @@
+"""The pictures and the report page of a result, and of a study."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..estimation.result import Result
+from ..viewable import counted
+from . import digests, result_digest
+from .blocks import Block, Heading, Note, Pairs, Pictures
+from .comparison import Comparison
+from .page import page
+from .plots.fit import convergence_panels, fit_panels, residual_panels
+from .plots.law import law_panels
+from .plots.style import Panel, Pixels, drawn, pixels, tiled
+
+if TYPE_CHECKING:
+    from ..studies.study import Study
+
+
+def result_files(result: Result, comparison: Comparison | None) -> dict[str, bytes]:
+    drawings = {
+        "fit": _drawn(fit_panels(result, comparison) if comparison else []),
+        "residuals": _drawn(residual_panels(result, comparison) if comparison else []),
+        "density": _drawn(law_panels(result)),
+        "convergence": _drawn(convergence_panels(result)),
+    }
+    problem, solved = result.problem, result.estimate is not None
+    laws = [*_pictures("The law", drawings["density"]), *result_digest.law_tables(result).values()]
+    sections: dict[str, Sequence[Block]] = {
+        "Estimate": [
+            *[f"See the {counted(len(result.warnings), 'warning')} below."] * bool(result.warnings),
+            *(result_digest.estimates(result) if solved else [result_digest.failure(result)]),
+            *map(Note, result.warnings),
+        ],
+        "What was read": result.reading,
+        "Fit": [
+            *(result_digest.quality(result) if solved else ()),
+            *_pictures("The fit and its residuals", drawings["fit"] + drawings["residuals"]),
+        ],
+        "Identified law": laws,
+        "Correlation of the estimates": (
+            [result_digest.correlation(result.correlation)] if result.correlation else []
+        ),
+        "Convergence": _pictures("Convergence", drawings["convergence"]),
+        "Problem": result_digest.problem(problem),
+        "Discretization": [Pairs(problem.discretization.model_dump(exclude_none=True))],
+        "Versions": [Pairs(result.versions)],
+    }
+    files = {f"{name}.png": tiled(pictures) for name, pictures in drawings.items() if pictures}
+    return files | {"report.html": _page(problem.title or "Identification report", sections)}
+
+
+def study_files(study: "Study") -> dict[str, bytes]:
+    """By suffix."""
+    from .plots.study import study_panels
+
+    pictures = _drawn(study_panels(study))
+    sections: dict[str, Sequence[Block]] = {
+        "Findings": [
+            *digests.findings(study),
+            *digests.study_outcome(study),
+            *_pictures(f"The {study.kind}", pictures),
+        ],
+        "What was read": study.reading,
+        "Runs": digests.runs(study),
+    }
+    return {".png": tiled(pictures), ".html": _page(f"{study.kind.title()} study", sections)}
+
+
+def _drawn(panels: Sequence[Panel]) -> list[Pixels]:
+    """Each on its own, so that a page can stack them on a narrow screen."""
+    return [pixels(drawn([panel])) for panel in panels]
+
+
+def _pictures(subject: str, pictures: Sequence[Pixels]) -> list[Block]:
+    return [Pictures(subject, [tiled([each]) for each in pictures])] if pictures else []
+
+
+def _page(title: str, sections: dict[str, Sequence[Block]]) -> bytes:
+    blocks = [each for name, body in sections.items() if body for each in (Heading(name), *body)]
+    return page(title, blocks).encode(errors="replace")

@@ -1,0 +1,144 @@
+"""A result and its problem, in words and tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..estimation.marginals import STATISTICS, described
+from ..estimation.propagation import Propagation
+from ..estimation.result import Result
+from ..problem.schema import Problem
+from ..problem.sections import Ends, PrescribedFlux, RandomVariable
+from ..problem.statement import Statement
+from ..tables.source import Table as DataTable
+from ..viewable import counted
+from .blocks import Block, Note, Pairs, Table, inline, interval, rough
+
+_STATISTICS = {"q25": "lower quartile", "q75": "upper quartile"}
+
+
+def result(found: Result) -> list[Block]:
+    solved = found.estimate is not None
+    outcome: list[Block] = [*estimates(found), *quality(found)] if solved else [failure(found)]
+    return [*outcome, *map(Note, found.warnings)]
+
+
+def failure(found: Result) -> Note:
+    return Note(f"The solve failed, so there is no estimate. {found.message}", "failure")
+
+
+def estimates(found: Result) -> list[Block]:
+    """The edges of a free law say little, so its statistics come first."""
+    free = [name for name, law in _laws(found.problem).items() if law.distribution == "free"]
+    return [
+        *(table for name, table in law_tables(found).items() if name in free),
+        _parameters(found),
+    ]
+
+
+def _parameters(found: Result) -> Table:
+    return Table(
+        [
+            {
+                "parameter": name + " (fixed)" * (name in found.problem.uncertainty.fixed),
+                "estimate": value,
+                "standard error": rough((found.standard_error or {}).get(name)),
+                "95% interval": interval((found.interval or {}).get(name)),
+                "mesh error": rough((found.mesh_error or {}).get(name)),
+                "time error": rough((found.time_error or {}).get(name)),
+            }
+            for name, value in (found.estimate or {}).items()
+        ]
+    )
+
+
+def quality(found: Result) -> list[Block]:
+    """The goodness of fit, and how the solve went."""
+    iterations = counted(found.iterations, "iteration")
+    solve = (
+        f"Cost {inline(found.cost)} after {iterations} ({found.method}), "
+        f"started from {found.started_from}. {found.message}"
+    )
+    if not (goodness := found.goodness):
+        return [solve]
+    forms = {
+        "rmse": "RMSE {:.3g}",
+        "r_squared": "R² {:.5g}",
+        "reduced_chi_squared": "reduced χ² {:.3g}",
+    }
+    parts = [
+        form.format(goodness[key]) for key, form in forms.items() if goodness.get(key) is not None
+    ]
+    parts += [] if found.aic is None else [f"AIC {found.aic:.1f}"]
+    return [f"Fit to {counted(int(goodness['count'] or 0), 'value')}: {', '.join(parts)}.", solve]
+
+
+def law_tables(found: Result) -> dict[str, Table]:
+    law = found.law
+    if law is None and found.estimate:  # it was stored without
+        law = described(Propagation(found, Statement(found.problem).parameters))
+    return {
+        name: Table(
+            [
+                {
+                    f"law of {name}": _STATISTICS.get(key, key),
+                    "estimate": values[key],
+                    "standard error": rough(values[f"{key}_error"]),
+                }
+                for key in STATISTICS
+            ]
+        )
+        for name, values in (law or {}).items()
+    }
+
+
+def correlation(matrix: Mapping[str, Mapping[str, float]]) -> Table:
+    rows = [{"": name} | {k: round(row[k], 2) + 0.0 for k in row} for name, row in matrix.items()]
+    return Table(rows, matrix=True)
+
+
+def problem(stated: Problem) -> list[Block]:
+    equation, uncertainty, observations = stated.equation, stated.uncertainty, stated.observations
+    entries: dict[str, Any] = {
+        key: getattr(equation, key) for key in ("flux", "diffusion", "source")
+    }
+    entries["initial data"] = _signal(equation.initial)
+    if isinstance(equation.boundary, Ends):
+        entries |= {f"{side} end": _signal(end) for side, end in equation.boundary}
+    else:
+        entries["ends"] = equation.boundary
+    entries |= {
+        "domain": equation.domain,
+        "end time": equation.end_time,
+        "constants": stated.constants,
+    }
+    if observations:
+        entries["observed quantity"] = observations.quantity
+        entries["weighted by"] = (
+            None if observations.weighted_by == "1" else observations.weighted_by
+        )
+        entries |= {"data file": observations.file, "truth": observations.truth}
+    for name, law in _laws(stated).items():
+        detail = f", {counted(law.law.bins, 'bin')}" * (law.distribution == "free")
+        detail += f", shape {inline(law.shape)}" * bool(law.shape)
+        entries |= {f"law of {name}": law.distribution + detail, f"prior of {name}": law.prior}
+    if pair := uncertainty.correlation:
+        entries["correlation"] = f"between {' and '.join(pair.between)}, prior {pair.prior:g}"
+    own_bounds = {name: each.bounds for name, each in stated.unknowns.items() if each.bounds}
+    entries |= {
+        "unknowns' priors": {name: each.prior for name, each in stated.unknowns.items()},
+        "bounds": own_bounds | uncertainty.bounds,
+        "fixed": ", ".join(uncertainty.fixed) or None,
+        "prior weight": uncertainty.prior_weight,
+        "smoothness": uncertainty.smoothness,
+    }
+    return [Pairs({key: value for key, value in entries.items() if value not in (None, {})})]
+
+
+def _laws(stated: Problem) -> Mapping[str, RandomVariable]:
+    return stated.random or ({"xi": stated.uncertainty} if stated.uncertainty.prior else {})
+
+
+def _signal(signal: str | DataTable | PrescribedFlux) -> str:
+    if isinstance(signal, PrescribedFlux):
+        return f"flux = {_signal(signal.flux)}"
+    return signal if isinstance(signal, str) else "a table"

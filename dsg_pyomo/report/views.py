@@ -1,0 +1,60 @@
+"""The notebook display and the figure of each public object."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..estimation.result import Result
+from . import digests, result_digest
+from .blocks import Block
+from .page import fragment
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .plots.style import Panel
+
+# By the names of the classes, so that showing one does not import the solvers of all.
+_DIGESTS: dict[str, Callable[[Any], list[Block]]] = {
+    "Curves": digests.curves,
+    "Diagnosis": digests.diagnosis,
+    "Prediction": digests.prediction,
+    "Problem": lambda problem: [*filter(None, [problem.title]), *result_digest.problem(problem)],
+    "ReducedCost": digests.reduced_cost,
+    "Result": result_digest.result,
+    "Solution": digests.solution,
+    "Study": digests.study,
+    "TaylorTest": digests.taylor_test,
+    "Validation": digests.validation,
+}
+
+
+def html(subject: Any) -> str:
+    return fragment(_applied(_DIGESTS, subject))
+
+
+def figure(subject: Any) -> "Figure":
+    from .plots.solution import solution_panels
+    from .plots.study import study_panels
+    from .plots.style import drawn
+
+    panels = {"Result": _result_panels, "Solution": solution_panels, "Study": study_panels}
+    return drawn(_applied(panels, subject))
+
+
+def _result_panels(result: Result) -> "list[Panel]":
+    """The fit and the law, or how far a failed solve came."""
+    from .comparison import compared
+    from .plots.fit import convergence_panels, fit_panels
+    from .plots.law import law_panels
+
+    comparison = compared(result)
+    panels = [*(fit_panels(result, comparison) if comparison else ()), *law_panels(result)]
+    if not (panels := panels or convergence_panels(result)):
+        raise InputError(f"this result has nothing to draw. {result.message}")
+    return panels
+
+
+def _applied(views: Mapping[str, Any], subject: Any) -> Any:
+    name = next(each.__name__ for each in type(subject).__mro__ if each.__name__ in views)
+    return views[name](subject)
