@@ -11,6 +11,7 @@ from ...discretization.system import System
 _BYTES_AT_REST, _SECONDS_AT_REST = 2.5e8, 2.5
 _BYTES_PER_PATTERN_ROW, _SECONDS_PER_PATTERN_ROW = 25_000, 4e-4
 _BYTES_PER_VARIABLE, _SECONDS_PER_VARIABLE = 2800, 3.5e-5
+_SECONDS_FOR_A_START = 1.5  # of a fit to measurements
 _SECONDS_PER_TIME_ELEMENT = 0.02
 _SAMPLED_SHARE = 0.33  # of the time, where a few bundles find the start and the errors
 _SHOCK_BYTES, _SHOCK_SECONDS = 1.5, 3  # factors: more terms, and more Newton steps
@@ -56,6 +57,7 @@ class Forecast:
         work *= _SHOCK_SECONDS if system.captures_shocks else 1
         seconds = (
             _SECONDS_AT_REST
+            + _SECONDS_FOR_A_START * (misfit is not None)
             + rows * _SECONDS_PER_PATTERN_ROW
             + time_elements * _SECONDS_PER_TIME_ELEMENT
             + variables * _SECONDS_PER_VARIABLE * work

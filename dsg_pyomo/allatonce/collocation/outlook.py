@@ -11,6 +11,7 @@ from ...problem.statement import Statement
 from ..elimination.marching import time_limit
 from .effort import affordable_elements
 from .forecast import Forecast
+from .prototype import Prototype
 from .time_elements import (
     choose_prototype,
     excess_of,
@@ -20,32 +21,39 @@ from .time_elements import (
 )
 
 _SECONDS = 2.5
-_QUICK_SOLVE = 6  # seconds, by the forecast
-_FEW_STATES, _FEW_LINES, _FEW_ROWS = 300, 12, 300
+# Building a model cannot be cut short. It takes a small share of these seconds of a whole solve.
+_QUICK_SOLVE, _QUICK_TRIAL = 7, 40
+_FEW_STATES, _FEW_LINES, _FEW_ROWS = 150, 32, 300
 _ORDER = 3  # at which the time error falls, roughly, while the elements are still too few
 
 
 def likely_elements(system: System) -> tuple[int, bool]:
     """Their number, and whether it is only a lower bound. For a small problem it is exact."""
-    fewest = elements = fewest_elements(system)
+    fewest, most = fewest_elements(system), most_elements(system)
     if system.settings.time_elements:
-        return elements, False
-    most = most_elements(system)
-    if system.tolerance is not None:
-        most = min(most, affordable_elements(system))
-    likely, lower_bound = float(elements), elements < most
+        return fewest, False
+    elements, likely, lower_bound, chosen = (
+        fewest,
+        float(fewest),
+        True,
+        system.tolerance is not None,
+    )
+    if chosen:  # on a chosen mesh, the search starts near its end
+        likely, lower_bound, most = 2 * fewest, False, min(most, affordable_elements(system))
     with time_limit(_SECONDS), suppress(TimeoutError, InputError):
-        prototype = prototype_with(_stand_in(system), elements)
-        while elements < most:
+        small = system if chosen else _stand_in(system)
+        prototype: Prototype | None = None
+        while elements < most and _is_quick(small, 2 * elements, _QUICK_TRIAL):
+            prototype = prototype.refined if prototype else prototype_with(small, elements)
             excess = excess_of(system, elements, prototype.pilot, prototype.refined.pilot)
             likely, lower_bound = elements, math.isinf(excess)
             if excess <= 1:
                 break
             likely *= 2 if lower_bound else max(2, excess ** (1 / _ORDER))  # if time runs out
-            elements, prototype = 2 * elements, prototype.refined
-        if Forecast.of(system, elements).seconds <= _QUICK_SOLVE:
+            elements *= 2
+        if _is_quick(system, elements, _QUICK_SOLVE):
             return choose_prototype(system).timeline.elements, False
-    return max(math.ceil(min(likely, most)), fewest), lower_bound
+    return max(math.ceil(min(likely, most)), fewest), lower_bound and elements < most
 
 
 def thinned(system: System, data: Measurements, rows: int) -> dict[str, Any]:
@@ -55,14 +63,20 @@ def thinned(system: System, data: Measurements, rows: int) -> dict[str, Any]:
     return columns | system.statement.sensor
 
 
+def _is_quick(system: System, elements: int, seconds: float) -> bool:
+    return Forecast.of(system, elements).seconds <= seconds
+
+
 def _stand_in(system: System) -> System:
-    """With few cells, lines and rows. The time error hardly depends on those."""
+    """With few cells and rows, and enough lines that their mean is smooth in time."""
     problem, statement, data = system.problem, system.statement, system.statement.data
     if isinstance(data, Measurements) and len(data.value) > _FEW_ROWS:
         problem = problem.with_overrides({"observations": thinned(system, data, _FEW_ROWS)})
         statement = Statement(problem)
     changes: dict[str, Any] = {"cells": min(system.mesh.cells, _FEW_STATES // system.mesh.modes)}
-    if system.bundles.coupled or len(system.bundles) > _FEW_LINES:
+    if system.bundles.coupled or (
+        system.statement.measurements and len(system.bundles) > _FEW_LINES
+    ):
         elements = int(_FEW_LINES ** (1 / len(system.law.names)))
         changes |= {"random_elements": elements, "random_degree": 0, "random_points": None}
     settings = system.settings.model_copy(update=changes)
