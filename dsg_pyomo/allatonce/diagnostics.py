@@ -12,17 +12,12 @@ import pyomo.environ as pyo
 
 from ..discretization.system import System
 from ..errors import InputError, SolveError
-from ..problem.measurements import Measurements
-from ..problem.schema import Problem
 from ..viewable import Viewable
 from .collocation.forecast import Forecast
-from .collocation.full_model import initialized_model
-from .collocation.outlook import likely_elements, thinned
+from .collocation.outlook import likely_elements
+from .collocation.specimen import specimen
 
 _log = logging.getLogger(__name__)
-
-_LARGEST_INSPECTED = 1000  # variables; IDAES walks every expression several times
-_COARSE_MEASUREMENTS = 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +25,9 @@ class Finding:
     name: str
     status: Literal["ok", "caution", "failed", "skipped"]
     detail: str = ""
+
+
+_TOO_LONG = Finding("structure", "skipped", "the formulas are too long for a quick inspection")
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +59,6 @@ def diagnose_system(system: System) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
     elements, lower_bound = likely_elements(system)
     forecast = Forecast.of(system, elements)
-    coarse = forecast.variables * system.bundles.nodes > _LARGEST_INSPECTED
     checks = [
         _capacity(forecast),
         *(
@@ -70,10 +67,10 @@ def diagnose_system(system: System) -> Diagnosis:
         ),
     ]
     _log.info("Running the diagnostics of IDAES")
+    coarse = True
     try:
-        statistics, findings = _inspect(
-            initialized_model(System.for_fit(_coarse_copy(system)) if coarse else system)
-        )
+        model, coarse = specimen(system, forecast.variables)
+        statistics, findings = _inspect(model) if model is not None else ({}, [_TOO_LONG])
     except SolveError as error:
         statistics, findings = {}, [Finding("initialization", "failed", str(error))]
     checks += findings
@@ -98,31 +95,6 @@ def _capacity(forecast: Forecast) -> Finding:
     except InputError:
         return Finding("capacity", "ok", "by elimination only: MUMPS could not take over")
     return Finding("capacity", "ok")
-
-
-def _coarse_copy(system: System) -> Problem:
-    """The same equations, bounds and kind of data, on a small mesh."""
-    settings, data = system.settings, system.statement.data
-    resolutions = system.random.resolutions
-    degree = min([each.degree for each in resolutions] + [1]) if len(resolutions) < 3 else 0
-    mesh = {
-        "cells": min(settings.cells, 4),
-        "degree": settings.degree,
-        "random_elements": min(system.random.elements, 2) if len(resolutions) < 2 else 1,
-        "random_degree": degree,
-        "random_points": degree + 1 + system.bundles.coupled,
-        "viscosity": system.viscosity,
-        "limiter": settings.limiter,
-        "time_elements": 2,
-        "collocation_points": min(settings.collocation_points, 2),
-    }
-    start = system.parameters.named(system.parameters.start)
-    overrides: dict[str, Any] = {"discretization": mesh, "uncertainty.start": start}
-    if isinstance(data, Measurements):
-        overrides["observations"] = thinned(system, data, _COARSE_MEASUREMENTS)
-    elif data:  # coefficients belong to their mesh
-        overrides["observations"] = {"truth": start}
-    return system.problem.with_overrides(overrides)
 
 
 def _inspect(model: Any) -> tuple[dict[str, int], list[Finding]]:

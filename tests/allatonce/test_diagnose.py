@@ -2,8 +2,7 @@ import pyomo.environ as pyo
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.allatonce import diagnostics
-from dsg_pyomo.allatonce.collocation import outlook
+from dsg_pyomo.allatonce.collocation import outlook, specimen
 from dsg_pyomo.allatonce.collocation.forecast import Forecast
 from dsg_pyomo.allatonce.collocation.time_elements import (
     choose_prototype,
@@ -42,9 +41,20 @@ def test_a_model_too_large_is_forecast_and_not_built():
 def test_a_broken_model_is_found_out(monkeypatch):
     model = dsg.build_model(small("burgers", {"discretization.cells": 3}))
     model.again = pyo.Constraint(expr=model.bundle[0].xi[0] == 5)
-    monkeypatch.setattr(diagnostics, "initialized_model", lambda _: model)
+    monkeypatch.setattr(specimen, "initialized_model", lambda _: model)
     statuses = {check.name: check.status for check in dsg.diagnose(small("burgers")).checks}
     assert statuses["structure"] == statuses["residuals at the start"] == "failed"
+
+
+def test_long_expressions_get_a_smaller_copy_or_none(monkeypatch):
+    problem = small("burgers", {"discretization.cells": 3})
+    whole = dsg.diagnose(problem)
+    monkeypatch.setattr(specimen, "_MOST_OPERANDS", 5000)
+    tiny = dsg.diagnose(problem)
+    assert (whole.coarse_copy, tiny.coarse_copy, tiny.passed) == (False, True, True)
+    assert 0 < tiny.statistics["variables"] < 100 < whole.statistics["variables"]
+    monkeypatch.setattr(specimen, "_MOST_OPERANDS", 1)
+    assert "too long" in dsg.diagnose(problem).checks[-1].detail
 
 
 def test_a_binary_that_will_not_load_is_reported_as_skipped(monkeypatch, tmp_path):

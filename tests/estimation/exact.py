@@ -48,11 +48,18 @@ def seeded_problem(seed):
     equation, t, x, solution = waves(shape, speed, random.uniform(0.15, 0.6))
     samples = solution(t[:, None], x[:, None], law.ppf(PROBABILITIES))
     noise = random.choice([0.005, 0.01, 0.02])
-    observations = {"t": t, "x": x, "mean": samples.mean(axis=1) + noise * random.normal(size=len(t))}
+    observations = {
+        "t": t,
+        "x": x,
+        "mean": samples.mean(axis=1) + noise * random.normal(size=len(t)),
+    }
     if shape == "fan":  # its mean says little of the width
         observations["std"] = np.abs(samples.std(axis=1) + noise / 4 * random.normal(size=len(t)))
         observations |= {"mean_error": noise, "std_error": noise / 4}
-    guess = speed * 3 ** random.uniform(-1, 1), min(width * 3 ** random.uniform(-1, 1), 1.2 * widest)
+    guess = (
+        speed * 3 ** random.uniform(-1, 1),
+        min(width * 3 ** random.uniform(-1, 1), 1.2 * widest),
+    )
     uncertainty = {"distribution": name, "prior": law_of(name, *guess)[0]}
     problem = dsg.Problem(equation=equation, uncertainty=uncertainty, observations=observations)
     return problem, truth

@@ -32,12 +32,8 @@ def likely_elements(system: System) -> tuple[int, bool]:
     fewest, most = fewest_elements(system), most_elements(system)
     if system.settings.time_elements:
         return fewest, False
-    elements, likely, lower_bound, chosen = (
-        fewest,
-        float(fewest),
-        True,
-        system.tolerance is not None,
-    )
+    elements, likely, lower_bound = fewest, float(fewest), True
+    chosen = system.advice.tolerance is not None
     if chosen:  # on a chosen mesh, the search starts near its end
         likely, lower_bound, most = 2 * fewest, False, min(most, affordable_elements(system))
     with time_limit(_SECONDS), suppress(TimeoutError, InputError):
@@ -81,4 +77,5 @@ def _stand_in(system: System) -> System:
         changes |= {"random_elements": elements, "random_degree": 0, "random_points": None}
     settings = system.settings.model_copy(update=changes)
     small = System(problem, statement, settings, (), system.parameters)
+    small.advice = system.advice
     return small if system.tuned else small.with_viscosity(system.viscosity)
