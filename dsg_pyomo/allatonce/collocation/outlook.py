@@ -76,6 +76,5 @@ def _stand_in(system: System) -> System:
         elements = int(_FEW_LINES ** (1 / len(system.law.names)))
         changes |= {"random_elements": elements, "random_degree": 0, "random_points": None}
     settings = system.settings.model_copy(update=changes)
-    small = System(problem, statement, settings, (), system.parameters)
-    small.advice = system.advice
+    small = System(problem, statement, settings, (), system.parameters).advised(system.advice)
     return small if system.tuned else small.with_viscosity(system.viscosity)
