@@ -48,6 +48,7 @@ def run(collocation: Collocation, solver: Solver, start: Array, fixed: bool = Fa
     """Initialize at θ = `start` and call the solver, with θ held there if `fixed`."""
     nlp, theta = collocation.nlp, collocation.theta_columns
     x, _ = collocation.simulate(start)
+    collocation.marching.forget()
     if fixed:
         nlp = nlp.fixing(theta, start)
     if solver.executable is None:
@@ -152,6 +153,7 @@ def _size(prototype: Prototype) -> int:
 
 
 def _is_near(collocation: Collocation, start: Array) -> bool:
+    _ = collocation.prototype.pilot  # first, as the march from `start` must be the last one
     try:
         return gauss_newton_step(collocation.linearize(start))[1] <= _NEAR
     except SolveError:

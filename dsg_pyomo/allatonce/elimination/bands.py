@@ -20,11 +20,14 @@ class Bands:
     """Where a matrix's entries go in its factors.
 
     `indptr` and `places` are its pattern by rows. An entry whose place is negative is ignored.
+    `sources` tells where each entry's value will be found, by default in its own position.
     """
 
-    def __init__(self, starts: Indices, indptr: Any, places: Any) -> None:
+    def __init__(self, starts: Indices, indptr: Any, places: Any, sources: Any = None) -> None:
         self.size = int(starts[-1])
         self.pattern = indptr.astype(np.int32, copy=False), places.astype(np.int32, copy=False)
+        sources = np.arange(len(places), dtype=np.int32) if sources is None else sources
+        self.sources = sources.astype(np.int32, copy=False).view(np.uint32)
         rows = np.arange(self.size)
         lowest, rightmost = rows.copy(), rows.copy()  # of each column, and of each row
         _find_extents(starts.astype(np.int64), *self.pattern, lowest, rightmost)
@@ -39,15 +42,16 @@ class Bands:
 
 
 class Factors:
-    """Of the matrix with these `entries`. Threads may work on independent `blocks` at once."""
+    """Solves read `values` too. Threads may work on independent `blocks` at once."""
 
-    def __init__(self, bands: Bands, entries: Array) -> None:
+    def __init__(self, bands: Bands, values: Array) -> None:
         self._blocks = bands.blocks
         # For each row: how far below it the pivot was, and its length beyond the diagonal.
         steps = np.empty((bands.size, 2), np.int32)
         self._arrays = (
             *bands.pattern,
-            entries,
+            bands.sources,
+            values,
             bands.below,
             bands.diagonals,
             np.empty(bands.room),
@@ -84,7 +88,7 @@ def _find_extents(starts: Any, indptr: Any, places: Any, lowest: Any, rightmost:
 
 @jit
 def _factorize(
-    blocks: Any, indptr: Any, places: Any, entries: Any,
+    blocks: Any, indptr: Any, places: Any, sources: Any, values: Any,
     below: Any, diagonals: Any, factors: Any, steps: Any,
 ) -> None:  # fmt: skip
     for b in range(len(blocks)):
@@ -96,7 +100,8 @@ def _factorize(
             for entry in range(indptr[row], indptr[row + 1]):
                 place = places[np.uint64(entry)]
                 if place >= start:
-                    factors[np.uint64(diagonals[row] + place - row)] = entries[np.uint64(entry)]
+                    value = values[sources[np.uint64(entry)]]
+                    factors[np.uint64(diagonals[row] + place - row)] = value
                     length = max(length, place - row)
             steps[row, 1] = length
 
@@ -132,7 +137,7 @@ def _factorize(
 
 @jit
 def _forward(
-    blocks: Any, indptr: Any, places: Any, entries: Any,
+    blocks: Any, indptr: Any, places: Any, sources: Any, values: Any,
     below: Any, diagonals: Any, factors: Any, steps: Any, right: Any,
 ) -> None:  # fmt: skip
     for b in range(len(blocks)):
@@ -144,7 +149,7 @@ def _forward(
                 for entry in range(indptr[row], indptr[row + 1]):
                     place = places[np.uint64(entry)]
                     if np.uint32(place) < start:
-                        value -= entries[np.uint64(entry)] * x[np.uint64(place)]
+                        value -= values[sources[np.uint64(entry)]] * x[np.uint64(place)]
                 x[row] = value
                 moved |= value != 0.0
             if not moved:  # a parameter of a law may move only a few bundles
@@ -165,7 +170,7 @@ def _forward(
 
 @jit
 def _backward(
-    blocks: Any, indptr: Any, places: Any, entries: Any,
+    blocks: Any, indptr: Any, places: Any, sources: Any, values: Any,
     below: Any, diagonals: Any, factors: Any, steps: Any, x: Any,
 ) -> None:  # fmt: skip
     for b in range(len(blocks) - 1, -1, -1):
@@ -186,4 +191,4 @@ def _backward(
             for entry in range(indptr[row], indptr[row + 1]):
                 place = places[np.uint64(entry)]
                 if np.uint32(place) < start:
-                    x[np.uint64(place)] -= entries[np.uint64(entry)] * x[row]
+                    x[np.uint64(place)] -= values[sources[np.uint64(entry)]] * x[row]

@@ -63,7 +63,7 @@ class Kkt:
         if len(self._border) + len(self._border_rows) > _LARGEST_BORDER:
             raise EliminationError("too many variables or constraints lie outside the stages")
         equations = sources[self._rows]
-        self._inverse, self._in_equations = Inverse(triangular, equations), equations.data
+        self._inverse = Inverse(triangular, equations, equations.data)
         if self._inverse.bands.room > _WIDEST_BAND * variables:
             raise EliminationError("the stages are not narrow bands")
 
@@ -76,12 +76,15 @@ class Kkt:
         self._in_hessian = curvature[self._order][:, self._order]
 
     def factorize(self, values: Array) -> int | None:
-        """The number of negative eigenvalues, or None if the matrix is singular."""
+        """The number of negative eigenvalues, or None if the matrix is singular.
+
+        `values` must stay as they are until the last solve.
+        """
         diagonal = np.bincount(self._diagonal_rows, values[self._in_diagonal], self._size)
         self._diagonal, self._damping = diagonal[self._order], diagonal[self._variables :]
         self._triangle = _filled(self._in_hessian, values)
         self._constraints = _filled(self._in_border, values)
-        if self._inverse.update(values, self._in_equations):  # not if IPOPT only regularizes
+        if self._inverse.update(values):  # not if IPOPT only regularizes
             self._tangents[:] = 0
             self._tangents[self._drive_rows, self._in_drive.row] = -values[self._in_drive.data]
             self._inverse.solve(self._tangents)

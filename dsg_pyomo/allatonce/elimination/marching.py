@@ -63,7 +63,7 @@ class Marching:
         partners[state_rows] = state_columns
         self._theta, self._triangular = theta, Triangular.of(pattern, partners)
         # A state's first guess is its value at the start of its time element.
-        self._guesses = np.arange(pattern.shape[1])
+        self._guesses = np.arange(pattern.shape[1], dtype=np.int32)
         self._guesses[state_columns[:, 1:]] = np.repeat(
             state_columns[:, :-1:points], points, axis=1
         )
@@ -78,6 +78,10 @@ class Marching:
     def suggest(self, guess: Array) -> None:
         """Newton's method is to start from here, if the next θ is the one in `guess`."""
         self._last = _Solution(guess[self._theta], guess.copy())
+
+    def forget(self) -> None:
+        """Free the last solution, which is kept in case its θ comes again."""
+        self._last = None
 
     def solve(self, theta: Array, varied: Mask) -> tuple[Array, Array]:
         """The feasible x, and its derivatives [variable, direction] in the `varied` parameters."""
@@ -121,8 +125,8 @@ class Marching:
             nlp.constraints.jacobian(x)[order.rows],
             -nlp.cost_gradient(x)[order.columns],
         )
-        inverse = Inverse(order, jacobian)
-        inverse.update(jacobian.data, np.arange(jacobian.nnz))
+        inverse = Inverse(order, jacobian, np.arange(jacobian.nnz))
+        inverse.update(jacobian.data)
         inverse.solve_transposed(right)
         multipliers = np.zeros(len(nlp.constraints.constant))
         multipliers[order.rows] = right
