@@ -19,18 +19,20 @@ _log = logging.getLogger(__name__)
 
 _STEPS = 20
 _HALVINGS = 4
+_MOST_STRETCH = 4
 _NONLINEARITY = 0.25  # the largest error of the prediction, relative to the predicted change
 
 
 def approach(collocation: Collocation, start: Array) -> Array:
     parameters = collocation.system.parameters
     here = collocation.linearize(start)
+    step, length = gauss_newton_step(here)
+    stretch = 1.0
     for count in range(_STEPS):
-        step, length = gauss_newton_step(here)
         if length < 1e-4:
             break
         for halvings in range(_HALVINGS + 1):
-            there = _moved(collocation, here, step / max(length, 1) / 2**halvings)
+            there = _moved(collocation, here, step / max(length, 1 / stretch) / 2**halvings)
             if there is not None and there.cost() < here.cost():
                 break
         else:
@@ -38,10 +40,14 @@ def approach(collocation: Collocation, start: Array) -> Array:
         assert there is not None
         predicted = here.jacobian @ (there.theta - here.theta)[parameters.free]
         error = np.linalg.norm(there.residuals - here.residuals - predicted)
-        if length <= 1 and not halvings and error <= _NONLINEARITY * np.linalg.norm(predicted):
+        if length <= 1 and stretch == 2**halvings and error <= _NONLINEARITY * np.linalg.norm(predicted):
             break
         _log.debug("Gauss-Newton step %d: cost %.6g", count + 1, there.cost())
-        here = there
+        here, before = there, step
+        step, length = gauss_newton_step(here)
+        # A step moves a steep front by about its width only, and then the same step comes again.
+        creeping = not halvings and np.linalg.norm(step - before) < 0.5 * np.linalg.norm(before)
+        stretch = min(2 * stretch, _MOST_STRETCH) if creeping else 1
     return here.theta
 
 
