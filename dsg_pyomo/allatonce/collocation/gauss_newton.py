@@ -40,7 +40,8 @@ def approach(collocation: Collocation, start: Array) -> Array:
         assert there is not None
         predicted = here.jacobian @ (there.theta - here.theta)[parameters.free]
         error = np.linalg.norm(there.residuals - here.residuals - predicted)
-        if length <= 1 and stretch == 2**halvings and error <= _NONLINEARITY * np.linalg.norm(predicted):
+        plain = length <= 1 and stretch == 2**halvings
+        if plain and error <= _NONLINEARITY * np.linalg.norm(predicted):
             break
         _log.debug("Gauss-Newton step %d: cost %.6g", count + 1, there.cost())
         here, before = there, step

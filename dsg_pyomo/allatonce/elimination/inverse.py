@@ -2,8 +2,6 @@
 
 import hashlib
 
-import numpy as np
-
 from ...arrays import Array, Indices
 from ...threads import for_each, groups
 from ..translation.separable import Matrix
