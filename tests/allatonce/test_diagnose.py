@@ -22,8 +22,22 @@ def test_bundled_models_are_clean(cli, model):
     assert run.json["statistics"]["unused_variables"] == 0
 
 
+TWO_VARIABLES = {
+    "equation.source": "-k * u",
+    "uncertainty": {},
+    "random": {name: {"prior": {"left": 0.3, "right": 1.7}} for name in ("xi", "k")},
+    "discretization.random_degree": 1,
+}
+
+
 @pytest.mark.parametrize(
-    "problem", [everywhere({"discretization.random_points": 3}), measured_sine()]
+    "problem",
+    [
+        everywhere({"discretization.random_points": 3}),
+        measured_sine(),
+        measured_sine(TWO_VARIABLES),
+        measured_sine({"observations.weighted_by": "xi", "observations.quantity": "u^2"}),
+    ],
 )
 def test_the_forecast_counts_the_variables(problem):
     system = System.for_fit(problem)

@@ -42,7 +42,8 @@ class Forecast:
         misfit = measurement_misfit(system)
         samples = len(misfit.t) if misfit else 0
         shared = samples + (len(misfit.spread_points) if misfit else 0)
-        own = states + bundles.nodes + len(system.problem.unknowns) + samples * bundles.lines
+        inputs = bundles.nodes * len(system.law.names) + len(system.problem.unknowns)
+        own = states + inputs + samples * bundles.lines
         free = int(system.parameters.free.sum())
         variables = len(bundles) * own + shared + free
 
