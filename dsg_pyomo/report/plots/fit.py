@@ -38,7 +38,8 @@ class _Quantity:
         return self.columns[self.across] == value
 
     def legend(self, value: float) -> str:
-        return f"{self.titles[self.across]} = {value:.7g}"
+        apart = len({f"{each:.5g}" for each in self.series}) == len(self.series)
+        return f"{self.titles[self.across]} = {value:.{5 if apart else 10}g}"
 
     def dots(self, count: int) -> dict[str, Any]:
         size = 4 if count <= _MOST_MARKED else 2
