@@ -106,7 +106,7 @@ def diagnosis(found: "Diagnosis") -> list[Block]:
         f"time element(s), with {found.degrees_of_freedom} degrees of freedom.",
         f"Forecast: {least}about {forecast['memory_bytes'] / 1e9:.2g} GB and "
         f"{rough(forecast['seconds']):g} s to solve; "
-        f"{forecast['whole_model_bytes'] / 1e9:.2g} GB to export.",
+        f"{forecast['export_bytes'] / 1e9:.2g} GB to export.",
         f"IDAES examined {examined}: {inline(found.statistics)}.",
         Table([{"check": c.name, "status": c.status, "detail": c.detail} for c in found.checks]),
     ]

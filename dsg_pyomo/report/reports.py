@@ -28,7 +28,8 @@ def result_files(result: Result, comparison: Comparison | None) -> dict[str, byt
     laws = [*_pictures("The law", drawings["density"]), *result_digest.law_tables(result).values()]
     sections: dict[str, Sequence[Block]] = {
         "Estimate": [
-            *[f"See the {counted(len(result.warnings), 'warning')} below."] * bool(result.warnings),
+            *[f"This comes with {counted(len(result.warnings), 'warning')}, below."]
+            * bool(result.warnings),
             *(result_digest.estimates(result) if solved else [result_digest.failure(result)]),
             *map(Note, result.warnings),
         ],

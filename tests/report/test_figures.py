@@ -39,7 +39,7 @@ def test_axes_carry_the_users_names_as_text():
     as_png(figure)  # mathtext would fail here
     axes = figure.axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == (r"\$\oops\$ cost", "深さ")
-    assert axes.get_legend().get_texts()[0].get_text().strip() == "_day = 0.07"
+    assert axes.get_legend().get_title().get_text().strip() == "_day"
 
 
 def test_no_curve_is_drawn_that_was_not_fitted():

@@ -13,7 +13,7 @@ from tests.results import HOSTILE, changed, fitted_sine, with_law
 def test_every_public_object_is_brief_and_keeps_text_as_text():
     result = changed(warnings=[HOSTILE])
     cost, solution = dsg.ReducedCost(result.problem), dsg.simulate(result.problem, probe=0.5)
-    sizes = ("variables", "time_elements", "memory_bytes", "seconds", "whole_model_bytes")
+    sizes = ("variables", "time_elements", "memory_bytes", "seconds", "export_bytes")
     diagnosis = Diagnosis(
         True, 2, dict.fromkeys(sizes, 1), False, False, {}, [Finding(HOSTILE, "ok")]
     )

@@ -17,6 +17,7 @@ from .style import BAND, COLOURS, GUIDE, Panel, label, plain
 
 _CURVE_POINTS = 300
 _FARTHEST = 0.03  # of the data's size, on average, between a curve and the fitted values
+_LONGEST_LEGEND = 12
 _MOST_MARKED = 80
 _MOST_SERIES = 6
 _FEWEST_IN_A_SERIES = 4  # on average; with fewer, the points are scattered and have no curves
@@ -28,6 +29,7 @@ class _Quantity:
 
     name: str
     titles: dict[str, str]  # of t, x and the quantity
+    short_title: str  # of the coordinate across
     along: str
     across: str
     columns: dict[str, Array]
@@ -39,7 +41,17 @@ class _Quantity:
 
     def legend(self, value: float) -> str:
         apart = len({f"{each:.5g}" for each in self.series}) == len(self.series)
-        return f"{self.titles[self.across]} = {value:.{5 if apart else 10}g}"
+        alone = f"{self.titles[self.across]} = " * (len(self.series) == 1)
+        return f"{alone}{value:.{5 if apart else 10}g}"
+
+    def label(self, axes: Any, y: str, title: str) -> None:
+        """Several series leave no room for their legend between them."""
+        label(axes, self.titles[self.along], y, title)
+        if len(self.series) > 1 and axes.get_legend():
+            beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
+            axes.legend(
+                title=self.short_title, fontsize=10, handlelength=1, frameon=False, **beside
+            )
 
     def dots(self, count: int) -> dict[str, Any]:
         size = 4 if count <= _MOST_MARKED else 2
@@ -95,7 +107,8 @@ def _quantities(result: Result, comparison: Comparison) -> Iterator[_Quantity]:
             values = values[chosen if rows.sum() >= _FEWEST_IN_A_SERIES * len(values) else []]
         defaults = {"t": "t", "x": "x", name: f"{name} of {observed}"}
         titles = {key: plain(labels.get(key, default)) for key, default in defaults.items()}
-        yield _Quantity(name, titles, along, across, columns, values.tolist(), complete)
+        short = plain(labels.get(across, across), _LONGEST_LEGEND)
+        yield _Quantity(name, titles, short, along, across, columns, values.tolist(), complete)
 
 
 def _predicted(
@@ -139,8 +152,8 @@ def _curves(quantity: _Quantity, model: Prediction, axes: Any) -> None:
             zorder=1.9,  # dense data must not hide the curve
             **quantity.dots(rows.sum()),
         )
-    title = "Data (points) and model" + (", with its 95% band" if banded else " (line)")
-    label(axes, quantity.titles[quantity.along], quantity.titles[quantity.name], title)
+    title = "Data (points) and model" + (", with 95% band" if banded else " (line)")
+    quantity.label(axes, quantity.titles[quantity.name], title)
 
 
 def _parity(quantity: _Quantity, axes: Any) -> None:
@@ -162,4 +175,4 @@ def _residuals(quantity: _Quantity, axes: Any) -> None:
         axes.plot(at, residuals[rows], label=name, **quantity.dots(len(at)))
     unit = "" if np.isnan(columns["error"]).all() else ", in errors"
     title = f"Residuals of the {quantity.name}"
-    label(axes, quantity.titles[quantity.along], f"data − model{unit}", title)
+    quantity.label(axes, f"data − model{unit}", title)

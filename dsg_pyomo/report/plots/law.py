@@ -95,7 +95,9 @@ def _density(curves: _Curves, axes: Any) -> None:
         axes, at, estimate, prior, None if curves.draws is None else np.diff(curves.draws) / step
     )
     for k, point in enumerate(curves.points):
-        axes.axvline(point, color=COLOURS[1], linewidth=2.5, zorder=4, label="" if k else "a point mass")
+        axes.axvline(
+            point, color=COLOURS[1], linewidth=2.5, zorder=4, label="" if k else "a point mass"
+        )
     # Neither a point nor a far narrower prior may flatten the rest.
     spread_out = np.all(np.abs(at[:, None] - curves.points) > 2 * step, axis=1)
     peak = estimate[spread_out].max() or prior[spread_out].max() or 1.0
