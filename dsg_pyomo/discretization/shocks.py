@@ -24,7 +24,7 @@ def wave_warnings(system: System, theta: Array, of_shocks: bool) -> list[str]:
     found = []
     if of_shocks and system.mesh.degree:
         found.append(
-            'Shocks form, and limiter = "none" lets the solution oscillate there; with a flux that '
+            'Shocks can form, and limiter = "none" lets the solution oscillate there; if the flux '
             'is not convex it finds a wrong one on any mesh. Set discretization.limiter = "smooth".'
         )
     for side, entering in entering_without_data(system.ranges(theta)).items():

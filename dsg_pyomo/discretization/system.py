@@ -244,7 +244,7 @@ class System:
         overrides = self.statement.inline_data() | {"discretization": settings}
         if self.law.roughness and self.statement.measurements:
             weight = self.parameters.roughness_weight / self.statement.data_scale
-            overrides["uncertainty.smoothness"] = weight
+            overrides["uncertainty.smoothness"] = float(f"{weight:.12g}")
         return self.problem.with_overrides(overrides)
 
     def portable_problem(self) -> Problem:

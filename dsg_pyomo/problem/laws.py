@@ -230,10 +230,13 @@ class Free(Law):
         return np.linspace(left, right, self.bins + 1)
 
     def roughness(self, parameters: Texts) -> list[str]:
-        """Second differences of the log-density, from bin to bin."""
+        """Second differences of the log-density, which count less in the tails, where bins are wide."""
         floor = f"{_NARROW_BIN / self.bins!r} * ({parameters[-1]} - {parameters[0]})"
         logs = [f"log({b} - {a} + {floor})" for a, b in pairwise(parameters)]
-        return [f"{a} - 2 * {b} + {c}" for a, b, c in zip(logs, logs[1:], logs[2:], strict=False)]
+        centres = (np.arange(1, self.bins - 1) + 0.5) / self.bins
+        weights = ((4 * centres * (1 - centres)) ** 1.5).tolist()
+        terms = zip(weights, logs, logs[1:], logs[2:], strict=False)
+        return [f"{weight!r} * ({a} - 2 * {b} + {c})" for weight, a, b, c in terms]
 
     def spelled_out(self, values: Mapping[str, float], prefix: str) -> dict[str, float]:
         """`left` and `right` stand for the uniform law between them."""

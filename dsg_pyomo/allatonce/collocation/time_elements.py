@@ -56,6 +56,8 @@ def choose_prototype(system: System) -> Prototype:
             # With few bundles, another prototype would cost more than a smaller solve saves.
             if math.isinf(earlier) or not excess or len(system.bundles) < _MANY_BUNDLES:
                 break
+            if system.advice.tolerance is not None and 4 * elements < affordable_elements(system):
+                break
             # Half as many were too few; the two errors tell how many in between would do.
             share = math.log(earlier) / math.log(earlier / excess)
             elements = math.ceil(elements / 2 * 2**share)

@@ -13,7 +13,7 @@ from ...errors import InputError, SolveError
 from ...problem.measurements import Measurements
 from ...reduced.functional import Functional
 from ...reduced.schedule import Schedule
-from ..goodness import neighbour_correlation, r_squared
+from ..goodness import r_squared
 
 # The system to use at some θ, given the one used so far. It raises InputError if there is none.
 Follow = Callable[[System, Array], System]
@@ -23,7 +23,8 @@ _DAMPINGS = 10.0 ** np.array([-9, -4, -3, -2, -1, 0, 1, 2, 3])
 _CLOSE_IN_ERRORS = 0.05
 _CLOSE_IN_SIZE = 1e-5
 _LEAST_NOISE = 1e-3  # of the data's own variation: exact data must not ask for an endless mesh
-_SMOOTHNESS = 1e-7, 1e3
+_SMOOTHNESS = 1e-7, 1e2
+_SUPPLE = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,16 +92,29 @@ def functional_of(system: System) -> Functional:
     return Functional(system, system.problem.optimizer.gradient, Schedule.of(system))
 
 
-def fitted(system: System, theta: Array, follow: Follow, steps: int = _STEPS) -> Draft:
-    """Also chooses the weight of a free law's roughness, unless the problem states it."""
+def fitted(
+    system: System, theta: Array, follow: Follow, steps: int = _STEPS, reweigh: bool = True
+) -> Draft:
+    """With `reweigh`, it also chooses the weight of a free law's roughness, unless the problem states it."""
     draft = _descended(Draft.at(follow(system, theta), theta), follow, steps)
-    if system.law.roughness and system.problem.uncertainty.smoothness is None:
-        for _ in range(12):
-            present, weight = draft.system.parameters.roughness_weight, _likeliest_weight(draft)
-            if abs(np.log(weight / present)) < 0.25:
-                break
-            changed = draft.system.with_parameters(roughness_weight=weight)
-            draft = _descended(Draft.at(changed, draft.theta), follow, steps)
+    stated = system.problem.uncertainty.smoothness is not None
+    if not system.law.roughness or stated or not reweigh:
+        return draft
+
+    def weighted(weight: float) -> Draft:
+        changed = draft.system.with_parameters(roughness_weight=weight)
+        return _descended(Draft.at(changed, draft.theta), follow, max(steps, _STEPS // 2))
+
+    # A stiff law's misfit would pass for noise, so the noise is taken from a supple one.
+    supple = _SUPPLE * system.statement.data_scale
+    while (present := draft.system.parameters.roughness_weight) > supple:
+        draft = weighted(max(present / 30, supple))
+    variance = draft.noise**2
+    for _ in range(10):
+        weight = _likeliest_weight(draft, variance)
+        if abs(np.log(weight / draft.system.parameters.roughness_weight)) < 0.25:
+            break
+        draft = weighted(weight)
     return draft
 
 
@@ -130,16 +144,11 @@ def _descended(draft: Draft, follow: Follow, steps: int) -> Draft:
     return draft
 
 
-def _likeliest_weight(draft: Draft) -> float:
-    """One step of Fellner and Schall's iteration for the greatest marginal likelihood.
-
-    Correlated residuals count as fewer measurements.
-    """
+def _likeliest_weight(draft: Draft, variance: float) -> float:
+    """One step of Fellner and Schall's iteration for the greatest marginal likelihood."""
     linear, parameters = draft.linearization, draft.system.parameters
     roughness, _ = parameters.roughness(draft.theta)
     penalized = np.trace(linear.damped_inverse(1e-12) @ parameters.roughness_hessian(draft.theta))
-    correlation = min(neighbour_correlation(draft.data, linear.residuals)[0], 0.9)
-    variance = draft.noise**2 * (1 + correlation) / (1 - correlation)
     weight = variance * max(len(roughness) - penalized, 0) / (roughness @ roughness + 1e-12)
     present, scale = parameters.roughness_weight, draft.system.statement.data_scale
     smoothness = np.clip(np.clip(weight, present / 10, present * 10) / scale, *_SMOOTHNESS)

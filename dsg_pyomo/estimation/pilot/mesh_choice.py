@@ -124,10 +124,8 @@ class Ladder:
                 draft = self._refit(finer, draft.theta)
                 continue
             # The mesh was judged at a θ that a few steps gave; that must be near the minimum.
-            final = (
-                draft
-                if draft.is_close
-                else fitted(system, draft.theta, Follower(10 * work(system), self.tune))
+            final = fitted(
+                system, draft.theta, Follower(10 * work(system), self.tune), reweigh=False
             )
             moved = np.abs(final.theta - draft.theta)[system.parameters.free]
             draft, repeats = final, repeats + 1
@@ -144,7 +142,13 @@ class Ladder:
     def _refit(self, system: System, theta: Array) -> Draft:
         follow = Follower(10 * work(system), self.tune)
         theta = with_some_spread(system.parameters, theta, self.guess)
-        draft = fitted(system, system.parameters.in_order(theta)[0], follow, _STEPS_PER_MESH)
+        draft = fitted(
+            system,
+            system.parameters.in_order(theta)[0],
+            follow,
+            _STEPS_PER_MESH,
+            reweigh=work(system) < SCAN_WORK,
+        )
         if draft.r_squared < _POOR and work(system) < SCAN_WORK / 3:
             with suppress(InputError, SolveError):
                 other, origin = best_fit(

@@ -39,10 +39,10 @@ class Change:
         seen = errors < size  # a parameter that the data do not determine asks for no mesh
         errors = noise * other.sensitivity
         shift = np.clip(theirs.step(1e-9) - ours.step(1e-9), -size, size)
-        ratio = np.abs(np.log(other.sensitivity / draft.sensitivity)[seen]).max(initial=0)
+        ratio = _typical_worst(np.log(other.sensitivity / draft.sensitivity)[seen])
         tolerance = np.maximum(_SHIFT_IN_ERRORS * errors, _SHIFT_IN_SIZE * size)
         excess = max(
-            (np.abs(shift) / tolerance)[seen].max(initial=0),
+            _typical_worst((shift / tolerance)[seen]),
             ratio / _CHANGE_OF_ERRORS,
             np.sqrt(np.mean((theirs.residuals - ours.residuals) ** 2)) / (_CHANGE_OF_FIT * noise),
         )
@@ -120,11 +120,20 @@ def with_elements(system: System, variables: Sequence[int], factor: float) -> di
     return {"random_elements": counts[0] if len(counts) == 1 else counts} if counts else {}
 
 
+def _typical_worst(changes: Array) -> float:
+    """The largest of a few. Among many, one is always large, and must not decide alone."""
+    if not changes.size:
+        return 0.0
+    return float(min(np.abs(changes).max(), 1.5 * np.sqrt(np.mean(changes**2))))
+
+
 def _followed(draft: Draft, finer: System) -> Change:
     """One step tells too little where the finer mesh takes the estimate far."""
     change = Change.between(draft, Draft.at(finer, draft.theta))
     if change.error_ratio < 1.25 or work(finer) > _LARGEST_WORK / 50:
         return change
-    there = fitted(finer, draft.theta, lambda system, theta: system.covering(theta), steps=6)
+    there = fitted(
+        finer, draft.theta, lambda system, theta: system.covering(theta), 6, reweigh=False
+    )
     shift = (there.theta - draft.theta)[finer.parameters.free]
     return Change(shift, change.standard_error, change.error_ratio, change.excess)
