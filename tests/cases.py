@@ -69,6 +69,65 @@ def everywhere(overrides=None):
     ).with_overrides(overrides or {})
 
 
+def all_terms(overrides=None):
+    """Two random variables and three unknowns, in every place where a parameter can stand."""
+    t, x = [0.05, 0.11, 0.2, 0.3, 0.3, 0.26, 0.17, 0.22], [0.1, 0.3, 0.5, 0.2, 0.8, 1, 0.65, 0.05]
+    return dsg.Problem(
+        equation={
+            "flux": "v * (1 + x * t) * u + u^2 / 4",
+            "diffusion": "D * (1 + a * x + t)",
+            "source": "a * x - k * u^2",
+            "initial": "where(x < a / 2, 1, 0.5)",
+            "domain": [0, 1],
+            "end_time": 0.3,
+            "boundary": {"left": {"flux": "v * where(t < t0, 1.5, 1)"}, "right": "k + a * t"},
+        },
+        unknowns={"D": {"prior": 0.02}, "k": {"prior": 0.5}, "t0": {"prior": 0.13}},
+        random={
+            "v": {"distribution": "lognormal", "prior": {"mu": 0, "sigma": 0.2}},
+            "a": {"distribution": "normal", "prior": {"mean": 0.9, "std": 0.1}},
+        },
+        uncertainty={"correlation": {"between": ["v", "a"], "prior": 0.3}, "prior_weight": 0.1},
+        observations={
+            "t": t,
+            "x": x,
+            "mean": [1.2, 1.1, 0.9, 1.1, 0.8, 0.9, 0.7, 1.0],
+            "std": 0.2,
+            "quantity": "v * u + k * x * u^2 / 5",
+            "weighted_by": "a + D * u + t",
+        },
+        discretization={
+            "cells": 5,
+            "degree": 1,
+            "random_elements": [2, 1],
+            "random_degree": 1,
+            "limiter": "smooth",
+        },
+    ).with_overrides(overrides or {})
+
+
+def tubes(observations, uncertainty=None, **sections):
+    """Stream tubes of length one, into which u = 1 flows. No mesh is stated."""
+    inlet = {"left": "1", "right": "outflow"}
+    return dsg.Problem(
+        equation={
+            "flux": "xi * u",
+            "initial": 0,
+            "domain": [0, 1],
+            "end_time": 2,
+            "boundary": inlet,
+        },
+        uncertainty=uncertainty
+        or {"distribution": "lognormal", "prior": {"mu": 0.2, "sigma": 0.4}},
+        observations={"x": 1} | observations,
+        **sections,
+    )
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
+
+
 def values(named):
     return np.array(list(named.values()))
 

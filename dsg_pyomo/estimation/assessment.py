@@ -121,7 +121,12 @@ def _mesh_warnings(
         effect = f"would change the standard errors by a factor of {found.error_ratio:.2g}"
     else:
         return []
-    keys = (f"discretization.{key} above {getattr(system.settings, key)}" for key in found.keys)
+    elements = [each.elements for each in system.random.resolutions]
+    counts = {
+        "cells": system.mesh.cells,
+        "random_elements": elements if elements[1:] else sum(elements),
+    }
+    keys = (f"discretization.{key} above {counts[key]}" for key in found.keys)
     return [f"The mesh is too coarse: a finer one {effect}. Raise {' and '.join(keys)}."]
 
 

@@ -61,6 +61,9 @@ def fit(
     require_suitable(problem, method)
     planned = plan(problem, method, search=alone)
     attempt = widening(path, planned.system, planned.start)
+    if not attempt.converged and planned.obstacle not in attempt.message:
+        message = f"{attempt.message} A rough fit failed before that: {planned.obstacle}"
+        attempt = replace(attempt, message=message)
     return assess(attempt, method, planned, check_mesh=alone)
 
 

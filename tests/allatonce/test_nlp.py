@@ -11,7 +11,7 @@ from dsg_pyomo.allatonce.collocation.time_elements import choose_prototype
 from dsg_pyomo.allatonce.model.formulation import Formulation
 from dsg_pyomo.allatonce.translation.nlp import Translation
 from dsg_pyomo.discretization.system import System
-from tests.cases import everywhere, measured_sine, small, values
+from tests.cases import all_terms, everywhere, measured_sine, small, values
 
 COARSE = {"discretization.cells": 3, "discretization.time_elements": 2}
 PROBLEMS = {
@@ -25,6 +25,12 @@ PROBLEMS = {
 SWITCHED = "where(t < 0.03, xi * t, where(t > 0.15, log(8 * t - k - 0.5) * sqrt(t - 0.15), k / 2))"
 PROBLEMS["switched"] = lambda: everywhere(
     COARSE | {"equation.boundary.left": SWITCHED, "discretization.time_elements": 5}
+)
+PROBLEMS["all terms"] = lambda: all_terms(COARSE)
+PROBLEMS["free law"] = lambda: measured_sine(
+    COARSE
+    | {"uncertainty.distribution": "free", "uncertainty.bins": 3, "uncertainty.smoothness": 0.5}
+    | {"discretization.random_degree": 0}
 )
 
 

@@ -3,13 +3,9 @@ import pytest
 from scipy.optimize import curve_fit
 
 import dsg_pyomo as dsg
-from tests.cases import METHODS, measured_sine, sine_moments, small, values
+from tests.cases import METHODS, measured_sine, sine_moments, small, values, warned
 
 both_paths = pytest.mark.parametrize("method", METHODS)
-
-
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
 
 
 @both_paths

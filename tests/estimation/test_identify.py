@@ -286,7 +286,14 @@ def test_a_failed_solve_exits_1_without_an_estimate(cli, flags):
 
 @pytest.mark.parametrize(
     ("model", "truth"),  # with which their data were made
-    [("traffic", [90, 9]), ("buckley-leverett", [1, 3]), ("tracer-column", [0.7, 0.25, 0.9])],
+    [
+        ("traffic", [90, 9]),
+        ("buckley-leverett", [1, 3]),
+        ("tracer-column", [0.7, 0.25, 0.9]),
+        pytest.param("dispersion-column", [2, 1.5, 0.05, 3], marks=pytest.mark.slow),
+        pytest.param("runoff", [0.2, 0.3], marks=pytest.mark.slow),
+        pytest.param("speed-and-feed", [0.1, 0.25, 0.7, 1.3], marks=pytest.mark.slow),
+    ],
 )
 def test_a_printed_worked_model_finds_its_truth(cli, tmp_path, model, truth):
     (tmp_path / "mine.toml").write_text(cli("models", model).out)

@@ -3,7 +3,7 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.reduced import traversal
-from tests.cases import everywhere, rates, small
+from tests.cases import all_terms, everywhere, rates, small
 
 POINT = [0.25, 1.15, 0.27]
 WITHOUT_XI = {
@@ -50,6 +50,28 @@ def test_taylor_order_of_other_schemes(overrides, kind):
     cost = dsg.ReducedCost(everywhere(rough | overrides | OBSERVATIONS[kind]))
     # Short steps, so that the limiter keeps its branches.
     assert dsg.taylor_test(cost, POINT, step=1e-4).order == pytest.approx(2, abs=0.05)
+
+
+START = [0.05, 0.25, 0.85, 0.12, 0.2, 0.025, 0.55, 0.14]
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {},
+        {"discretization.tuned_at": {"v_sigma": 0.6}, "discretization.random_elements": [4, 1]},
+        pytest.param({"discretization.random_points": 3}, marks=pytest.mark.slow),
+        pytest.param(
+            {"equation.boundary": "periodic", "uncertainty.fixed": ["t0"]}, marks=pytest.mark.slow
+        ),
+    ],
+    ids=["plain", "tuned", "coupled", "periodic"],
+)
+def test_taylor_order_in_each_parameter_of_each_term(overrides):
+    cost = dsg.ReducedCost(all_terms(overrides))
+    point = START[: len(cost.names)]
+    for direction in np.diag(point):
+        assert dsg.taylor_test(cost, point, direction).order == pytest.approx(2, abs=0.1)
 
 
 def test_the_taylor_test_catches_a_wrong_gradient():

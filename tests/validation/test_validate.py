@@ -8,7 +8,16 @@ from dsg_pyomo.allatonce.model.timeline import Timeline
 from dsg_pyomo.formulas.formula import Formula, Step
 from dsg_pyomo.reduced import codegen
 from dsg_pyomo.reduced.integrator import Integrator
-from tests.cases import SMALL_FLAGS, everywhere, measured_sine, rates, shared, small, values
+from tests.cases import (
+    SMALL_FLAGS,
+    all_terms,
+    everywhere,
+    measured_sine,
+    rates,
+    shared,
+    small,
+    values,
+)
 
 
 def failed(report):
@@ -26,8 +35,9 @@ def failed(report):
             {"uncertainty": {"distribution": "normal", "prior": {"mean": 1, "std": -0.2}}}
         ),
         small("burgers", {"uncertainty.fixed": ["left"]}),
+        all_terms(),
     ],
-    ids=["burgers", "shock", "everywhere", "measured", "mirrored", "fixed"],
+    ids=["burgers", "shock", "everywhere", "measured", "mirrored", "fixed", "all terms"],
 )
 def test_sound_problems_pass(problem):
     report = dsg.validate(problem)

@@ -10,8 +10,10 @@ import numpy as np
 
 from ...allatonce.collocation.effort import is_affordable
 from ...arrays import Array
+from ...discretization.sensor import Moments
 from ...discretization.system import System, TimeAdvice
 from ...errors import InputError, SolveError
+from ...problem.measurements import Measurements
 from ...problem.schema import Problem
 from ...reduced.schedule import Schedule, work
 from .activity import with_time_advice
@@ -42,6 +44,7 @@ class Plan:
     origin: Array
     started_from: str = GUESS
     mesh_error: MeshError | None = None  # if it is known already, at `start`
+    obstacle: str = ""  # why no rough fit could be made
 
 
 def plan(problem: Problem, method: str, search: bool = True) -> Plan:
@@ -54,6 +57,7 @@ def _plan(system: System, method: str, search: bool) -> Plan:
     guess = system.parameters.start
     if system.statement.measurements is None:
         return Plan(system, guess, guess)
+    _require_weight(system, system.statement.measurements)
     if system.law.roughness and system.problem.uncertainty.smoothness is None:
         weight = _FIRST_SMOOTHNESS * system.statement.data_scale
         system = system.with_parameters(roughness_weight=weight)
@@ -64,9 +68,8 @@ def _plan(system: System, method: str, search: bool) -> Plan:
         if unstated(system):
             return _on_a_chosen_mesh(system, partial(_affordable, method))
         return _on_the_stated_mesh(system)
-    except (InputError, SolveError) as error:  # the path will meet the same, and report it
-        _log.debug("No rough fit: %s", error)
-        return fallback
+    except (InputError, SolveError) as error:  # the path may yet succeed
+        return replace(fallback, obstacle=str(error))
 
 
 def mesh_error_at(system: System, theta: Array, known: MeshError | None = None) -> MeshError:
@@ -95,8 +98,10 @@ def _on_the_stated_mesh(system: System) -> Plan:
     guess = parameters.vector(system.settings.tuned_at or {}, parameters.start)
     guess = np.where(parameters.free, parameters.region.clipped(guess), parameters.start)
     follow, first = Follower(max(30 * work(own), SCAN_WORK), tune=False), None
-    with suppress(InputError, SolveError):
+    try:
         first = fitted(own, guess, follow)
+    except (InputError, SolveError) as error:
+        failure = error
     if first is None or first.r_squared < _GOOD:
         with suppress(InputError, SolveError):
             keys = {"random_elements", "random_degree"} | (
@@ -110,8 +115,18 @@ def _on_the_stated_mesh(system: System) -> Plan:
             if first is None or is_better(second, first):
                 return Plan(_as_drafted(second, system), second.theta, origin, _DRAFT.format(_SCAN))
     if first is None:
-        raise SolveError("no start has a finite cost")
+        raise failure
     return Plan(_as_drafted(first, system), first.theta, parameters.start, _DRAFT.format(GUESS))
+
+
+def _require_weight(system: System, data: Measurements) -> None:
+    """One that does not depend on u can be judged before any solve."""
+    if (weight := system.terms.observed.get("weighted_by")) and "u" not in weight.names:
+        samples = np.zeros((len(system.random.probabilities), len(data.t)))
+        try:
+            Moments(system, system.parameters.start, data.t, data.x, samples).require_weight()
+        except SolveError as error:
+            raise InputError(f"at the start, {error}") from None
 
 
 def _with_own_steps(system: System) -> System:

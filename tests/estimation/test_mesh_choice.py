@@ -1,0 +1,180 @@
+"""Fits to measurements with no mesh stated, against fits of the exact solution."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import curve_fit
+
+import dsg_pyomo as dsg
+from tests.cases import METHODS, ROOT, shared, tubes, values, warned
+from tests.estimation.exact import seeded_problem
+
+slow = pytest.mark.slow
+T = np.linspace(0.15, 2, 20)
+CHANNEL = ROOT / "tests" / "tables" / "files" / "channel.toml"
+
+
+def pulse(t, mu, sigma):
+    arrived = stats.lognorm(sigma, scale=np.exp(-mu)).cdf
+    return arrived(t) - arrived(t - 0.1)
+
+
+DATA = pulse(T, 0.3, 0.6) + 0.003 * np.random.default_rng(0).normal(size=len(T))
+PULSE = tubes({"t": T, "mean": DATA}).with_overrides(
+    {"equation.boundary.left": "where(t < 0.1, 1, 0)"}
+)
+EXACT, COVARIANCE = curve_fit(pulse, T, DATA, [0.3, 0.6])
+ERRORS = np.sqrt(np.diag(COVARIANCE))
+
+
+def agrees(result, estimate, errors):
+    assert np.all(np.abs(values(result.estimate) - estimate) < 0.5 * np.array(errors))
+    assert values(result.standard_error) == pytest.approx(errors, rel=0.25)
+    assert not warned(result, "mesh")
+    assert not warned(result, "Poor fit")
+
+
+@pytest.fixture(scope="module", params=METHODS)
+def result(request):
+    far = {"uncertainty.prior": {"mu": 0.3 + np.log(3), "sigma": 0.2}}
+    return dsg.identify(PULSE.with_overrides(far), request.param)
+
+
+def test_a_narrow_pulse_under_a_wide_law_from_a_poor_guess(result):
+    agrees(result, EXACT, ERRORS)
+    assert np.all(values(result.mesh_error) < 0.3 * ERRORS)
+    assert "rough Runge-Kutta fit" in result.started_from
+    residuals = DATA - pulse(T, *EXACT)
+    assert result.goodness == pytest.approx(
+        {
+            "count": 20,
+            "rmse": np.sqrt(np.mean(residuals**2)),
+            "r_squared": 1 - np.mean(residuals**2) / DATA.var(),
+        },
+        rel=0.05,
+    )
+
+
+def test_a_stored_result_reruns_on_its_mesh(result):
+    stored = dsg.Result.model_validate_json(result.model_dump_json())
+    again = dsg.identify(stored.problem, result.method)
+    assert again.problem.discretization == result.problem.discretization
+    assert again.estimate == pytest.approx(result.estimate, abs=1e-6)
+
+
+def test_the_other_commands_use_the_mesh_that_identify_would(tmp_path):
+    problem = tubes({"t": T, "mean": stats.lognorm(0.4).cdf(T), "mean_error": 0.05})
+    found = dsg.identify(problem)
+    chosen, model = found.problem.discretization, dsg.build_model(problem)
+    lines = chosen.random_elements * (chosen.random_degree + 1)
+    assert (len(model.cells), len(model.bundle), model.t.last()) == (
+        chosen.cells,
+        lines,
+        chosen.time_elements,
+    )
+    assert dsg.diagnose(problem).forecast["variables"] == found.solver["variables"]
+    profile = dsg.study(problem, profile="mu", points=3, workers=1, out=tmp_path)
+    assert profile.findings["deviance"] == pytest.approx([16, 0, 16], rel=0.2, abs=1e-6)
+
+
+def test_a_stated_mesh_that_ripples_is_warned_of_and_fails_validation():
+    mesh = {"cells": 24, "degree": 2, "random_elements": 2, "random_degree": 1}
+    problem = PULSE.with_overrides({"discretization": mesh})
+    report = dsg.validate(problem)
+    assert warned(report, "Raise discretization.random_elements above 2")
+    assert not report.passed
+    assert "The mesh decides the answer" in report.message
+
+
+def test_the_error_of_a_stated_mesh_is_that_of_refining_it():
+    step = tubes({"t": T, "mean": stats.lognorm(0.15).cdf(T), "mean_error": 0.002})
+    coarse, fine = (
+        dsg.identify(
+            step.with_overrides(
+                {
+                    "discretization": {
+                        "cells": 6 * n,
+                        "degree": 2,
+                        "random_elements": 8 * n,
+                        "random_degree": 1,
+                    }
+                }
+            ),
+            "reduced",
+        )
+        for n in (1, 2)
+    )
+    moved = abs(coarse.estimate["sigma"] - fine.estimate["sigma"])
+    assert coarse.mesh_error["sigma"] == pytest.approx(moved, rel=0.2)
+    assert warned(coarse, "Raise discretization.cells above 6")
+
+
+def test_stated_keys_stay_and_the_others_are_chosen():
+    found = dsg.identify(PULSE.with_overrides({"discretization.cells": 10}), "reduced")
+    assert found.problem.discretization.cells == 10
+    agrees(found, EXACT, ERRORS)
+
+
+@pytest.mark.parametrize(
+    "guess",
+    [{"prior.mean": 0.15}, {"start.mean": 0}, {"prior": {"mean": 0.1, "std": 0.02}}],
+    ids=str,
+)
+def test_a_poor_guess_on_a_stated_mesh(guess):
+    overrides = {f"uncertainty.{key}": value for key, value in guess.items()}
+    found = dsg.identify(dsg.load(CHANNEL, overrides), "reduced")
+    assert found.estimate == pytest.approx({"mean": 0.5017, "std": 0.0808}, abs=1e-4)
+    assert found.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [(0.5 + 0.3 * np.cos(3 * T), "no better than a constant"), (0.3 + T / 5, "Poor fit")],
+)
+def test_a_poor_fit_says_so_first(data, words):
+    mesh = {"cells": 8, "degree": 2, "random_elements": 8, "random_degree": 1}
+    bounds = {"uncertainty.bounds": {"mu": [-1, 1], "sigma": [0.1, 0.5]}}
+    problem = tubes({"t": T, "mean": data}, discretization=mesh).with_overrides(bounds)
+    assert words in dsg.identify(problem, "reduced").warnings[0]
+
+
+@slow
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("speed", "spread"), [(1, 1), (3, 1), (1 / 3, 1), (1, 3), (1, 1 / 3)])
+@pytest.mark.parametrize(
+    ("case", "estimate", "errors"),  # least squares of the closed form
+    [
+        ("field-bromide", [3.0975, 0.8026], [0.063, 0.059]),
+        ("soil-probe", [0.7603, 0.8743], [0.0067, 0.0057]),
+        ("sand", [0.9155, 0.0773], [0.0015, 0.0022]),
+    ],
+)
+def test_public_data(case, estimate, errors, speed, spread, method):
+    prior = {"mu": estimate[0] + np.log(speed), "sigma": estimate[1] * spread}
+    problem = dsg.load(shared(f"cases/fits/{case}.toml"), {"uncertainty.prior": prior})
+    agrees(dsg.identify(problem, method), estimate, errors)
+
+
+@slow
+@pytest.mark.parametrize(("method", "distance"), [("reduced", 0.015), ("all-at-once", 0.04)])
+def test_buckley_leverett(method, distance):
+    found = dsg.identify(shared("cases/fits/buckley-leverett.toml"), method)
+    assert found.estimate == pytest.approx({"left": 0.302, "right": 0.700}, abs=distance)
+    assert found.problem.discretization.limiter == "smooth"
+    off = np.abs(values(found.estimate) - [0.302, 0.700])
+    assert np.all(off < values(found.mesh_error) + 2 * values(found.standard_error)) or warned(
+        found, "mesh"
+    )
+
+
+@slow
+def test_intervals_hold_the_truth_of_48_exact_solutions():
+    covered = []
+    for seed in range(48):
+        problem, truth = seeded_problem(seed)
+        found = dsg.identify(problem, "reduced")
+        for name, value in truth.items():
+            covered.append(found.interval[name][0] < value < found.interval[name][1])
+            far = abs(found.estimate[name] - value) > 4 * found.standard_error[name]
+            assert not far or warned(found, "mesh"), seed
+    assert np.mean(covered) >= 0.9
