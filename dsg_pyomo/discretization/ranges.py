@@ -91,6 +91,8 @@ class Ranges:
             if place in self.terms.flux_ends:
                 values = self._carrying(values if place == "left" else -values, place)
             low, high = np.minimum(low, values.min(axis=0)), np.maximum(high, values.max(axis=0))
+        if "x" in self.terms.flux.names and self._is_defined_at_zero():
+            low, high = np.minimum(low, 0), np.maximum(high, 0)  # the flow may thin out
         if self.terms.source and not self.fault:
             low, high = -self._fed(-low, -1), self._fed(high, 1)
         return low, high
@@ -138,6 +140,11 @@ class Ranges:
     @cached_property
     def _typical(self) -> dict[str, float]:
         return {name: float(np.median(value)) for name, value in self.symbols.items()}
+
+    def _is_defined_at_zero(self) -> bool:
+        speed = derivative(self.terms.flux, "u")
+        at = {name: self.points(speed, name, 16) for name in "xt"} | {"u": 0.0}
+        return bool(np.isfinite(speed(self.symbols | at)).all())
 
     def _largest(self, values: Array) -> Array:
         return np.broadcast_to(np.abs(values).max(axis=(1, 2, 3)), self.nodes)

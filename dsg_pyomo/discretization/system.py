@@ -26,7 +26,7 @@ from .times import graded_grid, time_grid
 
 _VISCOSITY_MARGIN = 1.2
 _WIDENING = 1.25
-_LEAST_VISCOSITY = 0.1  # of a line, relative to the typical one's
+_LEAST_VISCOSITY = 0.1  # of a line, relative to the mean
 
 
 class TimeAdvice(NamedTuple):
@@ -78,7 +78,7 @@ class System:
         self.observed_scale = power_of_ten(max(each.observed_scale for each in found))
         rates = np.max([self.by_bundle(each.rates) for each in found], axis=0)
         self.rates = Rates(*(rates if self.tuned else rates.max(axis=1, keepdims=True) + 0 * rates))
-        self.speed = float(self.rates.speed.max())
+        self.speed = self._one_speed(self.rates.speed)
         idle = 0.1 * self.mesh.width / self.end_time  # any c > 0 will do while nothing moves
         self.viscosity = settings.viscosity or _VISCOSITY_MARGIN * self.speed or idle
 
@@ -120,19 +120,12 @@ class System:
         """Of each bundle."""
         if not self.tuned or not self.speed:
             return np.full(len(self.bundles), self.viscosity)
-        speeds = np.maximum(self.rates.speed, _LEAST_VISCOSITY * self.typical_speed)
-        return self.viscosity * speeds / self.speed
-
-    @property
-    def typical_speed(self) -> float:
-        return float(self.bundles.node_probabilities.sum(axis=1) @ self.rates.speed)
+        return self.viscosity * np.maximum(self.rates.speed / self.speed, _LEAST_VISCOSITY)
 
     @property
     def courant_number(self) -> float:
         """The number of cells that a wave at the viscosity's speed crosses in the whole run."""
-        typical = self.bundles.node_probabilities.sum(axis=1) @ self.viscosities
-        speed = float(typical) if self.tuned else max(self.viscosity, self.speed)
-        return speed * self.end_time / self.mesh.width
+        return max(self.viscosity, self.speed) * self.end_time / self.mesh.width
 
     @cached_property
     def weight_scale(self) -> float:
@@ -168,12 +161,8 @@ class System:
         return other
 
     def outrunning(self, theta: Array) -> float:
-        """The waves' speed at θ over the viscosity: the fastest, or on average if it is tuned."""
-        speeds = self.by_bundle(self.ranges(theta).rates).speed
-        probabilities = self.bundles.node_probabilities.sum(axis=1)
-        if self.tuned:
-            return float(probabilities @ speeds / (probabilities @ self.viscosities))
-        return float(speeds.max() / self.viscosity)
+        """The waves' speed at θ, over the viscosity."""
+        return self._one_speed(self.by_bundle(self.ranges(theta).rates).speed) / self.viscosity
 
     def covering(self, theta: Array) -> "System":
         """This system, or one with a wider viscosity if its own is unset and too small for θ."""
@@ -255,6 +244,12 @@ class System:
                 overrides["discretization.viscosity"] = self.viscosity
             overrides |= {f"discretization.{key}": each for key, each in data.scheme.items()}
         return self.problem.with_overrides(overrides)
+
+    def _one_speed(self, speeds: Array) -> float:
+        """That to which `viscosity` belongs: the bundles' greatest, or if tuned their mean."""
+        return float(
+            self.bundles.node_probabilities.sum(axis=1) @ speeds if self.tuned else speeds.max()
+        )
 
     def _covered(self, cover: Iterable[Array]) -> list[Ranges]:
         parameters, truth = self.parameters, self.statement.truth

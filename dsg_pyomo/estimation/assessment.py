@@ -9,6 +9,7 @@ import numpy as np
 from .. import __version__
 from ..arrays import Array
 from ..discretization.attempt import Attempt
+from ..discretization.misfit import cost_scale
 from ..discretization.shocks import has_shocks, wave_warnings
 from ..discretization.system import System
 from ..errors import InputError, SolveError
@@ -40,6 +41,7 @@ def assess(
         reorder = np.abs(mirror[np.ix_(parameters.free, parameters.free)])
         fields = {"estimate": parameters.named(theta), "cost": attempt.cost}
         warnings += _estimate_warnings(system, theta)
+        warnings[:0] = _false_minimum_warnings(system, attempt)
         if linear := attempt.linearization:
             confidence = Confidence(system, linear.reparametrized(theta, mirror))
             if data := confidence.data:
@@ -103,6 +105,22 @@ def _estimate_warnings(system: System, theta: Array) -> list[str]:
     for each in system.law.reversed_in(theta) if measured else ():
         found.append(f"The estimate of {' and '.join(each.parameters)} describes the law mirrored.")
     return found
+
+
+def _false_minimum_warnings(system: System, attempt: Attempt) -> list[str]:
+    """Data from a `truth` are met exactly there, so no minimum of the cost can lie above that."""
+    truth, parameters, linear = system.statement.truth, system.parameters, attempt.linearization
+    if truth is None or linear is None:
+        return []
+    allowed = np.where(parameters.free, parameters.region.clipped(truth), attempt.theta)
+    far = np.any(np.abs(attempt.theta - truth) > 1e-2 * parameters.size)
+    higher = linear.cost() > 1.01 * parameters.penalty(truth) + 1e-6 * cost_scale(system)
+    if not (np.array_equal(allowed, truth) and far and higher):
+        return []
+    return [
+        "Poor fit: this is a false minimum, as the cost is lower at observations.truth. "
+        'Start closer, or set discretization.limiter = "smooth" if there are shocks.'
+    ]
 
 
 def _mesh_warnings(

@@ -35,7 +35,7 @@ PROBLEMS["free law"] = lambda: measured_sine(
 
 
 def residual(constraint):
-    return pyo.value(constraint.body) - pyo.value(constraint.upper)
+    return pyo.value(constraint.body) - pyo.value(constraint.lower)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -46,7 +46,7 @@ def test_the_repeated_nlp_has_the_whole_models_values_and_derivatives(name):
     x = whole.values() + 0.1 * random.random(len(whole.variables))
     whole.load(x)
 
-    found = nlp.constraints.value(x) - nlp.constraint_limits.upper
+    found = nlp.constraints.value(x) - nlp.constraint_limits.lower
     assert found == pytest.approx([residual(each) for each in whole.constraints], abs=1e-11)
     assert nlp.cost(x) == pytest.approx(pyo.value(model.cost), rel=1e-12)
     by_pyomo = differentiate(model.cost.expr, wrt_list=whole.variables)
@@ -64,7 +64,7 @@ def test_the_repeated_nlp_has_the_whole_models_values_and_derivatives(name):
 def test_the_whole_model_has_the_same_solution(name):
     problem = PROBLEMS[name]()
     model, expected = dsg.build_model(problem), dsg.identify(problem)
-    constraints = list(model.component_data_objects(pyo.Constraint))
+    constraints = [each for each in model.component_data_objects(pyo.Constraint) if each.equality]
     assert max(abs(residual(each)) for each in constraints) < 1e-9  # it starts feasible
     assert len(list(model.component_data_objects(pyo.Var))) - len(constraints) == len(model.theta)
 

@@ -70,7 +70,7 @@ def test_both_paths_state_one_system():
 
 def test_the_mass_changes_by_the_fluxes_and_the_source():
     ends = {"left": {"flux": "2 * t"}, "right": {"flux": {"t": [0, 1], "value": [0.5, 0.5]}}}
-    equation = {"flux": "u^2 / 2", "diffusion": "0.1", "source": "6 * x * t", "initial": "x"}
+    equation = {"flux": "u / 2", "diffusion": "0.1", "source": "6 * x * t", "initial": "x"}
     problem = dsg.Problem(
         equation=equation | {"domain": [0, 1], "end_time": 1, "boundary": ends},
         unknowns={"unused": {"prior": 1}},

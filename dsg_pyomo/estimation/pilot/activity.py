@@ -25,6 +25,7 @@ def with_time_advice(system: System) -> System:
         random_elements=elements,
         random_degree=0,
         random_points=None,
+        viscosity=None,
         time_steps=None,
         rk_order=None,
     )
