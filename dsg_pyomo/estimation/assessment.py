@@ -32,7 +32,7 @@ def assess(
     system = attempt.system
     parameters, statement = system.parameters, system.statement
     fields: dict[str, Any] = {"estimate": None, "cost": None}
-    warnings = [*system.terms.kink_warnings(set(parameters.moved)), *attempt.warnings]
+    warnings = [*attempt.warnings, *system.terms.kink_warnings(set(parameters.moved))]
     warnings += [warning for reading in statement.readings for warning in reading.warnings]
 
     if attempt.converged:
@@ -128,7 +128,7 @@ def _mesh_warnings(
 ) -> list[str]:
     """In standard errors that the mesh's own misfit has not inflated."""
     error, errors = reorder @ found.error, reorder @ found.standard_error
-    excess = error / np.maximum(0.5 * errors, 1e-3 * confidence.size) * ~confidence.unidentified
+    excess = error / np.maximum(0.5 * errors, 5e-4 * confidence.size) * ~confidence.unidentified
     if excess.max(initial=0) > 1:
         worst = np.argmax(excess)
         effect = (

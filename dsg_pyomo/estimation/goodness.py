@@ -9,7 +9,7 @@ from ..problem.measurements import Measurements
 
 _FAR_ABOVE_SCATTER = 3.0
 _VISIBLE = 0.98  # above this R², the warning of correlated residuals says enough
-_NO_BETTER = 0.05  # than a constant: an R²
+NO_BETTER = 0.05  # than a constant: an R²
 
 
 def goodness(data: Measurements, residuals: Array, freedom: float) -> dict[str, float | None]:
@@ -42,7 +42,7 @@ def poor_fit_warnings(data: Measurements, residuals: Array) -> list[str]:
     within_errors = data.errors_are_stated and typical < 1.5
     if explained is None or explained > _VISIBLE or within_errors:
         return []
-    if explained < _NO_BETTER:
+    if explained < NO_BETTER:
         return [f"Poor fit: it is no better than a constant (R² = {explained:.2g}). {advice}"]
     noise = 1.0 if data.errors_are_stated else scatter(data, residuals)
     if noise is None or typical <= _FAR_ABOVE_SCATTER * noise:

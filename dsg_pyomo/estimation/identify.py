@@ -15,7 +15,7 @@ from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem
 from .assessment import assess
-from .pilot.plan import plan
+from .pilot.plan import Plan, plan
 from .result import Result
 
 if TYPE_CHECKING:
@@ -60,11 +60,19 @@ def fit(
     path = method_named(method, solver, options)
     require_suitable(problem, method)
     planned = plan(problem, method, search=alone)
-    attempt = widening(path, planned.system, planned.start)
-    if not attempt.converged and planned.obstacle not in attempt.message:
-        message = f"{attempt.message} A rough fit failed before that: {planned.obstacle}"
-        attempt = replace(attempt, message=message)
+    attempt = follow(planned, path, planned.start)
     return assess(attempt, method, planned, check_mesh=alone)
+
+
+def follow(planned: Plan, method: Method, start: Array) -> Attempt:
+    if planned.hopeless:
+        message = "No start gives a better fit than a constant, and none leads to a minimum."
+        failed = _failure(planned.system, start, message)
+        return replace(failed, warnings=[planned.obstacle])
+    attempt = _widening(method, planned.system, start)
+    if attempt.converged or planned.obstacle in attempt.message:
+        return attempt
+    return replace(attempt, message=f"{attempt.message} A rough fit failed too: {planned.obstacle}")
 
 
 def require_suitable(problem: Problem, method: str = "all-at-once") -> None:
@@ -103,7 +111,7 @@ def descend(system: System, start: Array) -> Attempt:
     return Descent(functional, system.problem.optimizer).run(start)
 
 
-def widening(method: Method, system: System, start: Array) -> Attempt:
+def _widening(method: Method, system: System, start: Array) -> Attempt:
     """Solve, and again with a wider viscosity for as long as the estimate's waves outrun it."""
     attempt, widenings = _attempt(method, system, start), 0
     while attempt.converged or attempt.stalled:
@@ -133,6 +141,8 @@ def _attempt(method: Method, system: System, start: Array) -> Attempt:
         return method(system, start)
     except SolveError as error:
         reason = system.ranges(start).check().trouble() or error
-        return Attempt(
-            system, start, np.nan, False, f"The solve broke down: {reason}", 0, [], {}, {}
-        )
+        return _failure(system, start, f"The solve broke down: {reason}")
+
+
+def _failure(system: System, start: Array, message: str) -> Attempt:
+    return Attempt(system, start, np.nan, False, message, 0, [], {}, {})

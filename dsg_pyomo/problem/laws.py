@@ -230,7 +230,7 @@ class Free(Law):
         return np.linspace(left, right, self.bins + 1)
 
     def roughness(self, parameters: Texts) -> list[str]:
-        """Second differences of the log-density, which count less in the tails, where bins are wide."""
+        """Second differences of the log-density. They count less in the wide bins of the tails."""
         floor = f"{_NARROW_BIN / self.bins!r} * ({parameters[-1]} - {parameters[0]})"
         logs = [f"log({b} - {a} + {floor})" for a, b in pairwise(parameters)]
         centres = (np.arange(1, self.bins - 1) + 0.5) / self.bins

@@ -16,7 +16,7 @@ from ..discretization.attempt import Attempt
 from ..discretization.system import System
 from ..errors import InputError, SolveError
 from ..estimation.assessment import assess
-from ..estimation.identify import require_suitable, widening
+from ..estimation.identify import follow, require_suitable
 from ..estimation.pilot.plan import mesh_error_at, plan
 from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
@@ -73,7 +73,7 @@ def validate(
 
     # IPOPT starts where no Runge-Kutta fit has led, so that the two paths stay independent.
     start = planned.origin
-    first = all_at_once(system, start) if solution else widening(all_at_once, system, start)
+    first = all_at_once(system, start) if solution else follow(planned, all_at_once, start)
     if first.converged and system.statement.measurements:
         planned = replace(
             planned, mesh_error=mesh_error_at(first.system, first.theta, planned.mesh_error)

@@ -139,6 +139,13 @@ def test_a_poor_fit_says_so_first(data, words):
 
 
 @slow
+def test_pure_noise_is_not_chased():
+    noise = np.random.default_rng(0).normal(0.5, 0.2, 24)
+    found = dsg.identify(dsg.load("tracer-column", {"observations.mean": noise}))
+    assert "no better than a constant" in found.warnings[0]
+
+
+@slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("speed", "spread"), [(1, 1), (3, 1), (1 / 3, 1), (1, 3), (1, 1 / 3)])
 @pytest.mark.parametrize(

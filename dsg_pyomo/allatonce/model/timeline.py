@@ -52,7 +52,7 @@ class Timeline:
     @property
     def symbols(self) -> dict[str, Array]:
         """The values of `TIME_NAMES` at each point after the start."""
-        # One width for all elements, as a varying one would not keep the mass that a switch lets in.
+        # One width for all elements, as a varying one would change the mass that is let in.
         during = (self.grid[1:] >= self.switching[0]) & (self.grid[:-1] <= self.switching[1])
         spacing = np.diff(self.grid)[during].max() / self.collocation_points
         width = np.full(len(self.times), _SWITCH_POINTS * spacing)

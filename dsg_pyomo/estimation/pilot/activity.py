@@ -51,7 +51,7 @@ def with_time_advice(system: System) -> System:
 
 
 def _switching(system: System, theta: Array) -> tuple[float, float]:
-    """The times within which the switches that move with θ occur, if they have times of their own."""
+    """When the switches that move with θ occur, if they have times of their own."""
     statement, found = system.statement, []
     symbols = system.symbols(theta, system.bundles)
     formulas = statement.terms.formulas.values()

@@ -13,7 +13,7 @@ from ...errors import InputError, SolveError
 from ...problem.measurements import Measurements
 from ...reduced.functional import Functional
 from ...reduced.schedule import Schedule
-from ..goodness import r_squared
+from ..goodness import NO_BETTER, poor_fit_warnings, r_squared
 
 # The system to use at some θ, given the one used so far. It raises InputError if there is none.
 Follow = Callable[[System, Array], System]
@@ -70,6 +70,12 @@ class Draft:
         return np.sqrt(np.diag(self.linearization.damped_inverse(1e-12)))
 
     @property
+    def is_hopeless(self) -> bool:
+        """No better than a constant, and still on its way to nowhere."""
+        poor = poor_fit_warnings(self.data, self.linearization.residuals)
+        return bool(poor) and self.r_squared < NO_BETTER and not self.is_close
+
+    @property
     def is_close(self) -> bool:
         """To the minimum."""
         step, size = (
@@ -95,7 +101,7 @@ def functional_of(system: System) -> Functional:
 def fitted(
     system: System, theta: Array, follow: Follow, steps: int = _STEPS, reweigh: bool = True
 ) -> Draft:
-    """With `reweigh`, it also chooses the weight of a free law's roughness, unless the problem states it."""
+    """With `reweigh`, it also chooses a free law's smoothness, unless the problem states it."""
     draft = _descended(Draft.at(follow(system, theta), theta), follow, steps)
     stated = system.problem.uncertainty.smoothness is not None
     if not system.law.roughness or stated or not reweigh:

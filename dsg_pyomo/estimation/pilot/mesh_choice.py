@@ -28,6 +28,7 @@ SCAN_WORK = 1e8  # of one solve: more, and a start is not worth trying
 _RETUNED_AFTER = 0.25  # a move by this share of a parameter's size
 _STEPS_PER_MESH = 4
 _SLIGHT = 4.0  # ripples, in tolerances
+_ENOUGH_TO_JUDGE = 32  # cells
 _POOR = 0.9  # an R² below which other starts are tried on the next mesh as well
 
 
@@ -61,7 +62,7 @@ def with_limiter(system: System, theta: Array) -> System:
 
 
 def scan_work(system: System, guess: Array) -> float:
-    """The most that a solve may cost in a scan: enough for several times the guess's typical speed."""
+    """The most that a solve may cost in a scan: enough for several times the guess's speed."""
     return max(SCAN_WORK, 12 * work(tuned(system, without_spread(system.parameters, guess))))
 
 
@@ -102,7 +103,8 @@ class Ladder:
         self.guess = self.origin = system.parameters.start
         self.system = coarsest(system, self.keys)
 
-    def climb(self) -> tuple[Draft, MeshError]:
+    def climb(self) -> tuple[Draft, MeshError | None]:
+        """The error is None if the fit is hopeless."""
         most = scan_work(self.system, self.guess)
         draft, self.origin = best_fit(self.system, self.guess, Follower(most, self.tune))
         if self.tune and draft.system.law.reversed_in(draft.theta):
@@ -111,6 +113,8 @@ class Ladder:
         while True:
             system, variables = draft.system, range(len(self.system.law.variables))
             _log.debug("Mesh: %s", system.settings.model_dump(include={*COARSEST}))
+            if system.mesh.cells >= _ENOUGH_TO_JUDGE and draft.is_hopeless:
+                return draft, None
             in_variables = [self._change(draft, doubled(system, [j])) for j in variables]
             in_xi = np.array([change.excess for change in in_variables])
             finer, in_all = self._finer_in_xi(system, in_xi, in_x), None

@@ -16,6 +16,7 @@ from ...errors import InputError, SolveError
 from ...problem.measurements import Measurements
 from ...problem.schema import Problem
 from ...reduced.schedule import Schedule, work
+from ..goodness import poor_fit_warnings
 from .activity import with_time_advice
 from .draft import Draft, fitted
 from .mesh_choice import SCAN_WORK, Follower, Ladder, coarsest, scan_work, unstated, with_limiter
@@ -45,6 +46,7 @@ class Plan:
     started_from: str = GUESS
     mesh_error: MeshError | None = None  # if it is known already, at `start`
     obstacle: str = ""  # why no rough fit could be made
+    hopeless: bool = False  # if so, a solve would be in vain
 
 
 def plan(problem: Problem, method: str, search: bool = True) -> Plan:
@@ -85,6 +87,8 @@ def _on_a_chosen_mesh(system: System, affordable: Callable[[System], bool]) -> P
     ladder = Ladder(_with_own_steps(system), affordable)
     draft, error = ladder.climb()
     chosen = _as_drafted(draft, system).with_parameters(start=draft.theta)
+    if error is None or draft.is_hopeless:
+        return _hopeless(draft, system)
     size = chosen.parameters.size_at(draft.theta)
     tolerance = np.minimum(_TIME_ERROR_IN_ERRORS * error.standard_error, _TIME_ERROR_IN_SIZE * size)
     chosen = chosen.advised(TimeAdvice(tolerance=tolerance))
@@ -113,10 +117,21 @@ def _on_the_stated_mesh(system: System) -> Plan:
             moved = own.changed(replace(parameters, start=theta))
             second = fitted(moved, theta, Follower(30 * work(moved), tune=False))
             if first is None or is_better(second, first):
+                if second.is_hopeless:
+                    return _hopeless(second, system)
                 return Plan(_as_drafted(second, system), second.theta, origin, _DRAFT.format(_SCAN))
     if first is None:
         raise failure
+    if first.is_hopeless:
+        return _hopeless(first, system)
     return Plan(_as_drafted(first, system), first.theta, parameters.start, _DRAFT.format(GUESS))
+
+
+def _hopeless(draft: Draft, system: System) -> Plan:
+    """A descent would only chase ever more extreme waves."""
+    (warning,) = poor_fit_warnings(draft.data, draft.linearization.residuals)
+    guess, unsolved = system.parameters.start, coarsest(system, unstated(system))
+    return Plan(unsolved, guess, guess, obstacle=warning, hopeless=True)
 
 
 def _require_weight(system: System, data: Measurements) -> None:
