@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,18 +11,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..formulas.formula import COMPARISONS, Formula
 from ..formulas.smoothing import WIDTHS
 from ..problem.coefficients import Coefficients
 from ..problem.parameters import Parameters, power_of_ten
 from ..problem.schema import Problem
 from ..problem.sections import Discretization
-from ..problem.signals import Signal, breakpoints
+from ..problem.signals import breakpoints
 from ..problem.statement import Statement
-from .cells import CellMesh, Projection, ReferenceCell, volume_points
-from .elements import Bundles, RandomMesh, Resolution, resolutions
+from .initial_state import InitialState
+from .mesh.cells import CellMesh, ReferenceCell, volume_points
+from .mesh.elements import Bundles, RandomMesh, Resolution, resolutions
+from .mesh.times import graded_grid, time_grid
 from .ranges import Ranges, Rates
-from .times import graded_grid, time_grid
 
 _VISCOSITY_MARGIN = 1.2
 _WIDENING = 1.25
@@ -98,14 +98,7 @@ class System:
                 )
             return system
         system = cls(problem, statement, statement.data.settings_for(problem), cover, parameters)
-        for key, given, ours in zip(
-            ("random elements", "random modes"),
-            statement.data.values.shape[1::2],
-            system.random.weights.shape,
-            strict=True,
-        ):
-            if given != ours:
-                raise statement.data.mismatch(key, given, ours)
+        statement.data.require_shape(*system.random.weights.shape)
         theirs = statement.data.origin.get("viscosity", 0.0)
         adopt = system.settings.viscosity is None and theirs >= system.speed and theirs > 0
         return system.with_viscosity(theirs) if adopt else system
@@ -194,24 +187,10 @@ class System:
         return {name: np.broadcast_to(slopes[name], shape) for name in self.parameters.moved}
 
     @cached_property
-    def projection(self) -> Projection:
-        return self._projection_at(self._typical_symbols)
-
-    def projected(self, signal: Signal, symbols: Mapping[str, Any], bundles: Bundles) -> Array:
-        """The initial data or a derivative of it on the cells: [bundle, node, mode, cell]."""
-        arrays = {name: each.reshape(-1, 1, 1) for name, each in symbols.items() if np.ndim(each)}
-        count, shape = math.prod(bundles.shape), (self.mesh.modes, self.mesh.cells)
-        switches = signal.switches(COMPARISONS) if isinstance(signal, Formula) else []
-        if any(switch.names & self.statement.variables for switch in switches):
-            parts = []
-            for node in range(count):  # each has its jumps
-                at = {**symbols, **{name: each[node].item() for name, each in arrays.items()}}
-                projection = self._projection_at(at)
-                parts.append(projection(signal(at | {"x": projection.x})))
-            states = np.concatenate(parts)
-        else:
-            states = self.projection(signal({**symbols, **arrays, "x": self.projection.x}))
-        return np.broadcast_to(states, (count, *shape)).reshape(*bundles.shape, *shape)
+    def initial_state(self) -> InitialState:
+        return InitialState(
+            self.terms.initial, self.mesh, self.statement.variables, self._typical_symbols
+        )
 
     @cached_property
     def jump_times(self) -> Array:
@@ -226,24 +205,6 @@ class System:
         if self.advice.density is None:
             return time_grid(self.end_time, elements, self.jump_times)
         return graded_grid(self.end_time, elements, self.jump_times, self.advice.density)
-
-    def resolved_problem(self, **chosen: int) -> Problem:
-        """The problem with its data inside, and with the settings that were chosen for it."""
-        settings = self.settings.model_dump() | {"viscosity": self.viscosity} | chosen
-        overrides = self.statement.inline_data() | {"discretization": settings}
-        if self.law.roughness and self.statement.measurements:
-            weight = self.parameters.roughness_weight / self.statement.data_scale
-            overrides["uncertainty.smoothness"] = float(f"{weight:.12g}")
-        return self.problem.with_overrides(overrides)
-
-    def portable_problem(self) -> Problem:
-        """The problem with its data inside, and with no more settings than those data fix."""
-        data, overrides = self.statement.data, self.statement.inline_data()
-        if isinstance(data, Coefficients):
-            if self.viscosity == data.origin.get("viscosity"):
-                overrides["discretization.viscosity"] = self.viscosity
-            overrides |= {f"discretization.{key}": each for key, each in data.scheme.items()}
-        return self.problem.with_overrides(overrides)
 
     def _one_speed(self, speeds: Array) -> float:
         """That to which `viscosity` belongs: the bundles' greatest, or if tuned their mean."""
@@ -270,8 +231,3 @@ class System:
         symbols = self.symbols(self.parameters.start, self.bundles)
         typical = {name: float(np.median(each)) for name, each in symbols.items()}
         return typical | {WIDTHS["t"]: self.end_time / 1000}
-
-    def _projection_at(self, symbols: Mapping[str, float]) -> Projection:
-        return Projection(
-            self.mesh, breakpoints(self.terms.initial, "x", self.mesh.domain, symbols)
-        )

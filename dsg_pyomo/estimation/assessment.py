@@ -9,20 +9,18 @@ import numpy as np
 from .. import __version__
 from ..arrays import Array
 from ..discretization.attempt import Attempt
-from ..discretization.misfit import cost_scale
-from ..discretization.shocks import has_shocks, wave_warnings
+from ..discretization.restated import resolved_problem
 from ..discretization.system import System
 from ..errors import InputError, SolveError
 from ..problem.measurements import Measurements
 from .confidence import Confidence, coverage_factor
+from .doubts import estimate_warnings, false_minimum_warnings, mesh_warnings, time_warnings
 from .goodness import goodness, poor_fit_warnings
 from .marginals import described
 from .pilot.plan import GUESS, Plan, mesh_error_at
-from .pilot.refinement import MeshError
 from .propagation import Propagation
 from .result import Fit, Iteration, Result
 
-_CHANGED_ERRORS = 1.3
 _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
 
 
@@ -40,8 +38,8 @@ def assess(
         theta, mirror = in_order(system, attempt.theta) if attempt.may_mirror else as_solved
         reorder = np.abs(mirror[np.ix_(parameters.free, parameters.free)])
         fields = {"estimate": parameters.named(theta), "cost": attempt.cost}
-        warnings += _estimate_warnings(system, theta)
-        warnings[:0] = _false_minimum_warnings(system, attempt)
+        warnings += estimate_warnings(system, theta)
+        warnings[:0] = false_minimum_warnings(system, attempt)
         if linear := attempt.linearization:
             confidence = Confidence(system, linear.reparametrized(theta, mirror))
             if data := confidence.data:
@@ -52,13 +50,13 @@ def assess(
                 try:
                     found = mesh_error_at(system, attempt.theta, plan.mesh_error if plan else None)
                     fields["mesh_error"] = parameters.named_free(reorder @ found.error)
-                    warnings += _mesh_warnings(system, found, reorder, confidence)
+                    warnings += mesh_warnings(system, found, reorder, confidence)
                 except (InputError, SolveError) as error:
                     warnings.append(f"The error of the mesh is unknown: {error}")
             warnings += confidence.warnings()
             if attempt.time_error is not None:
                 fields["time_error"] = parameters.named_free(reorder @ attempt.time_error)
-                warnings += _time_warnings(attempt, reorder @ attempt.time_error, confidence)
+                warnings += time_warnings(attempt, reorder @ attempt.time_error, confidence)
 
     result = Result(
         method=method,
@@ -75,7 +73,7 @@ def assess(
         labels=statement.data.reading.labels if isinstance(statement.data, Measurements) else {},
         solver=attempt.solver,
         versions=_versions(),
-        problem=system.resolved_problem(**attempt.time_settings),
+        problem=resolved_problem(system, **attempt.time_settings),
         **fields,
     )
     law = described(Propagation(result, parameters)) if attempt.converged else None
@@ -91,61 +89,6 @@ def in_order(system: System, theta: Array) -> tuple[Array, Array]:
     if system.statement.measurements is None:
         return theta, np.eye(len(theta))
     return system.parameters.in_order(theta)
-
-
-def _estimate_warnings(system: System, theta: Array) -> list[str]:
-    measured = system.statement.measurements is not None
-    unlimited = measured and system.settings.limiter == "none" and has_shocks(system, theta)
-    found = wave_warnings(system, theta, of_shocks=unlimited)
-    if (excess := system.outrunning(theta)) > 1.01:
-        found.append(
-            f"Waves at the estimate reach the speed {excess * system.viscosity:.4g}, above the "
-            f"viscosity {system.viscosity:.4g}. Raise discretization.viscosity, or remove it."
-        )
-    for each in system.law.reversed_in(theta) if measured else ():
-        found.append(f"The estimate of {' and '.join(each.parameters)} describes the law mirrored.")
-    return found
-
-
-def _false_minimum_warnings(system: System, attempt: Attempt) -> list[str]:
-    """Data from a `truth` are met exactly there, so no minimum of the cost can lie above that."""
-    truth, parameters, linear = system.statement.truth, system.parameters, attempt.linearization
-    if truth is None or linear is None:
-        return []
-    allowed = np.where(parameters.free, parameters.region.clipped(truth), attempt.theta)
-    far = np.any(np.abs(attempt.theta - truth) > 1e-2 * parameters.size)
-    higher = linear.cost() > 1.01 * parameters.penalty(truth) + 1e-6 * cost_scale(system)
-    if not (np.array_equal(allowed, truth) and far and higher):
-        return []
-    return [
-        "Poor fit: this is a false minimum, as the cost is lower at observations.truth. "
-        'Start closer, or set discretization.limiter = "smooth" if there are shocks.'
-    ]
-
-
-def _mesh_warnings(
-    system: System, found: MeshError, reorder: Array, confidence: Confidence
-) -> list[str]:
-    """In standard errors that the mesh's own misfit has not inflated."""
-    error, errors = reorder @ found.error, reorder @ found.standard_error
-    excess = error / np.maximum(0.5 * errors, 5e-4 * confidence.size) * ~confidence.unidentified
-    if excess.max(initial=0) > 1:
-        worst = np.argmax(excess)
-        effect = (
-            f"would move {confidence.names[worst]} by about {error[worst]:.2g}, which the "
-            "standard errors do not cover"
-        )
-    elif found.error_ratio > _CHANGED_ERRORS:
-        effect = f"would change the standard errors by a factor of {found.error_ratio:.2g}"
-    else:
-        return []
-    elements = [each.elements for each in system.random.resolutions]
-    counts = {
-        "cells": system.mesh.cells,
-        "random_elements": elements if elements[1:] else sum(elements),
-    }
-    keys = (f"discretization.{key} above {counts[key]}" for key in found.keys)
-    return [f"The mesh is too coarse: a finer one {effect}. Raise {' and '.join(keys)}."]
 
 
 def _errors(data: Measurements, confidence: Confidence) -> dict[str, Any]:
@@ -177,20 +120,6 @@ def _fit(data: Measurements, attempt: Attempt) -> Fit:
         fitted=np.where(data.is_std, spread, mean).tolist(),
         spread=spread.tolist(),
     )
-
-
-def _time_warnings(attempt: Attempt, error: Array, confidence: Confidence) -> list[str]:
-    """Noise excuses an error only up to a point, as that error may itself be the apparent noise."""
-    excused = np.nan_to_num(0.25 * confidence.standard_error)
-    matters = error > np.clip(excused, 1e-3 * confidence.size, 1e-2 * confidence.size)
-    if not (matters := matters & ~confidence.unidentified).any():
-        return []
-    worst = np.argmax(matters * error / confidence.size)
-    key, count = next(iter(attempt.time_settings.items()))
-    return [
-        f"The time error of {confidence.names[worst]} is about {error[worst]:.1e}. Raise "
-        f"discretization.{key} above {count}."
-    ]
 
 
 def _versions() -> dict[str, str]:

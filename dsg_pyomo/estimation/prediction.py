@@ -14,6 +14,7 @@ from ..errors import InputError, SolveError
 from ..reduced.functional import breakdown
 from ..reduced.integrator import Integrator
 from ..reduced.schedule import Schedule
+from ..reduced.tangents import tangents
 from ..viewable import Viewable, counted
 from .propagation import Propagation
 from .result import Result
@@ -109,12 +110,12 @@ def _moments(schedule: Schedule, errors: Propagation, t: Array, x: Array) -> Arr
     system, theta = schedule.system, errors.theta
     integrator = Integrator(schedule, t, x, system.problem.optimizer.gradient)
     if errors.has_errors:
-        samples, tangents = integrator.tangents(theta, sampled=True, central=False)
+        samples, slopes = tangents(integrator, theta, sampled=True, central=False)
     else:
         samples = integrator.forward(theta)[1]
     if not np.isfinite(samples).all():
         raise SolveError(f"the prediction broke down. {breakdown(system, theta)}")
     moments, reach = Moments(system, theta, t, x, samples), np.full(len(t), np.nan)
     if errors.has_errors:
-        reach = errors.coverage * errors.standard_error(moments.jacobians(tangents)[0])
+        reach = errors.coverage * errors.standard_error(moments.jacobians(slopes)[0])
     return np.array([moments.mean, np.sqrt(np.abs(moments.variance)), reach])

@@ -53,13 +53,18 @@ class Coefficients:
         ours, theirs = stated | origin_of(problem), mesh | self.origin
         for key in [*mesh, *origin_of(problem)]:
             if key in ours and key in theirs and ours[key] not in (theirs[key], [theirs[key]]):
-                raise self.mismatch(key, theirs[key], ours[key])
+                raise self._mismatch(key, theirs[key], ours[key])
         try:
             return Discretization(**self.scheme | stated | mesh)
         except ValidationError as error:
             raise InputError(f"discretization: {explain(error, Discretization)}") from None
 
-    def mismatch(self, key: str, theirs: object, ours: object) -> InputError:
+    def require_shape(self, elements: int, modes: int) -> None:
+        for key, ours, axis in (("random elements", elements, 1), ("random modes", modes, 3)):
+            if self.values.shape[axis] != ours:
+                raise self._mismatch(key, self.values.shape[axis], ours)
+
+    def _mismatch(self, key: str, theirs: object, ours: object) -> InputError:
         return InputError(
             f"the observed coefficients, of shape {self.values.shape}, have {key} = "
             f"{theirs}, but the problem has {ours}. Make the two agree."

@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..errors import InputError
 from ..formulas.formula import Algebra
+from ..tables.cells.numerals import rounding
 from ..tables.columns import Columns, read_columns
-from ..tables.numerals import rounding
 from ..tables.outliers import check_codes
 from ..tables.reading import Reading
 from ..tables.source import Table

@@ -12,7 +12,9 @@ from ..errors import InputError, unknown
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
 from ..formulas.parser import parse
-from .laws import Free, Law, Normal
+from ..laws.free import Free
+from ..laws.law import Law
+from ..laws.named import Normal
 from .sections import Sections
 
 CORRELATION = "correlation"

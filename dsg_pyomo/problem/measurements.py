@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..errors import InputError
+from ..tables.cells.numerals import rounding
 from ..tables.columns import Columns, read_columns
-from ..tables.numerals import rounding
 from ..tables.outliers import check_range
 from ..tables.reading import Reading
 from .sections import Equation, Observations

@@ -28,8 +28,9 @@ from ..fields import (
     as_lists,
     increasing,
 )
+from ..laws.catalogue import LAWS
+from ..laws.law import Law
 from ..tables.source import Table
-from .laws import LAWS, Law
 
 
 def _form(value: Any) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Indices
-from ..discretization.cells import gauss
-from ..discretization.times import locate
+from ..discretization.mesh.cells import gauss
+from ..discretization.mesh.times import locate
 from .functional import Evaluation, Functional
 from .traversal import Course
 

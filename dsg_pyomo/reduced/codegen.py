@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays import Array
-from ..discretization.cells import DAMPING, TRACE_OFFSET
+from ..discretization.mesh.cells import DAMPING, TRACE_OFFSET
 from ..discretization.system import System
 from ..formulas.derivative import derivative
 from ..formulas.formula import SMOOTH_FUNCTIONS, Formula, Recorder, Step

@@ -13,6 +13,7 @@ from ..errors import SolveError
 from ..problem.coefficients import Coefficients
 from .integrator import Adjoint, Integrator, Watcher
 from .schedule import Schedule
+from .tangents import tangents
 from .traversal import Pull
 
 _SOLVES_PER_FIT = 100
@@ -103,12 +104,12 @@ class Functional:
     @np.errstate(all="ignore")
     def linearize(self, theta: Array, central: bool = True) -> Linearization:
         """By differences."""
-        centre, tangents = self.integrator.tangents(theta, self.misfit is not None, central)
+        centre, slopes = tangents(self.integrator, theta, self.misfit is not None, central)
         if not np.isfinite(centre).all():
             raise SolveError(breakdown(self.system, theta))
         if self.misfit:
-            return self.misfit.linearize(theta, centre, tangents)
-        jacobian = (np.sqrt(self._weights)[..., None] * tangents).reshape(centre.size, -1)
+            return self.misfit.linearize(theta, centre, slopes)
+        jacobian = (np.sqrt(self._weights)[..., None] * slopes).reshape(centre.size, -1)
         residuals = self._residuals(theta, centre, centre)
         return Linearization(self.system.parameters, theta, residuals, jacobian)
 

@@ -20,8 +20,6 @@ Watcher = Callable[[Indices, Course, int, Array], None]
 
 _GROUP_BYTES = 64 * 2**20  # of checkpoints and boundary data
 _GROUP_UPDATES = 1e7  # in one call of the kernel: a few milliseconds, against 0.3 ms of Python
-_DIFFERENCE_STEP = 1e-5  # balances the truncation and rounding errors of a central difference
-_ROUGH_DIFFERENCE_STEP = 1e-2  # spans the ripples that a limiter's switching puts on the cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,52 +59,7 @@ class Integrator:
     def forward(self, theta: Array) -> tuple[Array, Array]:
         """The final states [bundle, line, mode, cell], and the samples [line of all, point]."""
         symbols = self.system.symbols(theta, self.system.bundles)
-        return self._forward(symbols, self.schedule.levels_at(theta))
-
-    @np.errstate(all="ignore")
-    def tangents(self, theta: Array, sampled: bool, central: bool = True) -> tuple[Array, Array]:
-        """The samples, or else the final states; and the same with a last axis of derivatives.
-
-        θ reaches a line only through its symbols, and the lines are independent. So a difference
-        in each symbol, on all lines at once, serves any number of free parameters.
-        """
-        system, parameters = self.system, self.system.parameters
-        symbols, levels = system.symbols(theta, system.bundles), self.schedule.levels_at(theta)
-        length = _ROUGH_DIFFERENCE_STEP if system.settings.limiter == "minmod" else _DIFFERENCE_STEP
-
-        def solved(changed: Mapping[str, Any]) -> Array:
-            found = self._forward({**symbols, **changed}, levels)[sampled]
-            return found.reshape(len(system.bundles), -1)
-
-        def slope(name: str, steps: list[Any]) -> Array:
-            ends = [solved({name: symbols[name] + s}) if np.any(s) else centre for s in steps]
-            lengths = [
-                np.sum(s, axis=-1, keepdims=True) * np.isfinite(e)
-                for s, e in zip(map(np.atleast_2d, steps), ends, strict=True)
-            ]
-            up, down = (np.where(np.isfinite(each), each, centre) for each in ends)
-            return np.nan_to_num((up - down) / (lengths[0] - lengths[1]), posinf=0, neginf=0)
-
-        centre = solved({})
-        tangents = np.zeros((*centre.shape, parameters.free.sum()))
-        for name, slopes in system.symbol_slopes(theta).items():
-            slopes = slopes[..., parameters.free]
-            step = length * (np.abs(slopes) * parameters.size[parameters.free]).max(axis=-1)
-            if name in system.law.names:
-                for node, unit in enumerate(np.eye(system.bundles.nodes)):
-                    found = slope(name, [step * unit, -step * unit * central])
-                    tangents += found[..., None] * slopes[:, node, None]
-            else:  # an unknown, whose differences are one-sided where a bound is in the way
-                k, size = parameters.names.index(name), step.max()
-                up, down = (
-                    min(size, parameters.upper[k] - theta[k]),
-                    max(-size, parameters.lower[k] - theta[k]),
-                )
-                found = slope(name, [up, down if central or up < size else 0.0])
-                tangents += found[..., None] * slopes[:, 0, None]
-        shape = (len(system.random.probabilities), -1) if sampled else self._shape
-        centre = centre.reshape(shape)
-        return centre, tangents.reshape(*centre.shape, parameters.free.sum())
+        return self.solve(symbols, self.schedule.levels_at(theta))
 
     def adjoint(self, theta: Array, kind: str, pull: Pull, watch: Watcher | None = None) -> Adjoint:
         """`watch` sees the adjoint at every step."""
@@ -140,7 +93,9 @@ class Integrator:
                     )
             at_nodes = way.bundles.project_transposed(way.adjoints)
             for name, slope in of_initial.items():
-                products = system.projected(slope, way.symbols, way.bundles) * at_nodes
+                products = (
+                    system.initial_state.projected(slope, way.symbols, way.bundles.shape) * at_nodes
+                )
                 initial[name][group] = products.reshape(*way.bundles.shape, -1).sum(-1)
 
         for_each(work, self._tasks(self.schedule.levels_at(theta), stepwise=watch is not None))
@@ -152,7 +107,8 @@ class Integrator:
 
         return Adjoint(final, chained(dynamics), chained(initial))
 
-    def _forward(self, symbols: Mapping[str, Any], levels: Indices | None) -> tuple[Array, Array]:
+    def solve(self, symbols: Mapping[str, Any], levels: Indices | None) -> tuple[Array, Array]:
+        """As `forward`, for any values of the symbols."""
         final = np.full(self._shape, np.nan)
         samples = np.full((*final.shape[:2], len(self._times)), np.nan)
 

@@ -8,10 +8,10 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, Indices
 from ..discretization.capacity import require_capacity
-from ..discretization.cells import DAMPING
+from ..discretization.mesh.cells import DAMPING
+from ..discretization.mesh.times import halved, time_grid
 from ..discretization.ranges import Rates
 from ..discretization.system import System
-from ..discretization.times import halved, time_grid
 from ..errors import InputError
 from ..formulas.formula import SMOOTH_FUNCTIONS, Formula
 from ..formulas.smoothing import WIDTHS

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..discretization.times import INSIDE, locate
+from ..discretization.mesh.times import INSIDE, locate
 
 # By order: the Shu-Osher weight of a step's first state, the stage times, the Butcher weights.
 _KEEP = {1: [0.0], 2: [0.0, 1 / 2], 3: [0.0, 3 / 4, 1 / 3]}

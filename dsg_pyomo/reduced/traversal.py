@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..discretization.cells import JUMP, Probes
+from ..discretization.mesh.cells import JUMP, Probes
 from ..discretization.system import System
 from ..formulas.smoothing import WIDTHS
 from ..problem.signals import Signal
@@ -85,7 +85,7 @@ class Traversal:
         self.symbols[WIDTHS["t"]] = _SWITCH_STEPS * system.end_time / self.stepping.steps
 
         self.states = bundles.project(
-            system.projected(system.terms.initial, self.symbols, bundles)
+            system.initial_state.projected(system.terms.initial, self.symbols, bundles.shape)
         ).copy()
         self.adjoints = np.empty_like(self.states)
         coefficients = operator.split.coefficients

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..discretization.restated import portable_problem
 from ..discretization.system import System
 from ..errors import InputError, SolveError, unknown
 from ..estimation.confidence import LEVEL, coverage_factor, noise_variance
@@ -21,7 +22,7 @@ _PROFILE_IN_SIZE = 0.5
 
 def _best_fit(runner: Runner, system: System) -> tuple[Run, dict[str, float], Problem]:
     """The fit, its estimate, and the problem that starts from there on the same mesh."""
-    portable = system.portable_problem()
+    portable = portable_problem(system)
     (best,) = runner.run([portable], [{}])
     if best.estimate is None:
         raise SolveError(f"the fit that this study starts from failed. {best.message}")

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..discretization.restated import portable_problem, resolved_problem
 from ..discretization.system import System
 from ..errors import InputError
 from ..estimation.pilot.plan import plan
 from ..fields import as_lists
-from ..problem.laws import LAWS, Uniform
+from ..laws.catalogue import LAWS
+from ..laws.named import Uniform
 from ..problem.schema import Problem
 from ..problem.statement import Statement
 from .runner import Run, Runner, mesh_overrides
@@ -33,7 +35,7 @@ def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]])
         raise InputError(f"a sweep needs between 1 and {limits.STUDY_RUNS} combinations of values.")
     settings = [dict(zip(lists, each, strict=True)) for each in product(*lists.values())]
     problems = [problem.with_overrides(_for_laws(problem, each) | each) for each in settings]
-    runs = runner.run([System.for_fit(each).portable_problem() for each in problems], settings)
+    runs = runner.run([portable_problem(System.for_fit(each)) for each in problems], settings)
 
     findings: dict[str, Any] = {}
     # AIC compares models of the same data, and a mesh is no model.
@@ -116,11 +118,11 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
 
     # One mesh and one viscosity for all, so that their costs can be compared.
     if system.statement.measurements:
-        chosen = mesh_overrides(plan(problem, runner.arguments["method"]).system.resolved_problem())
+        chosen = mesh_overrides(resolved_problem(plan(problem, runner.arguments["method"]).system))
         chosen["discretization.viscosity"] = problem.discretization.viscosity
         problem = problem.with_overrides(chosen)
     usable = [start for start in starts if not system.ranges(start).check().fault]
-    base = System.for_fit(problem, cover=usable).resolved_problem()
+    base = resolved_problem(System.for_fit(problem, cover=usable))
     settings = [{"start": parameters.named(start)} for start in starts]
     problems = [base.with_overrides({"uncertainty.start": each["start"]}) for each in settings]
     runs = runner.run(problems, settings, alone=False)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 from .. import limits
 from ..errors import InputError, shown
+from .cells.numerals import any_number
+from .cells.sheets import Cell, Row, as_text, cell_at
 from .entries import is_number, is_word
 from .layout import Layout, is_comment
-from .numerals import any_number
 from .reading import Reading
 from .roles import position
-from .sheets import Cell, Row, as_text, cell_at
 from .summaries import summary_rows
 
 _MOST_HEADINGS = 5  # rows of units, formats and the like below the header

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..errors import InputError, shown
-from .numerals import MISSING, any_number, number_reader
+from .cells.numerals import MISSING, any_number, number_reader
+from .cells.sheets import Cell, Uncomputed
+from .cells.times import elapsed, is_stamp
 from .reading import EMPTY, Reading
-from .sheets import Cell, Uncomputed
 from .source import Table
-from .times import elapsed, is_stamp
 
 _BELOW_DETECTION = re.compile(
     r"[<≤＜].*|n\.?d\.?|b\.?d\.?l?\.?|b?(lo[dq]|mdl|dl)|blq|not detected|non-?detect|below .*", re.I

@@ -5,8 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from .numerals import any_number
-from .sheets import Cell, as_text
+from .cells.numerals import any_number
+from .cells.sheets import Cell, as_text
 
 EXACT, SPELLING, UNIT = range(3)  # how a header may differ from the name, best first
 

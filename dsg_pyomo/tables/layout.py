@@ -7,9 +7,9 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from ..errors import InputError, shown
+from .cells.sheets import FRAME_HEADER, Cell, Row, Sheet, as_text, cell_at
 from .entries import is_number, is_word
 from .headers import match, place_in, suggests_the_time
-from .sheets import FRAME_HEADER, Cell, Row, Sheet, as_text, cell_at
 from .source import Choice, references
 
 _TOP_ROWS = 200  # that are searched for the header

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from ..errors import InputError, shown, unknown
+from .cells.sheets import Cell, as_text, cell_at
+from .cells.times import is_stamp
 from .headers import EXACT, Match, is_temperature, match, names_the_time, suggests_the_time
 from .layout import Layout
 from .reading import Reading
-from .sheets import Cell, as_text, cell_at
 from .source import Reference, references
-from .times import is_stamp
 
 Roles = dict[str, list[int]]  # the positions of each one's columns
 

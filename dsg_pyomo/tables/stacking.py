@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError
 from .body import Body, read_body, second_table
+from .cells.numerals import rounding
+from .cells.sheets import Cell, Row, as_text, cell_at, read_sheets
 from .entries import ColumnReader
 from .headers import place_in
 from .layout import Layout, Request, find_layout
-from .numerals import rounding
 from .reading import Reading
 from .roles import Roles, assign_roles
-from .sheets import Cell, Row, as_text, cell_at, read_sheets
 from .source import Table
 
 _COLUMNS_NAMED = 4

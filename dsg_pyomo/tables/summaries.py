@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import takewhile
 
-from .sheets import Cell, Row, cell_at
+from .cells.sheets import Cell, Row, cell_at
 
 _CERTAIN = re.compile(
     r"(grand |sub)?totals?|sum|summe|gesamt|avg|st\.? ?dev|std\.? ?dev\w*|mittelwert|durchschnitt"

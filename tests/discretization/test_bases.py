@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import dsg_pyomo as dsg
-from dsg_pyomo.discretization.elements import OrthonormalBases
-from dsg_pyomo.problem.laws import Beta, Normal, Uniform
+from dsg_pyomo.discretization.mesh.random_bases import OrthonormalBases
+from dsg_pyomo.laws.named import Beta, Normal, Uniform
 from tests.cases import small
 
 LAWS = [

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...arrays import Array
+from ...discretization.mesh.times import locate
 from ...discretization.misfit import measurement_misfit
 from ...discretization.system import System
-from ...discretization.times import locate
 from ..model.clock import ParamClock
 from ..model.formulation import Formulation, bundle_numbers
 from ..model.scaling import add_scaling

@@ -21,7 +21,7 @@ import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from ...arrays import Array
-from ...discretization.elements import Bundles
+from ...discretization.mesh.elements import Bundles
 from ...discretization.misfit import MomentMisfit
 from ...discretization.system import System
 from .algebra import as_expression, linear
@@ -133,7 +133,7 @@ class Formulation:
     def _add_initial_condition(self, bundle: Any) -> None:
         """u(0) = the projection of the initial data."""
         model, system, initial = self.model, self.system, self.system.terms.initial
-        projection, symbols = system.projection, node_symbols(bundle, system)
+        projection, symbols = system.initial_state.projection, node_symbols(bundle, system)
         if initial.names <= {"x", *system.constants}:
             known = projection(initial({**system.constants, "x": projection.x}))[0].tolist()
             bundle.initial = pyo.Constraint(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...discretization.cells import DAMPING, JUMP, TRACE_OFFSET
+from ...discretization.mesh.cells import DAMPING, JUMP, TRACE_OFFSET
 from ...discretization.system import System
 from ...problem.signals import Signal
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from ...arrays import Array, Indices
-from ...discretization.times import INSIDE, halved, locate
+from ...discretization.mesh.times import INSIDE, halved, locate
 from ...formulas.smoothing import WIDTHS
 
 LENGTH = "Δt"  # in a formula, the length of the time element; no user's name can be this

@@ -12,23 +12,22 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...discretization.shocks import has_shocks
 from ...discretization.system import System
 from ...errors import InputError, SolveError
 from ...reduced.schedule import work
 from .draft import Draft, fitted
 from .refinement import Change, MeshError, doubled, mesh_error, unresolved, with_elements
-from .starts import best_fit, is_better, with_some_spread, without_spread
+from .starts import Search, best_fit, is_better, with_some_spread
+from .tuning import SCAN_WORK, Follower, scan_work, tuned
 
 _log = logging.getLogger(__name__)
 
 COARSEST = {"cells": 8, "degree": 2, "random_elements": 10, "random_degree": 1}
 _SEVERAL = {"random_elements": 1, "random_degree": 2}  # a variable may need no more
-SCAN_WORK = 1e8  # of one solve: more, and a start is not worth trying
-_RETUNED_AFTER = 0.25  # a move by this share of a parameter's size
 _STEPS_PER_MESH = 4
 _SLIGHT = 4.0  # ripples, in tolerances
 _ENOUGH_TO_JUDGE = 32  # cells
+_CLIMBS = 3
 _POOR = 0.9  # an R² below which other starts are tried on the next mesh as well
 
 
@@ -47,52 +46,6 @@ def coarsest(system: System, keys: set[str]) -> System:
     return system.changed(**settings)
 
 
-def tuned(system: System, theta: Array) -> System:
-    """With the viscosities, the steps and the shock capturing that suit θ."""
-    parameters = system.parameters
-    at = {name: float(f"{value:.12g}") for name, value in parameters.named(theta).items()}
-    return with_limiter(system.changed(tuned_at=at, viscosity=None), theta)
-
-
-def with_limiter(system: System, theta: Array) -> System:
-    if "limiter" in system.problem.discretization.model_fields_set:
-        return system
-    limiter = "smooth" if has_shocks(system, theta) else "none"
-    return system if limiter == system.settings.limiter else system.changed(limiter=limiter)
-
-
-def scan_work(system: System, guess: Array) -> float:
-    """The most that a solve may cost in a scan: enough for several times the guess's speed."""
-    return max(SCAN_WORK, 12 * work(tuned(system, without_spread(system.parameters, guess))))
-
-
-class Follower:
-    """Keeps a system in tune with θ, within a limit on the work of a solve."""
-
-    def __init__(self, most_work: float, tune: bool = True) -> None:
-        self.most_work, self.tune = most_work, tune
-
-    def __call__(self, system: System, theta: Array) -> System:
-        parameters, at = system.parameters, system.settings.tuned_at
-        if not self.tune:
-            system = with_limiter(system, theta).changed().covering(theta).covering(theta)
-        elif at is None or np.any(
-            np.abs(theta - parameters.vector(at, theta))[parameters.free]
-            > _RETUNED_AFTER * self._reach(system, theta)
-        ):
-            system = tuned(system, theta)
-        if work(system) > self.most_work:
-            raise InputError("the waves are too fast. Check the units of the flux and the prior.")
-        return system
-
-    @staticmethod
-    def _reach(system: System, theta: Array) -> Array:
-        """Not the sizes at the start, which may be far too large."""
-        sizes = np.abs(theta) / 2
-        sizes[: len(system.law.parameters)] = system.law.sizes(theta)
-        return sizes[system.parameters.free]
-
-
 class Ladder:
     """`affordable` tells whether the path can solve on a mesh."""
 
@@ -100,44 +53,44 @@ class Ladder:
         self.keys, self.affordable = unstated(system), affordable
         stated = system.problem.discretization
         self.tune = not (stated.viscosity or stated.time_steps or stated.tuned_at)
-        self.guess = self.origin = system.parameters.start
+        self.guess = system.parameters.start
         self.system = coarsest(system, self.keys)
 
-    def climb(self) -> tuple[Draft, MeshError | None]:
+    def climb(self) -> tuple[Search, MeshError | None]:
         """The error is None if the fit is hopeless."""
-        most = scan_work(self.system, self.guess)
-        draft, self.origin = best_fit(self.system, self.guess, Follower(most, self.tune))
+        follow = Follower(scan_work(self.system, self.guess), self.tune)
+        self.search = best_fit(self.system, self.guess, follow)
+        draft, self.in_x = self.search.draft, 0.0
         if self.tune and draft.system.law.reversed_in(draft.theta):
             draft = self._refit(draft.system, draft.theta)
-        repeats, in_x = 0, 0.0
+        for _ in range(_CLIMBS):
+            draft, in_variables, in_all = self._refined(draft)
+            # The mesh was judged at a θ that a few steps gave; that must be near the minimum.
+            follow, judged = Follower(10 * work(draft.system), self.tune), draft.theta
+            draft = fitted(draft.system, judged, follow, reweigh=False)
+            if draft.is_hopeless:
+                return self.search._replace(draft=draft), None
+            moved = np.abs(draft.theta - judged)[draft.system.parameters.free]
+            if np.all(moved <= 2 * draft.noise * draft.sensitivity):
+                break
+        if self.tune:
+            draft = Draft.at(tuned(draft.system, draft.theta), draft.theta)
+        return self.search._replace(draft=draft), mesh_error(draft, in_variables, in_all)
+
+    def _refined(self, draft: Draft) -> tuple[Draft, list[Change], Change]:
+        """On the first fine or the last affordable mesh; and what finer ones change."""
         while True:
             system, variables = draft.system, range(len(self.system.law.variables))
             _log.debug("Mesh: %s", system.settings.model_dump(include={*COARSEST}))
-            if system.mesh.cells >= _ENOUGH_TO_JUDGE and draft.is_hopeless:
-                return draft, None
             in_variables = [self._change(draft, doubled(system, [j])) for j in variables]
             in_xi = np.array([change.excess for change in in_variables])
-            finer, in_all = self._finer_in_xi(system, in_xi, in_x), None
-            if finer is None:
+            if (finer := self._finer_in_xi(system, in_xi)) is None:
                 in_all = self._change(draft, doubled(system, unresolved(in_variables), cells=True))
-                in_x = in_all.excess
-                finer = self._finer_in_xi(system, in_xi, in_x) or self._finer_in_x(
-                    system, in_xi, in_x
-                )
-            if finer is not None:
-                draft = self._refit(finer, draft.theta)
-                continue
-            # The mesh was judged at a θ that a few steps gave; that must be near the minimum.
-            final = fitted(
-                system, draft.theta, Follower(10 * work(system), self.tune), reweigh=False
-            )
-            moved = np.abs(final.theta - draft.theta)[system.parameters.free]
-            draft, repeats = final, repeats + 1
-            if repeats > 2 or np.all(moved <= 2 * final.noise * final.sensitivity):
-                final = (
-                    Draft.at(tuned(final.system, final.theta), final.theta) if self.tune else final
-                )
-                return final, mesh_error(final, in_variables, in_all)
+                self.in_x = in_all.excess
+                finer = self._finer_in_xi(system, in_xi) or self._finer_in_x(system, in_xi)
+                if finer is None or (system.mesh.cells >= _ENOUGH_TO_JUDGE and draft.is_hopeless):
+                    return draft, in_variables, in_all
+            draft = self._refit(finer, draft.theta)
 
     @staticmethod
     def _change(draft: Draft, finer: System) -> Change:
@@ -155,16 +108,16 @@ class Ladder:
         )
         if draft.r_squared < _POOR and work(system) < SCAN_WORK / 3:
             with suppress(InputError, SolveError):
-                other, origin = best_fit(
+                other = best_fit(
                     system, self.guess, Follower(max(SCAN_WORK, 10 * work(system)), self.tune)
                 )
-                if is_better(other, draft):
-                    draft, self.origin = other, origin
+                if is_better(other.draft, draft):
+                    draft, self.search = other.draft, other
         return draft
 
-    def _finer_in_xi(self, system: System, in_xi: Array, in_x: float) -> System | None:
+    def _finer_in_xi(self, system: System, in_xi: Array) -> System | None:
         """While x leaves a far greater error, slight ripples can wait."""
-        chosen = np.flatnonzero(in_xi > np.clip(in_x / 8, 1, _SLIGHT)).tolist()
+        chosen = np.flatnonzero(in_xi > np.clip(self.in_x / 8, 1, _SLIGHT)).tolist()
         if not chosen:
             return None
         if "random_elements" in self.keys:
@@ -179,15 +132,15 @@ class Ladder:
             system, [{"random_degree": degrees if degrees[1:] else degrees[0]}]
         )
 
-    def _finer_in_x(self, system: System, in_xi: Array, in_x: float) -> System | None:
+    def _finer_in_x(self, system: System, in_xi: Array) -> System | None:
         """Lines that already ripple would ripple more, so they are refined along with the cells."""
-        if in_x <= max(1, 2 * in_xi.max(initial=0)) or "cells" not in self.keys:
+        if self.in_x <= max(1, 2 * in_xi.max(initial=0)) or "cells" not in self.keys:
             return None
         chosen = np.flatnonzero(in_xi > 1).tolist() if "random_elements" in self.keys else []
         candidates = [
             {"cells": int(np.ceil(factor * system.mesh.cells))}
             | (with_elements(system, chosen, factor**0.5) if chosen else {})
-            for factor in _factors(in_x)
+            for factor in _factors(self.in_x)
         ]
         return self._first_affordable(system, candidates)
 

@@ -19,15 +19,17 @@ from ...reduced.schedule import Schedule, work
 from ..goodness import poor_fit_warnings
 from .activity import with_time_advice
 from .draft import Draft, fitted
-from .mesh_choice import SCAN_WORK, Follower, Ladder, coarsest, scan_work, unstated, with_limiter
+from .mesh_choice import COARSEST, Ladder, coarsest, unstated
 from .refinement import MeshError, mesh_error
-from .starts import best_fit, is_better, with_some_spread
+from .starts import Search, best_fit, is_better, with_some_spread
+from .tuning import SCAN_WORK, Follower, scan_work, with_limiter
 
 _log = logging.getLogger(__name__)
 
 _MOST_WORK = 2e9  # of a chosen mesh: of the solves for one linearization
 _GOOD = 0.995  # an R² that calls for no other start
 _FIRST_SMOOTHNESS = 1.0
+_ASIDE = 0.05  # of a parameter's size
 _TIME_ERROR_IN_ERRORS = 0.15
 _TIME_ERROR_IN_SIZE = 3e-3  # well within what `validate` accepts
 
@@ -84,47 +86,57 @@ def mesh_error_at(system: System, theta: Array, known: MeshError | None = None) 
 
 def _on_a_chosen_mesh(system: System, affordable: Callable[[System], bool]) -> Plan:
     _log.info("Choosing the mesh")
-    ladder = Ladder(_with_own_steps(system), affordable)
-    draft, error = ladder.climb()
-    chosen = _as_drafted(draft, system).with_parameters(start=draft.theta)
-    if error is None or draft.is_hopeless:
+    (draft, origin, rescued), error = Ladder(_with_own_steps(system), affordable).climb()
+    if error is None:
         return _hopeless(draft, system)
+    chosen = _as_drafted(draft, system).with_parameters(start=draft.theta)
     size = chosen.parameters.size_at(draft.theta)
     tolerance = np.minimum(_TIME_ERROR_IN_ERRORS * error.standard_error, _TIME_ERROR_IN_SIZE * size)
     chosen = chosen.advised(TimeAdvice(tolerance=tolerance))
-    source = GUESS if ladder.origin is ladder.guess else _SCAN
-    return Plan(chosen, draft.theta, ladder.origin, _DRAFT.format(source), error)
+    return Plan(chosen, draft.theta, origin, _DRAFT.format(_SCAN if rescued else GUESS), error)
 
 
 def _on_the_stated_mesh(system: System) -> Plan:
     """A guess that leads to a good fit keeps the viscosity and the time grid that it implies."""
     own, parameters = _with_own_steps(system), system.parameters
-    guess = parameters.vector(system.settings.tuned_at or {}, parameters.start)
-    guess = np.where(parameters.free, parameters.region.clipped(guess), parameters.start)
-    follow, first = Follower(max(30 * work(own), SCAN_WORK), tune=False), None
+    guess = origin = parameters.start
+    if system.settings.tuned_at:  # an earlier estimate, so the better guess
+        earlier = parameters.vector(system.settings.tuned_at, guess)
+        guess = parameters.region.clipped(np.where(parameters.free, earlier, guess))
+        size = parameters.size_at(guess)
+        origin = parameters.stepped(
+            guess, _ASIDE * size * np.sign((origin - guess)[parameters.free])
+        )
     try:
-        first = fitted(own, guess, follow)
-    except (InputError, SolveError) as error:
-        failure = error
-    if first is None or first.r_squared < _GOOD:
-        with suppress(InputError, SolveError):
-            keys = {"random_elements", "random_degree"} | (
-                {"cells"} if own.mesh.cells > 8 else set()
-            )
-            coarse = coarsest(own.changed(random_points=None), keys)
-            rough, origin = best_fit(coarse, guess, Follower(scan_work(coarse, guess)))
-            theta = parameters.in_order(with_some_spread(parameters, rough.theta, guess))[0]
-            moved = own.changed(replace(parameters, start=theta))
-            second = fitted(moved, theta, Follower(30 * work(moved), tune=False))
-            if first is None or is_better(second, first):
-                if second.is_hopeless:
-                    return _hopeless(second, system)
-                return Plan(_as_drafted(second, system), second.theta, origin, _DRAFT.format(_SCAN))
-    if first is None:
-        raise failure
-    if first.is_hopeless:
-        return _hopeless(first, system)
-    return Plan(_as_drafted(first, system), first.theta, parameters.start, _DRAFT.format(GUESS))
+        draft = fitted(own, guess, Follower(max(30 * work(own), SCAN_WORK), tune=False))
+    except (InputError, SolveError):
+        search = _rescue(own, guess)
+    else:
+        search = Search(draft, origin, rescued=False)
+        if draft.r_squared < _GOOD:
+            with suppress(InputError, SolveError):
+                other = _rescue(own, guess)
+                search = other if is_better(other.draft, draft) else search
+    if search.draft.is_hopeless:
+        return _hopeless(search.draft, system)
+    source = _DRAFT.format(_SCAN if search.rescued else GUESS)
+    return Plan(_as_drafted(search.draft, system), search.draft.theta, search.origin, source)
+
+
+def _rescue(system: System, guess: Array) -> Search:
+    """From the best fit on a coarse mesh, which then stands for the start."""
+    keys = {
+        "random_elements",
+        "random_degree",
+        *["cells"] * (system.mesh.cells > COARSEST["cells"]),
+    }
+    coarse, parameters = coarsest(system.changed(random_points=None), keys), system.parameters
+    rough, origin, _ = best_fit(coarse, guess, Follower(scan_work(coarse, guess)))
+    theta = parameters.in_order(with_some_spread(parameters, rough.theta, guess))[0]
+    moved = system.changed(replace(parameters, start=theta))
+    return Search(
+        fitted(moved, theta, Follower(30 * work(moved), tune=False)), origin, rescued=True
+    )
 
 
 def _hopeless(draft: Draft, system: System) -> Plan:

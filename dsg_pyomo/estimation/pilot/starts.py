@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,22 +22,27 @@ _CLEARLY_BETTER = 2.0  # in units of the noise's variance
 _LEAST_SPREAD = 0.05  # of that at the start
 
 
-def best_fit(system: System, guess: Array, follow: Follow) -> tuple[Draft, Array]:
-    """The fit from the `guess`, unless another start gives a clearly better one; and its start."""
-    starts, failure = [guess, *_scanned(system, guess, follow)], None
+class Search(NamedTuple):
+    draft: Draft
+    origin: Array  # the best point of the scan that leads there, which no descent has moved
+    rescued: bool  # whether the guess led elsewhere
+
+
+def best_fit(system: System, guess: Array, follow: Follow) -> Search:
+    """The fit from the `guess`, unless another start gives a clearly better one."""
     found: list[tuple[Draft, Array]] = []
-    for start in starts:
-        if any(start is earlier for _, earlier in found):
-            continue
+    failures = []
+    for start in {id(each): each for each in (*_scanned(system, guess, follow), guess)}.values():
         try:
             found.append((fitted(system, start, follow, _STEPS), start))
         except (InputError, SolveError) as error:
-            failure = failure or error
+            failures.append(error)
     if not found:
-        assert failure
-        raise failure
-    best = min(found, key=lambda each: each[0].cost)
-    return best if is_better(best[0], found[0][0]) else found[0]
+        raise failures[-1]
+    best = min((draft for draft, _ in found), key=lambda draft: draft.cost)
+    good = [(draft, start) for draft, start in found if not is_better(best, draft)]
+    own = next((draft for draft, start in good if start is guess), None)
+    return Search(own or best, good[0][1], rescued=own is None)
 
 
 def is_better(one: Draft, other: Draft) -> bool:

@@ -11,8 +11,8 @@ from ...estimation.confidence import LEVEL
 from ...estimation.marginals import quantiles
 from ...estimation.propagation import Propagation
 from ...estimation.result import Result
+from ...laws.free import Free
 from ...problem.joint_law import Variable
-from ...problem.laws import Free
 from ...problem.statement import Statement
 from .style import BAND, COLOURS, GUIDE, Panel, label
 

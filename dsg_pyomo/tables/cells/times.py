@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, shown
-from .reading import Reading
-from .source import Table
+from ...arrays import Array
+from ...errors import InputError, shown
+from ..reading import Reading
+from ..source import Table
 
 _DAY = 86400
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": _DAY}

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import limits
-from ..errors import InputError, unknown
-from ..files import decode, read_bytes
-from .source import Frame
+from ... import limits
+from ...errors import InputError, unknown
+from ...files import decode, read_bytes
+from ..source import Frame
 
 Cell = str | float
 Row = tuple[int, list[Cell]]  # with the number that an editor shows

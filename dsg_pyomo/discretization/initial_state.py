@@ -1,0 +1,47 @@
+"""The initial data, projected onto the cells."""
+
+import math
+from collections.abc import Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.formula import COMPARISONS, Formula
+from ..problem.signals import Signal, breakpoints
+from .mesh.cells import CellMesh, Projection
+
+
+class InitialState:
+    """Cells are cut where the data jump for the `typical` values of the symbols.
+
+    A jump that moves with one of the `variables` is found for each node on its own.
+    """
+
+    def __init__(
+        self, data: Signal, mesh: CellMesh, variables: Set[str], typical: Mapping[str, float]
+    ) -> None:
+        self._data, self._mesh = data, mesh
+        switches = data.switches(COMPARISONS) if isinstance(data, Formula) else []
+        self._moves = any(switch.names & variables for switch in switches)
+        self.projection = self._projection_at(typical)
+
+    def projected(
+        self, signal: Signal, symbols: Mapping[str, Any], nodes: tuple[int, int]
+    ) -> Array:
+        """The data or a derivative of them, at these `nodes`: [bundle, node, mode, cell]."""
+        arrays = {name: each.reshape(-1, 1, 1) for name, each in symbols.items() if np.ndim(each)}
+        count, shape = math.prod(nodes), (self._mesh.modes, self._mesh.cells)
+        if self._moves:
+            parts = []
+            for node in range(count):
+                at = {**symbols, **{name: each[node].item() for name, each in arrays.items()}}
+                projection = self._projection_at(at)
+                parts.append(projection(signal(at | {"x": projection.x})))
+            states = np.concatenate(parts)
+        else:
+            states = self.projection(signal({**symbols, **arrays, "x": self.projection.x}))
+        return np.broadcast_to(states, (count, *shape)).reshape(*nodes, *shape)
+
+    def _projection_at(self, symbols: Mapping[str, float]) -> Projection:
+        return Projection(self._mesh, breakpoints(self._data, "x", self._mesh.domain, symbols))

@@ -1,0 +1,1 @@
+"""The probability law of one random variable. It knows nothing of problems."""

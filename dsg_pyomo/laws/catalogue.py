@@ -1,0 +1,13 @@
+"""The laws by the names that a problem file gives them."""
+
+from .free import Free
+from .law import Law
+from .named import Beta, Lognormal, Normal, Uniform
+
+LAWS: dict[str, type[Law]] = {
+    "uniform": Uniform,
+    "normal": Normal,
+    "lognormal": Lognormal,
+    "beta": Beta,
+    "free": Free,
+}

@@ -1,0 +1,70 @@
+"""What a law provides. Each is ξ = g(z; θ), where the law of z does not depend on θ."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+from ..arrays import Array
+
+Texts = Sequence[str]
+
+
+class Law(ABC):
+    """`values` are those of the `parameters`, in their order."""
+
+    bins = 1  # g is smooth on so many intervals of equal probability
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def transform(self, features: Texts, parameters: Texts) -> str:
+        """The formula g, with these names for the features of z and for the parameters."""
+
+    def features(self, z: Array) -> Array:
+        """The functions of z in which g is written: [..., feature]."""
+        return z[..., None]
+
+    @abstractmethod
+    def quantile(self, below: Array, above: Array) -> Array:
+        """The z with these probabilities on its two sides. Both are given, to resolve the tails."""
+
+    def graded(self, shares: Array) -> Array:
+        """The probability below the edges of elements that are less wide in the tails."""
+        return shares
+
+    @abstractmethod
+    def size(self, values: Array) -> float:
+        """The size of a change in any parameter that clearly changes the law."""
+
+    def is_reversed(self, values: Array) -> bool:
+        """Whether ξ falls as z rises."""
+        return False
+
+    @property
+    def mirror(self) -> Array | None:
+        """The linear map to the parameters of the same law reversed, if there is one."""
+        return None
+
+    @abstractmethod
+    def moments(self, values: Array) -> tuple[float, float]:
+        """The mean and the standard deviation of ξ."""
+
+    @abstractmethod
+    def from_moments(self, mean: float, std: float) -> Array:
+        """Parameters with which ξ has this mean and standard deviation."""
+
+    def placement(self, values: Array) -> tuple[float, float]:
+        """Where the bulk of the law lies and how wide it is, as a first guess means them."""
+        return self.moments(values)
+
+    def placed(self, centre: float, width: float) -> Array:
+        return self.from_moments(centre, width)
+
+    def roughness(self, parameters: Texts) -> list[str]:
+        """Formulas without units, whose squares a fit may penalize."""
+        return []
+
+    def spelled_out(self, values: Mapping[str, float], prefix: str) -> dict[str, float]:
+        """A user's `values`, with any shorthand for the parameters replaced."""
+        return dict(values)
