@@ -2,7 +2,7 @@
 
 import sys
 
-from . import all_at_once, elimination, kernels, reduced
+from . import all_at_once, elimination, fits, kernels, reduced
 
 BENCHMARKS = {
     "peers": all_at_once.against_peers,
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "jax": reduced.against_jax,
     "long-horizon": reduced.long_horizon,
     "long-table": reduced.long_table,
+    "parameters": reduced.many_parameters,
+    "real-data": fits.public_data,
     "start-up": reduced.start_up,
     "machine": kernels.machine_use,
     "gradient": reduced.gradient_against_jax,  # last: JAX's threads stay in this process

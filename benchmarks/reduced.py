@@ -1,6 +1,7 @@
 """The reduced path beside JAX, its memory, and how soon the product starts."""
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,25 @@ def gradient_against_jax() -> None:
         f"{1e3 * fast:.1f} ms; {1e3 * slow:.0f} ms",
         least=15,
     )
+
+
+def many_parameters() -> None:
+    """A free law on the same lines, from a uniform start to a truth that is not uniform."""
+    import dsg_pyomo as dsg
+
+    def descent(bins: int) -> Callable[[], object]:
+        edges = np.sin(np.linspace(-1.2, 1.2, bins + 1))
+        law = {"distribution": "free", "bins": bins, "prior": {"left": -0.8, "right": 0.8}}
+        truth = {f"q{k}": edge for k, edge in enumerate(edges)}
+        changes = {"uncertainty": law, "observations.truth": truth}
+        problem = dsg.load("burgers", changes | {"discretization.random_elements": 29})
+        estimate = dsg.identify(problem, "reduced").estimate or {}
+        np.testing.assert_allclose(list(estimate.values()), edges, atol=1e-6)
+        return lambda: dsg.identify(problem, "reduced")
+
+    few, many = seconds_of(descent(1), descent(29))
+    detail = f"{many:.2f} s; {few:.2f} s"
+    report("The descent with 30 parameters against 2", many / few, "×", detail, most=15)
 
 
 def long_horizon() -> None:

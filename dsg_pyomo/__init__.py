@@ -8,8 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import viewable
-
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 viewable.provide(lambda: import_module(".report.views", __name__))
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from .. import __version__
 from ..errors import InputError, unknown
 from ..report.blocks import Note, Table
+from ..version import __version__
 from . import display, flags
 from .flags import PATH, read_options, read_places, read_point, read_problem, read_sweep
 from .progress import progress

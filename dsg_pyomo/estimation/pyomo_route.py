@@ -21,6 +21,8 @@ from .identify import require_suitable
 from .pilot.plan import Plan, plan
 from .result import Result
 
+_SECONDS_FOR_A_MESH = 6.0  # in `diagnose`
+
 
 def build_model(problem: ProblemLike) -> Any:
     """An ordinary ``ConcreteModel``, discretized and feasible at the start.
@@ -76,11 +78,13 @@ def read_solution(problem: ProblemLike, path: PathLike) -> Result:
 
 def diagnose(problem: ProblemLike) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    return diagnose_system(_planned(problem, search=False).system)
+    planned = _planned(problem, search=False, seconds=_SECONDS_FOR_A_MESH)
+    found = diagnose_system(planned.system)
+    return replace(found, lower_bound=True) if planned.unfinished else found
 
 
-def _planned(source: ProblemLike, search: bool = True) -> Plan:
+def _planned(source: ProblemLike, **hurry: Any) -> Plan:
     """As `identify` would."""
     problem = as_problem(source)
     require_suitable(problem)
-    return plan(problem, "all-at-once", search)
+    return plan(problem, "all-at-once", **hurry)

@@ -17,6 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..deadline import clock_stopped
 from ..files import cache_folder
 
 _log = logging.getLogger(__name__)
@@ -29,7 +30,8 @@ def kernel(scheme: str, job: Any) -> Callable[[Any], None]:
     """The function `traverse` of ``kernels/steps.py``, for this scheme and jobs like `job`."""
     with _lock:
         if scheme not in _loaded:
-            _loaded[scheme] = _load_or_build(scheme, job)
+            with clock_stopped():
+                _loaded[scheme] = _load_or_build(scheme, job)
         return _loaded[scheme]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..deadline import time_check
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
 from ..problem.signals import Signal
@@ -112,7 +113,10 @@ class Integrator:
         final = np.full(self._shape, np.nan)
         samples = np.full((*final.shape[:2], len(self._times)), np.nan)
 
+        check = time_check()
+
         def work(task: tuple[Course, Indices]) -> None:
+            check()
             way = Traversal(self.operator, *task, symbols, self.kind)
             samples[task[1]] = way.forward()
             final[task[1]] = way.states

@@ -14,13 +14,13 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from .. import __version__
 from ..errors import InputError, SolveError
 from ..estimation.identify import fit
 from ..estimation.result import Record
 from ..files import require_writable, staged
 from ..problem.schema import Problem
 from ..threads import thread_count
+from ..version import __version__
 from .cluster import on_cluster
 
 _log = logging.getLogger(__name__)

@@ -12,6 +12,7 @@ import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.collocation.time_elements import prototype_with
 from dsg_pyomo.allatonce.elimination import marching, newton
 from dsg_pyomo.allatonce.translation.elementwise import ARGUMENT, OPERATIONS, Elementwise, compiled
+from dsg_pyomo.deadline import time_limit
 from dsg_pyomo.discretization.system import System
 from dsg_pyomo.errors import SolveError
 from tests.cases import everywhere, measured_sine
@@ -61,7 +62,7 @@ def test_continuation_reaches_what_newtons_method_cannot(monkeypatch):
 
 def test_a_time_limit_ends_the_march():
     collocation, theta = collocation_of(everywhere(), 2)
-    with marching.time_limit(-1), pytest.raises(TimeoutError):
+    with time_limit(-1), pytest.raises(TimeoutError):
         collocation.simulate(theta)
     assert collocation.nlp.infeasibility(collocation.simulate(theta)[0]) < 1e-10
 

@@ -5,16 +5,14 @@ in turn, and then the observed quantities. Groups of bundles march on threads.
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
+from ...deadline import time_check
 from ...threads import for_each, groups
-from ..translation.jit import clock
 from ..translation.nlp import Limits, Nlp
 from ..translation.separable import Separable
 from .inverse import Inverse
@@ -23,18 +21,6 @@ from .triangular import Triangular, partners_of
 
 _STAGE_SIZE = 16_000  # variables: enough to hide Python's overhead, and few enough for the cache
 _LARGEST_KEPT = 300_000  # variables; stages copy their equations, so larger models make them anew
-
-_deadline = ContextVar("deadline", default=math.inf)
-
-
-@contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Marching raises TimeoutError once they are over."""
-    token = _deadline.set(clock() + seconds)
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
 
 
 class _Solution(NamedTuple):
@@ -94,11 +80,7 @@ class Marching:
         directions = self._theta[varied]
         tangents = np.zeros((len(x), len(directions)))
         tangents[directions, np.arange(len(directions))] = 1
-        deadline = _deadline.get()
-
-        def check() -> None:
-            if clock() > deadline:
-                raise TimeoutError
+        check = time_check()
 
         def march(blocks: slice) -> None:
             for stage in self._stages(blocks):

@@ -2,11 +2,11 @@
 
 import pickle
 import threading
-import time
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
 
+from ...deadline import clock_stopped
 from ...files import cache_folder
 
 _Arguments = ParamSpec("_Arguments")
@@ -18,12 +18,6 @@ _OPTIONS = {
     "_nrt": False,  # no loop allocates, so none needs reference counts
 }
 _lock = threading.Lock()
-_compile_times: list[float] = []
-
-
-def clock() -> float:
-    """In seconds. It stands still while a function is compiled."""
-    return time.monotonic() - sum(_compile_times)
 
 
 def jit(function: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
@@ -33,10 +27,8 @@ def jit(function: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
     @wraps(function)
     def call(*arguments: _Arguments.args, **_: _Arguments.kwargs) -> None:
         if not compiled:
-            with _lock:
-                start = time.monotonic()
+            with _lock, clock_stopped():
                 compiled[:] = compiled or [_compile(function, arguments)]
-                _compile_times.append(time.monotonic() - start)
         compiled[0](*arguments)
 
     return call

@@ -47,7 +47,7 @@ def coarsest(system: System, keys: set[str]) -> System:
 
 
 class Ladder:
-    """`affordable` tells whether the path can solve on a mesh."""
+    """`affordable` tells whether the path can solve on a mesh. `system` is on the latest one."""
 
     def __init__(self, system: System, affordable: Callable[[System], bool]) -> None:
         self.keys, self.affordable = unstated(system), affordable
@@ -97,7 +97,7 @@ class Ladder:
         return Change.between(draft, Draft.at(finer, draft.theta))
 
     def _refit(self, system: System, theta: Array) -> Draft:
-        follow = Follower(10 * work(system), self.tune)
+        self.system, follow = system, Follower(10 * work(system), self.tune)
         theta = with_some_spread(system.parameters, theta, self.guess)
         draft = fitted(
             system,

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...allatonce.collocation.effort import is_affordable
 from ...arrays import Array
+from ...deadline import time_limit
 from ...discretization.sensor import Moments
 from ...discretization.system import System, TimeAdvice
 from ...errors import InputError, SolveError
@@ -49,15 +50,19 @@ class Plan:
     mesh_error: MeshError | None = None  # if it is known already, at `start`
     obstacle: str = ""  # why no rough fit could be made
     hopeless: bool = False  # if so, a solve would be in vain
+    unfinished: bool = False
 
 
-def plan(problem: Problem, method: str, search: bool = True) -> Plan:
-    """Without `search`, a stated mesh is solved from the problem's own start."""
-    found = _plan(System.for_fit(problem), method, search)
+def plan(problem: Problem, method: str, search: bool = True, seconds: float = np.inf) -> Plan:
+    """Without `search`, a stated mesh is solved from the problem's own start.
+
+    The choice of a mesh is left `unfinished` after so many `seconds`.
+    """
+    found = _plan(System.for_fit(problem), method, search, seconds)
     return found if method == "reduced" else replace(found, system=with_time_advice(found.system))
 
 
-def _plan(system: System, method: str, search: bool) -> Plan:
+def _plan(system: System, method: str, search: bool, seconds: float) -> Plan:
     guess = system.parameters.start
     if system.statement.measurements is None:
         return Plan(system, guess, guess)
@@ -70,7 +75,7 @@ def _plan(system: System, method: str, search: bool) -> Plan:
         return fallback
     try:
         if unstated(system):
-            return _on_a_chosen_mesh(system, partial(_affordable, method))
+            return _on_a_chosen_mesh(system, partial(_affordable, method), seconds)
         return _on_the_stated_mesh(system)
     except (InputError, SolveError) as error:  # the path may yet succeed
         return replace(fallback, obstacle=str(error))
@@ -84,9 +89,14 @@ def mesh_error_at(system: System, theta: Array, known: MeshError | None = None) 
     return mesh_error(Draft.at(_with_own_steps(system), theta))
 
 
-def _on_a_chosen_mesh(system: System, affordable: Callable[[System], bool]) -> Plan:
+def _on_a_chosen_mesh(system: System, affordable: Callable[[System], bool], seconds: float) -> Plan:
     _log.info("Choosing the mesh")
-    (draft, origin, rescued), error = Ladder(_with_own_steps(system), affordable).climb()
+    ladder = Ladder(_with_own_steps(system), affordable)
+    try:
+        with time_limit(seconds):
+            (draft, origin, rescued), error = ladder.climb()
+    except TimeoutError:
+        return Plan(ladder.system, ladder.guess, ladder.guess, unfinished=True)
     if error is None:
         return _hopeless(draft, system)
     chosen = _as_drafted(draft, system).with_parameters(start=draft.theta)
