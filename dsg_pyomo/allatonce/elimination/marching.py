@@ -80,7 +80,12 @@ class Marching:
         directions = self._theta[varied]
         tangents = np.zeros((len(x), len(directions)))
         tangents[directions, np.arange(len(directions))] = 1
-        check = time_check()
+        check_time, ended = time_check(), False
+
+        def check() -> None:
+            check_time()
+            if ended:
+                raise TimeoutError
 
         def march(blocks: slice) -> None:
             for stage in self._stages(blocks):
@@ -96,7 +101,7 @@ class Marching:
             for_each(march, self._groups)
             for_each(march, [self._triangular.outputs])
         finally:  # after a failure or Ctrl-C, the other threads must not march on
-            deadline = -math.inf
+            ended = True
         self._last = _Solution(np.array(theta), x, varied, tangents)
         return x.copy(), tangents.copy()
 
