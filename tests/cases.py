@@ -65,7 +65,13 @@ def everywhere(overrides=None):
         unknowns={"k": {"prior": 0.25}},
         uncertainty={"prior": {"left": 0.2, "right": 1.1}, "prior_weight": 1e-3},
         observations={"truth": {"left": 0.3, "right": 1.0, "k": 0.3}},
-        discretization={"cells": 8, "degree": 2, "random_elements": 2, "random_degree": 1},
+        discretization={
+            "cells": 8,
+            "degree": 2,
+            "random_elements": 2,
+            "random_degree": 1,
+            "limiter": "none",
+        },
     ).with_overrides(overrides or {})
 
 

@@ -12,7 +12,7 @@ import pytest
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.backends.profiles import find_solver
 from tests.allatonce.nl_file import NlFile
-from tests.allatonce.test_nlp import COARSE, PROBLEMS
+from tests.allatonce.test_nlp import COARSE, PROBLEMS, slow_if_long
 from tests.cases import SMALL_FLAGS, everywhere, measured_sine, small
 
 
@@ -38,7 +38,7 @@ EXPORTED = PROBLEMS | {
 
 
 @pytest.mark.parametrize(
-    ("name", "defined"), [*((name, True) for name in EXPORTED), ("switched", False)]
+    ("name", "defined"), [*(slow_if_long(name, True) for name in EXPORTED), ("switched", False)]
 )
 def test_the_repeated_file_is_the_nlp_that_pyomo_writes(tmp_path, name, defined):
     problem = EXPORTED[name]()

@@ -34,6 +34,10 @@ PROBLEMS["free law"] = lambda: measured_sine(
 )
 
 
+def slow_if_long(name, *rest):
+    return pytest.param(name, *rest, marks=[pytest.mark.slow] * (name == "all terms"))
+
+
 def residual(constraint):
     return pyo.value(constraint.body) - pyo.value(constraint.lower)
 
@@ -60,7 +64,7 @@ def test_the_repeated_nlp_has_the_whole_models_values_and_derivatives(name):
     assert hessian @ step == pytest.approx((up - down) / 2, abs=1e-11)
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", [slow_if_long(name) for name in PROBLEMS])
 def test_the_whole_model_has_the_same_solution(name):
     problem = PROBLEMS[name]()
     model, expected = dsg.build_model(problem), dsg.identify(problem)

@@ -206,6 +206,7 @@ def test_burgers_after_the_shock(method):
     assert values(result.estimate) == pytest.approx([-1, 1], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_limiters_ripples_do_not_pass_for_information():
     """Its exact Jacobian is thirty times too steep here, and the errors would be that small."""
     problem = dsg.load(

@@ -78,7 +78,7 @@ def test_the_other_commands_use_the_mesh_that_identify_would(tmp_path):
 
 
 def test_a_stated_mesh_that_ripples_is_warned_of_and_fails_validation():
-    mesh = {"cells": 24, "degree": 2, "random_elements": 2, "random_degree": 1}
+    mesh = {"cells": 8, "degree": 2, "random_elements": 2, "random_degree": 1, "time_elements": 16}
     problem = PULSE.with_overrides({"discretization": mesh})
     report = dsg.validate(problem)
     assert warned(report, "Raise discretization.random_elements above 2")

@@ -38,7 +38,10 @@ def test_taylor_order_of_the_discrete_gradient(place, kind):
         {"discretization.rk_order": 1},
         {"discretization.rk_order": 2},
         {"discretization.random_points": 4},
-        {"discretization.limiter": "minmod", "discretization.random_points": 4},
+        pytest.param(
+            {"discretization.limiter": "minmod", "discretization.random_points": 4},
+            marks=pytest.mark.slow,
+        ),
         {"equation.boundary": {"left": "outflow", "right": "xi * t"}},
         {"uncertainty.distribution": "beta", "uncertainty.shape": [2, 3]},
     ],

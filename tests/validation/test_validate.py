@@ -35,7 +35,7 @@ def failed(report):
             {"uncertainty": {"distribution": "normal", "prior": {"mean": 1, "std": -0.2}}}
         ),
         small("burgers", {"uncertainty.fixed": ["left"]}),
-        all_terms(),
+        pytest.param(all_terms(), marks=pytest.mark.slow),
     ],
     ids=["burgers", "shock", "everywhere", "measured", "mirrored", "fixed", "all terms"],
 )
@@ -138,3 +138,11 @@ def test_at_full_size(case):
     assert dsg.validate(
         dsg.load(shared("data/soil-column/uniform.toml") if case == "soil" else case)
     ).passed
+
+
+@pytest.mark.slow
+def test_burgers_after_the_shock_with_shock_capturing():
+    settings = {"discretization.limiter": "smooth", "discretization.random_elements": 8}
+    report = dsg.validate(dsg.load("burgers", settings | {"equation.end_time": 0.3}))
+    assert report.passed, report.checks
+    assert values(report.estimates["all-at-once"]) == pytest.approx([-1, 1], abs=1e-5)

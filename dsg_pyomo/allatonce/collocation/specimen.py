@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...discretization.system import System
+from ...errors import SolveError
 from ...problem.measurements import Measurements
 from ...problem.schema import Problem
 from .full_model import initialized_model
@@ -13,6 +14,7 @@ from .outlook import thinned
 _MOST_VARIABLES = 1000
 _MOST_OPERANDS = 150_000
 _COARSE_MEASUREMENTS = 20
+_SHORTER_ELEMENTS = 12
 _TINY = {"random_degree": 0, "random_points": 1, "time_elements": 1}
 
 
@@ -23,10 +25,19 @@ def specimen(system: System, variables: int) -> tuple[Any, bool]:
         if _operands(model) <= _MOST_OPERANDS:
             return model, False
     for tiny in False, True:
-        model = initialized_model(System.for_fit(_coarse_copy(system, tiny)))
+        model = _initialized(_coarse_copy(system, tiny))
         if _operands(model) <= _MOST_OPERANDS:
             return model, True
     return None, True
+
+
+def _initialized(coarse: Problem) -> Any:
+    """Its few time elements must not pass for a fault of the problem."""
+    try:
+        return initialized_model(System.for_fit(coarse))
+    except SolveError:
+        shorter = {"discretization.time_elements": _SHORTER_ELEMENTS}
+        return initialized_model(System.for_fit(coarse.with_overrides(shorter)))
 
 
 def _operands(model: Any) -> int:

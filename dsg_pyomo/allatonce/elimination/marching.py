@@ -4,7 +4,6 @@ With θ known, the constraints are block lower triangular: ξ, the initial state
 in turn, and then the observed quantities. Groups of bundles march on threads.
 """
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
