@@ -1,1 +1,22 @@
 """From any Pyomo model to sparse functions, and from one block to all its copies."""
+
+import sys
+from importlib import import_module
+
+
+def _import_scipy_alone() -> None:
+    """Pyomo's import hook would add scipy.stats, which is a fifth of a small solve's time.
+
+    Pyomo still loads that once it uses SciPy itself.
+    """
+    import_module("pyomo.common.dependencies")
+    hooks = [each for each in sys.meta_path if type(each).__module__.startswith("pyomo.")]
+    for hook in hooks:
+        sys.meta_path.remove(hook)
+    try:
+        import_module("scipy")
+    finally:
+        sys.meta_path[:0] = hooks
+
+
+_import_scipy_alone()
