@@ -93,3 +93,13 @@ def test_files_of_format_1_still_open():
     assert dsg.identify(stored.problem).estimate == pytest.approx(stored.estimate, abs=1e-6)
     assert len(stored.fit.fitted) == len(stored.problem.observations.mean)
     assert "1.00032" in stored._repr_html_()
+
+
+def test_coefficients_of_format_2_still_open():
+    truth = {"xi_left": -1, "xi_right": 1, "a_left": 0.8, "a_right": 1.2}
+    assert dsg.identify(STORED / "problem-2.toml").estimate == pytest.approx(truth, abs=1e-3)
+
+
+def test_a_result_with_a_chosen_mesh_still_reruns_on_it():
+    stored = dsg.load_result(STORED / "result-1-chosen-mesh.json")
+    assert dsg.identify(stored.problem).estimate == pytest.approx(stored.estimate, abs=1e-6)
