@@ -44,13 +44,18 @@ class Free(Law):
         return np.linspace(left, right, self.bins + 1)
 
     def roughness(self, parameters: Texts) -> list[str]:
-        """Second differences of the log-density. They count less in the wide bins of the tails."""
+        """Second differences of the log-density. They count less in the wide bins of the tails.
+
+        A density that rises towards an end counts too, as few data reach there to stop that.
+        """
         floor = f"{_NARROW_BIN / self.bins!r} * ({parameters[-1]} - {parameters[0]})"
         logs = [f"log({b} - {a} + {floor})" for a, b in pairwise(parameters)]
         centres = (np.arange(1, self.bins - 1) + 0.5) / self.bins
         weights = ((4 * centres * (1 - centres)) ** 1.5).tolist()
         terms = zip(weights, logs, logs[1:], logs[2:], strict=False)
-        return [f"{weight!r} * ({a} - 2 * {b} + {c})" for weight, a, b, c in terms]
+        bends = [f"{weight!r} * ({a} - 2 * {b} + {c})" for weight, a, b, c in terms]
+        ends = [(logs[0], logs[1]), (logs[-1], logs[-2])] if bends else []
+        return bends + [f"0.1 * log(1 + exp(4 * ({inner} - {outer})))" for outer, inner in ends]
 
     def spelled_out(self, values: Mapping[str, float], prefix: str) -> dict[str, float]:
         """`left` and `right` stand for the uniform law between them."""

@@ -71,8 +71,8 @@ def test_the_chosen_smoothness_has_no_units():
     assert 1000 * values(other.estimate) == pytest.approx(values(one.estimate), rel=1e-5)
 
 
-def test_a_stiff_law_counts_as_three_parameters():
-    """Bins whose widths are in geometric progression have no roughness."""
+def test_a_stiff_law_counts_as_two_parameters():
+    """The penalty fixes its shape, but not its place or its width."""
     stiff = {
         "uncertainty.distribution": "free",
         "uncertainty.bins": 6,
@@ -80,7 +80,7 @@ def test_a_stiff_law_counts_as_three_parameters():
     }
     found = dsg.identify(measured_sine(stiff, noise=0.02, stated=True), "reduced")
     squares = found.goodness["rmse"] ** 2 * 48 / 0.02**2
-    assert found.aic == pytest.approx(squares + 2 * 3, abs=0.05)
+    assert found.aic == pytest.approx(squares + 2 * 2, abs=0.05)
 
 
 @both_paths

@@ -25,6 +25,7 @@ _CLOSE_IN_SIZE = 1e-5
 _LEAST_NOISE = 1e-3  # of the data's own variation: exact data must not ask for an endless mesh
 _SMOOTHNESS = 1e-7, 1e2
 _SUPPLE = 3e-4
+_CAUTION = 2.0  # one sharp gap would otherwise excuse false humps everywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,19 +103,25 @@ def fitted(
     system: System, theta: Array, follow: Follow, steps: int = _STEPS, reweigh: bool = True
 ) -> Draft:
     """With `reweigh`, it also chooses a free law's smoothness, unless the problem states it."""
-    draft = _descended(Draft.at(follow(system, theta), theta), follow, steps)
-    stated = system.problem.uncertainty.smoothness is not None
-    if not system.law.roughness or stated or not reweigh:
-        return draft
+    if not system.law.roughness or not reweigh:
+        return _descended(Draft.at(follow(system, theta), theta), follow, steps)
 
     def weighted(weight: float) -> Draft:
         changed = draft.system.with_parameters(roughness_weight=weight)
         return _descended(Draft.at(changed, draft.theta), follow, max(steps, _STEPS // 2))
 
-    # A stiff law's misfit would pass for noise, so the noise is taken from a supple one.
-    supple = _SUPPLE * system.statement.data_scale
-    while (present := draft.system.parameters.roughness_weight) > supple:
-        draft = weighted(max(present / 30, supple))
+    # From stiff to supple, which keeps a law that starts uniform out of false minima.
+    draft, scale = Draft.at(follow(system, theta), theta), system.statement.data_scale
+    stated, present = system.problem.uncertainty.smoothness, system.parameters.roughness_weight
+    uniform = np.ptp(system.parameters.roughness(theta)[0][:-2]) < 1e-9
+    weight, least = scale if uniform else present, scale * (_SUPPLE if stated is None else stated)
+    while weight > max(least, _SUPPLE * scale):
+        draft, weight = weighted(weight), weight / 30
+    draft = weighted(least)
+    if stated is not None:
+        return draft
+
+    # A stiff law's misfit would pass for noise, so the noise is that of the supple one.
     variance = draft.noise**2
     for _ in range(10):
         weight = _likeliest_weight(draft, variance)
@@ -155,7 +162,9 @@ def _likeliest_weight(draft: Draft, variance: float) -> float:
     linear, parameters = draft.linearization, draft.system.parameters
     roughness, _ = parameters.roughness(draft.theta)
     penalized = np.trace(linear.damped_inverse(1e-12) @ parameters.roughness_hessian(draft.theta))
-    weight = variance * max(len(roughness) - penalized, 0) / (roughness @ roughness + 1e-12)
+    weight = (
+        _CAUTION * variance * max(len(roughness) - penalized, 0) / (roughness @ roughness + 1e-12)
+    )
     present, scale = parameters.roughness_weight, draft.system.statement.data_scale
     smoothness = np.clip(np.clip(weight, present / 10, present * 10) / scale, *_SMOOTHNESS)
     return float(f"{smoothness:.2g}") * scale

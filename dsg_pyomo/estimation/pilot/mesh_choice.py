@@ -17,7 +17,7 @@ from ...errors import InputError, SolveError
 from ...reduced.schedule import work
 from .draft import Draft, fitted
 from .refinement import Change, MeshError, doubled, mesh_error, unresolved, with_elements
-from .starts import Search, best_fit, is_better, with_some_spread
+from .starts import POOR, Search, best_fit, is_better, with_some_spread
 from .tuning import SCAN_WORK, Follower, scan_work, tuned
 
 _log = logging.getLogger(__name__)
@@ -28,7 +28,6 @@ _STEPS_PER_MESH = 4
 _SLIGHT = 4.0  # ripples, in tolerances
 _ENOUGH_TO_JUDGE = 32  # cells
 _CLIMBS = 3
-_POOR = 0.9  # an R² below which other starts are tried on the next mesh as well
 
 
 def unstated(system: System) -> set[str]:
@@ -90,7 +89,10 @@ class Ladder:
                 finer = self._finer_in_xi(system, in_xi) or self._finer_in_x(system, in_xi)
                 if finer is None or (system.mesh.cells >= _ENOUGH_TO_JUDGE and draft.is_hopeless):
                     return draft, in_variables, in_all
-            draft = self._refit(finer, draft.theta)
+            try:
+                draft = self._refit(finer, draft.theta)
+            except (InputError, SolveError):  # keep what has been reached
+                self.affordable = lambda _: False
 
     @staticmethod
     def _change(draft: Draft, finer: System) -> Change:
@@ -106,7 +108,7 @@ class Ladder:
             _STEPS_PER_MESH,
             reweigh=work(system) < SCAN_WORK,
         )
-        if draft.r_squared < _POOR and work(system) < SCAN_WORK / 3:
+        if draft.r_squared < POOR and work(system) < SCAN_WORK / 3:
             with suppress(InputError, SolveError):
                 other = best_fit(
                     system, self.guess, Follower(max(SCAN_WORK, 10 * work(system)), self.tune)

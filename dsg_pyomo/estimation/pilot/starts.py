@@ -16,6 +16,8 @@ from .draft import Draft, Follow, fitted, functional_of
 _FACTORS = 3.0 ** (np.array([-6, -4, -3, -2, -1, 1, 2, 3, 4, 6]) / 3)
 _SHIFTS = (-6, -3, -1.5, 1.5, 3, 6)  # in widths
 _SPREADS = (1 / 9, 1 / 3, 3)
+_BASE_SPREADS = (1, 1 / 4, 3)
+POOR = 0.9  # an R² below which more starts are tried
 _ROUNDS = 2
 _STEPS = 12
 _CLEARLY_BETTER = 2.0  # in units of the noise's variance
@@ -31,17 +33,24 @@ class Search(NamedTuple):
 def best_fit(system: System, guess: Array, follow: Follow) -> Search:
     """The fit from the `guess`, unless another start gives a clearly better one."""
     found: list[tuple[Draft, Array]] = []
-    failures = []
-    for start in {id(each): each for each in (*_scanned(system, guess, follow), guess)}.values():
-        try:
-            found.append((fitted(system, start, follow, _STEPS), start))
-        except (InputError, SolveError) as error:
-            failures.append(error)
+    failures, tried = [], set()
+    # With a spread that is far off, a scan of the place is misled: then it is made again.
+    for factor in _BASE_SPREADS if system.law.variables else (1,):
+        base = guess if factor == 1 else _with_spread(system.parameters, guess, factor)
+        for start in (*_scanned(system, base, follow), guess):
+            if start.tobytes() not in tried:
+                tried.add(start.tobytes())
+                try:
+                    found.append((fitted(system, start, follow, _STEPS), start))
+                except (InputError, SolveError) as error:
+                    failures.append(error)
+        if any(draft.r_squared >= POOR for draft, _ in found):
+            break
     if not found:
         raise failures[-1]
     best = min((draft for draft, _ in found), key=lambda draft: draft.cost)
     good = [(draft, start) for draft, start in found if not is_better(best, draft)]
-    own = next((draft for draft, start in good if start is guess), None)
+    own = next((draft for draft, start in good if np.array_equal(start, guess)), None)
     return Search(own or best, good[0][1], rescued=own is None)
 
 
@@ -55,7 +64,9 @@ def with_some_spread(parameters: Parameters, theta: Array, reference: Array) -> 
     """A coarse mesh may smear as much as the law does, and no descent leaves a spread of zero."""
     for each in parameters.law.variables:
         centre, width = each.law.placement(theta[each.place])
-        least = _LEAST_SPREAD * each.law.placement(reference[each.place])[1]
+        first_centre, first_width = each.law.placement(reference[each.place])
+        shrunk = abs(centre / first_centre) if abs(centre) < abs(first_centre) else 1
+        least = _LEAST_SPREAD * first_width * shrunk
         if width < least:
             theta = _placed(parameters, theta, each, centre, least)
     return theta
@@ -65,6 +76,13 @@ def without_spread(parameters: Parameters, theta: Array) -> Array:
     for each in parameters.law.variables:
         centre, width = each.law.placement(theta[each.place])
         theta = _placed(parameters, theta, each, centre, min(width, abs(centre) / 10 or width))
+    return theta
+
+
+def _with_spread(parameters: Parameters, theta: Array, factor: float) -> Array:
+    for each in parameters.law.variables:
+        centre, width = each.law.placement(theta[each.place])
+        theta = _placed(parameters, theta, each, centre, factor * width)
     return theta
 
 
@@ -79,7 +97,8 @@ def _scanned(system: System, guess: Array, follow: Follow) -> list[Array]:
 
     parameters = system.parameters
     prior = parameters.region.clipped(np.where(parameters.free, parameters.prior, guess))
-    best, lowest = min(((each, cost(each)) for each in (guess, prior)), key=lambda pair: pair[1])
+    others = [prior] * np.array_equal(guess, parameters.start)
+    best, lowest = min(((each, cost(each)) for each in (guess, *others)), key=lambda pair: pair[1])
     first = None
     for _ in range(_ROUNDS):
         before = lowest
