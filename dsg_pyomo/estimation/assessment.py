@@ -43,16 +43,19 @@ def assess(
         if linear := attempt.linearization:
             confidence = Confidence(system, linear.reparametrized(theta, mirror))
             if data := confidence.data:
-                fields |= _errors(data, confidence) | {"fit": _fit(data, attempt)}
+                fields["fit"] = _fit(data, attempt)
                 fields["goodness"] = goodness(data, linear.residuals, confidence.freedom)
                 warnings[:0] = poor_fit_warnings(data, linear.residuals)
+            bias = np.zeros(len(reorder))
             if data and check_mesh:
                 try:
                     found = mesh_error_at(system, attempt.theta, plan.mesh_error if plan else None)
                     fields["mesh_error"] = parameters.named_free(reorder @ found.error)
+                    bias = reorder @ found.error * system.tuned
                     warnings += mesh_warnings(system, found, reorder, confidence)
                 except (InputError, SolveError) as error:
                     warnings.append(f"The error of the mesh is unknown: {error}")
+            fields |= _errors(data, confidence, bias) if data else {}
             warnings += confidence.warnings()
             if attempt.time_error is not None:
                 fields["time_error"] = parameters.named_free(reorder @ attempt.time_error)
@@ -91,13 +94,15 @@ def in_order(system: System, theta: Array) -> tuple[Array, Array]:
     return system.parameters.in_order(theta)
 
 
-def _errors(data: Measurements, confidence: Confidence) -> dict[str, Any]:
+def _errors(data: Measurements, confidence: Confidence, bias: Array) -> dict[str, Any]:
+    """A mesh that the user did not choose answers for its `bias`, by which intervals widen."""
     names, errors = confidence.names.tolist(), confidence.standard_error
     known = np.flatnonzero(np.isfinite(errors))
     if not len(known):
         return {"aic": confidence.aic}
     centre = confidence.linearization.theta[confidence.parameters.free]
-    ends = centre[:, None] + coverage_factor(data, confidence.freedom) * np.outer(errors, [-1, 1])
+    reach = coverage_factor(data, confidence.freedom) * errors + bias
+    ends = centre[:, None] + np.outer(reach, [-1, 1])
     correlation = confidence.correlation
     return {
         "standard_error": dict.fromkeys(names) | {names[k]: errors[k] for k in known},
