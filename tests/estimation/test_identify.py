@@ -216,6 +216,7 @@ def test_a_limiters_ripples_do_not_pass_for_information():
     assert values(result.standard_error) == pytest.approx([0.0075, 0.0054], rel=0.25)
 
 
+@pytest.mark.slow
 def test_steepest_descent_and_the_limiter():
     overrides = {"optimizer.algorithm": "steepest-descent", "discretization.limiter": "minmod"}
     result = dsg.identify(small("burgers", overrides | {"uncertainty.prior_weight": 0}), "reduced")

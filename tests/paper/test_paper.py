@@ -10,6 +10,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_the_command_on_three_rows(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(paper, "TABLE_1", [paper.TABLE_1[k] for k in (0, 4, 16)])
     monkeypatch.setattr(

@@ -110,6 +110,7 @@ def test_ctrl_c_stops_the_workers(tmp_path):
     assert 2 <= len(list(tmp_path.glob("runs/*.json"))) < 300
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(study, tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
