@@ -50,16 +50,18 @@ def assess(
             if data and check_mesh:
                 try:
                     found = mesh_error_at(system, attempt.theta, plan.mesh_error if plan else None)
-                    fields["mesh_error"] = parameters.named_free(reorder @ found.error)
-                    bias = reorder @ found.error * system.tuned
+                    mesh_error = reorder @ found.error
+                    fields["mesh_error"] = parameters.named_free(mesh_error)
+                    bias = mesh_error * system.tuned
                     warnings += mesh_warnings(system, found, reorder, confidence)
                 except (InputError, SolveError) as error:
                     warnings.append(f"The error of the mesh is unknown: {error}")
             fields |= _errors(data, confidence, bias) if data else {}
             warnings += confidence.warnings()
             if attempt.time_error is not None:
-                fields["time_error"] = parameters.named_free(reorder @ attempt.time_error)
-                warnings += time_warnings(attempt, reorder @ attempt.time_error, confidence)
+                time_error = reorder @ attempt.time_error
+                fields["time_error"] = parameters.named_free(time_error)
+                warnings += time_warnings(attempt, time_error, confidence)
 
     result = Result(
         method=method,

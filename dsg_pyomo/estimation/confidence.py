@@ -32,8 +32,9 @@ class Confidence:
         self.on_bound: Mask = self.parameters.on_bound(linearization.theta)[free]
 
         # The information in the data and in the roughness, in the directions that no limit holds.
-        self._held = self.parameters.region.touching(linearization.theta)
-        steps = self.size[:, None] * along(self._held, self.size)
+        held = self.parameters.region.touching(linearization.theta)
+        self._inverse_hessian = linearization.inverse_hessian(held)
+        steps = self.size[:, None] * along(held, self.size)
         scaled = linearization.jacobian @ steps
         roughness = self.parameters.roughness_hessian(linearization.theta)
         values, vectors = np.linalg.eigh(scaled.T @ scaled + steps.T @ roughness @ steps)
@@ -42,7 +43,7 @@ class Confidence:
             np.linalg.norm(steps @ vectors[:, ~seen], axis=1) > 1e-3 * self.size
         )
         # The penalty on roughness decides part of each edge, which then is no whole parameter.
-        self._penalized = float(np.trace(linearization.inverse_hessian(self._held) @ roughness))
+        self._penalized = float(np.trace(self._inverse_hessian @ roughness))
         self.rank = int(seen.sum()) - self._penalized
         self._directions, self._information = vectors[:, seen] * self.size[:, None], values[seen]
 
@@ -61,9 +62,9 @@ class Confidence:
     @cached_property
     def covariance(self) -> Array:
         """σ² times the inverse Hessian, with NaN for a parameter of which it says nothing."""
-        covariance = self.linearization.inverse_hessian(self._held)
+        covariance = (self.noise or 0) * self._inverse_hessian
         meaningful = ~(self.on_bound | self.unidentified) & (self.noise is not None)
-        return np.where(np.outer(meaningful, meaningful), (self.noise or 0) * covariance, np.nan)
+        return np.where(np.outer(meaningful, meaningful), covariance, np.nan)
 
     @property
     def standard_error(self) -> Array:
@@ -71,7 +72,7 @@ class Confidence:
 
     @property
     def correlation(self) -> Array:
-        inverse = self.linearization.inverse_hessian(self._held)
+        inverse = self._inverse_hessian
         sizes = np.where(np.isnan(self.standard_error), np.nan, np.sqrt(np.abs(np.diag(inverse))))
         return np.clip(inverse / np.outer(sizes, sizes), -1, 1)
 
