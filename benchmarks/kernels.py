@@ -37,7 +37,7 @@ def machine_use() -> None:
 
     import dsg_pyomo as dsg
     from dsg_pyomo.reduced import compiler
-    from dsg_pyomo.threads import thread_count
+    from dsg_pyomo.support.threads import thread_count
 
     cost, threads = dsg.ReducedCost(dsg.load("burgers")), thread_count()
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, DSG_PYOMO_CACHE=cache):

@@ -7,18 +7,18 @@ is imported on first use, so that ``import dsg_pyomo`` costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from . import viewable
+from .support import viewable
 from .version import __version__ as __version__
 
 viewable.provide(lambda: import_module(".report.views", __name__))
 
 _HOMES = {
-    "InputError": "errors",
+    "InputError": "support.errors",
     "Problem": "problem.schema",
     "ReducedCost": "estimation.reduced_cost",
     "Result": "estimation.result",
     "Solution": "discretization.solution",
-    "SolveError": "errors",
+    "SolveError": "support.errors",
     "build_model": "estimation.pyomo_route",
     "diagnose": "estimation.pyomo_route",
     "export": "estimation.pyomo_route",
@@ -60,7 +60,6 @@ __all__ = [
 
 if TYPE_CHECKING:
     from .discretization.solution import Solution
-    from .errors import InputError, SolveError
     from .estimation.identify import identify
     from .estimation.prediction import predict
     from .estimation.pyomo_route import build_model, diagnose, export, read_solution, solve_model
@@ -71,6 +70,7 @@ if TYPE_CHECKING:
     from .reduced.simulate import simulate
     from .report.store import load_result, save_result
     from .report.study_files import study
+    from .support.errors import InputError, SolveError
     from .validation.taylor import taylor_test
     from .validation.validate import validate
 else:

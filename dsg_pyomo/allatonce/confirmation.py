@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..support.arrays import Array, Indices
 from .backends.embedded import solve_embedded
 from .backends.profiles import find_solver
 from .stops import SolverExit, Stop

@@ -11,8 +11,8 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 
 from ..discretization.system import System
-from ..errors import InputError, SolveError
-from ..viewable import Viewable
+from ..support.errors import InputError, SolveError
+from ..support.viewable import Viewable
 from .collocation.forecast import Forecast
 from .collocation.outlook import likely_elements
 from .collocation.specimen import specimen

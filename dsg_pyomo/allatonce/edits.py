@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..arrays import Array
 from ..discretization.system import System
-from ..errors import InputError
 from ..problem.parameters import Parameters
 from ..problem.schema import Problem
+from ..support.arrays import Array
+from ..support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

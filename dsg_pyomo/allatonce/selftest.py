@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..discretization.system import System
-from ..errors import InputError
 from ..problem.loading import load
+from ..support.errors import InputError
 from .backends.profiles import find_solver
 from .collocation.time_elements import choose_prototype
 from .solve import run

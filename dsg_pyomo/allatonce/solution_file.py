@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.attempt import Attempt
-from ..errors import InputError
+from ..support.arrays import Array
+from ..support.errors import InputError
 from .collocation.prototype import Prototype
 from .confirmation import confirmed
 from .exchange.ampl import read_sol, read_text

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices
 from ..discretization.attempt import Attempt
-from ..errors import SolveError
+from ..support.arrays import Array, Indices
+from ..support.errors import SolveError
 from .backends.embedded import solve_embedded
 from .backends.profiles import Solver, find_solver
 from .collocation.forecast import Forecast

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 from enum import Enum
 
-from ..arrays import Array
 from ..discretization.attempt import Iterate
+from ..support.arrays import Array
 
 
 class Stop(Enum):

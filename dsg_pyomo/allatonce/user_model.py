@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..arrays import Array, Indices
 from ..discretization.attempt import Attempt
-from ..errors import InputError
+from ..support.arrays import Array, Indices
+from ..support.errors import InputError
 from .backends.executable import solve_executable
 from .backends.profiles import Solver
 from .collocation.full_model import origin_of

@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from ..errors import InputError, SolveError
+from ..support.errors import InputError, SolveError
 from .commands import commands
 from .display import say
 from .progress import readings

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from ..errors import InputError, unknown
 from ..report.blocks import Note, Table
+from ..support.errors import InputError, unknown
 from ..version import __version__
 from . import display, flags
 from .flags import PATH, read_options, read_places, read_point, read_problem, read_sweep
@@ -86,10 +86,10 @@ def simulate(
 ) -> None:  # fmt: skip
     """Solve the equation forward in time."""
     from ..discretization.solution import require_solution_suffix
-    from ..files import require_writable
     from ..problem.schema import require_inputs_spared
     from ..reduced.simulate import simulate
     from ..report import digests
+    from ..support.files import require_writable
 
     problem = read_problem(source, changes)
     for out in outs:
@@ -206,9 +206,9 @@ def study(
 @flags.as_json
 def paper(out: Path | None, method: str, as_json: bool) -> int:
     """Reproduce the paper. --method is that of Table 1."""
-    from ..files import require_writable
     from ..paper.experiments import reproduce
     from ..paper.files import save_paper
+    from ..support.files import require_writable
 
     if out:
         require_writable(out)

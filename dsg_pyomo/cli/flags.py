@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..errors import InputError, shown
+from ..support.errors import InputError, shown
 
 if TYPE_CHECKING:
     from ..problem.schema import Problem

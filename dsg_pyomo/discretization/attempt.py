@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .linearization import Linearization
 from .system import System
 

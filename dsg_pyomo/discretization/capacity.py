@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from .. import limits
-from ..errors import InputError
+from ..support import limits
+from ..support.errors import InputError
 
 
 def memory_bytes() -> int:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..formulas.formula import COMPARISONS, Formula
 from ..problem.signals import Signal, breakpoints
+from ..support.arrays import Array
 from .mesh.cells import CellMesh, Projection
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import SolveError
 from ..problem.parameters import Parameters
 from ..problem.region import along
+from ..support.arrays import Array
+from ..support.errors import SolveError
 
 
 @dataclass(frozen=True, eq=False)

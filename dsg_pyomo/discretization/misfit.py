@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..problem.measurements import Measurements
 from ..problem.parameters import power_of_ten
+from ..support.arrays import Array
 from .linearization import Linearization
 from .sensor import Moments
 from .system import System

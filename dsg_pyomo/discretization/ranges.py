@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
 from ..problem.signals import Signal, breakpoints
 from ..problem.terms import Terms
+from ..support.arrays import Array
 
 _POINTS = 1024  # of initial and boundary data
 _MOST_VALUES = 2**22

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..errors import SolveError
 from ..formulas.derivative import derivative
+from ..support.arrays import Array, Mask
+from ..support.errors import SolveError
 from .system import System
 
 _CANCELLED = 1e-3  # a mean weight below this share of the mean magnitude

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, Mask
 from ..formulas.derivative import derivative
+from ..support.arrays import Array, Mask
 from .system import System
 from .waves import entering_without_data, shocks_form
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..errors import InputError, shown
-from ..files import PathLike, staged
 from ..problem.coefficients import Coefficients, origin_of, write_coefficients
 from ..problem.schema import require_inputs_spared
-from ..viewable import Plottable, Viewable, counted, listed
+from ..support.arrays import Array
+from ..support.errors import InputError, shown
+from ..support.files import PathLike, staged
+from ..support.viewable import Plottable, Viewable, counted, listed
 from .system import System
 
 SUFFIXES = (".npz", ".csv", ".png")

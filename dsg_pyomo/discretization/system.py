@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
 from ..formulas.smoothing import WIDTHS
 from ..problem.coefficients import Coefficients
 from ..problem.parameters import Parameters, power_of_ten
@@ -18,6 +16,8 @@ from ..problem.schema import Problem
 from ..problem.sections import Discretization
 from ..problem.signals import breakpoints
 from ..problem.statement import Statement
+from ..support.arrays import Array
+from ..support.errors import InputError
 from .initial_state import InitialState
 from .mesh.cells import CellMesh, ReferenceCell, volume_points
 from .mesh.elements import Bundles, RandomMesh, Resolution, resolutions

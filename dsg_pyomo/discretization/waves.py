@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, Mask
 from ..formulas.derivative import derivative
 from ..problem.terms import SIDES
+from ..support.arrays import Array, Mask
 from .ranges import Ranges
 
 _POINTS = 256

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..discretization.restated import resolved_problem
 from ..discretization.system import System
-from ..errors import InputError, SolveError
 from ..problem.measurements import Measurements
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError
 from ..version import __version__
 from .confidence import Confidence, coverage_factor
 from .doubts import estimate_warnings, false_minimum_warnings, mesh_warnings, time_warnings

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Mask
 from ..discretization.linearization import Linearization
 from ..discretization.misfit import cost_scale
 from ..discretization.system import System
 from ..problem.measurements import Measurements
 from ..problem.region import along
+from ..support.arrays import Array, Mask
 from .goodness import neighbour_correlation
 
 LEVEL = 0.95

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..discretization.misfit import cost_scale
 from ..discretization.shocks import has_shocks, wave_warnings
 from ..discretization.system import System
+from ..support.arrays import Array
 from .confidence import Confidence
 from .pilot.refinement import MeshError
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
 from ..problem.measurements import Measurements
+from ..support.arrays import Array, Indices, Mask
 
 _FAR_ABOVE_SCATTER = 3.0
 _VISIBLE = 0.98  # above this R², the warning of correlated residuals says enough

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..discretization.system import System
-from ..errors import InputError, SolveError, unknown
-from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError, unknown
+from ..support.files import PathLike
 from .assessment import assess
 from .pilot.plan import Plan, plan
 from .result import Result

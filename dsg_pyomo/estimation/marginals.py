@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
 from ..problem.joint_law import CORRELATION, JointLaw, Variable
+from ..support.arrays import Array
 from .propagation import Propagation
 
 STATISTICS = ("mean", "std", "q25", "median", "q75")

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..arrays import Array
 from ..discretization.sensor import Moments
 from ..discretization.solution import as_numbers, inside
 from ..discretization.system import System
-from ..errors import InputError, SolveError
 from ..reduced.functional import breakdown
 from ..reduced.integrator import Integrator
 from ..reduced.schedule import Schedule
 from ..reduced.tangents import tangents
-from ..viewable import Viewable, counted
+from ..support import limits
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError
+from ..support.viewable import Viewable, counted
 from .propagation import Propagation
 from .result import Result
 

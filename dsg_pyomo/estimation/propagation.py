@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, Mask
 from ..problem.parameters import Parameters
+from ..support.arrays import Array, Mask
 from .result import Result
 
 _NEGLIGIBLE = 1e-6  # of the largest effect that any parameter has

@@ -12,10 +12,10 @@ from ..allatonce.diagnostics import Diagnosis, diagnose_system
 from ..allatonce.exchange.export import export_model, export_system, require_exportable
 from ..allatonce.solution_file import read_back
 from ..allatonce.user_model import solve_user_model
-from ..errors import InputError
-from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem, require_inputs_spared
+from ..support.errors import InputError
+from ..support.files import PathLike
 from .assessment import assess
 from .identify import require_suitable
 from .pilot.plan import Plan, plan

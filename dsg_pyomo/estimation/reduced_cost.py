@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, unknown
 from ..problem.loading import ProblemLike, as_problem
 from ..reduced.functional import Functional
-from ..viewable import Viewable, few
+from ..support.arrays import Array
+from ..support.errors import InputError, unknown
+from ..support.viewable import Viewable, few
 from .pilot.plan import plan
 
 Point = Sequence[float] | Array | Mapping[str, float]

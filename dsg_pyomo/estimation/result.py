@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from ..problem.schema import Problem
-from ..viewable import Plottable, counted, listed
+from ..support.viewable import Plottable, counted, listed
 
 
 class Record(BaseModel):

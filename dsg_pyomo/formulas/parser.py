@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Collection
 from functools import reduce
 
-from .. import limits
-from ..errors import InputError, shown, unknown
+from ..support import limits
+from ..support.errors import InputError, shown, unknown
 from .formula import KINKS, SMOOTH_FUNCTIONS, Formula, Recorder
 
 FUNCTIONS = (*SMOOTH_FUNCTIONS, *KINKS, "where")

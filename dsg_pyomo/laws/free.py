@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .law import Law, Texts
 from .named import Uniform
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 Texts = Sequence[str]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .law import Law, Texts
 
 # Graded elements are of equal probability under the density to this power, normalized.

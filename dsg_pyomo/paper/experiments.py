@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.system import System
 from ..estimation.identify import identify
 from ..estimation.result import Result
 from ..problem.loading import load
 from ..reduced.functional import Functional
+from ..support.arrays import Array
 
 _log = logging.getLogger(__name__)
 

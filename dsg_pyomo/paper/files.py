@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Array
 from ..estimation.result import Result
-from ..files import staged
 from ..report.plots.style import as_png, label, new_figure
 from ..report.spreadsheets import write_csv
+from ..support.arrays import Array
+from ..support.files import staged
 from .experiments import Plane, Reproduction
 
 _SHOCK, _BURGERS = "Advection of a box", "Burgers' equation"

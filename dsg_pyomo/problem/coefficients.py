@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from .. import limits
-from ..arrays import Array
-from ..errors import InputError
-from ..messages import explain
+from ..support import limits
+from ..support.arrays import Array
+from ..support.errors import InputError
+from ..support.messages import explain
 from .sections import Discretization, Sections
 
 FORMAT_VERSION = 2  # only a file that format 1 cannot describe has it

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..errors import InputError
 from ..formulas.formula import Algebra
+from ..support.arrays import Array, Indices
+from ..support.errors import InputError
 from ..tables.cells.numerals import rounding
 from ..tables.columns import Columns, read_columns
 from ..tables.outliers import check_codes

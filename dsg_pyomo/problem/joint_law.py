@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, unknown
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
 from ..formulas.parser import parse
 from ..laws.free import Free
 from ..laws.law import Law
 from ..laws.named import Normal
+from ..support.arrays import Array
+from ..support.errors import InputError, unknown
 from .sections import Sections
 
 CORRELATION = "correlation"

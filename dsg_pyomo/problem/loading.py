@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import limits
-from ..errors import InputError, unknown
-from ..files import PathLike, bundled, decode, read_bytes
+from ..support import limits
+from ..support.errors import InputError, unknown
+from ..support.files import PathLike, bundled, decode, read_bytes
 from .overrides import overridden
 from .schema import Problem, derived_from
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..errors import InputError
+from ..support.arrays import Array, Mask
+from ..support.errors import InputError
 from ..tables.cells.numerals import rounding
 from ..tables.columns import Columns, read_columns
 from ..tables.outliers import check_range

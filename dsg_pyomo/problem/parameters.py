@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..errors import InputError, shown, unknown
 from ..formulas.derivative import derivative
+from ..support.arrays import Array, Mask
+from ..support.errors import InputError, shown, unknown
 from .joint_law import CORRELATION, STRONGEST_CORRELATION, JointLaw
 from .region import TOUCHING, Region
 from .sections import Uncertainty, Unknown

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..support.arrays import Array, Mask
 
 TOUCHING = 1e-5  # of a parameter's size: an interior-point solver's distance from a limit
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import PrivateAttr, ValidationError
 
-from ..errors import InputError, shown
-from ..files import require_spared
-from ..messages import explain
+from ..support.errors import InputError, shown
+from ..support.files import require_spared
+from ..support.messages import explain
+from ..support.viewable import Viewable, few
 from ..tables.source import tables_in, with_frames
-from ..viewable import Viewable, few
 from .joint_law import JointLaw
 from .overrides import overridden
 from .sections import Sections

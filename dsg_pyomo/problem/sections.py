@@ -12,9 +12,11 @@ from pydantic import (
     model_validator,
 )
 
-from .. import limits
-from ..errors import InputError, unknown
-from ..fields import (
+from ..laws.catalogue import LAWS
+from ..laws.law import Law
+from ..support import limits
+from ..support.errors import InputError, unknown
+from ..support.fields import (
     Bounds,
     Column,
     Count,
@@ -28,8 +30,6 @@ from ..fields import (
     as_lists,
     increasing,
 )
-from ..laws.catalogue import LAWS
-from ..laws.law import Law
 from ..tables.source import Table
 
 

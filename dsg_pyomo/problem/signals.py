@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Array
 from ..formulas.formula import COMPARISONS, KINKS, Formula
+from ..support.arrays import Array
 from .interpolant import Interpolant
 
 _SEARCH_POINTS = 4097

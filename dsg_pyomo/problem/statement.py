@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, shown
 from ..formulas.parser import FUNCTIONS
+from ..support.arrays import Array
+from ..support.errors import InputError, shown
 from ..tables.reading import Reading
 from .coefficients import Coefficients, checked, read_coefficients
 from .interpolant import Interpolant

@@ -4,10 +4,10 @@ from collections.abc import Collection, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..errors import InputError
 from ..formulas.formula import COMPARISONS, KINKS, Formula
 from ..formulas.parser import parse
 from ..formulas.smoothing import smoothed
+from ..support.errors import InputError
 from ..tables.source import Table
 from .interpolant import read_interpolant
 from .sections import Ends, PrescribedFlux, Sections

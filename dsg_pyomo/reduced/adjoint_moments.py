@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Indices
 from ..discretization.mesh.cells import gauss
 from ..discretization.mesh.times import locate
+from ..support.arrays import Array, Indices
 from .functional import Evaluation, Functional
 from .traversal import Course
 

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..arrays import Array
 from ..discretization.mesh.cells import DAMPING, TRACE_OFFSET
 from ..discretization.system import System
 from ..formulas.derivative import derivative
 from ..formulas.formula import SMOOTH_FUNCTIONS, Formula, Recorder, Step
 from ..problem.terms import IN_CELLS
+from ..support.arrays import Array
 from .job import FLUX, OUTFLOW, RING, VALUE
 
 _TEMPLATES = {

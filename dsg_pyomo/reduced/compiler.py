@@ -17,8 +17,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..deadline import clock_stopped
-from ..files import cache_folder
+from ..support.deadline import clock_stopped
+from ..support.files import cache_folder
 
 _log = logging.getLogger(__name__)
 _lock = threading.Lock()

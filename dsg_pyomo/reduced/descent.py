@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.attempt import Attempt, Iterate
 from ..discretization.linearization import Linearization
 from ..discretization.misfit import cost_scale
 from ..problem.region import along
 from ..problem.sections import Optimizer
+from ..support.arrays import Array
 from .functional import Functional, breakdown
 
 _log = logging.getLogger(__name__)

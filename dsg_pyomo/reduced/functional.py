@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.linearization import Linearization
 from ..discretization.misfit import measurement_misfit
 from ..discretization.system import System
-from ..errors import SolveError
 from ..problem.coefficients import Coefficients
+from ..support.arrays import Array
+from ..support.errors import SolveError
 from .integrator import Adjoint, Integrator, Watcher
 from .schedule import Schedule
 from .tangents import tangents

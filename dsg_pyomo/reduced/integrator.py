@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..deadline import time_check
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
 from ..problem.signals import Signal
 from ..problem.terms import SIDES
-from ..threads import for_each, groups
+from ..support.arrays import Array, Indices
+from ..support.deadline import time_check
+from ..support.threads import for_each, groups
 from .schedule import Schedule
 from .traversal import Course, Operator, Pull, Traversal
 

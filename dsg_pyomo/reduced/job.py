@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..support.arrays import Array, Indices
 
 RING = 4  # holds the states of one step and the first of the next; a power of two
 OUTFLOW, VALUE, FLUX = range(3)  # what is prescribed at an end

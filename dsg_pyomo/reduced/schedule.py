@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Array, Indices
 from ..discretization.capacity import require_capacity
 from ..discretization.mesh.cells import DAMPING
 from ..discretization.mesh.times import halved, time_grid
 from ..discretization.ranges import Rates
 from ..discretization.system import System
-from ..errors import InputError
 from ..formulas.formula import SMOOTH_FUNCTIONS, Formula
 from ..formulas.smoothing import WIDTHS
+from ..support import limits
+from ..support.arrays import Array, Indices
+from ..support.errors import InputError
 from .stepping import Stepping
 
 # By degree: the fastest decay of a mode under diffusion, in units of D / Δx².

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
 from ..discretization.sensor import Moments
 from ..discretization.shocks import has_shocks, wave_warnings
 from ..discretization.solution import Curves, Solution, inside
 from ..discretization.system import System
 from ..discretization.waves import is_convex
-from ..errors import InputError, SolveError
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.sections import Equation
 from ..problem.statement import Statement
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError
 from .functional import breakdown
 from .integrator import Integrator
 from .schedule import Schedule

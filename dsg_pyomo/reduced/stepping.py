@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Indices
 from ..discretization.mesh.times import INSIDE, locate
+from ..support.arrays import Array, Indices
 
 # By order: the Shu-Osher weight of a step's first state, the stage times, the Butcher weights.
 _KEEP = {1: [0.0], 2: [0.0, 1 / 2], 3: [0.0, 3 / 4, 1 / 3]}

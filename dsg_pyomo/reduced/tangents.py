@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.system import System
+from ..support.arrays import Array
 from .integrator import Integrator
 
 _STEP = 1e-5  # balances the truncation and rounding errors of a central difference

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices
 from ..discretization.mesh.cells import JUMP, Probes
 from ..discretization.system import System
 from ..formulas.smoothing import WIDTHS
 from ..problem.signals import Signal
 from ..problem.terms import SIDES
+from ..support.arrays import Array, Indices
 from .codegen import SplitTerms, scheme_source
 from .compiler import kernel
 from .job import FLUX, OUTFLOW, RING, VALUE, Job, scratch

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.solution import Solution
 from ..discretization.system import System
-from ..errors import InputError, SolveError
 from ..estimation.prediction import Prediction, predict
 from ..estimation.result import Fit, Result
 from ..problem.measurements import Measurements
 from ..reduced.simulate import simulate
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError
 
 
 @dataclass(frozen=True)

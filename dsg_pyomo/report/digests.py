@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..viewable import counted
+from ..support.viewable import counted
 from .blocks import Block, Note, Numerals, Table, apart, inline, interval, rough
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..estimation.result import Result
-from ..viewable import counted
+from ..support.viewable import counted
 from . import digests, result_digest
 from .blocks import Block, Heading, Note, Pairs, Pictures
 from .comparison import Comparison

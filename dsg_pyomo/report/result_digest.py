@@ -9,8 +9,8 @@ from ..estimation.result import Result
 from ..problem.schema import Problem
 from ..problem.sections import Ends, PrescribedFlux, RandomVariable
 from ..problem.statement import Statement
+from ..support.viewable import counted
 from ..tables.source import Table as DataTable
-from ..viewable import counted
 from .blocks import Block, Note, Pairs, Table, inline, interval, rough
 
 _STATISTICS = {"q25": "lower quartile", "q75": "upper quartile"}

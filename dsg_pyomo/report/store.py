@@ -5,11 +5,11 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ..errors import InputError
 from ..estimation.result import Result
-from ..files import PathLike, decode, read_bytes, require_writable, staged
-from ..messages import explain
 from ..problem.schema import Problem, require_inputs_spared
+from ..support.errors import InputError
+from ..support.files import PathLike, decode, read_bytes, require_writable, staged
+from ..support.messages import explain
 from .spreadsheets import write_csv
 
 FORMAT_VERSION = 1

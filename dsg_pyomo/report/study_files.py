@@ -7,10 +7,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any, ParamSpec, cast
 
-from ..files import PathLike, staged
 from ..studies import study as studies
 from ..studies.runner import Run
 from ..studies.study import Study
+from ..support.files import PathLike, staged
 from .spreadsheets import write_csv
 
 FORMAT_VERSION = 1

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
 from ..estimation.result import Result
+from ..support.errors import InputError
 from . import digests, result_digest
 from .blocks import Block
 from .page import fragment

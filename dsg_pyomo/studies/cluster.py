@@ -7,7 +7,7 @@ from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any
 
-from ..errors import InputError, SolveError
+from ..support.errors import InputError, SolveError
 
 _log = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..discretization.restated import portable_problem
 from ..discretization.system import System
-from ..errors import InputError, SolveError, unknown
 from ..estimation.confidence import LEVEL, coverage_factor, noise_variance
 from ..estimation.goodness import neighbour_correlation
 from ..problem.measurements import Measurements
 from ..problem.schema import Problem
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError, unknown
 from .runner import Run, Runner
 from .sweeps import Findings
 

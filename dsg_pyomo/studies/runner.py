@@ -14,12 +14,12 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from ..errors import InputError, SolveError
 from ..estimation.identify import fit
 from ..estimation.result import Record
-from ..files import require_writable, staged
 from ..problem.schema import Problem
-from ..threads import thread_count
+from ..support.errors import InputError, SolveError
+from ..support.files import require_writable, staged
+from ..support.threads import thread_count
 from ..version import __version__
 from .cluster import on_cluster
 

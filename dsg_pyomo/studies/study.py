@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import limits
-from ..errors import InputError
 from ..estimation.identify import method_named
 from ..estimation.result import Record
-from ..files import PathLike, cache_folder
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem
 from ..problem.statement import Statement
+from ..support import limits
+from ..support.errors import InputError
+from ..support.files import PathLike, cache_folder
+from ..support.viewable import Plottable, counted
 from ..tables.reading import Reading
-from ..viewable import Plottable, counted
 from . import resampling, sweeps
 from .runner import Run, Runner
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..discretization.restated import portable_problem, resolved_problem
 from ..discretization.system import System
-from ..errors import InputError
 from ..estimation.pilot.plan import plan
-from ..fields import as_lists
 from ..laws.catalogue import LAWS
 from ..laws.named import Uniform
 from ..problem.schema import Problem
 from ..problem.statement import Statement
+from ..support import limits
+from ..support.errors import InputError
+from ..support.fields import as_lists
 from .runner import Run, Runner, mesh_overrides
 
 Findings = tuple[list[Run], dict[str, Any]]

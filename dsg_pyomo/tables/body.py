@@ -5,8 +5,8 @@ from bisect import bisect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .. import limits
-from ..errors import InputError, shown
+from ..support import limits
+from ..support.errors import InputError, shown
 from .cells.numerals import any_number
 from .cells.sheets import Cell, Row, as_text, cell_at
 from .entries import is_number, is_word

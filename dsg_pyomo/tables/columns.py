@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
-from ..errors import InputError, unknown
+from ..support.arrays import Array, Indices, Mask
+from ..support.errors import InputError, unknown
 from .entries import is_code
 from .reading import EMPTY, Reading
 from .source import Frame, Table

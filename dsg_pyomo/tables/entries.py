@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..errors import InputError, shown
+from ..support.arrays import Array, Mask
+from ..support.errors import InputError, shown
 from .cells.numerals import MISSING, any_number, number_reader
 from .cells.sheets import Cell, Uncomputed
 from .cells.times import elapsed, is_stamp

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from ..errors import InputError, shown
+from ..support.errors import InputError, shown
 from .cells.sheets import FRAME_HEADER, Cell, Row, Sheet, as_text, cell_at
 from .entries import is_number, is_word
 from .headers import match, place_in, suggests_the_time

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..support.arrays import Array, Mask
 from .columns import Columns
 
 _FAR = 5  # times the size of the range; noise of the signal's own size stays inside

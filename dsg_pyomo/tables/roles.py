@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..errors import InputError, shown, unknown
+from ..support.errors import InputError, shown, unknown
 from .cells.sheets import Cell, as_text, cell_at
 from .cells.times import is_stamp
 from .headers import EXACT, Match, is_temperature, match, names_the_time, suggests_the_time

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
-from ..errors import InputError, shown
-from ..fields import Column, Number, Section, Text, as_lists
+from ..support.errors import InputError, shown
+from ..support.fields import Column, Number, Section, Text, as_lists
 
 Reference = str | int  # a column's header, or its number from 1
 Choice = Reference | list[Reference] | dict[str, float]

@@ -6,8 +6,8 @@ from itertools import chain, compress
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
-from ..errors import InputError
+from ..support.arrays import Array, Indices, Mask
+from ..support.errors import InputError
 from .body import Body, read_body, second_table
 from .cells.numerals import rounding
 from .cells.sheets import Cell, Row, as_text, cell_at, read_sheets

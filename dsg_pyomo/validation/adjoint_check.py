@@ -12,9 +12,9 @@ import numpy as np
 from ..allatonce.collocation.multipliers import Duals, duals_at, quadrature, restricted
 from ..allatonce.collocation.prototype import Collocation, Prototype
 from ..allatonce.model.timeline import Timeline
-from ..arrays import Array
 from ..reduced.adjoint_moments import adjoint_moments
 from ..reduced.functional import Functional
+from ..support.arrays import Array
 
 
 class Disagreement(NamedTuple):

@@ -15,13 +15,13 @@ from ..allatonce.collocation.multipliers import duals
 from ..allatonce.collocation.prototype import Prototype
 from ..allatonce.solve import run
 from ..allatonce.stops import SolverExit, Stop
-from ..arrays import Array
 from ..discretization.attempt import Attempt
-from ..errors import SolveError
 from ..estimation.assessment import in_order
 from ..estimation.pilot.refinement import MeshError
 from ..problem.region import along
 from ..reduced.functional import Functional
+from ..support.arrays import Array
+from ..support.errors import SolveError
 from .adjoint_check import collocation_error, disagreement, norm, runge_kutta_duals
 from .records import Check, Optimality
 from .taylor import remainders, uneven

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..estimation.result import Record
-from ..viewable import Viewable, counted
+from ..support.viewable import Viewable, counted
 
 Named = dict[str, float]
 

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
 from ..estimation.result import Record
-from ..viewable import Viewable
+from ..support.arrays import Array
+from ..support.errors import InputError
+from ..support.viewable import Viewable
 
 _HALVINGS = 4
 

@@ -11,20 +11,20 @@ from ..allatonce.collocation.time_elements import choose_prototype
 from ..allatonce.solution_file import read_back
 from ..allatonce.solve import solve
 from ..allatonce.stops import SolverExit
-from ..arrays import Array
 from ..discretization.attempt import Attempt
 from ..discretization.system import System
-from ..errors import InputError, SolveError
 from ..estimation.assessment import assess
 from ..estimation.identify import follow, require_suitable
 from ..estimation.pilot.plan import mesh_error_at, plan
-from ..files import PathLike
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.sections import Optimizer
 from ..problem.statement import Statement
 from ..reduced.descent import Descent
 from ..reduced.functional import Functional
 from ..reduced.schedule import Schedule
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError
+from ..support.files import PathLike
 from .checks import Checks
 from .records import Validation
 

@@ -12,9 +12,9 @@ import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.collocation.time_elements import prototype_with
 from dsg_pyomo.allatonce.elimination import marching, newton
 from dsg_pyomo.allatonce.translation.elementwise import ARGUMENT, OPERATIONS, Elementwise, compiled
-from dsg_pyomo.deadline import time_limit
 from dsg_pyomo.discretization.system import System
-from dsg_pyomo.errors import SolveError
+from dsg_pyomo.support.deadline import time_limit
+from dsg_pyomo.support.errors import SolveError
 from tests.cases import everywhere, measured_sine
 
 

@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Indices
+from ...support.arrays import Array, Indices
 from ..translation.assembly import write_by_columns
 from ..translation.nlp import Nlp
 from ..translation.separable import Matrix

@@ -10,9 +10,9 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from typing import Any
 
-from ...arrays import Array, Indices
 from ...discretization.attempt import Iterate
-from ...errors import InputError
+from ...support.arrays import Array, Indices
+from ...support.errors import InputError
 from ..elimination.kkt import EliminationError
 from ..stops import SolverExit, Stop, ran_out_of_memory
 from ..translation.nlp import Nlp

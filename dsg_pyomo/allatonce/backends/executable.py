@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError
+from ...support.arrays import Array
+from ...support.errors import InputError
 from ..exchange.ampl import read_sol
 from ..exchange.arrangement import Written
 from ..stops import SolverExit, Stop, ran_out_of_memory

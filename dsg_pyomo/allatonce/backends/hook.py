@@ -14,7 +14,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ...arrays import Indices
+from ...support.arrays import Indices
 from ..elimination.kkt import EliminationError, Kkt
 from ..translation.nlp import Limits
 

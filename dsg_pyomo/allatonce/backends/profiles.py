@@ -10,11 +10,11 @@ from pathlib import Path
 
 from pydantic import Field, ValidationError
 
-from ...errors import InputError, shown, unknown
-from ...fields import Section
-from ...files import PathLike, bundled
-from ...messages import explain
 from ...problem.loading import read_toml
+from ...support.errors import InputError, shown, unknown
+from ...support.fields import Section
+from ...support.files import PathLike, bundled
+from ...support.messages import explain
 
 DEFAULT = "ipopt-embedded"
 Options = Mapping[str, str | int | float]

@@ -6,9 +6,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...arrays import Array
 from ...discretization.system import System
-from ...errors import InputError
+from ...support.arrays import Array
+from ...support.errors import InputError
 from ..model.clock import GridClock
 from ..model.formulation import Formulation, bundle_numbers
 from ..model.scaling import add_scaling, cost_factor

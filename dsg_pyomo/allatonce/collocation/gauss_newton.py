@@ -10,9 +10,9 @@ import logging
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.linearization import Linearization
-from ...errors import SolveError
+from ...support.arrays import Array
+from ...support.errors import SolveError
 from .prototype import Collocation
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...support.arrays import Array
 from ..model.timeline import Timeline
 from .prototype import Collocation
 

@@ -4,11 +4,11 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from ...deadline import time_limit
 from ...discretization.system import System
-from ...errors import InputError
 from ...problem.measurements import Measurements
 from ...problem.statement import Statement
+from ...support.deadline import time_limit
+from ...support.errors import InputError
 from .effort import affordable_elements
 from .forecast import Forecast
 from .prototype import Prototype

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.mesh.times import locate
 from ...discretization.misfit import measurement_misfit
 from ...discretization.system import System
+from ...support.arrays import Array
 from ..model.clock import ParamClock
 from ..model.formulation import Formulation, bundle_numbers
 from ..model.scaling import add_scaling

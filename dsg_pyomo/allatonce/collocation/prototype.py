@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Indices
 from ...discretization.linearization import Linearization
 from ...discretization.system import System
-from ...errors import SolveError
 from ...problem.coefficients import Coefficients
+from ...support.arrays import Array, Indices
+from ...support.errors import SolveError
 from ..elimination.marching import Marching
 from ..model.formulation import bundle_numbers
 from ..model.scaling import cost_factor

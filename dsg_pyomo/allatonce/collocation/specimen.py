@@ -5,9 +5,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...discretization.system import System
-from ...errors import SolveError
 from ...problem.measurements import Measurements
 from ...problem.schema import Problem
+from ...support.errors import SolveError
 from .full_model import initialized_model
 from .outlook import thinned
 

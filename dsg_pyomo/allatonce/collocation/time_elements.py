@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.linearization import Linearization
 from ...discretization.system import System
 from ...formulas.smoothing import WIDTHS
 from ...problem.measurements import Measurements
+from ...support.arrays import Array
 from ..model.timeline import Timeline
 from .effort import affordable_elements, expected_elements
 from .forecast import Forecast

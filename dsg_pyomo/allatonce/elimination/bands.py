@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Indices
+from ...support.arrays import Array, Indices
 from ..translation.jit import jit
 
 _PIVOT_THRESHOLD = 0.1  # the diagonal is kept unless it is this much smaller than the largest

@@ -2,8 +2,8 @@
 
 import hashlib
 
-from ...arrays import Array, Indices
-from ...threads import for_each, groups
+from ...support.arrays import Array, Indices
+from ...support.threads import for_each, groups
 from ..translation.separable import Matrix
 from .bands import Bands, Factors
 from .triangular import Triangular, places_of

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Indices, Mask
+from ...support.arrays import Array, Indices, Mask
 from ..translation.separable import Matrix
 from .inverse import Inverse
 from .triangular import Triangular, partners_of, places_of

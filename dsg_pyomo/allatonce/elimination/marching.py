@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Indices, Mask
-from ...deadline import time_check
-from ...threads import for_each, groups
+from ...support.arrays import Array, Indices, Mask
+from ...support.deadline import time_check
+from ...support.threads import for_each, groups
 from ..translation.nlp import Limits, Nlp
 from ..translation.separable import Separable
 from .inverse import Inverse

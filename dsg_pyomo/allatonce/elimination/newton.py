@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Indices
-from ...errors import SolveError
+from ...support.arrays import Array, Indices
+from ...support.errors import SolveError
 from ..translation.nlp import Limits
 from ..translation.separable import Matrix, Separable
 from .bands import Bands, Factors

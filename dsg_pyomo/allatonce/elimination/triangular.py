@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...arrays import Indices, Mask
+from ...support.arrays import Indices, Mask
 from ..translation.separable import Matrix
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
-from ...arrays import Array
-from ...errors import InputError
-from ...files import decode, read_bytes
+from ...support.arrays import Array
+from ...support.errors import InputError
+from ...support.files import decode, read_bytes
 from ..stops import Stop
 
 _LARGEST_FILE = 2 * 10**9

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Indices, Mask
+from ...support.arrays import Array, Indices, Mask
 from ..translation.nlp import Limits, Nlp
 from ..translation.separable import Atoms, Matrix, Separable
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...arrays import Array
 from ...discretization.system import System
-from ...errors import InputError
-from ...files import require_writable, staged
+from ...support.arrays import Array
+from ...support.errors import InputError
+from ...support.files import require_writable, staged
 from ..collocation.full_model import initialized_model
 from ..collocation.pattern import collector_paused
 from ..collocation.prototype import Collocation

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Indices
+from ...support.arrays import Array, Indices
 from ..translation.elementwise import AGAIN, ARGUMENT, Shape
 from ..translation.separable import Atoms, Matrix
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array
+from ...support.arrays import Array
 from ..translation.separable import Matrix, Separable
 from .arrangement import Arrangement, Written, nonlinear_pattern
 from .nl_text import Texts, by_row, chunks, expressions, formatted, sums

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from ...errors import InputError
+from ...support.errors import InputError
 from ..translation.nlp import Translation
 from .arrangement import Order, Written
 from .names import pyomo_names, write_names

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...arrays import Array
 from ...formulas.formula import Formula, Step
 from ...problem.signals import Signal
+from ...support.arrays import Array
 from .algebra import as_expression
 from .time_parts import separated
 from .timeline import LENGTH, TIME_NAMES, Timeline

@@ -20,10 +20,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
-from ...arrays import Array
 from ...discretization.mesh.elements import Bundles
 from ...discretization.misfit import MomentMisfit
 from ...discretization.system import System
+from ...support.arrays import Array
 from .algebra import as_expression, linear
 from .clock import Clock
 from .nodes import at_node, node_symbols

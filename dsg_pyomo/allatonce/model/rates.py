@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.mesh.cells import DAMPING, JUMP, TRACE_OFFSET
 from ...discretization.system import System
 from ...problem.signals import Signal
+from ...support.arrays import Array
 
 Parts = list[list[list[Any]]]  # [cell][mode]: expressions to be summed
 

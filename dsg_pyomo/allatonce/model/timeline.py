@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from ...arrays import Array, Indices
 from ...discretization.mesh.times import INSIDE, halved, locate
 from ...formulas.smoothing import WIDTHS
+from ...support.arrays import Array, Indices
 
 LENGTH = "Δt"  # in a formula, the length of the time element; no user's name can be this
 TIME_NAMES = frozenset({"t", LENGTH, WIDTHS["t"]})

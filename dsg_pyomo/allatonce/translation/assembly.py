@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Indices
-from ...threads import for_each, groups
+from ...support.arrays import Array, Indices
+from ...support.threads import for_each, groups
 from .jit import jit
 
 Matrix = Any  # scipy.sparse.csr_array

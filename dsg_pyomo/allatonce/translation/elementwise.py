@@ -12,8 +12,8 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ...arrays import Array
-from ...threads import for_each
+from ...support.arrays import Array
+from ...support.threads import for_each
 
 ARGUMENT, AGAIN = "argument", "again"
 Shape = Any

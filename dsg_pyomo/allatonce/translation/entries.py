@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Indices, Mask
+from ...support.arrays import Array, Indices, Mask
 from .layout import Axis, Repeated
 from .reader import ONE, Sum
 from .separable import Matrix

@@ -8,7 +8,7 @@ from pyomo.core.base.block import SubclassOf
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.suffix import SuffixFinder
 
-from ...errors import InputError
+from ...support.errors import InputError
 
 IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # else sparse components go by age, and not by time
 _HONOURED = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)

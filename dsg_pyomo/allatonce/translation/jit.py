@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
 
-from ...deadline import clock_stopped
-from ...files import cache_folder
+from ...support.deadline import clock_stopped
+from ...support.files import cache_folder
 
 _Arguments = ParamSpec("_Arguments")
 _OPTIONS = {

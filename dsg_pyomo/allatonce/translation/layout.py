@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Indices, Mask
+from ...support.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)

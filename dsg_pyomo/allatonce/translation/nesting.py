@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-from ...errors import InputError
+from ...support.errors import InputError
 from .elementwise import AGAIN, ARGUMENT, Shape
 from .reader import ONE, Atom, Sum
 from .weights import Polynomial

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...arrays import Array, Indices
+from ...support.arrays import Array, Indices
 from .entries import Copies, Rows
 from .inspection import (
     IN_ORDER,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core import expr as nodes
 
-from ...errors import InputError
+from ...support.errors import InputError
 from .elementwise import ARGUMENT, OPERATIONS, Shape
 from .weights import Polynomial, Weight, reciprocal
 

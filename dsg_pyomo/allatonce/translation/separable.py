@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Indices
+from ...support.arrays import Array, Indices
 from .assembly import Block, add_product, padded, pattern_of, product_pattern, with_entries
 from .elementwise import Compiled, Derivatives, derivatives
 

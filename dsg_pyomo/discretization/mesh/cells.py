@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...arrays import Array, Indices
 from ...formulas.formula import Formula
+from ...support.arrays import Array, Indices
 
 # A formula is read at a face from this share of a cell inside it, so on the right side of a jump.
 TRACE_OFFSET = 0.5 - 1e-9

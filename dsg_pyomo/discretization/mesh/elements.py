@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import limits
-from ...arrays import Array, Indices
-from ...errors import InputError
 from ...laws.law import Law
 from ...problem.joint_law import JointLaw
 from ...problem.sections import Discretization
+from ...support import limits
+from ...support.arrays import Array, Indices
+from ...support.errors import InputError
 from .random_bases import OrthonormalBases
 
 

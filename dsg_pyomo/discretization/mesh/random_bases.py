@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Array
 from ...laws.law import Law
+from ...support.arrays import Array
 
 
 class OrthonormalBases:

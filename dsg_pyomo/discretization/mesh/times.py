@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array, Indices
+from ...support.arrays import Array, Indices
 
 # Boundary data are read this share of a step inside it, and so on the right side of a jump.
 INSIDE = 1e-9

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.system import System
 from ...formulas.formula import COMPARISONS
 from ...reduced.integrator import Integrator
 from ...reduced.schedule import Schedule
+from ...support.arrays import Array
 
 _TIMES, _PLACES = 512, 24
 _LINES = 16

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.linearization import Linearization
 from ...discretization.system import System
-from ...errors import InputError, SolveError
 from ...problem.measurements import Measurements
 from ...reduced.functional import Functional
 from ...reduced.schedule import Schedule
+from ...support.arrays import Array
+from ...support.errors import InputError, SolveError
 from ..goodness import NO_BETTER, poor_fit_warnings, r_squared
 
 # The system to use at some θ, given the one used so far. It raises InputError if there is none.

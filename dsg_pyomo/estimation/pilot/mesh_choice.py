@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.system import System
-from ...errors import InputError, SolveError
 from ...reduced.schedule import work
+from ...support.arrays import Array
+from ...support.errors import InputError, SolveError
 from .draft import Draft, fitted
 from .refinement import Change, MeshError, doubled, mesh_error, unresolved, with_elements
 from .starts import POOR, Search, best_fit, is_better, with_some_spread

@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from ...allatonce.collocation.effort import is_affordable
-from ...arrays import Array
-from ...deadline import time_limit
 from ...discretization.sensor import Moments
 from ...discretization.system import System, TimeAdvice
-from ...errors import InputError, SolveError
 from ...problem.measurements import Measurements
 from ...problem.schema import Problem
 from ...reduced.schedule import Schedule, work
+from ...support.arrays import Array
+from ...support.deadline import time_limit
+from ...support.errors import InputError, SolveError
 from ..goodness import poor_fit_warnings
 from .activity import with_time_advice
 from .draft import Draft, fitted

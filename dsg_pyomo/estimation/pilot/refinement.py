@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.system import System
 from ...reduced.schedule import work
+from ...support.arrays import Array
 from .draft import Draft, fitted
 
 # A mesh is fine enough if twice as fine a one stays within these.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.system import System
-from ...errors import InputError, SolveError
 from ...problem.joint_law import Variable
 from ...problem.parameters import Parameters
+from ...support.arrays import Array
+from ...support.errors import InputError, SolveError
 from .draft import Draft, Follow, fitted, functional_of
 
 _FACTORS = 3.0 ** (np.array([-6, -4, -3, -2, -1, 1, 2, 3, 4, 6]) / 3)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.shocks import has_shocks
 from ...discretization.system import System
-from ...errors import InputError
 from ...reduced.schedule import work
+from ...support.arrays import Array
+from ...support.errors import InputError
 from .starts import without_spread
 
 SCAN_WORK = 1e8  # of one solve: more, and a start is not worth trying

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Mask
-from ...errors import InputError, SolveError
 from ...estimation.prediction import Prediction
 from ...estimation.result import Result
+from ...support.arrays import Array, Mask
+from ...support.errors import InputError, SolveError
 from ..comparison import Comparison
 from .style import BAND, COLOURS, GUIDE, Panel, label, plain
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
 from ...estimation.confidence import LEVEL
 from ...estimation.marginals import quantiles
 from ...estimation.propagation import Propagation
@@ -14,6 +13,7 @@ from ...estimation.result import Result
 from ...laws.free import Free
 from ...problem.joint_law import Variable
 from ...problem.statement import Statement
+from ...support.arrays import Array
 from .style import BAND, COLOURS, GUIDE, Panel, label
 
 _DRAWS = 600

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
 from ...discretization.solution import Curves, Solution
+from ...support.arrays import Array
 from .style import BAND, COLOURS, Panel, label, plain
 
 _CURVE_POINTS = 600

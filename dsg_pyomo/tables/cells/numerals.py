@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from ...errors import InputError, shown
+from ...support.errors import InputError, shown
 
 MISSING = {
     "",

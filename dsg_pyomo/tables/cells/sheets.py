@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ... import limits
-from ...errors import InputError, unknown
-from ...files import decode, read_bytes
+from ...support import limits
+from ...support.errors import InputError, unknown
+from ...support.files import decode, read_bytes
 from ..source import Frame
 
 Cell = str | float

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError, shown
+from ...support.arrays import Array
+from ...support.errors import InputError, shown
 from ..reading import Reading
 from ..source import Table
 

@@ -24,7 +24,7 @@ _BYTE_ORDER_MARKS = (
 
 def bundled(folder: str) -> Path:
     """A data folder: inside the package in a wheel, beside it in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
