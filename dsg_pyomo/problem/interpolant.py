@@ -68,8 +68,9 @@ def read_interpolant(
     gaps = np.diff(points)[[0, -1]] * 0.51 if len(points) > 1 else np.zeros(2)
     slack = np.minimum(gaps, 0.1 * (high - low)) + rounding(low, high)
     if not len(points) or points[0] > low + slack[0] or points[-1] < high - slack[1]:
+        covers = f"only {points[0]:g} to {points[-1]:g}" if len(points) else "nothing"
         raise InputError(
-            f"{read.source} must cover {coordinate} from {low:g} to {high:g}. "
+            f"{read.source} must cover {coordinate} from {low:g} to {high:g}, but covers {covers}. "
             "Add rows at the ends, or check the units."
         )
     check_codes(read, "value")

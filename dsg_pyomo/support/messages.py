@@ -10,12 +10,24 @@ from .errors import shown, unknown
 
 _MOST_FINDINGS = 5
 _FORMS = ("<text>", "<table>", "<list>", "<flux>")
+_LMFIT_KEYS = ("value", "min", "max", "vary")
+_LMFIT_ADVICE = (
+    " What lmfit calls value is prior here, and min and max are bounds, as in "
+    "k = { prior = 1, bounds = [0, 10] }. A value that does not vary belongs under [constants]."
+)
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
     # A misspelt key is also a missing one, and the misspelling is the finding that helps.
     findings = sorted(error.errors(), key=lambda finding: finding["type"] != "extra_forbidden")
+    if findings and _is_from_lmfit(findings[0]):
+        findings = findings[:1]  # its advice covers the other keys
     return "\n".join(_describe(finding, model) for finding in findings[:_MOST_FINDINGS])
+
+
+def _is_from_lmfit(finding: ErrorDetails) -> bool:
+    path = finding["loc"]
+    return finding["type"] == "extra_forbidden" and "unknowns" in path and path[-1] in _LMFIT_KEYS
 
 
 def _describe(finding: ErrorDetails, model: type[BaseModel]) -> str:
@@ -25,7 +37,9 @@ def _describe(finding: ErrorDetails, model: type[BaseModel]) -> str:
         *parents, name = path
         place = f"{'.'.join(parents)}: " if parents else ""
         homes = [s for s in model.model_fields if s not in parents and name in _keys(model, [s])]
-        advice = f" That key belongs under [{homes[0]}]." if homes else ""
+        # Only a key directly in a section is likely to have slipped from another section.
+        advice = f" That key belongs under [{homes[0]}]." if homes and len(parents) < 2 else ""
+        advice = _LMFIT_ADVICE if _is_from_lmfit(finding) else advice
         return place + unknown("key", name, _keys(model, parents)) + advice
     if finding["type"] == "missing":
         return f"{key} is missing. Add it."
