@@ -1,1 +1,1 @@
-"""The language of formulas: parser, steps and derivatives. It knows nothing of problems."""
+"""This package parses, evaluates, differentiates and smooths the formulas that users write."""

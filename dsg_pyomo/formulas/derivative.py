@@ -1,4 +1,4 @@
-"""Derivatives of formulas, by CasADi's algorithmic differentiation.
+"""This module differentiates formulas, by CasADi's algorithmic differentiation.
 
 CasADi never rewrites or expands an expression, so the work is linear in a formula's length.
 """
@@ -8,11 +8,14 @@ from functools import lru_cache, partial
 
 import casadi
 
-from .formula import ARITHMETIC, SMOOTH_FUNCTIONS, Algebra, Formula, Recorder
+from .formula import ARITHMETIC, ELEMENTARY_FUNCTIONS, Algebra, Formula, Recorder
+
+_IN_CASADI = (*ELEMENTARY_FUNCTIONS, "erf", "sign", "lt", "le")
 
 CASADI: Algebra = {
     **ARITHMETIC,
-    **{name: getattr(casadi, name) for name in (*SMOOTH_FUNCTIONS, "sign", "lt", "le")},
+    **{name: getattr(casadi, name) for name in _IN_CASADI},
+    "erfc": lambda a: 1 - casadi.erf(a),
     "number": casadi.SX,
     "abs": casadi.fabs,
     "min": casadi.fmin,
@@ -23,7 +26,7 @@ CASADI: Algebra = {
 _SAME_OPERATION = {
     **{
         getattr(casadi, f"OP_{name.upper()}"): name
-        for name in (*SMOOTH_FUNCTIONS, "add", "sub", "mul", "pow", "neg", "sign", "lt", "le")
+        for name in (*_IN_CASADI, "add", "mul", "pow", "neg")
     },
     casadi.OP_DIV: "truediv",
     casadi.OP_CONSTPOW: "pow",
@@ -35,7 +38,7 @@ _SAME_OPERATION = {
 
 @lru_cache(maxsize=4096)
 def derivative(formula: Formula, name: str) -> Formula:
-    """∂formula/∂name."""
+    """Return the partial derivative of `formula` with respect to the symbol `name`."""
     names = sorted(formula.names | {name})
     symbols = {each: casadi.SX.sym("symbol") for each in names}
     # Forward mode keeps a NaN in the branch that `where` does not take out of the result.
@@ -58,10 +61,18 @@ def derivative(formula: Formula, name: str) -> Formula:
 
 
 def _operations(recorder: Recorder) -> dict[int, Callable[..., int]]:
-    """CasADi's operation codes, in the steps of a formula."""
+    """Return, for each of CasADi's operation codes, a function that records it as steps."""
     apply, zero, one = recorder.apply, recorder.number(0), recorder.number(1)
+
+    def subtract(a: int, b: int) -> int:
+        # CasADi holds erfc as 1 − erf, which would round its tail to 0.
+        last = recorder.steps[b]
+        is_erfc = a == one and last.operation == "erf"
+        return apply("erfc", *last.operands) if is_erfc else apply("sub", a, b)
+
     return {
         **{code: partial(apply, name) for code, name in _SAME_OPERATION.items()},
+        casadi.OP_SUB: subtract,
         casadi.OP_SQ: lambda a: apply("mul", a, a),
         casadi.OP_TWICE: lambda a: apply("add", a, a),
         casadi.OP_INV: lambda a: apply("truediv", one, a),

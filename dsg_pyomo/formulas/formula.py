@@ -1,26 +1,40 @@
-"""A formula as a list of steps, which any algebra can evaluate: NumPy, Pyomo, CasADi or text."""
+"""A formula is stored as a list of steps, each of which is one operation.
+
+An *algebra* maps the name of each operation to a function that carries it out. The same steps can
+so yield NumPy arrays, Pyomo or CasADi expressions, or source code.
+"""
 
 import operator
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 Algebra = Mapping[str, Callable[..., Any]]
 
-SMOOTH_FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh")
+ELEMENTARY_FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh")
+ERROR_FUNCTIONS = ("erf", "erfc")
+SMOOTH_FUNCTIONS = (*ELEMENTARY_FUNCTIONS, *ERROR_FUNCTIONS)
 KINKS = ("abs", "min", "max")
 COMPARISONS = ("lt", "le")
 ARITHMETIC: Algebra = {
     name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "pow", "neg")
 }
 
+
+def _special(name: str, operand: Any) -> Any:
+    from scipy import special  # slow to import, and few formulas need it
+
+    return getattr(special, name)(operand)
+
+
 # A truth value is 0.0 or 1.0, because derivatives of min and max do arithmetic with it.
 NUMPY: Algebra = {
     **ARITHMETIC,
-    **{name: getattr(np, name) for name in (*SMOOTH_FUNCTIONS, "abs", "sign")},
+    **{name: getattr(np, name) for name in (*ELEMENTARY_FUNCTIONS, "abs", "sign")},
+    **{name: partial(_special, name) for name in ERROR_FUNCTIONS},
     "number": np.float64,
     "min": np.minimum,
     "max": np.maximum,
@@ -31,7 +45,7 @@ NUMPY: Algebra = {
 
 
 class Step(NamedTuple):
-    """A "number", a "name", or an operation on the results of earlier steps."""
+    """One step of a formula: a "number", a "name", or an operation on earlier steps' results."""
 
     operation: str
     operands: tuple[int, ...] = ()
@@ -40,7 +54,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Formula:
-    """Its value is that of its last step."""
+    """A parsed formula. Its steps are carried out in order, and the last one gives its value."""
 
     steps: tuple[Step, ...]
     text: str = field(default="", compare=False)
@@ -125,7 +139,10 @@ class Formula:
 
 
 class Recorder:
-    """Collects steps. It computes those that involve no name and stores each distinct one once."""
+    """A recorder builds a formula step by step. Its methods return the index of the new step.
+
+    It computes at once what involves no name, and stores equal steps only once.
+    """
 
     def __init__(self) -> None:
         self.steps: list[Step] = []

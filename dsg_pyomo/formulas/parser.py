@@ -1,4 +1,4 @@
-"""From a formula's text to its steps. Python's parser reads the grammar; nothing is executed."""
+"""This module turns a formula's text into steps. Python's parser reads it, but nothing is run."""
 
 import ast
 import math
@@ -9,13 +9,20 @@ from functools import reduce
 
 from ..support import limits
 from ..support.errors import InputError, shown, unknown
-from .formula import KINKS, SMOOTH_FUNCTIONS, Formula, Recorder
+from .formula import ELEMENTARY_FUNCTIONS, ERROR_FUNCTIONS, KINKS, Formula, Recorder
 
-FUNCTIONS = (*SMOOTH_FUNCTIONS, *KINKS, "where")
+# No constant or unknown may have one of these names.
+FUNCTIONS = (*ELEMENTARY_FUNCTIONS, *KINKS, "where")
+# The others may also name a constant or an unknown. A bracket after the name tells which is meant.
+_ALL_FUNCTIONS = (*ELEMENTARY_FUNCTIONS, "ln", "log10", *ERROR_FUNCTIONS, *KINKS, "where")
+_COORDINATES = ("u", "x", "t")
+# Pyomo's form of each repeats its operand about 2^n times, so nesting multiplies the size.
+_DOUBLINGS = {"min": 1, "max": 1} | dict.fromkeys(ERROR_FUNCTIONS, 4)
 
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "ξ": "xi", "π": "pi"})
 _FOREIGN_CHARACTER = re.compile(r"[^A-Za-z0-9_.+\-*/(),<>= ]")
 _NAME = re.compile(r"(?<![\w.])(?!(?:and|or)\b)[A-Za-z_]\w*")
+_MODULE = re.compile(r"\b((?:np|numpy|math|scipy|sp|special|pyo|sympy)\.)+([A-Za-z]\w*)")
 _OPERATORS = {
     ast.Add: "add",
     ast.Sub: "sub",
@@ -24,19 +31,24 @@ _OPERATORS = {
     ast.Pow: "pow",
 }
 _GRAMMAR = (
-    f"Use numbers, names, + - * / ** ^, brackets and {', '.join(FUNCTIONS)}, "
+    f"Use numbers, names, + - * / ** ^, brackets and {', '.join(_ALL_FUNCTIONS)}, "
     "with * for every product."
 )
 
 
 def parse(text: str, symbols: Collection[str]) -> Formula:
-    """The formula that `text` states in `symbols`."""
+    """Return the formula that `text` states. It may use the names in `symbols`."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(
             f"the formula has {len(text)} characters; the limit is {limits.FORMULA_LENGTH}. "
             "Shorten it, or give the data as a table."
         )
     source = " ".join(text.translate(_SPELLINGS).split())
+    if prefixed := _MODULE.search(source):
+        prefix = prefixed[0].removesuffix(prefixed[2])
+        raise InputError(
+            f"a formula needs no module names. Drop '{prefix}' and write {prefixed[2]} alone."
+        )
     if foreign := _FOREIGN_CHARACTER.search(source):
         raise InputError(f"{shown(foreign[0])} cannot stand in a formula. {_GRAMMAR}")
     try:
@@ -71,8 +83,7 @@ class _Reader:
                 return self.recorder.number(math.pi)
             case ast.Name(id=name):
                 if name[1:] not in self.symbols:
-                    problem = unknown("symbol", name[1:], [*self.symbols, "pi"])
-                    raise InputError(f"{problem} Define others under [constants] or [unknowns].")
+                    raise self.unknown_symbol(name[1:])
                 return self.recorder.name(name[1:])
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.value(operand, depth + 1)
@@ -87,9 +98,20 @@ class _Reader:
                 raise InputError("a comparison can stand only in where(condition, a, b).")
         raise InputError(f"cannot read the formula {shown(self.text)}. {_GRAMMAR}")
 
+    def unknown_symbol(self, name: str) -> InputError:
+        if name in _COORDINATES:
+            allowed = ", ".join([*self.symbols, "pi"])
+            return InputError(f"this formula cannot depend on {name}. It may use: {allowed}.")
+        if name in _ALL_FUNCTIONS:
+            return InputError(f"{name} is a function. Put its argument in brackets: {name}(...).")
+        problem = unknown("symbol", name, [*self.symbols, "pi"])
+        return InputError(f"{problem} Define others under [constants] or [unknowns].")
+
     def call(self, name: str, arguments: list[ast.expr], depth: int) -> int:
-        if name not in FUNCTIONS:
-            raise InputError(unknown("function", name, FUNCTIONS))
+        if name not in _ALL_FUNCTIONS:
+            if other_base := re.fullmatch(r"log_?(\d+)", name):
+                raise InputError(f"there is no {name}. Write log(...) / log({other_base[1]}).")
+            raise InputError(unknown("function", name, _ALL_FUNCTIONS))
         if name in ("min", "max"):
             if len(arguments) < 2:
                 raise InputError(f"{name} takes two or more arguments, as in {name}(u, 0).")
@@ -101,7 +123,10 @@ class _Reader:
             return self.recorder.apply(name, self.condition(arguments[0], depth), *branches)
         if len(arguments) != 1:
             raise InputError(f"{name} takes one argument, not {len(arguments)}.")
-        return self.recorder.apply(name, self.value(arguments[0], depth))
+        apply, operand = self.recorder.apply, self.value(arguments[0], depth)
+        if name == "log10":
+            return apply("truediv", apply("log", operand), self.recorder.number(math.log(10)))
+        return apply("log" if name == "ln" else name, operand)
 
     def condition(self, node: ast.expr, depth: int) -> int:
         apply = self.recorder.apply
@@ -133,9 +158,12 @@ def _check_steps(formula: Formula) -> None:
                 "Look for an overflow, a division by zero or the root of a negative number."
             )
         inner = max((kink_depths[k] for k in operands), default=0)
-        kink_depths.append(inner + (operation in ("min", "max")))
+        kink_depths.append(inner + _DOUBLINGS.get(operation, 0))
     if kink_depths[-1] > limits.KINK_DEPTH:
-        raise InputError(f"min and max nest deeper than the limit of {limits.KINK_DEPTH}.")
+        raise InputError(
+            f"min and max nest deeper than the limit of {limits.KINK_DEPTH}, where an erf or erfc "
+            f"counts as {_DOUBLINGS['erf']}. Simplify the formula."
+        )
 
 
 def _too_deep() -> InputError:

@@ -1,4 +1,4 @@
-"""Conditions that move with a parameter, made differentiable in it.
+"""This module smooths the jumps whose place depends on a parameter, so that a fit has derivatives.
 
 a < b becomes the step ½ + ½ tanh((b − a) / w), and where(c, p, q) the blend c p + (1 − c) q. The
 scale w makes the step as wide as the symbol `WIDTHS["x"]` in x and `WIDTHS["t"]` in t, whatever
@@ -16,7 +16,7 @@ _STEEPEST = 1e-2  # bounds the argument of tanh where a − b has no slope
 
 
 def smoothed(formula: Formula, variables: Set[str]) -> Formula:
-    """`formula`, with a smooth step for each comparison that depends on one of `variables`."""
+    """Return `formula` with a smooth step for each comparison that depends on `variables`."""
     if not any(switch.names & variables for switch in formula.switches(COMPARISONS)):
         return formula
     recorder = Recorder()

@@ -30,6 +30,9 @@ from tests.cases import small
         ("where(0.4 < x < 0.6, 1, 0)", 1),
         ("where(x > 0.5, 1, 0) + where(x >= 0.5, 2, 0)", 2),
         ("where(x < 0 or x > 0.4 and x < 1, 7, log(-x))", 7),
+        ("ln(exp(x)) + log10(2000 * x)", 3.5),
+        ("erf(x) + 10 * erfc(2 * x)", 0.5204998778 + 1.572992071),  # Abramowitz and Stegun, 7.1
+        ("erfc(1 / (x - 0.5)) + erfc(-1 / (x - 0.5))", 2),
         ("lambda * π − x", 2 * math.pi - 0.5),
     ],
 )
@@ -42,6 +45,12 @@ def test_values(text, expected):
     [
         ("speed * x", "unknown symbol 'speed'"),
         ("sine(x)", "Did you mean 'sin'"),
+        ("np.exp(x)", "Drop 'np.' and write exp alone"),
+        ("scipy.special.erfc(x)", "Drop 'scipy.special.'"),
+        ("log2(x)", r"log\(...\) / log\(2\)"),
+        ("erf * x", "erf is a function"),
+        ("erf(erf(erfc(x)))", "erfc counts as 4"),
+        ("u * x", "cannot depend on u. It may use: x, pi"),
         ("2 x", "with \\* for every product"),
         ("x < 1", "only in where"),
         ("where(x, 1, 0)", "needs a condition"),

@@ -1,13 +1,15 @@
 """Formulas as Pyomo expressions."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from ...formulas.formula import ARITHMETIC, NUMPY, SMOOTH_FUNCTIONS, Algebra
+from ...formulas.error_function import erf, erfc
+from ...formulas.formula import ARITHMETIC, ELEMENTARY_FUNCTIONS, NUMPY, Algebra
 from ...problem.signals import Signal
 
 
@@ -25,7 +27,9 @@ def _unless_numeric(name: str, symbolic: Callable[..., Any]) -> Callable[..., An
 
 _SYMBOLIC: Algebra = {
     **ARITHMETIC,
-    **{name: getattr(pyo, name) for name in SMOOTH_FUNCTIONS},
+    **{name: getattr(pyo, name) for name in ELEMENTARY_FUNCTIONS},
+    "erf": partial(erf, exp=pyo.exp, tanh=pyo.tanh),
+    "erfc": partial(erfc, exp=pyo.exp, tanh=pyo.tanh),
     "truediv": lambda a, b: a * np.inf if isinstance(b, float) and not b else a / b,
     # Through abs, which every export format has.
     "abs": abs,
