@@ -14,8 +14,8 @@ from ..discretization.system import System
 from ..support.errors import InputError, SolveError
 from ..support.viewable import Viewable
 from .collocation.forecast import Forecast
-from .collocation.outlook import likely_elements
-from .collocation.specimen import specimen
+from .collocation.likely_elements import likely_elements
+from .collocation.small_model import specimen
 
 _log = logging.getLogger(__name__)
 

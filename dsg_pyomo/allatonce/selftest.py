@@ -10,7 +10,7 @@ from ..support.errors import InputError
 from .backends.profiles import find_solver
 from .collocation.time_elements import choose_prototype
 from .solve import run
-from .stops import Stop
+from .solver_exit import Stop
 
 _TINY = {
     "discretization": {"cells": 4, "random_elements": 1, "random_degree": 1, "time_elements": 1},

@@ -9,11 +9,11 @@ from ..discretization.attempt import Attempt
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .collocation.prototype import Prototype
-from .confirmation import confirmed
 from .exchange.ampl import read_sol, read_text
 from .exchange.names import constraint_names, variable_names
+from .foreign_answer import confirmed
 from .solve import judged
-from .stops import SolverExit, Stop
+from .solver_exit import SolverExit, Stop
 
 
 def read_back(prototype: Prototype, path: Path) -> tuple[Attempt, SolverExit]:

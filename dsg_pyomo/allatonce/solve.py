@@ -15,11 +15,11 @@ from .backends.embedded import solve_embedded
 from .backends.profiles import Solver, find_solver
 from .collocation.forecast import Forecast
 from .collocation.gauss_newton import approach, gauss_newton_step
-from .collocation.guesses import suggest_solution
 from .collocation.prototype import Collocation, Prototype
 from .collocation.time_elements import prototype_with, time_error
-from .confirmation import confirmed
-from .stops import SolverExit, Stop
+from .collocation.warm_start import suggest_solution
+from .foreign_answer import confirmed
+from .solver_exit import SolverExit, Stop
 from .translation.nlp import Nlp
 
 _log = logging.getLogger(__name__)

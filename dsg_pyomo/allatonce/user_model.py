@@ -15,11 +15,11 @@ from .backends.profiles import Solver
 from .collocation.full_model import origin_of
 from .collocation.pattern import collector_paused
 from .collocation.prototype import Prototype
-from .confirmation import confirmed
 from .edits import Theta, applied_factor
 from .exchange.pyomo_writers import write_scaled_nl
+from .foreign_answer import confirmed
 from .solve import attempt_of, describe, run_embedded, with_errors
-from .stops import SolverExit, Stop
+from .solver_exit import SolverExit, Stop
 from .translation.nesting import with_deep_stack
 from .translation.nlp import Nlp, Translation
 

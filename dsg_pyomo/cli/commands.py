@@ -39,7 +39,7 @@ def identify(
 ) -> int:  # fmt: skip
     """Estimate the law's parameters from the observations."""
     from ..estimation.identify import identify
-    from ..report import result_digest
+    from ..report import result_summary
     from ..report.store import require_room, save_result
 
     problem = read_problem(source, changes)
@@ -58,7 +58,7 @@ def identify(
             save_result(result, out, overwrite=overwrite)
     if result.converged:
         title = problem.title or "Estimate"
-        display.show(as_json, result.summary(), lambda: [title, *result_digest.result(result)])
+        display.show(as_json, result.summary(), lambda: [title, *result_summary.result(result)])
     else:  # a warning may name the cause
         display.show(as_json, result.summary(), lambda: map(Note, result.warnings))
     if out:
@@ -88,7 +88,7 @@ def simulate(
     from ..discretization.solution import require_solution_suffix
     from ..problem.schema import require_inputs_spared
     from ..reduced.simulate import simulate
-    from ..report import digests
+    from ..report import summaries
     from ..support.files import require_writable
 
     problem = read_problem(source, changes)
@@ -108,7 +108,7 @@ def simulate(
     if solution.curves:
         summary["curves"] = {name: each.tolist() for name, each in vars(solution.curves).items()}
     # The warnings have been logged.
-    blocks = [each for each in digests.solution(solution) if not isinstance(each, Note)]
+    blocks = [each for each in summaries.solution(solution) if not isinstance(each, Note)]
     display.show(as_json, summary, lambda: blocks)
 
 
@@ -122,13 +122,13 @@ def validate(
     solution: Path | None,
 ) -> int:  # fmt: skip
     """Check both paths and the optimality system against each other."""
-    from ..report import digests
+    from ..report import summaries
     from ..validation.validate import validate
 
     problem, chosen = read_problem(source, changes), read_options(options)
     with progress():
         report = validate(problem, read_point(at), solver=solver, options=chosen, solution=solution)
-    display.show(as_json, report.summary(), lambda: digests.validation(report))
+    display.show(as_json, report.summary(), lambda: summaries.validation(report))
     return not report.passed
 
 
@@ -158,11 +158,11 @@ def export(
 def diagnose(source: str, changes: Texts, as_json: bool) -> int:
     """Forecast size and memory, and run IDAES's diagnostics."""
     from ..estimation.pyomo_route import diagnose
-    from ..report import digests
+    from ..report import summaries
 
     with progress():
         diagnosis = diagnose(read_problem(source, changes))
-    display.show(as_json, diagnosis.summary(), lambda: digests.diagnosis(diagnosis))
+    display.show(as_json, diagnosis.summary(), lambda: summaries.diagnosis(diagnosis))
     return not diagnosis.passed
 
 
@@ -185,7 +185,7 @@ def study(
     source: str, changes: Texts, as_json: bool, sweep: Texts, options: Texts, **rest: Any
 ) -> int:
     """Run a sweep, a multistart, a profile or a bootstrap."""
-    from ..report import digests
+    from ..report import summaries
     from ..report.study_files import save_study
     from ..studies.study import study
 
@@ -196,7 +196,7 @@ def study(
         click.echo(
             f"Wrote {save_study(found, rest['out'])} and its .csv, .png and .html.", err=True
         )
-    display.show(as_json, found.summary(), lambda: digests.study(found))
+    display.show(as_json, found.summary(), lambda: summaries.study(found))
     return not found.converged
 
 

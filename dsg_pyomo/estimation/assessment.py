@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..discretization.attempt import Attempt
-from ..discretization.restated import resolved_problem
+from ..discretization.stored_problem import resolved_problem
 from ..discretization.system import System
 from ..problem.measurements import Measurements
 from ..support.arrays import Array
 from ..support.errors import InputError, SolveError
 from ..version import __version__
 from .confidence import Confidence, coverage_factor
-from .doubts import estimate_warnings, false_minimum_warnings, mesh_warnings, time_warnings
 from .goodness import goodness, poor_fit_warnings
 from .marginals import described
 from .pilot.plan import GUESS, Plan, mesh_error_at
 from .propagation import Propagation
 from .result import Fit, Iteration, Result
+from .scheme_warnings import estimate_warnings, false_minimum_warnings, mesh_warnings, time_warnings
 
 _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ..estimation.result import Result
 from ..support.viewable import counted
-from . import digests, result_digest
+from . import result_summary, summaries
 from .blocks import Block, Heading, Note, Pairs, Pictures
 from .comparison import Comparison
 from .page import page
@@ -25,25 +25,25 @@ def result_files(result: Result, comparison: Comparison | None) -> dict[str, byt
         "convergence": _drawn(convergence_panels(result)),
     }
     problem, solved = result.problem, result.estimate is not None
-    laws = [*_pictures("The law", drawings["density"]), *result_digest.law_tables(result).values()]
+    laws = [*_pictures("The law", drawings["density"]), *result_summary.law_tables(result).values()]
     sections: dict[str, Sequence[Block]] = {
         "Estimate": [
             *[f"This comes with {counted(len(result.warnings), 'warning')}, below."]
             * bool(result.warnings),
-            *(result_digest.estimates(result) if solved else [result_digest.failure(result)]),
+            *(result_summary.estimates(result) if solved else [result_summary.failure(result)]),
             *map(Note, result.warnings),
         ],
         "What was read": result.reading,
         "Fit": [
-            *(result_digest.quality(result) if solved else ()),
+            *(result_summary.quality(result) if solved else ()),
             *_pictures("The fit and its residuals", drawings["fit"] + drawings["residuals"]),
         ],
         "Identified law": laws,
         "Correlation of the estimates": (
-            [result_digest.correlation(result.correlation)] if result.correlation else []
+            [result_summary.correlation(result.correlation)] if result.correlation else []
         ),
         "Convergence": _pictures("Convergence", drawings["convergence"]),
-        "Problem": result_digest.problem(problem),
+        "Problem": result_summary.problem(problem),
         "Discretization": [Pairs(problem.discretization.model_dump(exclude_none=True))],
         "Versions": [Pairs(result.versions)],
     }
@@ -58,12 +58,12 @@ def study_files(study: "Study") -> dict[str, bytes]:
     pictures = _drawn(study_panels(study))
     sections: dict[str, Sequence[Block]] = {
         "Findings": [
-            *digests.findings(study),
-            *digests.study_outcome(study),
+            *summaries.findings(study),
+            *summaries.study_outcome(study),
             *_pictures(f"The {study.kind}", pictures),
         ],
         "What was read": study.reading,
-        "Runs": digests.runs(study),
+        "Runs": summaries.runs(study),
     }
     return {".png": tiled(pictures), ".html": _page(f"{study.kind.title()} study", sections)}
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..estimation.result import Result
 from ..support.errors import InputError
-from . import digests, result_digest
+from . import result_summary, summaries
 from .blocks import Block
 from .page import fragment
 
@@ -15,22 +15,22 @@ if TYPE_CHECKING:
     from .plots.style import Panel
 
 # By the names of the classes, so that showing one does not import the solvers of all.
-_DIGESTS: dict[str, Callable[[Any], list[Block]]] = {
-    "Curves": digests.curves,
-    "Diagnosis": digests.diagnosis,
-    "Prediction": digests.prediction,
-    "Problem": lambda problem: [*filter(None, [problem.title]), *result_digest.problem(problem)],
-    "ReducedCost": digests.reduced_cost,
-    "Result": result_digest.result,
-    "Solution": digests.solution,
-    "Study": digests.study,
-    "TaylorTest": digests.taylor_test,
-    "Validation": digests.validation,
+_SUMMARIES: dict[str, Callable[[Any], list[Block]]] = {
+    "Curves": summaries.curves,
+    "Diagnosis": summaries.diagnosis,
+    "Prediction": summaries.prediction,
+    "Problem": lambda problem: [*filter(None, [problem.title]), *result_summary.problem(problem)],
+    "ReducedCost": summaries.reduced_cost,
+    "Result": result_summary.result,
+    "Solution": summaries.solution,
+    "Study": summaries.study,
+    "TaylorTest": summaries.taylor_test,
+    "Validation": summaries.validation,
 }
 
 
 def html(subject: Any) -> str:
-    return fragment(_applied(_DIGESTS, subject))
+    return fragment(_applied(_SUMMARIES, subject))
 
 
 def figure(subject: Any) -> "Figure":

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discretization.restated import portable_problem
+from ..discretization.stored_problem import portable_problem
 from ..discretization.system import System
 from ..estimation.confidence import LEVEL, coverage_factor, noise_variance
 from ..estimation.goodness import neighbour_correlation

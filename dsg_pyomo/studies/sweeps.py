@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..discretization.restated import portable_problem, resolved_problem
+from ..discretization.stored_problem import portable_problem, resolved_problem
 from ..discretization.system import System
 from ..estimation.pilot.plan import plan
 from ..laws.catalogue import LAWS

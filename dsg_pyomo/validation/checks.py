@@ -14,7 +14,7 @@ from ..allatonce.backends.profiles import Solver
 from ..allatonce.collocation.multipliers import duals
 from ..allatonce.collocation.prototype import Prototype
 from ..allatonce.solve import run
-from ..allatonce.stops import SolverExit, Stop
+from ..allatonce.solver_exit import SolverExit, Stop
 from ..discretization.attempt import Attempt
 from ..estimation.assessment import in_order
 from ..estimation.pilot.refinement import MeshError

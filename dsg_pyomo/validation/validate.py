@@ -10,7 +10,7 @@ from ..allatonce.collocation.prototype import Prototype
 from ..allatonce.collocation.time_elements import choose_prototype
 from ..allatonce.solution_file import read_back
 from ..allatonce.solve import solve
-from ..allatonce.stops import SolverExit
+from ..allatonce.solver_exit import SolverExit
 from ..discretization.attempt import Attempt
 from ..discretization.system import System
 from ..estimation.assessment import assess

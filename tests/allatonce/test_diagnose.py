@@ -2,7 +2,8 @@ import pyomo.environ as pyo
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.allatonce.collocation import outlook, specimen
+from dsg_pyomo.allatonce.collocation import likely_elements as outlook
+from dsg_pyomo.allatonce.collocation import small_model as specimen
 from dsg_pyomo.allatonce.collocation.forecast import Forecast
 from dsg_pyomo.allatonce.collocation.time_elements import (
     choose_prototype,

@@ -8,7 +8,7 @@ import pytest
 import dsg_pyomo as dsg
 from dsg_pyomo.cli import display
 from dsg_pyomo.cli.progress import progress
-from dsg_pyomo.report import result_digest
+from dsg_pyomo.report import result_summary
 from dsg_pyomo.report.blocks import Table
 from tests.cases import sine_moments
 from tests.results import changed, with_law
@@ -30,7 +30,7 @@ def test_long_names_split_no_number(capsys):
         mesh_error=errors,
         time_error=errors,
     )
-    text = printed(capsys, result_digest.result(result))
+    text = printed(capsys, result_summary.result(result))
     assert "-1.23456e-11" in text
     assert "[-1.23480e-11, -1.23432e-11]" in text
     assert text.count("1.2e-15") == 3
@@ -39,7 +39,7 @@ def test_long_names_split_no_number(capsys):
 
 def test_thirty_parameters(capsys):
     edges = {f"q{k}": k + 0.1234 for k in range(30)}
-    text = printed(capsys, result_digest.result(with_law("free", edges)))
+    text = printed(capsys, result_summary.result(with_law("free", edges)))
     assert ["median", "14.6234", "0.0071"] in [line.split() for line in text.splitlines()]
     text = printed(capsys, [Table([{"run": "\x1b[2J first"} | edges])])
     assert "\x1b" not in text

@@ -14,7 +14,7 @@ from ...discretization.attempt import Iterate
 from ...support.arrays import Array, Indices
 from ...support.errors import InputError
 from ..elimination.kkt import EliminationError
-from ..stops import SolverExit, Stop, ran_out_of_memory
+from ..solver_exit import SolverExit, Stop, ran_out_of_memory
 from ..translation.nlp import Nlp
 from . import hook
 from .callbacks import Callbacks

@@ -14,7 +14,7 @@ from ...support.arrays import Array
 from ...support.errors import InputError
 from ..exchange.ampl import read_sol
 from ..exchange.arrangement import Written
-from ..stops import SolverExit, Stop, ran_out_of_memory
+from ..solver_exit import SolverExit, Stop, ran_out_of_memory
 from .profiles import Solver
 
 _log = logging.getLogger(__name__)

@@ -11,10 +11,10 @@ from ...formulas.smoothing import WIDTHS
 from ...problem.measurements import Measurements
 from ...support.arrays import Array
 from ..model.timeline import Timeline
-from .effort import affordable_elements, expected_elements
 from .forecast import Forecast
 from .pattern import Pattern
 from .prototype import Prototype
+from .size_limits import affordable_elements, expected_elements
 
 _log = logging.getLogger(__name__)
 _MANY_BUNDLES = 32

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ...support.files import decode, read_bytes
-from ..stops import Stop
+from ..solver_exit import Stop
 
 _LARGEST_FILE = 2 * 10**9
 

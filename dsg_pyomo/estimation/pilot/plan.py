@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...allatonce.collocation.effort import is_affordable
+from ...allatonce.collocation.size_limits import is_affordable
 from ...discretization.sensor import Moments
 from ...discretization.system import System, TimeAdvice
 from ...problem.measurements import Measurements

@@ -8,7 +8,7 @@ import numpy as np
 from ..support.arrays import Array, Indices
 from .backends.embedded import solve_embedded
 from .backends.profiles import find_solver
-from .stops import SolverExit, Stop
+from .solver_exit import SolverExit, Stop
 from .translation.nlp import Nlp
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from ...problem.measurements import Measurements
 from ...problem.schema import Problem
 from ...support.errors import SolveError
 from .full_model import initialized_model
-from .outlook import thinned
+from .likely_elements import thinned
 
 _MOST_VARIABLES = 1000
 _MOST_OPERANDS = 150_000

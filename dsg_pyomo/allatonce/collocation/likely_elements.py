@@ -9,9 +9,9 @@ from ...problem.measurements import Measurements
 from ...problem.statement import Statement
 from ...support.deadline import time_limit
 from ...support.errors import InputError
-from .effort import affordable_elements
 from .forecast import Forecast
 from .prototype import Prototype
+from .size_limits import affordable_elements
 from .time_elements import (
     choose_prototype,
     excess_of,
