@@ -37,14 +37,18 @@ def machine_use() -> None:
 
     import dsg_pyomo as dsg
     from dsg_pyomo.reduced import compiler
+    from dsg_pyomo.support.jit import backend
     from dsg_pyomo.support.threads import thread_count
 
     cost, threads = dsg.ReducedCost(dsg.load("burgers")), thread_count()
-    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, DSG_PYOMO_CACHE=cache):
-        compiler._loaded.clear()  # only a fresh compilation can show its machine code
-        cost.value([-0.8, 0.8])
-    kernel: Any = next(iter(compiler._loaded.values()))
-    (code,) = kernel.inspect_asm().values()
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, DSG_PYOMO_CACHE=cache),
+        mock.patch.object(backend, "machine_code", wraps=backend.machine_code) as emit,
+    ):
+        compiler.kernel.cache_clear()  # only a fresh compilation can show its machine code
+        cost.value_and_gradient([-0.8, 0.8])
+    code = "".join(backend._machine().emit_assembly(*call.args) for call in emit.call_args_list)
     packed = re.findall(r"vfn?m(?:add|sub)\d+pd.*%[yz]mm|fml[as]\s+v\d+\.2d", code)
     report("Vector multiply-adds in the kernel's machine code", len(packed), "", least=1)
 

@@ -1,8 +1,8 @@
-"""The generated part of the kernels. It holds operations and numbers, never a user's text."""
+"""Writes the part of the kernels that depends on the equation. No user's text gets into it."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, partial
 
 from ..discretization.mesh.cells import DAMPING, TRACE_OFFSET
 from ..discretization.system import System
@@ -17,18 +17,24 @@ _TEMPLATES = {
     "sub": "{} - {}",
     "mul": "{} * {}",
     "truediv": "{} / {}",
-    "pow": "{} ** {}",
     "neg": "-{}",
     "abs": "abs({})",
     "sign": "1.0 * ({0} > 0) - 1.0 * ({0} < 0)",
-    "min": "min({}, {})",
-    "max": "max({}, {})",
+    "min": "choose({1} < {0}, {1}, {0})",
+    "max": "choose({1} > {0}, {1}, {0})",
     "lt": "1.0 * ({} < {})",
     "le": "1.0 * ({} <= {})",
-    "where": "{1} if {0} != 0 else {2}",
+    "where": "choose({} != 0, {}, {})",
     **{name: f"math.{name}({{}})" for name in SMOOTH_FUNCTIONS},
+    "exp": "exp({})",
 }
+_HEADER = """import math
+from math import inf, nan
 
+from dsg_pyomo.reduced.kernels.elementary import choose, exp, log, log_of_size, power
+from dsg_pyomo.support.jit.frontend import inlined
+"""
+_LARGEST_PRODUCT = 8  # a higher power would lose more than a few bits if it were multiplied out
 
 _COORDINATES = {"u": "u", "x": "at[0]", "t": "at[1]"}
 _ABSENT = Formula((Step("number"),))
@@ -44,18 +50,32 @@ class SplitTerms:
 
     shapes: dict[str, Formula]
     coefficients: tuple[Formula, ...]
-    moved: int  # so many of the first coefficients depend on a free parameter
+    moved: tuple[int, ...]  # the coefficients that depend on a free parameter
 
     @classmethod
     def of(cls, terms: Mapping[str, Formula], moved: Collection[str]) -> "SplitTerms":
         parts = {(place, k): term.part(k) for place, term in terms.items() for k in _hoisted(term)}
-        order = sorted(parts, key=lambda key: parts[key].names.isdisjoint(moved))
         shapes = {
-            place: _shape(term, {k: f"k{j}" for j, (at, k) in enumerate(order) if at == place})
+            place: _shape(term, {k: f"k{j}" for j, (at, k) in enumerate(parts) if at == place})
             for place, term in terms.items()
         }
-        count = sum(not part.names.isdisjoint(moved) for part in parts.values())
-        return cls(shapes, tuple(parts[key] for key in order), count)
+        found = (j for j, part in enumerate(parts.values()) if not part.names.isdisjoint(moved))
+        return cls(shapes, tuple(parts.values()), tuple(found))
+
+    @cached_property
+    def tabulated(self) -> bool:
+        """Whether the flux has a function or a real power, and so gets a loop of its own."""
+        flux = self.shapes["flux"]
+        return any(
+            step.operation in SMOOTH_FUNCTIONS
+            or (step.operation == "pow" and not flux.natural(step.operands[1]))
+            for step in flux.steps
+        )
+
+    def table_shape(self, nodes: int, cells: int) -> tuple[int, int]:
+        """Return the shape of the table in ``kernels/fluxes.py``. Rows fill whole cache lines."""
+        points = (nodes + 2) * cells + 2
+        return 3 + len(self.moved), -(-points // 8) * 8 * self.tabulated
 
 
 def _varies(formula: Formula) -> list[bool]:
@@ -63,8 +83,15 @@ def _varies(formula: Formula) -> list[bool]:
 
 
 def _has_literal_exponent(formula: Formula, step: Step) -> bool:
-    """That stays in the shape, where it turns into multiplications."""
-    return step.operation == "pow" and not formula.dependencies[step.operands[1]]
+    """Whether the step is a power that stays in the shape, where it is multiplied out."""
+    if step.operation != "pow" or formula.dependencies[step.operands[1]]:
+        return False
+    return _is_product(float(formula.steps[step.operands[1]].value))
+
+
+def _is_product(exponent: float) -> bool:
+    """Whether a power is a short product of its base and a square root, or one over that."""
+    return 0 < abs(exponent) < _LARGEST_PRODUCT + 1 and (2 * exponent).is_integer()
 
 
 def _hoisted(formula: Formula) -> list[int]:
@@ -91,8 +118,9 @@ def _shape(formula: Formula, hoisted: Mapping[int, str]) -> Formula:
 
 
 def scheme_source(system: System, terms: SplitTerms, kind: str | None) -> str:
-    """The module that ``kernels/scheme.pyi`` describes, for this `kind` of gradient or none."""
+    """Return the module that ``kernels/scheme.pyi`` describes. Only a `kind` adds derivatives."""
     cell, degree = system.cell, system.mesh.degree
+    moved = terms.moved if kind else ()  # one forward kernel serves whichever parameters are free
     at_nodes = {"VALUES": cell.values, "SLOPES": cell.slopes, "STIFFNESS": cell.stiffness}
     at_ends = ("left", "right", "left_slope", "right_slope")
     constants = {
@@ -111,29 +139,34 @@ def scheme_source(system: System, terms: SplitTerms, kind: str | None) -> str:
         "SOURCED": "source" in terms.shapes,
         "DAMPED": system.captures_shocks,
         "LIMITED": system.settings.limiter == "minmod" and degree > 0,
-        "DISCRETE": kind == "discrete",
-        "CONTINUOUS": kind == "continuous",
+        "TABULATED": terms.tabulated,
         "RING": RING,
         "OUTFLOW": OUTFLOW,
         "VALUE": VALUE,
         "FLUX": FLUX,
-        "MOVED": terms.moved,
-        "NO_SUMS": (0.0,) * max(terms.moved, 1),
+        "MOVED": len(moved),
+        "MOVED_AT": moved or (0,),
+        "NO_SUMS": (0.0,) * max(len(moved), 1),
     }
     loads = "".join(f"row[{j}], " for j in range(max(len(terms.coefficients), 1)))
-    sums = "".join(f"sums[{j}] + weight * {{{j}}}, " for j in range(terms.moved)) or "sums"
-    functions = [_function("coefficients(row)", [], loads)]
+    sums = "".join(f"sums[{j}] + weight * slopes[{j + 1}], " for j in range(len(moved))) or "sums"
+    column = "".join(f"table[{j}, index], " for j in range(1 + len(moved)))
+    speed = derivative(terms.shapes["flux"], "u") if constants["LIMITED"] else _ABSENT
+    functions = [
+        _function("coefficients(row)", [], loads),
+        _function("summed(sums, weight, slopes)", [], sums),
+        _function("column(table, index)", [], column),
+        _function("flux_slope(u, at, k)", [speed], "{}"),
+    ]
     for place in IN_CELLS:
         shape = terms.shapes.get(place, _ABSENT)
-        slopes = [derivative(shape, f"k{j}") for j in range(terms.moved)]
+        slopes = [derivative(shape, by) for by in ("u", *(f"k{j}" for j in moved)) if kind]
         functions += [
             _function(f"{place}(u, at, k)", [shape], "{}"),
-            _function(f"{place}_slope(u, at, k)", [derivative(shape, "u")], "{}"),
-            _function(f"{place}_sensitivities(sums, weight, u, at, k)", slopes, sums),
+            _function(f"{place}_derivatives(u, at, k)", slopes, "{}, " * len(slopes)),
         ]
-    header = "import math\nfrom math import inf, nan\n\nfrom .jit import inlined\n"
     return "\n".join(
-        [header, *(f"{name} = {each!r}" for name, each in constants.items()), *functions]
+        [_HEADER, *(f"{name} = {each!r}" for name, each in constants.items()), *functions]
     )
 
 
@@ -142,24 +175,36 @@ def _padded(modes: Array) -> tuple[float, ...]:
 
 
 def _function(signature: str, formulas: list[Formula], returned: str) -> str:
-    body: list[str] = []
-
-    def assign(template: str) -> Any:
-        def emit(*operands: str) -> str:
-            body.append(f"v{len(body)} = {template.format(*operands)}")
-            return f"v{len(body) - 1}"
-
-        return emit
-
-    algebra = {name: assign(template) for name, template in _TEMPLATES.items()}
-    algebra["number"] = lambda value: f"({float(value)!r})"
-    real_power, product = algebra["pow"], assign("{}")
-    whole = {algebra["number"](n): n for n in range(1, 9)}
-    algebra["pow"] = lambda base, power: (
-        product(" * ".join([base] * whole[power])) if power in whole else real_power(base, power)
-    )
+    body = _Body()
+    algebra = {name: partial(body.assign, template) for name, template in _TEMPLATES.items()}
+    algebra_with_powers = {**algebra, "number": float, "log": body.log, "pow": body.power}
     names = {name for formula in formulas for name in formula.names}
     symbols = {name: _COORDINATES.get(name) or f"k[{int(name[1:])}]" for name in names}
-    results = [formula.evaluate(symbols, algebra) for formula in formulas]
-    lines = [*body, f"return {returned.format(*results)}"]
+    results = [formula.evaluate(symbols, algebra_with_powers) for formula in formulas]
+    lines = [f"{name} = {value}" for value, name in body.variables.items()]
+    lines.append(f"return {returned.format(*results)}".rstrip())
     return f"\n\n@inlined\ndef {signature}:\n" + "\n".join(f"    {line}" for line in lines)
+
+
+class _Body:
+    """The assignments of one generated function. What its formulas share is computed once."""
+
+    def __init__(self) -> None:
+        self.variables: dict[str, str] = {}  # by the expression that each holds
+
+    def assign(self, template: str, *operands: str | float) -> str:
+        texts = (each if isinstance(each, str) else f"({each!r})" for each in operands)
+        return self.variables.setdefault(template.format(*texts), f"v{len(self.variables)}")
+
+    def log(self, x: str | float) -> str:
+        return self.assign("log({}, {})", x, self.assign("log_of_size({})", x))
+
+    def power(self, base: str | float, exponent: str | float) -> str:
+        if isinstance(exponent, str) or not _is_product(exponent):
+            logarithm = self.assign("log_of_size({})", base)
+            return self.assign("power({}, {}, {})", base, exponent, logarithm)
+        factors = [base] * int(abs(exponent))
+        if not exponent.is_integer():
+            factors.append(self.assign("math.sqrt({})", base))
+        product = self.assign(" * ".join(["{}"] * len(factors)), *factors)
+        return product if exponent > 0 else self.assign("1.0 / {}", product)

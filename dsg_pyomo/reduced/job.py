@@ -16,10 +16,11 @@ _buffers = threading.local()
 class Job(NamedTuple):
     """All that the kernel reads and writes, for some bundles and a run of steps."""
 
-    forward: bool
+    forward: bool  # on the way back: whether the tape must be made first
     backward: bool
     from_start: bool
     to_end: bool
+    span: Indices  # the bundles to take forward: the first, and one beyond the last
     states: Array  # [bundle, line, mode, cell], advanced in place
     adjoints: Array  # like the states, pulled back in place
     target: Array  # like the states
@@ -33,7 +34,7 @@ class Job(NamedTuple):
     viscosities: Array  # [bundle]
     jump: float  # at which shock capturing is at half its strength
     tvb: float  # M Δx²
-    ends: tuple[int, ...]  # [side]: the kind
+    ends: Indices  # [side]: the kind
     outside: Array  # [bundle, stage, node, side]
     outside_gradient: Array
     coefficients: Array  # [bundle, node, coefficient]
@@ -52,10 +53,16 @@ class Job(NamedTuple):
     at_node: Array
     middle: Array
     stage_adjoints: Array
+    table: Array  # see kernels/fluxes.py
+    forward_address: int = 0  # of the forward kernel, which the way back calls
 
 
-def scratch(tape_length: int, lines: int, modes: int, cells: int) -> dict[str, Any]:
+def scratch(
+    tape_length: int, table: tuple[int, int], lines: int, modes: int, cells: int
+) -> dict[str, Any]:
+    """Return the fields of a `Job` that are only working space."""
     return {
+        "table": _reused("table", table),
         "tape": _reused("tape", (tape_length, lines, modes, cells)),
         "branches": _reused("branches", (tape_length, lines, cells), np.int8),
         "faces": _reused("faces", (4, cells // 8 * 8 + 8), skip=7),  # loops store from the second

@@ -14,6 +14,7 @@ from ..formulas.smoothing import WIDTHS
 from ..problem.signals import Signal
 from ..problem.terms import SIDES
 from ..support.arrays import Array, Indices
+from ..support.jit.routine import Routine
 from .codegen import SplitTerms, scheme_source
 from .compiler import kernel
 from .job import FLUX, OUTFLOW, RING, VALUE, Job, scratch
@@ -38,6 +39,7 @@ class Operator:
     def __init__(self, system: System, probes: Probes) -> None:
         self.system, self.probes, terms = system, probes, system.terms
         self.split = SplitTerms.of(terms.in_cells, system.parameters.moved)
+        self.table = self.split.table_shape(len(system.cell.nodes), system.mesh.cells)
         self.viscosities = system.viscosities
         self.ends = tuple(
             FLUX if side in terms.flux_ends else VALUE if side in terms.ends else OUTFLOW
@@ -45,13 +47,21 @@ class Operator:
         )
         # The adjoint of a linear operator reads the states only to differentiate its coefficients.
         linear = all(each.degree("u") in (0, 1) for each in terms.in_cells.values())
-        self.needs_tape = not linear or self.split.moved > 0 or system.settings.limiter != "none"
+        any_moved = len(self.split.moved) > 0
+        self.needs_tape = not linear or any_moved or system.settings.limiter != "none"
         self._schemes: dict[str | None, str] = {}
 
     def run(self, kind: str | None, job: Job) -> None:
+        if job.backward:
+            address = self._kernel(None).address(*job)
+            self._kernel(kind)(*job._replace(forward_address=address))
+        else:
+            self._kernel(None)(*job)
+
+    def _kernel(self, kind: str | None) -> Routine:
         if kind not in self._schemes:
             self._schemes[kind] = scheme_source(self.system, self.split, kind)
-        kernel(self._schemes[kind], job)(job)
+        return kernel(self._schemes[kind], kind)
 
 
 class Course:
@@ -144,6 +154,7 @@ class Traversal:
             backward=backward,
             from_start=first == 0,
             to_end=last == stepping.steps,
+            span=np.array([0, len(states)]),
             states=states,
             adjoints=self.adjoints,
             target=pull.target,
@@ -157,7 +168,7 @@ class Traversal:
             viscosities=operator.viscosities[self.bundles.index],
             jump=JUMP * system.state_range or 1.0,
             tvb=system.settings.tvb * system.mesh.width**2,
-            ends=operator.ends,
+            ends=np.array(operator.ends),
             outside=outside,
             outside_gradient=np.zeros(outside.shape),
             coefficients=self.coefficients,
@@ -170,7 +181,7 @@ class Traversal:
             term_weight=terms.weight,
             probe_cells=operator.probes.cells,
             probe_weights=operator.probes.weights,
-            **scratch(max(len(times), RING) if taped else RING, *states.shape[1:]),
+            **scratch(max(len(times), RING) if taped else RING, operator.table, *states.shape[1:]),
         )
         operator.run(self.kind, job)
         return job

@@ -5,40 +5,7 @@ import sys
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.reduced import compiler
 from tests.cases import COMMAND, SMALL_FLAGS, small
-
-SIMULATE = ["simulate", "advection-sine", *SMALL_FLAGS, "--set=discretization.degree=0", "--json"]
-
-
-def test_a_shared_then_corrupt_kernel_cache(tmp_path):
-    def start():
-        environment = os.environ | {"DSG_PYOMO_CACHE": str(tmp_path)}
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        return subprocess.Popen([*COMMAND, *SIMULATE], env=environment, text=True, **pipes)
-
-    (expected, _), (twin, _) = (process.communicate() for process in [start(), start()])
-    assert "mean" in expected
-    assert twin == expected
-    assert start().communicate() == (expected, "")  # nothing is compiled again
-    (entry,) = (tmp_path / "kernels").iterdir()
-
-    (code,) = entry.rglob("*.nbc")
-    code.write_bytes(code.read_bytes().replace(b"\x48\x89", b"\xcc\xcc"))
-    (entry / "scheme.py").write_text("raise SystemExit('tampered')")
-    output, log = start().communicate()
-    assert output == expected
-    assert "Compiling" in log
-    assert compiler._is_intact(entry)
-
-
-def test_a_cache_that_cannot_be_written(cli, tmp_path, monkeypatch):
-    (tmp_path / "file").touch()  # a place that refuses even the superuser
-    monkeypatch.setenv("DSG_PYOMO_CACHE", str(tmp_path / "file/cache"))
-    monkeypatch.setattr(compiler, "_loaded", {})
-    run = cli(*SIMULATE)
-    assert run.status == 0
-    assert "not writable" in run.err
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...support.arrays import Array, Indices
-from ..translation.jit import jit
+from ...support.jit.routine import jit
 
 _PIVOT_THRESHOLD = 0.1  # the diagonal is kept unless it is this much smaller than the largest
 _EVERY_BLOCK = slice(None)

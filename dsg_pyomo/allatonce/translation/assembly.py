@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ...support.arrays import Array, Indices
+from ...support.jit.routine import jit
 from ...support.threads import for_each, groups
-from .jit import jit
 
 Matrix = Any  # scipy.sparse.csr_array
 

@@ -1,5 +1,5 @@
-"""Numba kernels, which are never imported from here.
+"""The loops of the Runge-Kutta solver and of its adjoints, which run only as machine code.
 
-``compiler.py`` copies this folder into the cache and adds a generated ``scheme.py``, which fixes
-the terms and the degree, so that the compiler can unroll the modes and vectorize over the cells.
+``compiler.py`` imports this folder anew for each equation, with a generated module ``scheme``. That
+fixes the terms and the degree, so that the modes can be unrolled and the cells vectorized.
 """

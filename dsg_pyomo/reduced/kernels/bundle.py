@@ -6,9 +6,10 @@ a bundle's index in it, and states are [line, mode, cell].
 
 from typing import Any
 
-from .damping import add_damping, add_damping_transposed
+from dsg_pyomo.support.jit.frontend import inlined
+
+from .damping import add_damping_transposed
 from .diffusion import add_diffusion, add_diffusion_transposed
-from .jit import inlined, pasted
 from .line import Gradients, Line
 from .modes import Buffer, accumulate
 from .scheme import COUPLED, DAMPED, DIFFUSIVE, SOURCED, coefficients
@@ -31,24 +32,21 @@ def _blend_without_rate(out: Buffer, blend: Blend, base: Buffer, states: Buffer)
         accumulate(out[line], 1.0, blend[1], states[line])
 
 
-@pasted
+@inlined
 def _line(job: Any, b: int, stage: int, node: int) -> Line:
     k = coefficients(job.coefficients[b, node])
     outside = job.outside[b, stage, node, 0], job.outside[b, stage, node, 1]
-    return Line(k, job.viscosities[b], job.origin, job.width, job.times[stage], job.ends, outside)
+    ends, time, cells = (job.ends[0], job.ends[1]), job.times[stage], job.states.shape[3]
+    return Line(k, cells, job.viscosities[b], job.origin, job.width, time, job.jump, ends, outside)
 
 
 @inlined
-def _apply(
-    out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, jump: float, faces: Buffer
-) -> None:
-    transport(out, blend, base, u, line, faces[0])
+def _apply(out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, job: Any) -> None:
+    transport(out, blend, base, u, line, job.faces, job.table)
     if DIFFUSIVE:
-        add_diffusion(out, blend[2], u, line, faces)
+        add_diffusion(out, blend[2], u, line, job.faces)
     if SOURCED:
         add_source(out, blend[2], u, line)
-    if DAMPED:
-        add_damping(out, blend[2], u, line, jump, faces)
 
 
 @inlined
@@ -59,20 +57,19 @@ def _apply_transposed(
     adjoint: Buffer,
     u: Buffer,
     line: Line,
-    jump: float,
-    faces: Buffer,
+    job: Any,
     gradients: Gradients,
 ) -> None:
-    transport_transposed(out, blend, base, adjoint, u, line, faces[0], gradients)
+    transport_transposed(out, blend, base, adjoint, u, line, job.faces[0], job.table, gradients)
     if DIFFUSIVE:
-        add_diffusion_transposed(out, blend[2], adjoint, u, line, faces, gradients)
+        add_diffusion_transposed(out, blend[2], adjoint, u, line, job.faces, gradients)
     if SOURCED:
         add_source_transposed(out, blend[2], adjoint, u, line, gradients)
     if DAMPED:
-        add_damping_transposed(out, blend[2], adjoint, u, line, jump, faces, gradients)
+        add_damping_transposed(out, blend[2], adjoint, u, line, job.faces, gradients)
 
 
-@pasted
+@inlined
 def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, u: Buffer) -> None:
     """out ← blend · (base, u, L(u)), at the time of `stage`."""
     if COUPLED:
@@ -81,14 +78,14 @@ def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, 
         for node in range(job.to_lines.shape[2]):
             _combine(state, job.to_nodes[b, node], u)
             at = _line(job, b, stage, node)
-            _apply(rate, _ONLY_THE_RATE, state, state, at, job.jump, job.faces)
+            _apply(rate, _ONLY_THE_RATE, state, state, at, job)
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_lines[b, line, node], rate)
     else:
-        _apply(out[0], blend, base[0], u[0], _line(job, b, stage, 0), job.jump, job.faces)
+        _apply(out[0], blend, base[0], u[0], _line(job, b, stage, 0), job)
 
 
-@inlined  # pasting this one made the backward pass a quarter slower
+@inlined
 def step_transposed(
     job: Any,
     b: int,
@@ -110,10 +107,10 @@ def step_transposed(
             _combine(dual, job.to_lines[b, :, node], adjoint)
             gradients = Gradients(weight, of_outside[node], of_coefficients[node])
             _apply_transposed(rate, _ONLY_THE_RATE, dual, dual, state, _line(job, b, stage, node),
-                              job.jump, job.faces, gradients)  # fmt: skip
+                              job, gradients)  # fmt: skip
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_nodes[b, node, line], rate)
     else:
         gradients = Gradients(weight, of_outside[0], of_coefficients[0])
         _apply_transposed(out[0], blend, base[0], adjoint[0], u[0], _line(job, b, stage, 0),
-                          job.jump, job.faces, gradients)  # fmt: skip
+                          job, gradients)  # fmt: skip

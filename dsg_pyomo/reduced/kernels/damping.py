@@ -3,7 +3,9 @@
 J is the sum of the squared jumps at the cell's two faces.
 """
 
-from .jit import inlined
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import independent
+
 from .line import Gradients, Line, close_ends, fill_jumps
 from .modes import Buffer, Modes, add, dot, load, store
 from .scheme import DAMPING, LEFT, RIGHT
@@ -15,15 +17,11 @@ def _by_degree(modes: Modes) -> Modes:
 
 
 @inlined
-def add_damping(
-    out: Buffer, factor: float, u: Buffer, line: Line, jump: float, faces: Buffer
-) -> None:
-    jumps, strength = faces[0], -factor * DAMPING * line.viscosity
-    fill_jumps(jumps, u, line, line.outside)
-    for cell in range(u.shape[1]):
-        squares = jumps[cell] ** 2 + jumps[cell + 1] ** 2
-        rate = strength * squares / (squares + jump**2)
-        store(out, cell, add(load(out, cell), rate, _by_degree(load(u, cell))))
+def damped(rate: Modes, modes: Modes, left_jump: float, right_jump: float, line: Line) -> Modes:
+    """Return one cell's `rate` with its damping. Transport calls it, as it knows the jumps."""
+    squares = left_jump * left_jump + right_jump * right_jump
+    share = squares / (squares + line.jump * line.jump)
+    return add(rate, -DAMPING * line.viscosity * share, _by_degree(modes))
 
 
 @inlined
@@ -33,14 +31,13 @@ def add_damping_transposed(
     adjoint: Buffer,
     u: Buffer,
     line: Line,
-    jump: float,
     faces: Buffer,
     gradients: Gradients,
 ) -> None:
-    cells, strength = u.shape[1], -DAMPING * line.viscosity
+    cells, strength, jump = u.shape[1], -DAMPING * line.viscosity, line.jump
     jumps, rates, from_right, from_left = faces[0], faces[1], faces[2], faces[3]
     fill_jumps(jumps, u, line, line.outside)
-    for cell in range(cells):
+    for cell in independent(cells):
         squares = jumps[cell] ** 2 + jumps[cell + 1] ** 2
         inverse = 1 / (squares + jump**2)
         pull = (
@@ -52,7 +49,7 @@ def add_damping_transposed(
         rates[cell] = strength * squares * inverse
         from_right[cell], from_left[cell + 1] = pull * jumps[cell], pull * jumps[cell + 1]
     close_ends(from_right, from_left, cells)
-    for cell in range(cells):
+    for cell in independent(cells):
         total = add(load(out, cell), factor * rates[cell], _by_degree(load(adjoint, cell)))
         total = add(total, factor * (from_right[cell] + from_left[cell]), LEFT)
         store(out, cell, add(total, -factor * (from_right[cell + 1] + from_left[cell + 1]), RIGHT))

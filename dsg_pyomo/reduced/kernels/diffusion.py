@@ -6,7 +6,9 @@
 domain. The form is symmetric, so the operator is its own transpose.
 """
 
-from .jit import inlined
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import independent, unrolled
+
 from .line import Gradients, Line, add_sums, close_ends, fill_jumps, place
 from .modes import ZERO, Buffer, add, dot, load, store
 from .scheme import (
@@ -24,7 +26,8 @@ from .scheme import (
     TRACE_OFFSET,
     VALUE,
     diffusion,
-    diffusion_sensitivities,
+    diffusion_derivatives,
+    summed,
 )
 
 _NO_DATA = (0.0, 0.0)
@@ -38,12 +41,12 @@ def _apply(
     cells, k = u.shape[1], line.k
     jumps, shares, from_right, from_left = faces[0], faces[1], faces[2], faces[3]
     fill_jumps(jumps, u, line, outside)
-    for face in range(cells + 1):
+    for face in independent(cells + 1):
         shares[face] = 0.5
     if not PERIODIC:
         shares[0], shares[cells] = 1.0 * (line.ends[0] == VALUE), 1.0 * (line.ends[1] == VALUE)
 
-    for cell in range(cells):
+    for cell in independent(cells):
         modes = load(u, cell)
         left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
         right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
@@ -52,14 +55,14 @@ def _apply(
         from_left[cell + 1] = right * (dot(RIGHT_SLOPE, modes) + 2 * PENALTY * penalties[1])
     close_ends(from_right, from_left, cells)
 
-    for cell in range(cells):
+    for cell in independent(cells):
         modes = load(u, cell)
         left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
         right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
         form = add(add(ZERO, left * jumps[cell], LEFT_SLOPE), right * jumps[cell + 1], RIGHT_SLOPE)
         form = add(form, from_right[cell] + from_left[cell], LEFT)
         form = add(form, -from_right[cell + 1] - from_left[cell + 1], RIGHT)
-        for node in range(POINTS):
+        for node in unrolled(POINTS):
             value = diffusion(0.0, place(line, cell, NODES[node]), k)
             form = add(form, value * dot(SLOPES[node], modes), STIFFNESS[node])
         store(out, cell, add(load(out, cell), -factor / line.width, form))
@@ -88,17 +91,16 @@ def add_diffusion_transposed(
     dual_jumps, shares, jumps = faces[0], faces[1], faces[2]
     fill_jumps(jumps, u, line, line.outside)
     sums = NO_SUMS
-    for cell in range(cells):
+    for cell in independent(cells):
         modes, dual = load(u, cell), load(adjoint, cell)
-        for side in range(2):
+        for side in unrolled(2):
             face, slope = cell + side, RIGHT_SLOPE if side else LEFT_SLOPE
             flow = dot(slope, modes) + 2 * PENALTY * shares[face] * jumps[face]
             pull = shares[face] * (flow * dual_jumps[face] + dot(slope, dual) * jumps[face])
             at = place(line, cell, TRACE_OFFSET if side else -TRACE_OFFSET)
-            sums = diffusion_sensitivities(sums, scale * pull, 0.0, at, k)
-        for node in range(POINTS):
+            sums = summed(sums, scale * pull, diffusion_derivatives(0.0, at, k))
+        for node in unrolled(POINTS):
             pull = dot(SLOPES[node], modes) * dot(STIFFNESS[node], dual)
-            sums = diffusion_sensitivities(
-                sums, scale * pull, 0.0, place(line, cell, NODES[node]), k
-            )
+            at = place(line, cell, NODES[node])
+            sums = summed(sums, scale * pull, diffusion_derivatives(0.0, at, k))
     add_sums(gradients, sums)

@@ -7,7 +7,9 @@ The limiter is linear once the branch is known, so the transpose needs only the 
 
 from typing import Any
 
-from .jit import inlined
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import independent, unrolled
+
 from .modes import Buffer, dot, load
 from .scheme import DEGREE, LEFT, PERIODIC, RIGHT, VALUE, coefficients, flux_slope
 
@@ -56,9 +58,9 @@ def limit(job: Any, b: int, stage: int, states: Buffer, branches: Buffer) -> Non
         cells = u.shape[1]
         rises[0] = _difference_beyond(job, b, stage, line, u, 0)
         rises[cells] = _difference_beyond(job, b, stage, line, u, 1)
-        for cell in range(cells - 1):
+        for cell in independent(cells - 1):
             rises[cell + 1] = u[0, cell + 1] - u[0, cell]
-        for cell in range(cells):
+        for cell in independent(cells):
             modes, forward, backward = load(u, cell), rises[cell + 1], rises[cell]
             right = _minmod(dot(RIGHT, modes) - modes[0], forward, backward, job.tvb)
             left = _minmod(modes[0] - dot(LEFT, modes), forward, backward, job.tvb)
@@ -68,8 +70,8 @@ def limit(job: Any, b: int, stage: int, states: Buffer, branches: Buffer) -> Non
                 if branch != OWN:
                     rise = forward if branch == FORWARD else backward if branch == BACKWARD else 0.0
                     u[1, cell] = rise / _TRACE
-                for h in range(2, DEGREE + 1):
-                    u[h, cell] = 0.0
+                for h in unrolled(DEGREE - 1):
+                    u[2 + h, cell] = 0.0
             branches[line, cell] = branch
 
 

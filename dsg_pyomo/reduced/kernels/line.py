@@ -2,18 +2,22 @@
 
 from typing import Any, NamedTuple
 
-from .jit import inlined
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import unrolled
+
 from .modes import Buffer, dot, load
-from .scheme import LEFT, MOVED, PERIODIC, RIGHT, VALUE
+from .scheme import LEFT, MOVED, MOVED_AT, PERIODIC, RIGHT, VALUE
 
 
 class Line(NamedTuple):
     k: Any  # its coefficients
+    cells: int
     viscosity: float
     origin: float
     width: float
     time: float
-    ends: tuple[int, ...]  # [side]: the kind
+    jump: float  # at which shock capturing is at half its strength
+    ends: tuple[int, int]  # [side]: the kind
     outside: tuple[float, float]  # [side]: the boundary data
 
 
@@ -33,8 +37,8 @@ def place(line: Line, cell: int, offset: float) -> tuple[float, float]:
 
 @inlined
 def add_sums(gradients: Gradients, sums: Any) -> None:
-    for index in range(MOVED):
-        gradients.coefficients[index] += gradients.weight * sums[index]
+    for index in unrolled(MOVED):
+        gradients.coefficients[MOVED_AT[index]] += gradients.weight * sums[index]
 
 
 @inlined

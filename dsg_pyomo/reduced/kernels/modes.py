@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from .jit import inlined
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import independent
+
 from .scheme import DEGREE
 
 Modes = tuple[float, float, float, float]
@@ -23,15 +25,24 @@ def load(u: Buffer, cell: int) -> Modes:
 
 @inlined
 def store(u: Buffer, cell: int, modes: Modes) -> None:
-    for h in range(DEGREE + 1):
-        u[h, cell] = modes[h]
+    u[0, cell] = modes[0]
+    if DEGREE > 0:
+        u[1, cell] = modes[1]
+    if DEGREE > 1:
+        u[2, cell] = modes[2]
+    if DEGREE > 2:
+        u[3, cell] = modes[3]
 
 
 @inlined
 def dot(a: Modes, b: Modes) -> float:
     total = a[0] * b[0]
-    for h in range(1, DEGREE + 1):
-        total += a[h] * b[h]
+    if DEGREE > 0:
+        total += a[1] * b[1]
+    if DEGREE > 1:
+        total += a[2] * b[2]
+    if DEGREE > 2:
+        total += a[3] * b[3]
     return total
 
 
@@ -45,5 +56,5 @@ def add(a: Modes, factor: float, b: Modes) -> Modes:
 def accumulate(out: Buffer, keep: float, factor: float, u: Buffer) -> None:
     """out ← keep × out + factor × u, on [mode, cell]. If keep is 0, out may hold anything."""
     for h in range(DEGREE + 1):
-        for cell in range(u.shape[1]):
+        for cell in independent(u.shape[1]):
             out[h, cell] = (keep * out[h, cell] if keep else 0.0) + factor * u[h, cell]

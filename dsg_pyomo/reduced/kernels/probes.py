@@ -6,34 +6,36 @@ weight times the value at a point's x to that point's sample.
 
 from typing import Any
 
-from .jit import pasted
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import unrolled
+
 from .modes import Buffer
 from .scheme import DEGREE
 
 
-@pasted
+@inlined
 def observe(job: Any, b: int, stage: int, u: Buffer) -> None:
     for term in range(job.first_term[stage], job.first_term[stage + 1]):
         point = job.term_point[term]
         for line in range(len(u)):
             value = 0.0
-            for side in range(2):
-                for h in range(DEGREE + 1):
+            for side in unrolled(2):
+                for h in unrolled(DEGREE + 1):
                     value += (
                         job.probe_weights[point, side, h] * u[line, h, job.probe_cells[point, side]]
                     )
             job.samples[b, line, point] += job.term_weight[term] * value
 
 
-@pasted
+@inlined
 def observe_transposed(job: Any, b: int, stage: int, adjoint: Buffer) -> None:
     """Here job.samples holds the gradient of the cost with respect to the samples."""
     for term in range(job.first_term[stage], job.first_term[stage + 1]):
         point = job.term_point[term]
         for line in range(len(adjoint)):
             pull = job.term_weight[term] * job.samples[b, line, point]
-            for side in range(2):
-                for h in range(DEGREE + 1):
+            for side in unrolled(2):
+                for h in unrolled(DEGREE + 1):
                     adjoint[line, h, job.probe_cells[point, side]] += (
                         pull * job.probe_weights[point, side, h]
                     )

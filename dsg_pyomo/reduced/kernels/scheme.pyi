@@ -2,6 +2,7 @@
 
 Modes = tuple[float, float, float, float]  # padded with zeros above the degree
 Coefficients = tuple[float, ...]  # the parts of the terms that do not depend on u, x or t
+Derivatives = tuple[float, ...]  # with respect to u, and then to each moved coefficient
 Place = tuple[float, float]  # x and t
 
 DEGREE: int
@@ -24,13 +25,13 @@ DIFFUSIVE: bool
 SOURCED: bool
 DAMPED: bool
 LIMITED: bool
-DISCRETE: bool  # the gradient, if any, that the kernel computes
-CONTINUOUS: bool
+TABULATED: bool  # whether the flux is costly; see fluxes.py
 RING: int
 OUTFLOW: int  # the kinds of end
 VALUE: int
 FLUX: int
-MOVED: int  # the first MOVED coefficients depend on a free parameter
+MOVED: int  # so many coefficients depend on a free parameter
+MOVED_AT: tuple[int, ...]  # which ones
 NO_SUMS: Coefficients
 
 def coefficients(row: object) -> Coefficients: ...
@@ -38,15 +39,11 @@ def flux(u: float, at: Place, k: Coefficients) -> float: ...
 def diffusion(u: float, at: Place, k: Coefficients) -> float: ...
 def source(u: float, at: Place, k: Coefficients) -> float: ...
 def flux_slope(u: float, at: Place, k: Coefficients) -> float: ...
-def source_slope(u: float, at: Place, k: Coefficients) -> float: ...
-def flux_sensitivities(
-    sums: Coefficients, weight: float, u: float, at: Place, k: Coefficients
-) -> Coefficients:
-    """sums + weight × ∂flux/∂k."""
+def flux_derivatives(u: float, at: Place, k: Coefficients) -> Derivatives: ...
+def diffusion_derivatives(u: float, at: Place, k: Coefficients) -> Derivatives: ...
+def source_derivatives(u: float, at: Place, k: Coefficients) -> Derivatives: ...
+def column(table: object, index: int) -> Derivatives:
+    """Return table[:, index] as a tuple."""
 
-def diffusion_sensitivities(
-    sums: Coefficients, weight: float, u: float, at: Place, k: Coefficients
-) -> Coefficients: ...
-def source_sensitivities(
-    sums: Coefficients, weight: float, u: float, at: Place, k: Coefficients
-) -> Coefficients: ...
+def summed(sums: Coefficients, weight: float, derivatives: Derivatives) -> Coefficients:
+    """Return sums + weight × the derivatives with respect to the coefficients."""

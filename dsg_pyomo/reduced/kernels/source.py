@@ -1,6 +1,8 @@
 """The source's part of Δx u′ on one line, Δx ∫ source ψ_h dx̂, and its transpose."""
 
-from .jit import inlined
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import independent, unrolled
+
 from .line import Gradients, Line, add_sums, place
 from .modes import Buffer, add, dot, load, store
 from .scheme import (
@@ -10,16 +12,16 @@ from .scheme import (
     VALUES,
     WEIGHTS,
     source,
-    source_sensitivities,
-    source_slope,
+    source_derivatives,
+    summed,
 )
 
 
 @inlined
 def add_source(out: Buffer, factor: float, u: Buffer, line: Line) -> None:
-    for cell in range(u.shape[1]):
+    for cell in independent(u.shape[1]):
         modes, total = load(u, cell), load(out, cell)
-        for node in range(POINTS):
+        for node in unrolled(POINTS):
             value = source(dot(VALUES[node], modes), place(line, cell, NODES[node]), line.k)
             total = add(total, factor * line.width * WEIGHTS[node] * value, VALUES[node])
         store(out, cell, total)
@@ -30,12 +32,13 @@ def add_source_transposed(
     out: Buffer, factor: float, adjoint: Buffer, u: Buffer, line: Line, gradients: Gradients
 ) -> None:
     sums = NO_SUMS
-    for cell in range(u.shape[1]):
+    for cell in independent(u.shape[1]):
         modes, dual, total = load(u, cell), load(adjoint, cell), load(out, cell)
-        for node in range(POINTS):
+        for node in unrolled(POINTS):
             value, at = dot(VALUES[node], modes), place(line, cell, NODES[node])
             pull = line.width * WEIGHTS[node] * dot(VALUES[node], dual)
-            total = add(total, factor * pull * source_slope(value, at, line.k), VALUES[node])
-            sums = source_sensitivities(sums, pull, value, at, line.k)
+            derivatives = source_derivatives(value, at, line.k)
+            total = add(total, factor * pull * derivatives[0], VALUES[node])
+            sums = summed(sums, pull, derivatives)
         store(out, cell, total)
     add_sums(gradients, sums)

@@ -1,4 +1,4 @@
-"""Taking bundles through a run of time steps, forward and then backward.
+"""The kernels' entry points, which take bundles forward or back through a run of time steps.
 
 A step of the strong-stability-preserving Runge-Kutta scheme has stages r = 0, 1, ...:
 
@@ -10,30 +10,43 @@ length]: a long tape keeps them all for the way back, and a short one is a ring.
 
 from typing import Any
 
+from dsg_pyomo.support.jit.frontend import call, inlined
+
 from .bundle import step, step_transposed
-from .jit import entry, inlined, pasted
 from .limiter import limit, limit_transposed
 from .modes import Buffer, accumulate
 from .probes import observe, observe_transposed
-from .scheme import CONTINUOUS, DISCRETE, LIMITED, RING
+from .scheme import LIMITED, RING
 
 
-@entry
-def traverse(job: Any) -> None:
-    """Each bundle goes straight back, while its tape is still in the processor's cache."""
+def forward(job: Any) -> None:
+    for b in range(job.span[0], job.span[1]):
+        _forward(job, b)
+
+
+def discrete(job: Any) -> None:
     for b in range(len(job.states)):
-        if job.forward:
-            _forward(job, b)
-        if (DISCRETE or CONTINUOUS) and job.backward:
-            adjoints = job.adjoints[b]
-            if job.to_end:  # the gradient of ½ Σ weight (u − target)²
-                for line in range(len(adjoints)):
-                    accumulate(adjoints[line], 0.0, job.weights[b, line], job.states[b, line])
-                    accumulate(adjoints[line], 1.0, -job.weights[b, line], job.target[b, line])
-            if DISCRETE:
-                _discrete(job, b)
-            if CONTINUOUS:
-                _continuous(job, b)
+        _turn_round(job, b)
+        _discrete(job, b)
+
+
+def continuous(job: Any) -> None:
+    for b in range(len(job.states)):
+        _turn_round(job, b)
+        _continuous(job, b)
+
+
+@inlined
+def _turn_round(job: Any, b: int) -> None:
+    """Make one bundle's tape just before it is read, so that it stays in the processor's cache."""
+    if job.forward:
+        job.span[0], job.span[1] = b, b + 1
+        call(job.forward_address, job)
+    if job.to_end:  # the gradient of ½ Σ weight (u − target)²
+        adjoints = job.adjoints[b]
+        for line in range(len(adjoints)):
+            accumulate(adjoints[line], 0.0, job.weights[b, line], job.states[b, line])
+            accumulate(adjoints[line], 1.0, -job.weights[b, line], job.target[b, line])
 
 
 @inlined
@@ -42,12 +55,12 @@ def _accumulate(out: Buffer, keep: float, factor: float, states: Buffer) -> None
         accumulate(out[line], keep, factor, states[line])
 
 
-@pasted
+@inlined
 def _slot(job: Any, s: int) -> int:
     return s if len(job.tape) > RING else s & (RING - 1)
 
 
-@pasted
+@inlined
 def _forward(job: Any, b: int) -> None:
     """Advance job.states. The first state is limited and observed only at the start of time."""
     stages, tape = len(job.keep), job.tape
@@ -67,7 +80,7 @@ def _forward(job: Any, b: int) -> None:
     _accumulate(job.states[b], 0.0, 1.0, tape[_slot(job, n * stages)])
 
 
-@pasted
+@inlined
 def _discrete(job: Any, b: int) -> None:
     """Pull job.adjoints, the cost's gradient, back through every operation of `_forward`."""
     stages, ring, mask = len(job.keep), job.stage_adjoints, RING - 1
@@ -94,7 +107,7 @@ def _discrete(job: Any, b: int) -> None:
     _accumulate(job.adjoints[b], 0.0, 1.0, ring[0])
 
 
-@pasted
+@inlined
 def _continuous(job: Any, b: int) -> None:
     """Integrate the adjoint ODE backward by the same Runge-Kutta scheme, as the paper does.
 

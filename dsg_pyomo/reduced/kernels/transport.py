@@ -5,24 +5,36 @@ each give one term. Both functions first fill `faces` and then update the cells,
 loop carries a dependence. States are [mode, cell].
 """
 
-from .jit import inlined
-from .line import Gradients, Line, add_sums, place
+from dsg_pyomo.support.jit.frontend import inlined
+from dsg_pyomo.support.jit.loops import independent, unrolled
+
+from .damping import damped
+from .fluxes import (
+    LEFT_TRACE,
+    RIGHT_TRACE,
+    derivatives_at,
+    derivatives_beyond,
+    flux_at,
+    flux_beyond,
+    states_beyond,
+    tabulate_derivatives,
+    tabulate_flux,
+)
+from .line import Gradients, Line, add_sums
 from .modes import ZERO, Buffer, add, dot, load, store
 from .scheme import (
+    DAMPED,
     FLUX,
     LEFT,
     NO_SUMS,
-    NODES,
     PERIODIC,
     POINTS,
     RIGHT,
     STIFFNESS,
-    TRACE_OFFSET,
+    TABULATED,
     VALUE,
     VALUES,
-    flux,
-    flux_sensitivities,
-    flux_slope,
+    summed,
 )
 
 Blend = tuple[float, float, float]
@@ -32,39 +44,44 @@ _FLOOR = (1e-100, 1e-100, 1e-100, 1e-100)
 
 
 @inlined
-def _lax_friedrichs(
-    line: Line, minus: float, plus: float, before: tuple[float, float], after: tuple[float, float]
-) -> float:
-    total = flux(minus, before, line.k) + flux(plus, after, line.k)
-    return 0.5 * (total - line.viscosity * (plus - minus))
+def _cross(faces: Buffer, face: int, line: Line, total: float, jump: float) -> None:
+    """Note the numerical flux and the jump at a face. `total` is f(u⁻) + f(u⁺)."""
+    faces[0, face] = 0.5 * (total - line.viscosity * jump)
+    if DAMPED:
+        faces[1, face] = jump
 
 
 @inlined
 def transport(
-    out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, faces: Buffer
+    out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, faces: Buffer, table: Buffer
 ) -> None:
-    """out ← blend · (base, u, L(u))."""
-    cells, ends, outside = u.shape[1], line.ends, line.outside
-    first, last = dot(LEFT, load(u, 0)), dot(RIGHT, load(u, cells - 1))
-    start, end = place(line, 0, -TRACE_OFFSET), place(line, cells - 1, TRACE_OFFSET)
-    if PERIODIC:
-        faces[0] = faces[cells] = _lax_friedrichs(line, last, first, end, start)
-    else:
-        left = _lax_friedrichs(line, outside[0] if ends[0] == VALUE else first, first, start, start)
-        right = _lax_friedrichs(line, last, outside[1] if ends[1] == VALUE else last, end, end)
-        faces[0] = outside[0] if ends[0] == FLUX else left
-        faces[cells] = outside[1] if ends[1] == FLUX else right
-    for cell in range(cells - 1):
+    """out ← blend · (base, u, L(u)), where L is the transport and the damping."""
+    cells, beyond = u.shape[1], states_beyond(u, line)
+    if TABULATED:
+        tabulate_flux(table, u, line, beyond)
+    for side in unrolled(1 if PERIODIC else 2):
+        cell, point = side * (cells - 1), RIGHT_TRACE if side else LEFT_TRACE
+        inner = dot(RIGHT if side else LEFT, load(u, cell))
+        total = flux_at(table, point, cell, inner, line) + flux_beyond(table, side, beyond, line)
+        _cross(faces, side * cells, line, total, (2 * side - 1) * (beyond[side] - inner))
+        if PERIODIC:
+            faces[0, cells], faces[1, cells] = faces[0, 0], faces[1, 0]
+        elif line.ends[side] == FLUX:
+            faces[0, side * cells] = line.outside[side]
+    for cell in independent(cells - 1):
         minus, plus = dot(RIGHT, load(u, cell)), dot(LEFT, load(u, cell + 1))
-        before, after = place(line, cell, TRACE_OFFSET), place(line, cell + 1, -TRACE_OFFSET)
-        faces[cell + 1] = _lax_friedrichs(line, minus, plus, before, after)
+        total = flux_at(table, RIGHT_TRACE, cell, minus, line)
+        total += flux_at(table, LEFT_TRACE, cell + 1, plus, line)
+        _cross(faces, cell + 1, line, total, plus - minus)
 
-    for cell in range(cells):
+    for cell in independent(cells):
         modes = load(u, cell)
-        rate = add(add(ZERO, faces[cell], LEFT), -faces[cell + 1], RIGHT)
-        for node in range(POINTS):
-            value = flux(dot(VALUES[node], modes), place(line, cell, NODES[node]), line.k)
+        rate = add(add(ZERO, faces[0, cell], LEFT), -faces[0, cell + 1], RIGHT)
+        for node in unrolled(POINTS):
+            value = flux_at(table, node, cell, dot(VALUES[node], modes), line)
             rate = add(rate, value, STIFFNESS[node])
+        if DAMPED:
+            rate = damped(rate, modes, faces[1, cell], faces[1, cell + 1], line)
         kept = add(add(_FLOOR, blend[0], load(base, cell)), blend[1], modes)
         store(out, cell, add(kept, blend[2], rate))
 
@@ -78,10 +95,11 @@ def transport_transposed(
     u: Buffer,
     line: Line,
     faces: Buffer,
+    table: Buffer,
     gradients: Gradients,
 ) -> None:
     """out ← blend · (base, λ, L′(u)ᵀ λ)."""
-    cells, k, c = u.shape[1], line.k, line.viscosity
+    cells, c = u.shape[1], line.viscosity
     # Half of ∂(λ · L)/∂F at each face.
     faces[0] = 0.5 * dot(LEFT, load(adjoint, 0))
     faces[cells] = -0.5 * dot(RIGHT, load(adjoint, cells - 1))
@@ -92,40 +110,34 @@ def transport_transposed(
             if line.ends[side] == FLUX:
                 gradients.outside[side] += gradients.weight * 2 * faces[side * cells]
                 faces[side * cells] = 0.0
-    for cell in range(cells - 1):
+    for cell in independent(cells - 1):
         jump = dot(LEFT, load(adjoint, cell + 1)) - dot(RIGHT, load(adjoint, cell))
         faces[cell + 1] = 0.5 * jump
 
-    sums = NO_SUMS
-    for cell in range(cells):
+    beyond, sums = states_beyond(u, line), NO_SUMS
+    if TABULATED:
+        tabulate_derivatives(table, u, line, beyond)
+    for cell in independent(cells):
         modes, dual = load(u, cell), load(adjoint, cell)
-        left, right = dot(LEFT, modes), dot(RIGHT, modes)
-        start, end = place(line, cell, -TRACE_OFFSET), place(line, cell, TRACE_OFFSET)
-        rate = add(ZERO, faces[cell] * (flux_slope(left, start, k) - c), LEFT)
-        rate = add(rate, faces[cell + 1] * (flux_slope(right, end, k) + c), RIGHT)
-        sums = flux_sensitivities(sums, faces[cell], left, start, k)
-        sums = flux_sensitivities(sums, faces[cell + 1], right, end, k)
-        for node in range(POINTS):
-            value, pull = dot(VALUES[node], modes), dot(STIFFNESS[node], dual)
-            at = place(line, cell, NODES[node])
-            rate = add(rate, pull * flux_slope(value, at, k), VALUES[node])
-            sums = flux_sensitivities(sums, pull, value, at, k)
+        left = derivatives_at(table, LEFT_TRACE, cell, dot(LEFT, modes), line)
+        right = derivatives_at(table, RIGHT_TRACE, cell, dot(RIGHT, modes), line)
+        rate = add(ZERO, faces[cell] * (left[0] - c), LEFT)
+        rate = add(rate, faces[cell + 1] * (right[0] + c), RIGHT)
+        sums = summed(summed(sums, faces[cell], left), faces[cell + 1], right)
+        for node in unrolled(POINTS):
+            inside = derivatives_at(table, node, cell, dot(VALUES[node], modes), line)
+            pull = dot(STIFFNESS[node], dual)
+            rate, sums = add(rate, pull * inside[0], VALUES[node]), summed(sums, pull, inside)
         kept = add(add(_FLOOR, blend[0], load(base, cell)), blend[1], dual)
         store(out, cell, add(kept, blend[2], rate))
 
     if not PERIODIC:
-        for side in range(2):
-            cell, trace, given = (
-                side * (cells - 1),
-                RIGHT if side else LEFT,
-                line.ends[side] == VALUE,
-            )
-            state = line.outside[side] if given else dot(trace, load(u, cell))
-            at = place(line, cell, TRACE_OFFSET if side else -TRACE_OFFSET)
-            pull = faces[side * cells] * (flux_slope(state, at, k) + (-c if side else c))
-            sums = flux_sensitivities(sums, faces[side * cells], state, at, k)
-            if given:
+        for side in unrolled(2):
+            outer, cell = derivatives_beyond(table, side, beyond, line), side * (cells - 1)
+            pull = faces[side * cells] * (outer[0] + (-c if side else c))
+            sums = summed(sums, faces[side * cells], outer)
+            if line.ends[side] == VALUE:
                 gradients.outside[side] += gradients.weight * pull
             else:
-                store(out, cell, add(load(out, cell), blend[2] * pull, trace))
+                store(out, cell, add(load(out, cell), blend[2] * pull, RIGHT if side else LEFT))
     add_sums(gradients, sums)

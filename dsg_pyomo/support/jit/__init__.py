@@ -1,0 +1,6 @@
+"""Turns numerical loops written in Python into machine code, at their first call.
+
+Numba translates each function to LLVM's language (``frontend.py``). LLVM then optimizes the whole
+routine once (``backend.py``), where ``numba.njit`` would do so again at each level of calls. The
+result does not need Numba, so a run that finds it in the cache does not import Numba.
+"""
