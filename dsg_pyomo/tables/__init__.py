@@ -1,1 +1,1 @@
-"""From a table file, as people keep them, to named columns of numbers."""
+"""This package reads a table, as people and instruments write it, into named columns of numbers."""

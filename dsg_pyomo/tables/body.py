@@ -1,4 +1,4 @@
-"""Which rows below the header hold data."""
+"""This module picks the rows of data from those below the header."""
 
 import re
 from bisect import bisect
@@ -8,19 +8,20 @@ from dataclasses import dataclass, field
 from ..support import limits
 from ..support.errors import InputError, shown
 from .cells.numerals import any_number
-from .cells.sheets import Cell, Row, as_text, cell_at
+from .cells.sheets import Cell, Row, as_text, cell_at, filled
 from .entries import is_number, is_word
-from .layout import Layout, is_comment
+from .layout import MOST_HEADINGS, Layout, is_comment
 from .reading import Reading
 from .roles import position
 from .summaries import summary_rows
 
-_MOST_HEADINGS = 5  # rows of units, formats and the like below the header
 _LABEL = re.compile(r"# ?\d+\w?")
 
 
 @dataclass(eq=False)
 class Body:
+    """The body of a table is its rows of data, and the numbers of the rows that interrupt them."""
+
     rows: list[Row] = field(default_factory=list)
     headers: list[int] = field(default_factory=list)  # the rows in which the header comes again
     breaks: list[int] = field(default_factory=list)  # empty rows and comments
@@ -29,7 +30,7 @@ class Body:
 def read_body(
     layout: Layout, used: list[int], filters: Mapping[str, Sequence[float | str]], reading: Reading
 ) -> Body:
-    """The rows of data. Each other row with a number in a `used` column is accounted for."""
+    """Return the rows of data, and record each other row with a number in a `used` column."""
     above = layout.top[: layout.start - bool(layout.header)]
     enough = all if layout.header else any  # a logger's preamble has numbers here and there
     stray = [n for n, cells in above if enough(is_number(cell_at(cells, k)) for k in used)]
@@ -37,7 +38,7 @@ def read_body(
 
     body = _without_fillers(layout, used, reading)
     headings = 0
-    for _, cells in body.rows[:_MOST_HEADINGS]:
+    for _, cells in body.rows[:MOST_HEADINGS]:
         picked = [cell_at(cells, k) for k in used]
         units = any(is_word(cell) or cell == "-" for cell in picked)
         numbers = [cell for cell in picked[1:] if as_text(cell) != "1"]  # 1 is also a unit
@@ -141,7 +142,7 @@ def _check_widths(rows: list[Row], layout: Layout) -> None:
     if not (delimiter := layout.sheet.delimiter):
         return
     model = layout.header or rows[0][1]
-    width = max((k + 1 for k, cell in enumerate(model) if cell != ""), default=0)
+    width = max(filled(model), default=-1) + 1
     for number, cells in rows:
         # Without delimiters around an empty cell, a short row could put a value in any column.
         too_short = delimiter == " " and len(cells) < width

@@ -1,4 +1,4 @@
-"""Named columns of numbers, from a table file or from lists in the problem."""
+"""This module returns named columns of numbers, from a table file or from lists in the problem."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,10 @@ from .stacking import in_window, read_file
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """NaN marks a missing entry. A wide table's row comes once for each sensor or repeat."""
+    """This holds a table's numbers by their role, such as t or mean, and the row of each entry.
+
+    NaN marks a missing entry. A row with several sensors or repeats gives an entry for each.
+    """
 
     values: dict[str, Array]
     rows: Indices
@@ -27,24 +30,26 @@ class Columns:
         return self.reading.source
 
     def account_for(self, used: Mask) -> None:
-        """Close the account, now that it is known which entries are `used`."""
+        """Record which entries are `used`, and tell the user what was read."""
         self.reading.used = len(np.unique(self.rows[used]))
         if not self.reading.from_file:  # a file's gaps were counted as its cells were read
             self.reading.leave_out_cells(self.rows[~used].tolist(), EMPTY)
         self.reading.announce()
 
     def refuse(self, wrong: Mask, name: str, complaint: str) -> None:
-        """Name the first row in which `wrong` holds, if there is one."""
+        """Raise an error that names the first row in which `wrong` holds, if there is one."""
         if wrong.any():
             raise InputError(f"{self.entry(wrong, name)} {complaint}")
 
     def entry(self, where: Mask, name: str) -> str:
         first = int(np.argmax(where))
-        return f"{self.source}, row {self.rows[first]}: {name} = {self.values[name][first]:.10g}"
+        entry = f"{self.source}, row {self.rows[first]}: {name} = {self.values[name][first]:.10g}"
+        date = self.reading.date_as_read
+        return f"{entry} (with {date})" if name == "t" and date else entry
 
 
 def read_columns(table: Table, key: str, names: Sequence[str], data: Sequence[str]) -> Columns:
-    """Those of the columns `names` that `table` has. One of `data` must be among them."""
+    """Return those of the columns `names` that `table` has. One of `data` must be among them."""
     for name in table.columns:
         if name not in names:
             raise InputError(f"{key}.columns: {unknown('column', name, names)}")
@@ -87,4 +92,7 @@ def read_columns(table: Table, key: str, names: Sequence[str], data: Sequence[st
             raise InputError(f"{key}.window needs a column t. Name yours in {key}.columns.")
         inside = in_window(values["t"], rows, table.window, reading)
         values, rows = {name: column[inside] for name, column in values.items()}, rows[inside]
+    # A logger also writes rows for events. Their time may lie anywhere, as they hold no value.
+    if "t" in values and (measured := [values[name] for name in data if name in values]):
+        values["t"] = np.where(np.isnan(measured).all(axis=0), np.nan, values["t"])
     return Columns(values, rows, reading)

@@ -1,4 +1,4 @@
-"""From the cells of a column to numbers, with the reason for each one that is missing."""
+"""This module converts a column's cells to numbers, and records why any of them is missing."""
 
 import re
 from collections import defaultdict
@@ -18,25 +18,24 @@ _BELOW_DETECTION = re.compile(
     r"[<≤＜].*|n\.?d\.?|b\.?d\.?l?\.?|b?(lo[dq]|mdl|dl)|blq|not detected|non-?detect|below .*", re.I
 )
 _SERIAL_DATE = 25569  # 1970 as a spreadsheet counts days; Unix seconds are larger still
-_PERCENT = " with 100% as 1"
 _SMALLEST_CODE_OF_A_COORDINATE = 999  # 0 or -1 may mean "no value", and yet be a time or a place
 
 
 def is_number(cell: Cell) -> bool:
-    """Or what stands for one: a percentage, a date, a clock time, or a formula."""
+    """Tell whether the cell holds a number, a percentage, a date, a clock time or a formula."""
     if not isinstance(cell, str) or isinstance(cell, Uncomputed):
         return True
     return any_number(_without_percent(cell)) is not None or is_stamp(cell)
 
 
 def is_word(cell: Cell) -> bool:
-    """Text that no column of numbers would hold."""
+    """Tell whether the cell holds text that no column of numbers would hold."""
     text = str(cell)
     return not (is_number(cell) or text.lower() in MISSING or _BELOW_DETECTION.fullmatch(text))
 
 
 def is_code(values: Array, missing: Sequence[float | str], name: str) -> Mask:
-    """Which values are among the user's codes, if perhaps in single precision."""
+    """Return which values are the user's codes for "no value", to single precision."""
     found = np.zeros(len(values), bool)
     for code in missing:
         number = any_number(code) if isinstance(code, str) else code
@@ -51,7 +50,7 @@ def _without_percent(text: str) -> str:
 
 
 class ColumnReader:
-    """Reads the columns of one table, which share their decimal mark and their codes."""
+    """A column reader converts the columns of one table, which share one decimal mark."""
 
     def __init__(
         self, table: Table, reading: Reading, cells: Iterable[tuple[int, Cell]], delimiter: str
@@ -68,7 +67,10 @@ class ColumnReader:
         )
         self.gaps: dict[str, list[int]] = defaultdict(list)  # their rows, by the reason
 
-    def read(self, name: str, title: str, cells: Sequence[Cell], rows: Sequence[int]) -> Array:
+    def read(
+        self, name: str, title: str, header: str, cells: Sequence[Cell], rows: Sequence[int]
+    ) -> Array:
+        """Return the numbers of the column with the role `name`, which messages call `title`."""
         values = np.full(len(cells), np.nan)
         percent, stamps = np.zeros(len(cells), bool), []
         for index, cell in enumerate(cells):
@@ -97,11 +99,10 @@ class ColumnReader:
                 )
         if percent.any():
             values /= 100
-            if not self._reading.roles[name].endswith(_PERCENT):
-                self._reading.roles[name] += _PERCENT
+            self._reading.explain(name, " with 100% as 1")
         if stamps:
             texts, places = [str(cells[k]) for k in stamps], [rows[k] for k in stamps]
-            values[stamps] = elapsed(texts, places, self._table, self._reading)
+            values[stamps] = elapsed(texts, places, header, self._table, self._reading)
         elif name == "t" and (self._table.time_origin or self._table.time_unit):
             found = f"{title} holds plain numbers, but time_origin and time_unit are for dates"
             if (

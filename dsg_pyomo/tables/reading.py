@@ -1,4 +1,4 @@
-"""The account of what was read from a table."""
+"""This module keeps the account of a table's reading that is shown to the user."""
 
 import logging
 from dataclasses import dataclass, field
@@ -11,13 +11,14 @@ _ROWS_NAMED = 5
 
 @dataclass(eq=False)
 class Reading:
-    """Filled in by each step from the file to the data."""
+    """A reading records which columns and rows of a table were used, and which were left out."""
 
     key: str  # of the table in the problem
     source: str  # the file's name, or else the key
     sheet: str = ""
     roles: dict[str, str] = field(default_factory=dict)  # where t, x, mean, ... came from
     labels: dict[str, str] = field(default_factory=dict)  # the user's names for them
+    date_as_read: str = ""  # one date and its meaning, if the order of its parts had to be found
     used: int = 0  # rows
     omitted: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -33,13 +34,25 @@ class Reading:
                 self.warn(f"Left out of {self.source}: {self.omitted[-1]}.")
 
     def leave_out_cells(self, rows: list[int], why: str) -> None:
-        """`rows` has an entry for each cell."""
+        """Record cells that are left out. `rows` has the row's number once for each cell."""
         if rows:
             self.omitted.append(f"{_counted(len(rows), 'cell')} {why} ({_listed(rows)})")
             cells = (
                 f"{why} cell(s) of {self.key}" if why == EMPTY else f"cell(s) of {self.key} {why}"
             )
             self.warn(f"Left out {len(rows)} {cells}.")
+
+    def explain(self, name: str, remark: str) -> None:
+        """Add to the account of a role how its cells were converted."""
+        if remark not in self.roles[name]:
+            self.roles[name] += remark
+
+    def note_hidden(self, rows: list[int]) -> None:
+        if rows:
+            self.warn(
+                f"{self.source}: {_counted(len(rows), 'hidden row')} used ({_listed(rows)}). To "
+                "leave a row out, delete it or empty its cells."
+            )
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -56,7 +69,7 @@ class Reading:
         )
 
     def announce(self) -> None:
-        """Data inside the problem are no news, and a study's runs would repeat them."""
+        """Log the account of a file. Lists in the problem are no news, so they are not logged."""
         if self.from_file:
             log.info("%s", self.line)
 

@@ -1,4 +1,4 @@
-"""The keys that say where a table is and how to read it."""
+"""This module defines the keys of a problem that say where a table is and how to read it."""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
@@ -13,7 +13,7 @@ Choice = Reference | list[Reference] | dict[str, float]
 
 
 class Frame(Section):
-    """A DataFrame, kept as text so that the problem stays plain data."""
+    """A frame holds a DataFrame as CSV text, so that a problem can be stored and compared."""
 
     csv: str = Field(repr=False)
 
@@ -61,7 +61,7 @@ File = Annotated[
 
 
 class Table(Section):
-    """Columns in a file, or written out."""
+    """A table is a file with the keys that say how to read it, or columns given as lists."""
 
     file: File | None = None
     columns: dict[str, Annotated[Choice, BeforeValidator(_choice)]] = {}
@@ -83,7 +83,7 @@ def references(choice: Choice) -> list[Reference]:
 
 
 def with_frames(value: Any, key: str = "") -> Any:
-    """`value`, with each DataFrame that stands for a table or for its file as plain data."""
+    """Return `value` with each DataFrame in it replaced by the keys of a table that holds it."""
     if isinstance(value, dict):
         return {name: with_frames(each, name) for name, each in value.items()}
     if not (hasattr(value, "to_csv") and hasattr(value, "columns")):

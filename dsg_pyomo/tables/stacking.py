@@ -1,4 +1,4 @@
-"""A file's columns as numbers, with those of a wide table stacked below each other."""
+"""This module reads a file into numbers, and stacks the columns of several sensors or repeats."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,13 +9,17 @@ import numpy as np
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError
 from .body import Body, read_body, second_table
+from .cells.formats import read_sheets
 from .cells.numerals import rounding
-from .cells.sheets import Cell, Row, as_text, cell_at, read_sheets
+from .cells.sheets import as_text, cell_at
 from .entries import ColumnReader
 from .headers import place_in
-from .layout import Layout, Request, find_layout
+from .layout import Layout
+from .moments import joined
+from .pairs import check_pairs, curve_lengths
 from .reading import Reading
 from .roles import Roles, assign_roles
+from .search import Request, find_layout
 from .source import Table
 
 _COLUMNS_NAMED = 4
@@ -25,7 +29,7 @@ _FOOTER_ROWS = 5
 def read_file(
     table: Table, names: Sequence[str], data: Sequence[str], reading: Reading
 ) -> tuple[dict[str, Array], Indices]:
-    """The columns by their role, and the number of each entry's row."""
+    """Return the columns by their role, and the number of each entry's row."""
     assert table.file is not None
     _check_forms(table)
     layout = find_layout(read_sheets(table.file, table.sheet), Request(table.columns, names, data))
@@ -35,6 +39,12 @@ def read_file(
     _describe(layout, roles, reading)
     used = [k for positions in roles.values() for k in positions]
     body = read_body(layout, used, table.rows, reading)
+    check_pairs(layout, roles, body.rows, reading)
+    lengths = curve_lengths(layout, roles, body.rows)
+    last_rows = {k: body.rows[length - 1][0] for k, length in lengths.items()}
+    beyond = [number for number, _ in body.rows[max(lengths.values()) :]]
+    reading.leave_out(beyond, "in which only other columns go on")
+    del body.rows[max(lengths.values()) :]
 
     matrix = layout.header if layout.across else []
     header = [(layout.top[layout.start - 1][0], at[0]) for c in matrix if (at := place_in(c))]
@@ -42,20 +52,25 @@ def read_file(
     reader = ColumnReader(table, reading, chain(header, cells), layout.sheet.delimiter)
 
     def read(name: str, positions: list[int]) -> Array:
-        numbers = [number for number, _ in body.rows]
-        return reader.read(name, layout.title(positions[0]), _joined(body.rows, positions), numbers)
+        first = positions[0]
+        rows = [row for row in body.rows if row[0] <= last_rows[first]]
+        texts = layout.title(first), " ".join(map(layout.header_and_unit, positions))
+        values = reader.read(name, *texts, joined(layout, rows, positions), [n for n, _ in rows])
+        return np.append(values, np.full(len(body.rows) - len(rows), np.nan))
 
     # The time comes first, so that what is outside the window can do no harm.
-    columns = {"t": [read("t", roles["t"])]} if "t" in roles else {}
+    one_time = "t" in roles and not isinstance(table.columns.get("t"), dict)
+    columns = {"t": [read("t", roles["t"])]} if one_time else {}
     if table.window and columns:
         numbers = np.array([number for number, _ in body.rows])
         inside = in_window(columns["t"][0], numbers, table.window, reading)
         columns["t"], body.rows = [columns["t"][0][inside]], list(compress(body.rows, inside))
     for name, positions in roles.items():
-        if name != "t":
+        if name not in columns:
             columns[name] = [read(name, [k]) for k in positions]
     for why, rows in reader.gaps.items():
         reading.leave_out_cells(rows, why)
+    reading.note_hidden([number for number, _ in body.rows if number in layout.sheet.hidden])
     _check_blocks(body, [columns[name][0] for name in ("t", "x") if name in columns], reading)
 
     places = {name: list(c.values()) for name, c in table.columns.items() if isinstance(c, dict)}
@@ -71,16 +86,26 @@ def in_window(t: Array, rows: Indices, window: tuple[float, float], reading: Rea
     if outside.all():
         raise InputError(
             f"no row lies in the window [{low:g}, {high:g}], as t runs from {t.min():g} to "
-            f"{t.max():g}. Change the window."
+            f"{t.max():g}{f' (with {reading.date_as_read})' * bool(reading.date_as_read)}. "
+            "Change the window."
         )
     reading.leave_out(np.setdiff1d(rows[outside], rows[~outside]).tolist(), "outside the window")
     return ~outside
 
 
 def _check_forms(table: Table) -> None:
+    places = {name: sorted(c.values()) for name, c in table.columns.items() if isinstance(c, dict)}
+    if "x" in places:
+        raise InputError("columns.x takes one column. Places go with mean, std or value.")
+    if (timed := places.pop("t", None)) and (
+        len(set(timed)) < len(timed) or not places or any(each != timed for each in places.values())
+    ):
+        raise InputError(
+            "columns.t may give each sensor its own column of times, but then needs the same "
+            "places as the measurements, each once, as in t = { 1 = 5, 3 = 10 }, "
+            "mean = { 2 = 5, 4 = 10 }."
+        )
     for name, choice in table.columns.items():
-        if isinstance(choice, dict) and name in ("t", "x"):
-            raise InputError(f"columns.{name} takes one column. Places go with mean, std or value.")
         if isinstance(choice, list) and len(choice) > 1 and name not in ("t", "value"):
             raise InputError(
                 f"columns.{name} cannot be a list. Give repeated experiments as value = [...], "
@@ -102,18 +127,6 @@ def _describe(layout: Layout, roles: Roles, reading: Reading) -> None:
         reading.roles[layout.across] = "from the header"
 
 
-def _joined(rows: list[Row], positions: list[int]) -> list[Cell]:
-    """A column's cells. Two columns are a date and its clock time."""
-    if len(positions) == 1:
-        return [cell_at(cells, positions[0]) for _, cells in rows]
-    parts = ([as_text(cell_at(cells, k)) for k in positions] for _, cells in rows)
-    # A workbook's dates come with a midnight.
-    return [
-        " ".join([date.removesuffix(" 00:00:00"), *clock]) if date and all(clock) else ""
-        for date, *clock in parts
-    ]
-
-
 def _place(reader: ColumnReader, text: str) -> float:
     if (place := reader.number(text)) is None:
         raise InputError(f"the header {text!r} has another decimal mark than the rows. Use one.")
@@ -121,7 +134,7 @@ def _place(reader: ColumnReader, text: str) -> float:
 
 
 def _check_blocks(body: Body, coordinates: list[Array], reading: Reading) -> None:
-    """Blocks of rows are one table if each row has its t and x, or if they run on."""
+    """Refuse blocks of rows that are not one table. In one, t or x runs on, or rows have both."""
     numbers = np.array([number for number, _ in body.rows])
 
     def restarts(row: int) -> bool:
@@ -150,7 +163,7 @@ def _check_blocks(body: Body, coordinates: list[Array], reading: Reading) -> Non
 def _stacked(
     columns: dict[str, list[Array]], places: dict[str, list[float]], across: str, rows: Indices
 ) -> tuple[dict[str, Array], Indices]:
-    """One block of rows for each sensor or repeat. A lone column serves every block."""
+    """Return one block of rows for each sensor or repeat. A lone column serves every block."""
     if places and across in columns:
         raise InputError(f"both a column and the sensors' places give {across}. Keep one of them.")
     blocks = {
@@ -178,7 +191,7 @@ def _stacked(
 
 
 def _slots(places: list[float]) -> list[tuple[float, int]]:
-    """Each place, with how often it has come so far."""
+    """Return each place, with how often it has come so far."""
     seen: Counter[float] = Counter()
     slots = []
     for place in places:

@@ -1,49 +1,15 @@
 """Tables as people keep them give the numbers of the clean one, or a message."""
 
 from datetime import datetime, time, timedelta
-from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.discretization.system import System
 from dsg_pyomo.problem.statement import Statement
 
-FILES = Path(__file__).parent / "files"
-T, C = np.loadtxt(FILES / "outlet.csv", delimiter=",", skiprows=1).T
-MINUTES = {"time_origin": "2024-05-01 10:00:00", "time_unit": "min"}
-
-
-def channel(overrides=None, **keys):
-    keys = {f"observations.{key}": value for key, value in keys.items()}
-    return dsg.load(FILES / "channel.toml", keys | (overrides or {}))
-
-
-def measured(overrides=None, **keys):
-    return System.for_fit(channel(overrides, **keys)).statement.data
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(content):
-        if isinstance(content, str):
-            (tmp_path / "data.csv").write_text(content.replace("¶", "\n"), encoding="utf-8")
-            return tmp_path / "data.csv"
-        book = openpyxl.Workbook()
-        for row in content:
-            book.active.append(row)
-        book.save(tmp_path / "data.xlsx")
-        return tmp_path / "data.xlsx"
-
-    return write
-
-
-@pytest.fixture
-def read(file):
-    return lambda content, **keys: measured(file=file(content), **{"columns": None} | keys)
+from .channel import FILES, MINUTES, C, T, channel, measured
 
 
 @pytest.mark.parametrize(
@@ -184,7 +150,7 @@ def test_a_column_has_one_role(read):
         ("T,minutes,mean¶20,1,0", {}, "'T' and column 'minutes'"),
         ("when,mean¶2024-05-01,0", {}, "'when' may be the time"),
         ("t,C (5 m),C (9 m)¶1,0,0", {"columns": {"mean": "C"}}, "two columns are named"),
-        ("t,mean¶01/05/2024 10:10,0", MINUTES, "01 May 2024 or 05 January 2024"),
+        ("t,mean¶06/07/2024 10:10,0", MINUTES, "06 July 2024 or 07 June 2024"),
         ("t,mean¶13/05/2024,0¶05/14/2024,0", MINUTES, "row 3: .* another order"),
         ("t,mean¶10:10,0¶15,0", MINUTES, "row 3: '15' .* plain number among dates"),
         ("t,mean¶1,5%¶2,7", {}, "row 3: '7' .* among percentages"),

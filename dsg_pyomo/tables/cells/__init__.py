@@ -1,1 +1,1 @@
-"""From a file to its cells, and from a cell's text to a number or a time."""
+"""This package splits a file into cells, and reads a cell's text as a number or a time."""

@@ -1,4 +1,4 @@
-"""Numbers as tables spell them: with a decimal point or comma, grouped or not."""
+"""This module reads numbers with a decimal point or comma, and with or without grouped digits."""
 
 import math
 import re
@@ -43,7 +43,7 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 
 
 def read_number(text: str, decimal: str) -> float | None:
-    """The finite number that `text` spells with this decimal mark, if it spells one."""
+    """Return the finite number that `text` spells with this decimal mark, if it spells one."""
     if decimal == "." and _PLAIN.fullmatch(text):  # nearly every cell
         return float(text)
     text = text.translate(_TYPOGRAPHY).removeprefix("'")
@@ -54,13 +54,13 @@ def read_number(text: str, decimal: str) -> float | None:
 
 
 def any_number(text: str) -> float | None:
-    """With either decimal mark, for telling numbers from words."""
+    """Return the number that `text` spells with either decimal mark, or None for a word."""
     value = read_number(text, ".")
     return read_number(text, ",") if value is None else value
 
 
 def rounding(low: float, high: float) -> float:
-    """How far past an end of [low, high] a number may land that was kept in single precision."""
+    """Return how far single precision may have moved a number past an end of [low, high]."""
     single = 4e-7 * max(abs(low), abs(high))
     return min(single, 1e-3 * abs(high - low)) or single
 
@@ -68,7 +68,7 @@ def rounding(low: float, high: float) -> float:
 def number_reader(
     cells: Iterable[tuple[int, str]], decimal: str | None, point_is_usual: bool
 ) -> Callable[[str], float | None]:
-    """A reader with the one decimal mark that fits all `cells`, given as (row number, text)."""
+    """Return a reader with the decimal mark that fits all `cells`, given as (row number, text)."""
     if decimal:
         return partial(read_number, decimal=decimal)
     proof: dict[str, str] = {}

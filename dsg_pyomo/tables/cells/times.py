@@ -1,10 +1,7 @@
-"""Dates and clock times, as the time since an origin."""
+"""This module converts dates and clock times to the time that has passed since an origin."""
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +10,10 @@ from ...support.arrays import Array
 from ...support.errors import InputError, shown
 from ..reading import Reading
 from ..source import Table
+from .dates import day_numbers
 
-_DAY = 86400
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": _DAY}
+_HOUR, _DAY = 3600, 86400
+_SECONDS = {"s": 1, "min": 60, "h": _HOUR, "d": _DAY}
 _DATE = (
     r"\d{1,4}(?P<mark>[-/.])\d\d?(?P=mark)\d{1,4}|\d{8}(?=T)"
     r"|\d\d?\.?[- /]?[a-z]{3,9}\.?[- /,]*\d{2,4}|[a-z]{3,9}\.? \d\d?,? \d{4}"
@@ -26,7 +24,11 @@ _STAMP = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
-_PLAIN_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
+_MINUTES = re.compile(r"(\d{1,6}):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+_MINUTES_IN_HEADER = re.compile(
+    r"(?<![:a-z])(mm?|mins?|minutes?)\]? ?: ?(ss?|secs?|seconds?)\b", re.I
+)
+_SHORT_UNIT = re.compile(r"[(\[/_ ](mins?|minutes?|s|secs?|seconds?)[)\]]?$", re.I)
 
 
 class _Stamp(NamedTuple):
@@ -40,7 +42,10 @@ def is_stamp(text: str) -> bool:
     return _stamp(text) is not None
 
 
-def _stamp(text: str) -> _Stamp | None:
+def _stamp(text: str, in_minutes: bool = False) -> _Stamp | None:
+    """10:30 is hours and minutes unless it is `in_minutes`. 10:30.5 is minutes and seconds."""
+    if (found := _MINUTES.fullmatch(text)) and (in_minutes or not found[2].isdigit()):
+        return _Stamp("", 60 * int(found[1]) + float(found[2].replace(",", ".")), None, False)
     found = _STAMP.fullmatch(text)
     if not found or not (found["date"] or found["days"] or found["h"]):
         return None
@@ -56,24 +61,20 @@ def _stamp(text: str) -> _Stamp | None:
     return _Stamp(found["date"] or "", seconds + fraction, zone, bool(found["days"]))
 
 
-@lru_cache(maxsize=4096)
-def _day(date: str, day_first: bool) -> int | None:
-    """The date's ordinal. With points between its numbers, the day comes first everywhere."""
-    order = "%d %m" if day_first or "." in date else "%m %d"
-    words = " ".join(re.findall(r"\d+|[a-zA-Z]+", date))
-    for form in (*_PLAIN_FORMATS, f"{order} %Y", f"{order} %y"):
-        with suppress(ValueError):
-            if form != "%Y%m%d" or date.isdigit():
-                return datetime.strptime(words, form).toordinal()
-    return None
+def elapsed(
+    texts: Sequence[str], rows: Sequence[int], header: str, table: Table, reading: Reading
+) -> Array:
+    """Return the time of each of `texts` since `time_origin`, in `time_unit`.
 
-
-def elapsed(texts: Sequence[str], rows: Sequence[int], table: Table, reading: Reading) -> Array:
-    """The time of each stamp since `time_origin`, in `time_unit`."""
+    The column's `header` may state a format, such as mm:ss or dd/mm/yy.
+    """
+    in_minutes = _is_in_minutes(texts, header, reading)
     places = ["time_origin", *(f"row {row}" for row in rows)]
-    stamps = [_stamp(text) for text in texts]
+    stamps = [_stamp(text, in_minutes) for text in texts]
     durations = any(stamp and stamp.elapsed for stamp in stamps)
     origin = "0:00" if durations else table.time_origin
+    if origin is None and in_minutes:
+        origin = "0:00"
     if origin is None or table.time_unit is None:
         raise InputError(
             f"{places[1]}: {shown(texts[0])} is a date or a clock time. Beside the file's name, "
@@ -81,7 +82,8 @@ def elapsed(texts: Sequence[str], rows: Sequence[int], table: Table, reading: Re
             '(or "10:00") and time_unit = "min".'
         )
     texts, known = [origin, *texts], []
-    for place, text, stamp in zip(places, texts, [_stamp(origin.strip()), *stamps], strict=True):
+    stamps.insert(0, _stamp(origin.strip(), in_minutes))
+    for place, text, stamp in zip(places, texts, stamps, strict=True):
         if stamp is None:
             raise InputError(
                 f"{place}: {shown(text)} is no date or clock time. Write it as 2024-05-01 10:00:00."
@@ -89,25 +91,58 @@ def elapsed(texts: Sequence[str], rows: Sequence[int], table: Table, reading: Re
         known.append(stamp)
 
     seconds = np.array([stamp.seconds for stamp in known]) - _zones(known)
-    days = _days(known, places, table.day_first)
+    days = day_numbers([stamp.date for stamp in known], places, header, table.day_first, reading)
     dated = ~np.isnan(days[1:])
     if dated.any() and not dated.all():
         place = places[1 + int(np.argmin(dated))]
         raise InputError(f"{place} has no date, but other rows have. Add it.")
     if not dated.any():
-        days = np.append(
-            0, 0 * seconds[1:] if durations else _midnights(seconds[1:], rows, reading)
-        )
+        days = np.zeros(len(seconds))
+        if in_minutes:
+            seconds[1:] += _HOUR * _full_hours(seconds[1:], rows, reading)
+        elif not durations:
+            days[1:] = _midnights(seconds[1:], rows, reading)
     elif np.isnan(days[0]):
         if np.ptp(days[1:]):
             raise InputError("the rows are from several days. Add the date to time_origin.")
         days[0] = days[1]
-    reading.roles["t"] += f" in {table.time_unit}" + f" since {origin}" * (not durations)
+    told = " as minutes:seconds," * in_minutes + f" in {table.time_unit}"
+    told += f" since {origin}" * (not durations)
+    reading.explain("t", told + f" ({reading.date_as_read})" * bool(reading.date_as_read))
     return (_DAY * (days[1:] - days[0]) + (seconds[1:] - seconds[0])) / _SECONDS[table.time_unit]
 
 
+def _is_in_minutes(texts: Sequence[str], header: str, reading: Reading) -> bool:
+    """Tell whether 10:30 in this column is minutes and seconds."""
+    short = [text for text in texts if _MINUTES.fullmatch(text)]
+    stated = bool(_MINUTES_IN_HEADER.search(header))
+    if short and (stated or any(re.search("[.,]", text) for text in short)):
+        return True
+    # A spreadsheet program turns a typed 10:30 into 10:30:00.
+    retyped = stated and all(re.fullmatch(r"(\d+ days?, )?\d+:\d\d:00", text) for text in texts)
+    hours = [text for text in texts if not re.match("0+:", text)] if retyped else []
+    if doubtful := hours or (short if _SHORT_UNIT.search(header) else []):
+        reading.warn(
+            f"{reading.source}: {shown(doubtful[0])} under {shown(header)} was read as hours and "
+            "minutes. For minutes and seconds, write it as text such as 10:30, under a header "
+            "with (mm:ss)."
+        )
+    return False
+
+
+def _full_hours(clock: Array, rows: Sequence[int], reading: Reading) -> Array:
+    """Return the hours that have passed, where minutes and seconds run on through 59:59."""
+    steps = np.diff(clock)
+    wraps = steps < 0
+    if not wraps.any() or clock.max() >= _HOUR or np.any(steps[wraps] + _HOUR > 2 * steps.max()):
+        return np.zeros(len(clock))
+    row = rows[1 + int(np.argmax(wraps))]
+    reading.warn(f"{reading.source}: the minutes pass 59, so row {row} starts a new hour.")
+    return np.append(0, np.cumsum(wraps))
+
+
 def _zones(stamps: list[_Stamp]) -> Array:
-    """An origin without a zone is in that of the rows, if they have just one."""
+    """Return each one's offset from UTC. An origin without one takes that of the rows."""
     zones = [stamp.zone for stamp in stamps]
     if zones[0] is None and len(set(zones[1:])) == 1:
         return np.zeros(len(zones))
@@ -119,33 +154,8 @@ def _zones(stamps: list[_Stamp]) -> Array:
     return np.array(zones, float)
 
 
-def _days(stamps: list[_Stamp], places: list[str], day_first: bool | None) -> Array:
-    """By the one order of day and month that fits every date. NaN where there is none."""
-    dated = np.array([bool(stamp.date) for stamp in stamps])
-    orders = [True, False] if day_first is None else [day_first]
-    readings = [
-        np.array([_day(stamp.date, order) if stamp.date else None for stamp in stamps], float)
-        for order in orders
-    ]
-    fitting = [days for days in readings if not np.isnan(days[dated]).any()]
-    if not fitting:
-        at = max(int(np.argmax(np.isnan(days) & dated)) for days in readings)
-        raise InputError(
-            f"{places[at]}: {shown(stamps[at].date)} is no date, or has day and month in another "
-            "order than the rest. Write dates as 2024-05-01, or check day_first."
-        )
-    if (differs := dated & (fitting[0] != fitting[-1])).any():
-        at = int(np.argmax(differs))
-        one, other = (f"{datetime.fromordinal(int(days[at])):%d %B %Y}" for days in fitting)
-        raise InputError(
-            f"{places[at]}: is {shown(stamps[at].date)} {one} or {other}? "
-            "Set day_first = true or day_first = false beside the file's name."
-        )
-    return fitting[0]
-
-
 def _midnights(clock: Array, rows: Sequence[int], reading: Reading) -> Array:
-    """The days that have passed, where a clock without dates runs on steadily through 0:00."""
+    """Return the days that have passed, where a clock without dates runs on through 0:00."""
     steps = np.diff(clock)
     wraps = steps < -_DAY / 2
     if wraps.any():
