@@ -45,7 +45,7 @@ NUMPY: Algebra = {
 
 
 class Step(NamedTuple):
-    """One step of a formula: a "number", a "name", or an operation on earlier steps' results."""
+    """A step is a "number", a "name", or an operation on the results of earlier steps."""
 
     operation: str
     operands: tuple[int, ...] = ()
@@ -54,13 +54,13 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Formula:
-    """A parsed formula. Its steps are carried out in order, and the last one gives its value."""
+    """A formula holds steps that are carried out in order. The last one gives its value."""
 
     steps: tuple[Step, ...]
     text: str = field(default="", compare=False)
 
     def __call__(self, symbols: Mapping[str, Any]) -> Any:
-        """The value on broadcast arrays; NaN outside the formula's domain."""
+        """Return the value on broadcast arrays, which is NaN outside the formula's domain."""
         with np.errstate(all="ignore"):
             return self.evaluate({n: np.asarray(symbols[n], float) for n in self.names}, NUMPY)
 
@@ -89,7 +89,7 @@ class Formula:
         return self.dependencies[-1]
 
     def part(self, last: int) -> "Formula":
-        """The formula that ends at step `last`, without the steps that it does not need."""
+        """Return the formula that ends at step `last`, without the steps that it does not need."""
         needed = {last}
         for index in range(last, -1, -1):
             if index in needed:
@@ -105,7 +105,7 @@ class Formula:
         )
 
     def switches(self, operations: Collection[str]) -> list["Formula"]:
-        """Formulas that change sign where one of `operations` changes branch, inner ones first."""
+        """Return formulas that change sign where one of `operations` switches, inner ones first."""
         found = []
         for index, (operation, operands, _) in enumerate(self.steps):
             if operation == "abs" and operation in operations:
@@ -115,7 +115,7 @@ class Formula:
         return found
 
     def degree(self, name: str) -> int | None:
-        """The degree as a polynomial in `name`, or None if it is not one."""
+        """Return the degree as a polynomial in `name`, or None if it is not one."""
         degrees: list[int] = []
         for (operation, operands, _), names in zip(self.steps, self.dependencies, strict=True):
             inner = [degrees[k] for k in operands]
@@ -132,7 +132,7 @@ class Formula:
         return degrees[-1]
 
     def natural(self, index: int) -> int | None:
-        """The value of that step, if it is a positive whole number."""
+        """Return the value of that step, if it is a positive whole number."""
         operation, _, value = self.steps[index]
         whole = operation == "number" and float(value).is_integer() and float(value) > 0
         return int(value) if whole else None

@@ -42,7 +42,7 @@ def smoothed(formula: Formula, variables: Set[str]) -> Formula:
 
 
 def _comparison(recorder: Recorder, low: int, high: int) -> int:
-    """An abs, min or max on either side is taken apart first, as it has no slope at its kink."""
+    """Record low < high smoothly. An abs, min or max is split first, as its kink has no slope."""
     apply, one = recorder.apply, recorder.number(1)
     for side, step in enumerate((recorder.steps[low], recorder.steps[high])):
         if step.operation in ("abs", "min", "max"):

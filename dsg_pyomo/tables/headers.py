@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ EXACT, SPELLING, UNIT, LOOSE_UNIT = range(4)
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _LOOSE_UNIT = re.compile(r"(?:, | / | in )(?=\S)")  # as in "Temp, °C" or "C / mg/L"
 # What tells "t1" from "t2", "time" from "time.1", "Time A" from "Time B", or "X(1)" from "X(2)".
-_NUMBERING = re.compile(r"[\s_.#-]*(?:\(\d+\)|\d+)|(?<=\w)[\s_-]+[a-z]$")
+_NUMBERING = re.compile(r"[\s_.#-]*(?:\(\d+\)|\d+)|(?<=\w)[\s_-]+[A-Za-z]$")
 _TIME_UNIT = (
     "[mμun]?s|secs?|seconds?|mins?|minutes?|minuten|h|hrs?|hours?|d|days?|weeks?|y|yrs?|years?|a"
 )
@@ -48,8 +49,8 @@ def split_unit(header: str) -> tuple[str, str]:
 @lru_cache(maxsize=4096)
 def stem(text: str) -> tuple[str, str]:
     """Return the header's name and unit without any numbering of its column."""
-    name, unit = split_unit(text.casefold().lstrip("# "))
-    return _NUMBERING.sub("", name), _NUMBERING.sub("", unit)
+    name, unit = (_NUMBERING.sub("", part) for part in split_unit(text.lstrip("# ")))
+    return name.casefold() if len(name) > 1 else name, unit.casefold()  # T1 is no twin of t
 
 
 def has_time_unit(header: str) -> bool:
@@ -58,7 +59,7 @@ def has_time_unit(header: str) -> bool:
     return bool(re.fullmatch(_TIME_UNIT, unit.casefold() if len(unit) > 2 else unit))
 
 
-def match(cells: list[Cell], name: str) -> Match | None:
+def match(cells: Sequence[Cell], name: str) -> Match | None:
     """Return the cells that fit `name` best. A name without a unit finds a header with one."""
     texts, plain = list(map(as_text, cells)), _plain(name)
     number = any_number(name)
@@ -68,7 +69,8 @@ def match(cells: list[Cell], name: str) -> Match | None:
             _plain(text) == plain or (number is not None and any_number(text) == number)
         ),
         UNIT: lambda text: _plain(_BRACKET.sub("", text)) == plain,
-        LOOSE_UNIT: lambda text: _plain(split_unit(text)[0]) == plain,
+        # A lone cell with a comma is more likely a line that was split at the wrong delimiter.
+        LOOSE_UNIT: lambda text: len(cells) > 1 and _plain(split_unit(text)[0]) == plain,
     }
     for rank, test in tests.items():
         if positions := [k for k, text in enumerate(texts) if text and test(text)]:

@@ -81,7 +81,9 @@ def _check(
     certain = len(twins) > 1
     if not certain and name == "t":
         twins = _other_times(texts, axis)
-    if len(twins) < 2 or twins[1] == twins[0] + 1:
+    if twins and twins[-1] == filled([*texts])[-1] and texts[twins[-1]] != texts[twins[0]]:
+        twins.pop()  # the last column of t, C, t2 has no curve beside it
+    if axis not in twins or len(twins) < 2 or twins[1] == twins[0] + 1:
         return  # neighbours, such as "start time" and "end time", are no pairs
     word = "time" if name == "t" else "place"
     if curve in twins:
@@ -92,7 +94,7 @@ def _check(
             )
         return
     own = _own_axis(texts, twins, curve)
-    if own == axis or not _is_another_axis(rows, own, axis, curve):
+    if own in (axis, -1) or not _is_another_axis(rows, own, axis, curve):
         return
     found = f"column {own + 1} is the {word} of {layout.title(curve)}, not column {axis + 1}"
     remedy = f"Set {name} = {own + 1} in columns."
@@ -103,7 +105,10 @@ def _check(
         )
     # "UV time, UV, Cond time, Cond" names each curve in its time's header.
     if certain or (_words(texts[own]) - _words(texts[axis])) & _words(texts[curve]):
-        raise InputError(f"each curve has its own column of {word}s, and {found}. {remedy}")
+        raise InputError(
+            f"each curve has its own column of {word}s, and {found}. {remedy} If column {own + 1} "
+            "holds something else, give it another header."
+        )
     reading.warn(f"{reading.source}: it may be that {found}. {remedy.replace('Set', 'If so, set')}")
 
 
@@ -129,13 +134,13 @@ def _words(text: str) -> set[str]:
 
 
 def _own_axis(texts: list[str], axes: list[int], curve: int) -> int:
-    """Return which of the `axes` belongs to `curve`. As a rule it is the nearest to the left."""
+    """Return which of the `axes` belongs to `curve`, or -1. As a rule, it is the next leftward."""
     repeats = _twins(texts, curve)
     if len(repeats) == len(axes) and repeats[1] > axes[0] and repeats[0] < axes[1]:
         return axes[repeats.index(curve)]
     if axes[-1] == filled([*texts])[-1]:
         return min((k for k in axes if k > curve), default=axes[-1])
-    return max((k for k in axes if k < curve), default=axes[0])
+    return max((k for k in axes if k < curve), default=-1)
 
 
 def _is_another_axis(rows: list[Row], own: int, axis: int, curve: int) -> bool:

@@ -65,6 +65,14 @@ def test_a_computed_formula_gives_its_value(tmp_path):
     assert measured(file=book, columns={"mean": "C"}).value[1] == 0.25
 
 
+def test_a_duration_of_more_than_a_day(tmp_path):
+    cell = '<table:table-cell office:value-type="time" office:time-value="PT26H30M00S"/>'
+    book = edited(tmp_path, "outlet.ods", SECOND_VALUE, cell)
+    keys = {"rows": {"minutes": 13}, "time_origin": "0:00", "time_unit": "h"}
+    data = measured({"equation.initial": "13"}, file=book, columns={"t": 2, "mean": 1}, **keys)
+    assert data.t.tolist() == [26.5]
+
+
 def test_a_stray_cell_in_the_far_corner_is_refused_before_memory_runs_out(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1

@@ -1,6 +1,7 @@
 """This module reads the sheets of an .xlsx, .xls or .ods workbook, with python-calamine."""
 
 import io
+import re
 from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
@@ -11,6 +12,7 @@ from .markup import Markup, read_markup
 from .sheets import Cell, Sheet
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ODS_DURATION = re.compile(r"PT(\d+)H(\d\d)M([\d.]+)S")  # calamine leaves one over 24 h as it is
 
 
 def is_workbook(content: bytes) -> bool:
@@ -62,4 +64,5 @@ def _sheet(book: CalamineWorkbook, name: str, markup: Markup) -> Sheet:
 def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return str(value).strip()
+    text = str(value).strip()
+    return ":".join(found.groups()) if (found := _ODS_DURATION.fullmatch(text)) else text
