@@ -8,11 +8,12 @@ import numpy as np
 from ..discretization.attempt import Attempt
 from ..support.arrays import Array
 from ..support.errors import InputError
+from .backends.profiles import Solver
 from .collocation.prototype import Prototype
 from .exchange.ampl import read_sol, read_text
 from .exchange.names import constraint_names, variable_names
 from .foreign_answer import confirmed
-from .solve import judged
+from .solve import describe, judged
 from .solver_exit import SolverExit, Stop
 
 
@@ -33,7 +34,8 @@ def read_back(prototype: Prototype, path: Path) -> tuple[Attempt, SolverExit]:
             _fill(multipliers, names, path.with_suffix(".row"), answer.multipliers)
     outcome = SolverExit(answer.stop, answer.status, x, multipliers)
     outcome = confirmed(collocation.nlp, outcome, theta)
-    return judged(collocation, outcome, {"name": f"The solver of {path.name}"}), outcome
+    solver = Solver(f"The solver of {path.name}", executable=None, options={}, remedy="")
+    return judged(collocation, outcome, describe(solver, outcome)), outcome
 
 
 def _fill(target: Array, names: Iterable[str], labels: Path, values: Array) -> None:

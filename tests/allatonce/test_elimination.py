@@ -1,7 +1,10 @@
 """The elimination against dense linear algebra, and against MUMPS."""
 
 import re
+import threading
+from unittest import mock
 
+import casadi
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -231,3 +234,35 @@ def test_the_hook_does_not_hide_a_real_ma27():
         dsg.identify(
             small("burgers", COARSE), options={"linear_solver": "ma27", "hsllib": "no-such-hsl.so"}
         )
+
+
+@pytest.mark.parametrize(("routine", "count", "position"), [(0, 14, 9), (1, 15, 11)])
+def test_the_lengths_that_ipopt_allocates_are_written(routine, count, position):
+    """By MA27's specification, NSTEPS is MA27AD's 9th argument and MAXFRT is MA27BD's 11th."""
+    arguments = np.full((count, 20), 2**31 - 1, np.int32)
+    hook._routines()[routine](*(each.ctypes.data for each in arguments))
+    assert arguments[position - 1, 0] == 1
+
+
+def test_another_threads_ma27_does_not_disturb_the_elimination(monkeypatch):
+    x, factorize, statuses = casadi.SX.sym("x"), Kkt.factorize, []
+
+    def foreign_solve():
+        options = {"ipopt": {"linear_solver": "ma27", "print_level": 0}, "print_time": False}
+        solver = casadi.nlpsol("foreign", "ipopt", {"x": x, "f": (x - 1) ** 2}, options)
+        solver(x0=0)
+        statuses.append(solver.stats()["success"])
+
+    def meanwhile(self, entries):
+        if not statuses:
+            thread = threading.Thread(target=foreign_solve)
+            thread.start()
+            thread.join()
+        return factorize(self, entries)
+
+    monkeypatch.setattr(Kkt, "factorize", meanwhile)
+    with mock.patch.object(hook._log, "warning") as warning:
+        result = dsg.identify(small("burgers", COARSE))
+    assert (result.converged, result.solver["linear_solver"]) == (True, "elimination")
+    assert statuses == [False]
+    assert "another thread" in warning.call_args.args[0]

@@ -108,6 +108,8 @@ def test_a_solution_reads_back_as_an_ordinary_result(tmp_path, problem):
     result, expected = dsg.read_solution(problem, pounce(tmp_path / "m.nl")), dsg.identify(problem)
     assert result.estimate == pytest.approx(expected.estimate, abs=1e-6)
     assert (result.standard_error or {}) == pytest.approx(expected.standard_error or {}, rel=1e-4)
+    assert result.solver["linear_solver"] is None  # a .sol file does not tell
+    assert result.solver["log"] == ""
 
 
 def test_the_solution_of_another_problem_is_not_believed(tmp_path):

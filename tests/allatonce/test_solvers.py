@@ -1,13 +1,17 @@
 import os
+import re
 import signal
 import subprocess
 import sys
+import tempfile
+import threading
 import time
 
 import psutil
 import pytest
 
 import dsg_pyomo as dsg
+from dsg_pyomo.allatonce.backends.callbacks import Callbacks
 from dsg_pyomo.allatonce.backends.profiles import find_solver
 from tests.cases import COMMAND, SMALL_FLAGS, small
 
@@ -83,6 +87,70 @@ def test_relative_paths_in_options_start_in_the_users_folder(tmp_path, monkeypat
     ipopt = script(tmp_path / "bin/ipopt", f'{write}; exec {find_solver("pounce").executable} "$@"')
     assert dsg.identify(TINY, solver=ipopt, options={"output_file": "log.txt"}).converged
     assert (tmp_path / "log.txt").exists()
+
+
+@pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
+def test_a_path_in_an_option_may_have_a_space(solver, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my options.opt").write_text("max_wall_time 1e-9\n")
+    options = {"output_file": "today's log.txt"}
+    assert dsg.identify(TINY, solver=solver, options=options).converged
+    assert (tmp_path / "today's log.txt").exists()
+    options["option_file_name"] = "my options.opt"
+    assert "time limit" in dsg.identify(TINY, solver=solver, options=options).message
+
+
+@posix
+def test_an_ampl_solver_gets_quotes_and_no_word_with_a_bare_space(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_wall_time 1e-9\n")
+    (tmp_path / "my scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "my scratch"))
+    pounce = f'exec {find_solver("pounce").executable} "$1" "$2" --no-options-file'
+    ipopt = script(tmp_path / "bin/ipopt", f'printf "%s\\n" "$@" > words; {pounce}')
+    options = {"output_file": 'a "b".txt'}
+    assert dsg.identify(TINY, solver=ipopt, options=options).converged
+    words = (tmp_path / "words").read_text().splitlines()[2:]
+    output, own = (word for word in words if " " in word)
+    assert output == 'output_file="a ""b"".txt"'
+    assert re.fullmatch(r'option_file_name=".*/my scratch/.*\.opt"', own)
+
+
+@posix
+def test_an_ipopt_that_aborts_on_a_value_has_not_crashed(tmp_path):
+    """IPOPT's AMPL interface prints this, and throws an exception that nothing catches."""
+    said = 'Invalid value "adaptiv" for option mu_strategy.'
+    thrown = "terminate called after throwing an instance of Ipopt::OPTION_INVALID"
+    ipopt = script(tmp_path / "ipopt", f"echo '{said}'; echo '{thrown}' >&2; kill -ABRT $$")
+    with pytest.raises(dsg.InputError, match=r"refused an option.*adaptiv.*mu_strategy"):
+        dsg.identify(TINY, solver=ipopt, options={"mu_strategy": "adaptiv"})
+
+
+def test_another_thread_prints_as_usual_during_a_solve(monkeypatch, capsys):
+    watch = Callbacks._watch
+
+    def interrupt(*arguments):
+        thread = threading.Thread(target=print, args=["from elsewhere"])
+        thread.start()
+        thread.join()
+        watch(*arguments)
+
+    monkeypatch.setattr(Callbacks, "_watch", interrupt)
+    result = dsg.identify(TINY)
+    assert "EXIT: Optimal Solution Found" in result.solver["log"]
+    assert "elsewhere" not in result.solver["log"]
+    printed = capsys.readouterr().out.splitlines()
+    assert set(printed) == {"from elsewhere"}
+    assert len(printed) > result.iterations
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="uses ulimit")
+def test_the_readmes_first_command_runs_in_four_gigabytes_of_addresses():
+    capped = ["sh", "-c", 'ulimit -v 4000000; exec "$@"', "sh", *COMMAND]
+    environment = {key: each for key, each in os.environ.items() if "THREADS" not in key}
+    output = subprocess.check_output([*capped, "identify", "tracer-column"], env=environment)
+    assert b"recovery" in output
 
 
 @posix

@@ -1,12 +1,11 @@
 """IPOPT from the casadi package, in this process."""
 
-import io
 import logging
 import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +17,7 @@ from ..solver_exit import SolverExit, Stop, ran_out_of_memory
 from ..translation.nlp import Nlp
 from . import hook
 from .callbacks import Callbacks
+from .capture import captured_output
 
 ELIMINATION = "elimination"
 
@@ -97,8 +97,8 @@ def _eliminating(nlp: Nlp, start: Array, options: Mapping[str, Any], theta: Indi
 def _run(
     nlp: Nlp, start: Array, options: Mapping[str, Any], theta: Indices, broken: Callable[[], bool]
 ) -> SolverExit:
-    variables, constraints, log = nlp.variable_limits, nlp.constraint_limits, io.StringIO()
-    with _deferred_interrupt() as interrupted, redirect_stdout(log), redirect_stderr(log):
+    variables, constraints = nlp.variable_limits, nlp.constraint_limits
+    with _deferred_interrupt() as interrupted, captured_output() as log:
         callbacks = Callbacks(nlp, theta, lambda: interrupted.is_set() or broken())
         try:
             solver = callbacks.ipopt(options)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.errors import InputError
-from ..exchange.ampl import read_sol
+from ..exchange.ampl import read_sol, read_text
 from ..exchange.arrangement import Written
 from ..solver_exit import SolverExit, Stop, ran_out_of_memory
 from .profiles import Solver
@@ -20,7 +20,8 @@ from .profiles import Solver
 _log = logging.getLogger(__name__)
 _ITERATION_ROW = re.compile(r"^ *(\d+)r? +(-?\d\.\d+e[+-]\d+) ", re.MULTILINE)
 _FILE_OPTION = re.compile(r"file|path|dir$|lib$")
-_READERS_OF_IPOPT_OPT = ("ipopt", "pounce")
+_WORD = re.compile(r"[^\s\"']+")
+_OPTION_FILE = "option_file_name"
 _COMPLAINT = re.compile(
     r"^.*(OPTION_INVALID|failed to \w+ option"
     r"|(unknown|invalid|bad|not a valid) (keyword|option|value|setting)).*(\n.*)?",
@@ -64,12 +65,8 @@ def solve_executable(
 
 
 def _run(solver: Solver, nl: Path) -> tuple[int, str]:
-    options, names_a_file = dict(solver.options), any(map(_FILE_OPTION.search, solver.options))
-    reads_it = Path(str(solver.executable)).stem in _READERS_OF_IPOPT_OPT
-    if names_a_file and reads_it and Path("ipopt.opt").exists():
-        nl.with_suffix(".opt").touch()  # a stray options file must not change a result
-        options.setdefault("option_file_name", str(nl.with_suffix(".opt")))
-    words = [f"{key}={value}" for key, value in options.items()]
+    names_a_file = any(map(_FILE_OPTION.search, solver.options))
+    words = _words(solver, nl.with_suffix(".opt"), in_users_folder=names_a_file)
     try:
         process = subprocess.Popen(
             [str(solver.executable), str(nl), "-AMPL", *words],
@@ -97,6 +94,37 @@ def _run(solver: Solver, nl: Path) -> tuple[int, str]:
     return process.returncode, "".join(lines)
 
 
+def _words(solver: Solver, own_file: Path, in_users_folder: bool) -> list[str]:
+    """Return the options as words of a command line, and write the options file that they name.
+
+    That file keeps a stray ipopt.opt in the user's folder from changing a result.
+    """
+    options, words = {key: str(value) for key, value in solver.options.items()}, []
+    program = Path(str(solver.executable)).stem
+    if program == "pounce":  # it reads quotes, and the names of files, only in an options file
+        users = options.pop(_OPTION_FILE, "")
+        moved = [k for k in options if _FILE_OPTION.search(k) or not _WORD.fullmatch(options[k])]
+        lines = "".join(f'{key} "{options.pop(key)}"\n' for key in moved)
+        own_file.write_text(lines + (_users_options(users) if users else ""), encoding="utf-8")
+        words = ["--options-file", str(own_file)]
+    elif program == "ipopt" and in_users_folder and not options.get(_OPTION_FILE):
+        own_file.touch()
+        options[_OPTION_FILE] = str(own_file)
+    return words + [f"{key}={_quoted(text)}" for key, text in options.items()]
+
+
+def _quoted(text: str) -> str:
+    """Return `text` as the AMPL solver library reads it, with any quotes inside doubled."""
+    return text if _WORD.fullmatch(text) else '"' + text.replace('"', '""') + '"'
+
+
+def _users_options(name: str) -> str:
+    try:
+        return read_text(Path(name))
+    except InputError as error:
+        raise InputError(f"pounce refused an option, {_OPTION_FILE}: {error}") from None
+
+
 def _without_answer(solver: Solver, code: int, log: str, x: Array) -> SolverExit:
     if ran_out_of_memory(log):
         return SolverExit(Stop.OUT_OF_MEMORY, f"exit status {code}", x, log=log)
@@ -104,9 +132,10 @@ def _without_answer(solver: Solver, code: int, log: str, x: Array) -> SolverExit
     number = -code if code < 0 else code - 128 if code < 192 else 256 - code
     if number in (signal.SIGTERM, getattr(signal, "SIGKILL", None)):
         return SolverExit(Stop.KILLED, f"signal {number}", x, log=log)
+    if code >= 0 or not _ITERATION_ROW.search(log):  # IPOPT aborts on a value that it refuses
+        _refuse_bad_options(solver, log)
     if code < 0:
         return SolverExit(Stop.CRASHED, f"signal {number}", x, log=log)
-    _refuse_bad_options(solver, log)
     last_words = " ".join(" ".join(log.splitlines()[-3:]).split())[:300]
     raise InputError(
         f"{solver.executable} ended with status {code} and no solution: {last_words!r}. "

@@ -1,13 +1,16 @@
-"""Elimination as IPOPT's linear solver.
+"""Gives IPOPT our elimination as its linear solver.
 
 IPOPT 3.14 accepts four functions in place of those of the library MA27. They are global to the
 process and hide a real MA27, so they are set only for the time of one solve.
 """
 
 import ctypes
-from collections.abc import Callable, Iterator
+import logging
+import threading
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,30 +27,50 @@ OPTIONS = {
     "ma27_pivtol": 1e-4,  # the largest: factorizing again would gain no accuracy
     "min_refinement_steps": 0,  # IPOPT still refines a solution whose residual is not tiny
 }
-# Ipopt::Ma27TSolverInterface::SetFunctions, for 32-bit indices and double precision.
-_SET_FUNCTIONS = (
+# The arguments of MA27's routines, all pointers, as IpMa27TSolverInterface.hpp declares them.
+# Of the outputs, IPOPT reads only NSTEPS, MAXFRT, INFO and RHS.
+_ARGUMENTS = {
+    "analyse": "N NZ IRN ICN IW LIW IKEEP IW1 NSTEPS IFLAG ICNTL CNTL INFO OPS",
+    "factorize": "N NZ IRN ICN A LA IW LIW IKEEP NSTEPS MAXFRT IW1 ICNTL CNTL INFO",
+    "solve": "N A LA IW LIW W MAXFRT RHS IW1 NSTEPS ICNTL CNTL",
+    "set_defaults": "ICNTL CNTL",
+}
+# Ipopt::Ma27TSolverInterface::SetFunctions, for 32-bit indices and double precision. The last
+# argument of the third routine, which we do not use, points to reals in casadi 3.7's IPOPT and to
+# integers in casadi 3.8's.
+_SET_FUNCTIONS = [
     "_ZN5Ipopt20Ma27TSolverInterface12SetFunctionsEPFvPiS1_PKiS3_S1_S1_S1_S1_S1_S1_S1_PdS1_S4_EPFv"
-    "S1_S1_S3_S3_S4_S1_S1_S1_S1_S1_S1_S1_S1_S4_S1_EPFvS1_S4_S1_S1_S1_S4_S1_S4_S1_S1_S1_S1_EPFvS1_S4_E"
-)
+    f"S1_S1_S3_S3_S4_S1_S1_S1_S1_S1_S1_S1_S1_S4_S1_EPFvS1_S4_S1_S1_S1_S4_S1_S4_S1_S1_S1_{last}_EPFv"
+    "S1_S4_E"
+    for last in ("S1", "S4")
+]
 _LIBRARIES = "libcasadi_nlpsol_ipopt.so", "libcasadi_nlpsol_ipopt.dylib", "libipopt-3.dll"
 _FLAG, _NEGATIVE_EIGENVALUES, _INFO_SIZE = 0, 14, 20  # in MA27's array INFO
 _SINGULAR, _FATAL = -5, -1
 _FEW_INEQUALITIES = 300
 
+_log = logging.getLogger(__name__)
+_this_thread = threading.local()
+
+Addresses = dict[str, int]  # of a routine's arguments, by their names
+
 
 @cache
 def set_functions() -> Any:
-    """IPOPT's function that takes the four, or None if this build has none that can be reached."""
+    """Return IPOPT's function that takes the four, or None if this build exports none."""
     if casadi.has_nlpsol("ipopt"):
-        for name in _LIBRARIES:
+        for name, symbol in product(_LIBRARIES, _SET_FUNCTIONS):
             for path in Path(casadi.__file__).with_name(name), name:
                 with suppress(OSError, AttributeError):
-                    return ctypes.CDLL(str(path))[_SET_FUNCTIONS]
+                    return ctypes.CDLL(str(path))[symbol]
     return None
 
 
 class Hook:
-    """IPOPT's matrix has rows for the free variables, the slacks, and then the constraints."""
+    """Answers IPOPT's calls of MA27 during one solve, and keeps the first `error`.
+
+    IPOPT's matrix has rows for the free variables, the slacks, and then the constraints.
+    """
 
     def __init__(self, variables: Limits, constraints: Limits, theta: Indices) -> None:
         free = variables.lower != variables.upper
@@ -62,58 +85,70 @@ class Hook:
 
     @contextmanager
     def installed(self) -> Iterator[None]:
-        functions = [
-            self._for_c(self._analyse, 14, info=12),
-            self._for_c(self._factorize, 15, info=14),
-            self._for_c(self._solve, 12),
-            self._for_c(lambda *_: None, 2),
-        ]
-        set_functions()(*functions)
+        _this_thread.hook = self
+        set_functions()(*_routines())
         try:
             yield
         finally:
             set_functions()(None, None, None, None)
-            self._kkt = None
+            _this_thread.hook = self._kkt = None
 
-    def _analyse(self, size: int, count: int, rows: int, columns: int, *_: int) -> None:
+    def analyse(self, at: Addresses) -> None:
         self._kkt = None
-        if _integers(size, 1)[0] != self._size:
+        if _integers(at["N"], 1)[0] != self._size:
             raise EliminationError("IPOPT has kept fixed variables or dropped constraints")
-        where = (_integers(each, _integers(count, 1)[0]) - 1 for each in (rows, columns))
-        self._kkt = Kkt(
-            self._size, next(where), next(where), self._variables, self._theta, self._slacks
-        )
+        rows, columns = (_integers(at[k], _integers(at["NZ"], 1)[0]) - 1 for k in ("IRN", "ICN"))
+        self._kkt = Kkt(self._size, rows, columns, self._variables, self._theta, self._slacks)
 
-    def _factorize(self, _: int, count: int, __: int, ___: int, values: int, *rest: int) -> None:
+    def factorize(self, at: Addresses) -> None:
         assert self._kkt
-        negative = self._kkt.factorize(_numbers(values, _integers(count, 1)[0]))
-        info = _integers(rest[-1], _INFO_SIZE)
+        negative = self._kkt.factorize(_numbers(at["A"], _integers(at["NZ"], 1)[0]))
+        info = _integers(at["INFO"], _INFO_SIZE)
         if negative is None:
             info[_FLAG] = _SINGULAR
         else:
             info[_NEGATIVE_EIGENVALUES] = negative
 
-    def _solve(self, *addresses: int) -> None:
+    def solve(self, at: Addresses) -> None:
         assert self._kkt
-        right = _numbers(addresses[7], self._size)
+        right = _numbers(at["RHS"], self._size)
         right[:] = self._kkt.solve(right)
 
-    def _for_c(self, function: Callable[..., None], count: int, info: int | None = None) -> Any:
-        """An exception cannot pass through IPOPT. It is kept, and all later calls fail."""
+    def set_defaults(self, at: Addresses) -> None:
+        """Do nothing: only MA27 itself would read these settings."""
 
-        def guarded(*addresses: int) -> None:
-            flags = np.zeros(1) if info is None else _integers(addresses[info], _INFO_SIZE)
-            flags[:] = 0
-            if self.error is None:
-                try:
-                    with np.errstate(all="ignore"):
-                        function(*addresses)
-                except BaseException as error:
-                    self.error = error
-            if self.error is not None:
-                flags[_FLAG] = _FATAL
 
-        return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)(guarded)
+@cache
+def _routines() -> list[Any]:
+    """Return the four C functions. They are never freed: another thread's IPOPT may keep them."""
+    return [
+        ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(names.split()))(partial(_answer, routine))
+        for routine, names in _ARGUMENTS.items()
+    ]
+
+
+def _answer(routine: str, *addresses: int) -> None:
+    """An exception cannot pass through IPOPT. It is kept, and all later calls fail."""
+    at = dict(zip(_ARGUMENTS[routine].split(), addresses, strict=True))
+    # IPOPT allocates work arrays of these lengths for each solve, and never initializes them.
+    for length in at.keys() & {"NSTEPS", "MAXFRT"}:
+        _integers(at[length], 1)[0] = 1
+    info = _integers(at["INFO"], _INFO_SIZE) if "INFO" in at else np.zeros(1)
+    info[:] = 0
+    hook: Hook | None = getattr(_this_thread, "hook", None)
+    if hook is None and routine == "analyse":
+        _log.warning(
+            "Warning: another thread asked IPOPT for MA27 while dsg-pyomo was standing in for it, "
+            "and that solve fails. Run it in another process, or with another linear solver."
+        )
+    if hook and hook.error is None:
+        try:
+            with np.errstate(all="ignore"):
+                getattr(hook, routine)(at)
+        except BaseException as error:
+            hook.error = error
+    if hook is None or hook.error is not None:
+        info[_FLAG] = _FATAL
 
 
 def _integers(address: int, count: int) -> Any:

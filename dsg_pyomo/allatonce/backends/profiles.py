@@ -83,15 +83,15 @@ def _find_executable(name: str) -> Path | None:
 
 
 def _checked(options: Options) -> Options:
-    """Options become words on a command line, so each must be exactly one."""
+    """Return the options, once each is known to be a name with a number or one line of text."""
     result = {}
     for key, value in options.items():
         result[key] = _plain(value)
-        plain = isinstance(value, str | int | float) and re.fullmatch(r"[^\s\0\"']*", str(value))
+        plain = isinstance(value, str | int | float) and not re.search(r"[\0-\x1f]", str(value))
         if not re.fullmatch(r"[A-Za-z][\w.:]*", key) or not plain:
             raise InputError(
                 f"{shown(key)} = {shown(value)} is no solver option. "
-                "Give a name and one number or word, as in max_iter=50."
+                "Give a name and one number or line of text, as in max_iter=50."
             )
     return result
 

@@ -1,0 +1,36 @@
+"""Collects what one thread prints, and lets other threads print as usual."""
+
+import io
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+
+@contextmanager
+def captured_output() -> Iterator[io.StringIO]:
+    """Yield this thread's standard output and error, to which CasADi sends IPOPT's log."""
+    log = io.StringIO()
+    switches = {name: _Switch(getattr(sys, name), log) for name in ("stdout", "stderr")}
+    for name, switch in switches.items():
+        setattr(sys, name, switch)
+    try:
+        yield log
+    finally:
+        for name, switch in switches.items():
+            switch.thread = None  # whoever has kept the switch now gets the usual stream
+            if getattr(sys, name) is switch:
+                setattr(sys, name, switch.usual)
+
+
+class _Switch:
+    """Acts as `log` on the thread that made it, and as the `usual` stream on any other."""
+
+    def __init__(self, usual: TextIO | None, log: TextIO) -> None:
+        self.usual, self._log = usual, log
+        self.thread: int | None = threading.get_ident()
+
+    def __getattr__(self, name: str) -> Any:
+        stream = self._log if threading.get_ident() == self.thread else self.usual
+        return getattr(stream or io.StringIO(), name)  # a program without a console has None
