@@ -88,7 +88,7 @@ def test_the_mass_changes_by_the_fluxes_and_the_source():
     ("overrides", "message"),
     [
         ({"equation.diffusion": "xi - 1"}, "diffusion is negative at xi = 0."),
-        ({"equation.diffusion": "u"}, "equation.diffusion: unknown symbol 'u'"),
+        ({"equation.diffusion": "u"}, "equation.diffusion: this formula cannot depend on u"),
         ({"equation.source": "1 / (u - u)"}, "equation.source is not a finite number"),
         (
             {"observations.weighted_by": "log(xi) - 0.2"},
@@ -97,7 +97,10 @@ def test_the_mass_changes_by_the_fluxes_and_the_source():
         ({"observations.quantity": "where(x < xi, u, 0)"}, "quantity is not differentiable in xi"),
         ({"observations": {"truth": {"mu": 0, "sigma": 1}, "quantity": "u^2"}}, "for measurements"),
         ({"uncertainty": None}, "uses xi, but uncertainty.prior is missing"),
-        ({"equation.boundary.left": {"flux": "x"}}, "boundary.left.flux: unknown symbol 'x'"),
+        (
+            {"equation.boundary.left": {"flux": "x"}},
+            "boundary.left.flux: this formula cannot depend on x",
+        ),
     ],
 )
 def test_what_makes_no_sense_is_named(overrides, message):
