@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import dsg_pyomo as dsg
+from dsg_pyomo.discretization.fit import Fit
+from dsg_pyomo.problem.statement import Statement
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -29,6 +31,15 @@ def shared(name):
 
 def small(model, overrides=None):
     return dsg.load(model, SMALL | (overrides or {}))
+
+
+def setup_of(problem):
+    return Fit.of(problem).setups[0]
+
+
+def experiment_of(problem):
+    """With its data read."""
+    return Statement(problem).for_fit()[0]
 
 
 def sine_moments(t, x, left, right):

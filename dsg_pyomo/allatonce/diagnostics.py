@@ -5,23 +5,25 @@ import io
 import logging
 import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import pyomo.environ as pyo
 
-from ..discretization.system import System
+from ..discretization.fit import Fit
 from ..support.errors import InputError, SolveError
 from ..support.viewable import Viewable
 from .collocation.forecast import Forecast
 from .collocation.likely_elements import likely_elements
-from .collocation.small_model import specimen
+from .collocation.small_model import small_model
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Finding:
+    """The outcome of one check of `diagnose`."""
+
     name: str
     status: Literal["ok", "caution", "failed", "skipped"]
     detail: str = ""
@@ -32,7 +34,9 @@ _TOO_LONG = Finding("structure", "skipped", "the formulas are too long for a qui
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis(Viewable):
-    """`statistics` and `checks` describe a coarse copy if the model is large.
+    """What `diagnose` found: the cost of a solve, and what is wrong with the model.
+
+    `statistics` and `checks` describe a coarse copy if the model is large.
 
     Attributes:
         forecast: the size of the NLP, and rough needs in bytes and seconds.
@@ -55,21 +59,23 @@ class Diagnosis(Viewable):
         return asdict(self)
 
 
-def diagnose_system(system: System) -> Diagnosis:
+def diagnose_fit(fit: Fit, preparation_seconds: float = 0) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    elements, lower_bound = likely_elements(system)
-    forecast = Forecast.of(system, elements)
+    elements, lower_bound = likely_elements(fit)
+    forecast = Forecast.of(fit, elements)
+    forecast = replace(
+        forecast,
+        seconds=forecast.seconds + preparation_seconds,
+        mumps_seconds=forecast.mumps_seconds + preparation_seconds,
+    )
     checks = [
         _capacity(forecast),
-        *(
-            Finding("smoothness", "caution", w)
-            for w in system.terms.kink_warnings(set(system.parameters.moved))
-        ),
+        *(Finding("smoothness", "caution", w) for w in fit.kink_warnings),
     ]
     _log.info("Running the diagnostics of IDAES")
     coarse = True
     try:
-        model, coarse = specimen(system, forecast.variables)
+        model, coarse = small_model(fit, forecast.variables)
         statistics, findings = _inspect(model) if model is not None else ({}, [_TOO_LONG])
     except SolveError as error:
         statistics, findings = {}, [Finding("initialization", "failed", str(error))]

@@ -1,13 +1,12 @@
 """What a user has done to the parameters of a whole model."""
 
-import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..discretization.system import System
+from ..discretization.fit import Fit
 from ..problem.parameters import Parameters
 from ..problem.schema import Problem
 from ..support.arrays import Array
@@ -34,9 +33,9 @@ class Theta:
         variables = [theta[name] for name in names]
         return cls(variables, np.array([applied_factor(model, each) for each in variables]))
 
-    def imposed_on(self, system: System) -> System:
-        """The system with the bounds and fixed values that these variables have."""
-        stated = system.parameters
+    def imposed_on(self, fit: Fit) -> Fit:
+        """The fit with the bounds and fixed values that these variables have."""
+        stated = fit.parameters
         ends = [(each.value,) * 2 if each.fixed else each.bounds for each in self.variables]
         ends_array = np.array(ends, float).reshape(-1, 2)
         ends_array = np.where(np.isnan(ends_array), [-np.inf, np.inf], ends_array)
@@ -45,10 +44,8 @@ class Theta:
         # A fixed parameter keeps its stated bounds, unless it lies beyond them.
         lower = np.where(free, lower, np.where(start < stated.lower, -np.inf, stated.lower))
         upper = np.where(free, upper, np.where(start > stated.upper, np.inf, stated.upper))
-        edited = copy.copy(system)
-        edited.parameters = replace(stated, free=free, start=start, lower=lower, upper=upper)
-        edited.problem = _restated(system.problem, stated, edited.parameters)
-        return edited
+        edited = replace(stated, free=free, start=start, lower=lower, upper=upper)
+        return replace(fit, parameters=edited, problem=_restated(fit.problem, stated, edited))
 
 
 def applied_factor(model: Any, entry: Any) -> float:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..discretization.system import System
+from ..discretization.fit import Fit
 from ..problem.loading import load
 from ..support.errors import InputError
 from .backends.profiles import find_solver
-from .collocation.time_elements import choose_prototype
+from .collocation.time_elements import transcribe
 from .solve import run
 from .solver_exit import Stop
 
@@ -19,20 +19,22 @@ _TINY = {
 
 
 class SelfTest(NamedTuple):
+    """Whether one solver works, and where it is or why not."""
+
     name: str
     works: bool
     detail: str
 
 
 def self_test(name: str) -> SelfTest:
-    system = System.for_fit(load("burgers", _TINY))
-    collocation = choose_prototype(system).whole
+    fit = Fit.of(load("burgers", _TINY))
+    collocation = transcribe(fit).whole
     try:
         solver = find_solver(name)
-        outcome = run(collocation, solver, system.parameters.start)
+        outcome = run(collocation, solver, fit.parameters.start)
     except InputError as error:
         return SelfTest(name, False, str(error))
-    error_in_theta = np.abs(outcome.x[collocation.theta_columns] - system.statement.truth).max()
+    error_in_theta = np.abs(outcome.x[collocation.theta_columns] - fit.parameters.truth).max()
     if outcome.stop is Stop.SOLVED and error_in_theta < 1e-5:
         return SelfTest(name, True, str(solver.executable or "in process"))
     return SelfTest(name, False, f"it failed a tiny problem [{outcome.status}]. {solver.remedy}")

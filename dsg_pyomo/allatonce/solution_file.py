@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..discretization.attempt import Attempt
+from ..discretization.outcome import Outcome
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .backends.profiles import Solver
-from .collocation.prototype import Prototype
+from .collocation.joint import Transcription
 from .exchange.ampl import read_sol, read_text
 from .exchange.names import constraint_names, variable_names
 from .foreign_answer import confirmed
@@ -17,25 +17,24 @@ from .solve import describe, judged
 from .solver_exit import SolverExit, Stop
 
 
-def read_back(prototype: Prototype, path: Path) -> tuple[Attempt, SolverExit]:
-    """The .col and .row files of the export must lie beside `path`."""
-    answer, collocation = read_sol(path), prototype.whole
-    translation, parameters = prototype.translation, prototype.system.parameters
-    x = np.full(translation.columns.size(collocation.copies), np.nan)
-    theta, multipliers = collocation.theta_columns, None
+def read_back(transcription: Transcription, path: Path) -> tuple[Outcome, SolverExit]:
+    """The outcome that a .sol file holds. The export's .col and .row files must lie beside it."""
+    answer, whole, parameters = read_sol(path), transcription.whole, transcription.fit.parameters
+    x, theta, multipliers = np.full(whole.joining.size, np.nan), whole.theta_columns, None
     x[theta] = np.where(parameters.free, np.nan, parameters.start)  # no file has a fixed one
     if answer.stop is Stop.SOLVED:
-        labels = path.with_suffix(".col")
-        _fill(x, variable_names(translation, collocation.copies), labels, answer.values)
+        labels, translations = path.with_suffix(".col"), [each.translation for each in whole.parts]
+        _fill(
+            x, variable_names(transcription.fit, translations, whole.joining), labels, answer.values
+        )
         _require_complete(x, dict(zip(parameters.names, theta, strict=True)), labels)
         if answer.multipliers is not None:
-            names = constraint_names(translation, collocation.copies)
+            names = constraint_names(transcription.fit, translations)
             multipliers = np.zeros(len(names))  # no file has a row without a free variable
             _fill(multipliers, names, path.with_suffix(".row"), answer.multipliers)
-    outcome = SolverExit(answer.stop, answer.status, x, multipliers)
-    outcome = confirmed(collocation.nlp, outcome, theta)
+    found = confirmed(whole.nlp, SolverExit(answer.stop, answer.status, x, multipliers), theta)
     solver = Solver(f"The solver of {path.name}", executable=None, options={}, remedy="")
-    return judged(collocation, outcome, describe(solver, outcome)), outcome
+    return judged(transcription, found, describe(solver, found)), found
 
 
 def _fill(target: Array, names: Iterable[str], labels: Path, values: Array) -> None:

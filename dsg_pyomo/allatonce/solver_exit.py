@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from enum import Enum
 
-from ..discretization.attempt import Iterate
+from ..discretization.outcome import Iterate
 from ..support.arrays import Array
 
 

@@ -1,5 +1,6 @@
 """Solving a whole model as its user has left it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,52 +8,58 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..discretization.attempt import Attempt
+from ..discretization.outcome import Outcome
 from ..support.arrays import Array, Indices
 from ..support.errors import InputError
 from .backends.executable import solve_executable
 from .backends.profiles import Solver
-from .collocation.full_model import origin_of
+from .collocation.full_model import blocks_of, origin_of
+from .collocation.joint import Transcription
 from .collocation.pattern import collector_paused
-from .collocation.prototype import Prototype
 from .edits import Theta, applied_factor
 from .exchange.pyomo_writers import write_scaled_nl
 from .foreign_answer import confirmed
-from .solve import attempt_of, describe, run_embedded, with_errors
+from .model.objective import observed
+from .solve import describe, outcome_of, run_embedded, with_errors
 from .solver_exit import SolverExit, Stop
 from .translation.nesting import with_deep_stack
 from .translation.nlp import Nlp, Translation
 
 
-def solve_user_model(model: Any, solver: Solver) -> Attempt:
+def solve_user_model(model: Any, solver: Solver) -> Outcome:
     """On success the solution is loaded into the model; on failure the model is left as it was."""
     origin = origin_of(model)
-    theta = Theta.of(model, origin.system.parameters.names)
+    theta = Theta.of(model, origin.fit.parameters.names)
     with collector_paused():
         translation = with_deep_stack(partial(Translation, model))
         nlp = translation.whole()
     _require_room(translation, nlp)
-    prototype = Prototype(theta.imposed_on(origin.system), origin.timeline)
+    transcription = Transcription(theta.imposed_on(origin.fit), origin.timelines)
 
     start = np.clip(translation.values(), nlp.variable_limits.lower, nlp.variable_limits.upper)
     columns, unused = translation.columns_of(theta.variables, 1)[0], _unused_columns(nlp)
     nlp = nlp.fixing(unused, start[unused])
     if solver.executable is None:
-        outcome = run_embedded(prototype, nlp, start, solver, columns)
+        answer = run_embedded(transcription, nlp, start, solver, columns)
     else:
         write = partial(write_scaled_nl, translation)
-        outcome = solve_executable(write, start, len(translation.constraints), solver)
-        outcome.x[unused] = start[unused]  # the file may have some whose terms cancel
-        outcome = confirmed(nlp, outcome, columns)
-    if outcome.stop is Stop.SOLVED:
-        _load(translation, outcome, np.setdiff1d(unused, columns))
+        answer = solve_executable(write, start, len(translation.constraints), solver)
+        answer.x[unused] = start[unused]  # the file may have some whose terms cancel
+        answer = confirmed(nlp, answer, columns)
+    if answer.stop is Stop.SOLVED:
+        _load(translation, answer, np.setdiff1d(unused, columns))
 
     with np.errstate(all="ignore"):
-        cost = nlp.cost(outcome.x)
-    attempt = attempt_of(prototype, outcome, outcome.x[columns], cost, describe(solver, outcome))
-    attempt = _unscaled(attempt, theta.factors, applied_factor(model, translation.objective))
+        cost = nlp.cost(answer.x)
+    outcome = outcome_of(transcription, answer, answer.x[columns], cost, describe(solver, answer))
+    outcome = _unscaled(outcome, theta.factors, applied_factor(model, translation.objective))
     # The mirror image of a law need not meet the user's constraints.
-    return _with_errors_that_apply(replace(attempt, may_mirror=False), prototype)
+    outcome = with_errors(replace(outcome, may_mirror=False), transcription)
+    return (
+        outcome
+        if not outcome.converged or _is_stationary(outcome)
+        else _held(outcome, model, transcription)
+    )
 
 
 def _require_room(translation: Translation, nlp: Nlp) -> None:
@@ -75,38 +82,54 @@ def _unused_columns(nlp: Nlp) -> Indices:
     return np.flatnonzero(~used)
 
 
-def _load(translation: Translation, outcome: SolverExit, skipped: Indices) -> None:
-    translation.load(outcome.x, skipped)
+def _load(translation: Translation, answer: SolverExit, skipped: Indices) -> None:
+    translation.load(answer.x, skipped)
     duals = translation.model.component("dual")
     if isinstance(duals, pyo.Suffix):
         duals.clear()
-        if outcome.multipliers is not None:
-            duals.update(zip(translation.constraints, (-outcome.multipliers).tolist(), strict=True))
+        if answer.multipliers is not None:
+            duals.update(zip(translation.constraints, (-answer.multipliers).tolist(), strict=True))
 
 
-def _unscaled(attempt: Attempt, factors: Array, cost_factor: float) -> Attempt:
+def _unscaled(outcome: Outcome, factors: Array, cost_factor: float) -> Outcome:
     history = [
         each._replace(theta=each.theta / factors, cost=each.cost / cost_factor)
-        for each in attempt.history
+        for each in outcome.history
     ]
-    theta, cost = attempt.theta / factors, attempt.cost / cost_factor
-    return replace(attempt, theta=theta, cost=cost, history=history)
+    theta, cost = outcome.theta / factors, outcome.cost / cost_factor
+    return replace(outcome, theta=theta, cost=cost, history=history)
 
 
-def _with_errors_that_apply(attempt: Attempt, prototype: Prototype) -> Attempt:
-    assessed = with_errors(attempt, prototype)
-    if not attempt.converged or _is_stationary(assessed):
-        return assessed
-    warning = (
-        "Your changes to the model hold the estimate in place, so its errors are not estimated."
+def _held(outcome: Outcome, model: Any, transcription: Transcription) -> Outcome:
+    """The outcome of a model whose changes decide the estimate: its fit is judged, but no more."""
+    linear, warnings = outcome.linearization, []
+    if linear and outcome.fit.measurements:
+        warnings.append(
+            "Your changes to the model hold the estimate in place, so its errors are not estimated."
+        )
+        # The model's own values count, as its equations may differ from the problem's.
+        with suppress(AttributeError, KeyError, ValueError):
+            if not hasattr(model, "component_scaling_factor_map"):
+                values = [
+                    np.array(list(map(pyo.value, observed(block, part.misfit))))
+                    - part.misfit.target
+                    for block, part in zip(
+                        blocks_of(model, outcome.fit), transcription.parts, strict=True
+                    )
+                    if part.misfit
+                ]
+                linear = replace(linear, deviations=np.concatenate(values))
+    else:
+        linear = None
+    return replace(
+        outcome, linearization=linear, time_error=None, is_stationary=False, warnings=warnings
     )
-    return replace(attempt, warnings=[warning] if prototype.misfit else [])
 
 
-def _is_stationary(attempt: Attempt) -> bool:
+def _is_stationary(outcome: Outcome) -> bool:
     """Whether the estimate also solves the problem as stated, whose errors then apply to it."""
-    if attempt.linearization is None:
+    if outcome.linearization is None:
         return False
-    parameters = attempt.system.parameters
-    step = attempt.linearization.shift(attempt.linearization.gradient())
+    parameters = outcome.fit.parameters
+    step = outcome.linearization.shift(outcome.linearization.gradient())
     return bool(np.all(np.abs(step) <= 1e-3 * parameters.size[parameters.free]))

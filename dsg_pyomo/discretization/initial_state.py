@@ -9,17 +9,45 @@ import numpy as np
 from ..formulas.formula import COMPARISONS, Formula
 from ..problem.signals import Signal, breakpoints
 from ..support.arrays import Array
-from .mesh.cells import CellMesh, Projection
+from .mesh.cells import basis, gauss
+from .mesh.mesh import Mesh
+
+
+class Projection:
+    """The L² projection onto the cells. Cells are cut at `breakpoints`, so jumps are exact."""
+
+    def __init__(self, mesh: Mesh, breakpoints: Array) -> None:
+        cuts = (breakpoints - mesh.domain[0]) / mesh.width
+        edges = np.union1d(np.arange(mesh.cells + 1), cuts[np.abs(cuts - np.round(cuts)) > 1e-10])
+        lengths = np.diff(edges)[:, None]
+        nodes, weights = gauss(mesh.degree + 5)
+        positions = edges[:-1, None] + lengths * (nodes + 0.5)
+
+        self.cells = np.floor(edges[:-1]).astype(np.intp)  # [piece]
+        self.x = mesh.domain[0] + mesh.width * positions  # [piece, node]
+        local = basis(mesh.degree, positions - self.cells[:, None] - 0.5)
+        self.weights = (lengths * weights)[..., None] * local  # [piece, node, mode]
+        self._first_pieces = np.searchsorted(self.cells, np.arange(mesh.cells))
+
+    def __call__(self, values: Array) -> Array:
+        """From values that broadcast to [line, piece, node], to [line, mode, cell]."""
+        values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (1, *self.x.shape)))
+        pieces = values.transpose(1, 0, 2) @ self.weights
+        if len(pieces) > len(self._first_pieces):
+            pieces = np.add.reduceat(pieces, self._first_pieces)
+        return pieces.transpose(1, 2, 0)
 
 
 class InitialState:
-    """Cells are cut where the data jump for the `typical` values of the symbols.
+    """The initial data as coefficients in the cells.
+
+    Cells are cut where the data jump for the `typical` values of the symbols.
 
     A jump that moves with one of the `variables` is found for each node on its own.
     """
 
     def __init__(
-        self, data: Signal, mesh: CellMesh, variables: Set[str], typical: Mapping[str, float]
+        self, data: Signal, mesh: Mesh, variables: Set[str], typical: Mapping[str, float]
     ) -> None:
         self._data, self._mesh = data, mesh
         switches = data.switches(COMPARISONS) if isinstance(data, Formula) else []

@@ -1,6 +1,8 @@
 """The cost near one θ, as Gauss and Newton model it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,16 +11,45 @@ from ..problem.region import along
 from ..support.arrays import Array
 from ..support.errors import SolveError
 
+_BY_ROW = ("deviations", "slopes", "weight", "spread")
+
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """The weighted residuals at θ, and their Jacobian [residual, free parameter]."""
+    """The model's deviations from the data at one θ, and how they change with it.
+
+    Attributes:
+        slopes: the derivatives of the deviations: [deviation, free parameter].
+        weight: of each deviation; None if it is one.
+        spread: for measurements, the model's standard deviation at each.
+    """
 
     parameters: Parameters
     theta: Array
-    residuals: Array
-    jacobian: Array
-    moments: Array | None = None  # for measurements: the mean and the spread, at each
+    deviations: Array
+    slopes: Array
+    weight: Array | None = None
+    spread: Array | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Linearization"]) -> "Linearization":
+        """That of several experiments together."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = (np.concatenate([vars(each)[key] for each in parts]) for key in _BY_ROW)
+        return cls(parts[0].parameters, parts[0].theta, *columns)
+
+    def part(self, rows: slice) -> "Linearization":
+        """That of some measurements alone."""
+        return Linearization(self.parameters, self.theta, *(vars(self)[k][rows] for k in _BY_ROW))
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.deviations if self.weight is None else self.weight * self.deviations
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return self.slopes if self.weight is None else self.weight[:, None] * self.slopes
 
     def __post_init__(self) -> None:
         if not np.isfinite([np.vdot(each, each) for each in (self.residuals, self.jacobian)]).all():
@@ -33,7 +64,7 @@ class Linearization:
         prior = change @ self.parameters.prior
         parameters = replace(self.parameters, prior=prior)
         return replace(
-            self, parameters=parameters, theta=theta, jacobian=self.jacobian @ change[free].T
+            self, parameters=parameters, theta=theta, slopes=self.slopes @ change[free].T
         )
 
     def cost(self) -> float:

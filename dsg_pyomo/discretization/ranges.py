@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
+from ..problem.experiment import Experiment
 from ..problem.signals import Signal, breakpoints
-from ..problem.terms import Terms
 from ..support.arrays import Array
+from .mesh.mesh import Rates
 
 _POINTS = 1024  # of initial and boundary data
 _MOST_VALUES = 2**22
@@ -19,31 +20,18 @@ _SOURCE_STEPS = 16
 _LARGEST_GROWTH = 1e12
 
 
-class Rates(NamedTuple):
-    """The largest values on each line or bundle."""
-
-    speed: Array  # |∂flux/∂u|
-    diffusion: Array
-    reaction: Array  # |∂source/∂u|
-
-
 class Ranges:
-    """At one θ. A random variable among the `symbols` has one value for each node in ξ.
+    """Bounds on an experiment's state and rates at one θ.
+
+    A random variable among the `symbols` has one value for each node in ξ.
 
     Without a source, each line's state stays between the extremes of its data. `fault` tells where
     a formula has no usable value, as far as it has been evaluated; `check` evaluates all.
     """
 
-    def __init__(
-        self,
-        terms: Terms,
-        domain: tuple[float, float],
-        end_time: float,
-        symbols: Mapping[str, Any],
-        nodes: int,
-    ) -> None:
-        self.terms, self.nodes = terms, nodes
-        self.intervals = {"x": domain, "t": (0.0, end_time)}
+    def __init__(self, experiment: Experiment, symbols: Mapping[str, Any], nodes: int) -> None:
+        self.terms, self.nodes = experiment.terms, nodes
+        self.intervals = {"x": experiment.domain, "t": (0.0, experiment.end_time)}
         self.symbols = {
             name: np.reshape(value, (-1, 1, 1, 1)) if np.ndim(value) else value
             for name, value in symbols.items()

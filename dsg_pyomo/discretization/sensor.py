@@ -9,7 +9,7 @@ import numpy as np
 from ..formulas.derivative import derivative
 from ..support.arrays import Array, Mask
 from ..support.errors import SolveError
-from .system import System
+from .setup import Setup
 
 _CANCELLED = 1e-3  # a mean weight below this share of the mean magnitude
 _NEGLIGIBLE = 1e-9  # or below this share of the largest at any point
@@ -21,12 +21,12 @@ class Moments:
     `samples` are u[line, point]; q and w are evaluated at the nodes in ξ.
     """
 
-    def __init__(self, system: System, theta: Array, t: Array, x: Array, samples: Array) -> None:
-        self._system, self._theta, self._bundles = system, theta, system.bundles
-        self._formulas = system.terms.observed
+    def __init__(self, setup: Setup, theta: Array, t: Array, x: Array, samples: Array) -> None:
+        self._setup, self._theta, self._bundles = setup, theta, setup.bundles
+        self._formulas = setup.terms.observed
         self._symbols: dict[str, Any] = {"u": self._at_nodes(samples), "t": t, "x": x}
         if self._formulas:
-            symbols = system.symbols(theta, self._bundles)
+            symbols = setup.symbols(theta)
             self._symbols |= {name: np.asarray(each)[..., None] for name, each in symbols.items()}
         values = {place: formula(self._symbols) for place, formula in self._formulas.items()}
         quantity = np.broadcast_to(
@@ -66,7 +66,7 @@ class Moments:
 
     def jacobians(self, tangents: Array) -> Array:
         """[mean or variance, point, free parameter], given the samples' [line, point, free]."""
-        free = self._system.parameters.free
+        free = self._setup.parameters.free
         found = np.einsum("mbnp,bnpk->mpk", self._slopes("u"), self._at_nodes(tangents))
         for name, slopes in self._moved.items():
             found += np.einsum("mbnp,bnk->mpk", self._slopes(name), slopes[..., free])
@@ -75,7 +75,7 @@ class Moments:
     @cached_property
     def _moved(self) -> Mapping[str, Array]:
         names = {name for formula in self._formulas.values() for name in formula.names}
-        slopes = self._system.symbol_slopes(self._theta) if names else {}
+        slopes = self._setup.symbol_slopes(self._theta) if names else {}
         return {name: each for name, each in slopes.items() if name in names}
 
     def _slopes(self, name: str) -> Array:

@@ -1,34 +1,44 @@
-"""Whether a system's scheme suits its waves."""
+"""Whether a mesh's scheme suits its waves."""
 
 import numpy as np
 
 from ..formulas.derivative import derivative
+from ..problem.experiment import Experiment
+from ..problem.parameters import Parameters
+from ..problem.sections import Discretization
 from ..support.arrays import Array, Mask
-from .system import System
+from .mesh.elements import Bundles, RandomMesh, Resolution
+from .meshing import jump_width, ranges_at
+from .setup import Setup
 from .waves import entering_without_data, shocks_form
 
 _NOTICEABLE = 0.01  # a probability
+_LINES = 27  # enough to judge the equation alone; a cube, for three variables
 
 
-def has_shocks(system: System, theta: Array) -> bool:
+def has_shocks(
+    parameters: Parameters, experiment: Experiment, settings: Discretization, theta: Array
+) -> bool:
     """Whether shocks form, and diffusion does not spread them over what a cell resolves."""
-    if "u" not in derivative(system.terms.flux, "u").names:
+    if "u" not in derivative(experiment.terms.flux, "u").names:
         return False
-    coarse = system.with_few_lines()
-    ranges = coarse.ranges(theta)
-    sharp = ranges.rates.speed * system.mesh.width / system.mesh.modes > ranges.rates.diffusion
-    return _probability(coarse, shocks_form(ranges) & sharp) > _NOTICEABLE
+    law = parameters.law
+    few = Resolution(round(_LINES ** (1 / max(len(law.names), 1))), 0, 1)
+    bundles = RandomMesh(law, [few] * len(law.names), graded=True).bundles
+    ranges = ranges_at(parameters, experiment, settings, theta, bundles)
+    sharp = 2 * ranges.rates.speed * jump_width(experiment, settings) > ranges.rates.diffusion
+    return _probability(bundles, shocks_form(ranges) & sharp) > _NOTICEABLE
 
 
-def wave_warnings(system: System, theta: Array, of_shocks: bool) -> list[str]:
+def wave_warnings(setup: Setup, theta: Array, of_shocks: bool) -> list[str]:
     found = []
-    if of_shocks and system.mesh.degree:
+    if of_shocks and setup.mesh.degree:
         found.append(
             'Shocks can form, and limiter = "none" lets the solution oscillate there; if the flux '
             'is not convex it finds a wrong one on any mesh. Set discretization.limiter = "smooth".'
         )
-    for side, entering in entering_without_data(system.ranges(theta)).items():
-        if (probability := _probability(system, entering)) > _NOTICEABLE:
+    for side, entering in entering_without_data(setup.ranges(theta)).items():
+        if (probability := _probability(setup.bundles, entering)) > _NOTICEABLE:
             found.append(
                 f"Waves enter through the outflow end on the {side}, with a probability of "
                 f"{probability:.0%}, and have no data there. Prescribe equation.boundary.{side}, "
@@ -37,5 +47,5 @@ def wave_warnings(system: System, theta: Array, of_shocks: bool) -> list[str]:
     return found
 
 
-def _probability(system: System, nodes: Mask) -> float:
-    return float(np.sum(system.bundles.node_probabilities.ravel() * nodes))
+def _probability(bundles: Bundles, nodes: Mask) -> float:
+    return float(np.sum(bundles.node_probabilities.ravel() * nodes))

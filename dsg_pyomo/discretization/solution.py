@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..problem.coefficients import Coefficients, origin_of, write_coefficients
-from ..problem.schema import require_inputs_spared
+from ..problem.schema import Problem, require_inputs_spared
 from ..support.arrays import Array
 from ..support.errors import InputError, shown
 from ..support.files import PathLike, staged
 from ..support.viewable import Plottable, Viewable, counted, listed
-from .system import System
+from .mesh.probes import Probes
+from .setup import Setup
 
 SUFFIXES = (".npz", ".csv", ".png")
 
@@ -73,27 +74,28 @@ class Solution(Plottable):
 
     def __init__(
         self,
-        system: System,
+        problem: Problem,
+        setup: Setup,
         theta: Array,
         states: Array,
         warnings: Sequence[str] = (),
         curves: Curves | None = None,
     ) -> None:
-        self.problem, self.warnings, self.curves = system.problem, list(warnings), curves
-        self.coefficients = system.random.to_coefficients(states)
-        self.parameters = system.parameters.named(theta)
-        self.t = system.end_time
-        self.x = system.mesh.centres
-        self._system = system
+        self.problem, self.warnings, self.curves = problem, list(warnings), curves
+        self.coefficients = setup.mesh.random.to_coefficients(states)
+        self.parameters = setup.parameters.named(theta)
+        self.t = setup.end_time
+        self.x = setup.mesh.centres
+        self._setup = setup
         self._lines = states.reshape(-1, *states.shape[2:])
 
     def mean(self, x: ArrayLike | None = None) -> Array:
         """E[u] at `x`, by default the cell centres."""
-        return self._sample(x) @ self._system.random.probabilities
+        return self._sample(x) @ self._setup.mesh.random.probabilities
 
     def std(self, x: ArrayLike | None = None) -> Array:
         """The standard deviation of u at `x`, by default the cell centres."""
-        samples, probabilities = self._sample(x), self._system.random.probabilities
+        samples, probabilities = self._sample(x), self._setup.mesh.random.probabilities
         return np.sqrt((samples - (samples @ probabilities)[..., None]) ** 2 @ probabilities)
 
     def save(self, path: PathLike) -> None:
@@ -106,7 +108,9 @@ class Solution(Plottable):
         require_inputs_spared(self.problem, [path])
         with staged(path.parent) as scratch:
             if path.suffix.lower() == ".npz":
-                origin = origin_of(self.problem) | {"viscosity": self._system.viscosity}
+                origin = origin_of(self._setup.experiment.stated) | {
+                    "viscosity": self._setup.mesh.viscosity
+                }
                 coefficients = Coefficients(self.coefficients, origin, self._scheme())
                 write_coefficients(scratch / path.name, coefficients)
             elif path.suffix.lower() == ".png":
@@ -119,7 +123,7 @@ class Solution(Plottable):
 
     def _table(self) -> str:
         """As observations are read: with no spread if nothing is random, and no undefined mean."""
-        header = ["t", "x", "mean", *["std"] * bool(self._system.law.variables)]
+        header = ["t", "x", "mean", *["std"] * bool(self._setup.law.variables)]
         if curves := self.curves:
             columns = np.broadcast_arrays(curves.t, curves.x[:, None], curves.mean, curves.std)
         else:
@@ -130,13 +134,15 @@ class Solution(Plottable):
 
     def _scheme(self) -> dict[str, Any]:
         """The settings that a fit to these coefficients needs, and cannot tell from their shape."""
-        settings = self._system.settings
-        keys = ["random_elements", "random_degree"] * (len(self._system.law.variables) > 1)
-        keys += ["limiter"] * self._system.captures_shocks + ["tuned_at"] * self._system.tuned
+        settings = self._setup.mesh.settings
+        keys = ["random_elements", "random_degree"] * (len(self._setup.law.variables) > 1)
+        keys += ["limiter"] * self._setup.mesh.captures_shocks + [
+            "tuned_at"
+        ] * self._setup.mesh.tuned
         return {key: getattr(settings, key) for key in keys}
 
     def _sample(self, x: ArrayLike | None) -> Array:
         """[..., line]."""
-        points = self.x if x is None else inside(x, self._system.mesh.domain, "x")
-        samples = self._system.mesh.probes(points.ravel())(self._lines)
+        points = self.x if x is None else inside(x, self._setup.mesh.domain, "x")
+        samples = Probes.at(self._setup.mesh, points.ravel())(self._lines)
         return samples.T.reshape(*points.shape, len(self._lines))

@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
-from ..discretization.misfit import cost_scale
-from ..discretization.system import System
 from ..problem.measurements import Measurements
 from ..problem.region import along
 from ..support.arrays import Array, Mask
-from .goodness import neighbour_correlation
+from .goodness import deviance, neighbour_correlation
 
 LEVEL = 0.95
 _FLAT = 1e-6  # a singular value this far below the largest is rounding, or differencing error
@@ -19,12 +18,11 @@ _NOTICEABLE_IN_SIZE = 0.05
 
 
 class Confidence:
-    """Every array has one entry per free parameter."""
+    """The errors of an estimate. Every array has one entry per free parameter."""
 
-    def __init__(self, system: System, linearization: Linearization) -> None:
-        self.parameters, self.linearization = system.parameters, linearization
-        data, free = system.statement.data, self.parameters.free
-        self.data = data if isinstance(data, Measurements) else None
+    def __init__(self, fit: Fit, linearization: Linearization) -> None:
+        self.fit, self.parameters, self.linearization = fit, fit.parameters, linearization
+        free = self.parameters.free
         self.names, self.size = (
             np.array(self.parameters.free_names, str),
             self.parameters.size_at(linearization.theta),
@@ -38,7 +36,7 @@ class Confidence:
         scaled = linearization.jacobian @ steps
         roughness = self.parameters.roughness_hessian(linearization.theta)
         values, vectors = np.linalg.eigh(scaled.T @ scaled + steps.T @ roughness @ steps)
-        seen = values > _FLAT**2 * max(values.max(initial=0), cost_scale(system))
+        seen = values > _FLAT**2 * max(values.max(initial=0), fit.cost_scale)
         self.unidentified: Mask = (
             np.linalg.norm(steps @ vectors[:, ~seen], axis=1) > 1e-3 * self.size
         )
@@ -55,9 +53,16 @@ class Confidence:
     def squares(self) -> float:
         return float(np.sum(self.linearization.residuals**2))
 
+    def freedom_of(self, rows: slice) -> float:
+        """The share of the degrees of freedom that some of the measurements have."""
+        jacobian = self.linearization.jacobian[rows]
+        return len(jacobian) - float(np.sum(jacobian @ self._inverse_hessian * jacobian))
+
     @cached_property
     def noise(self) -> float | None:
-        return noise_variance(self.data, self.squares, self.freedom) if self.data else None
+        return (
+            noise_variance(self.fit, self.squares, self.freedom) if self.fit.measurements else None
+        )
 
     @cached_property
     def covariance(self) -> Array:
@@ -79,12 +84,10 @@ class Confidence:
     @property
     def aic(self) -> float | None:
         """Up to a constant that is the same for every fit to these measurements."""
-        if self.data is None or not self.squares:
+        if not self.fit.measurements or not self.squares:
             return None
-        count, parameters = len(self.data.value), len(self.names) - self._penalized
-        if self.data.errors_are_stated:
-            return self.squares + 2 * parameters
-        return float(count * np.log(self.squares / count) + 2 * (parameters + 1))
+        parameters = len(self.names) - self._penalized + len(self.fit.noise_groups)
+        return deviance(self.fit, self.linearization.residuals, exact=True) + 2 * parameters
 
     def warnings(self) -> list[str]:
         found = []
@@ -105,7 +108,11 @@ class Confidence:
                 f"The prior pulls {name} by about {distance:+.2g} from where the data alone "
                 "would put it. Lower uncertainty.prior_weight if that is not meant."
             )
-        return found + (self._residual_warnings(self.data) if self.data else [])
+        if self.fit.measurements and self.noise is None:
+            found.append(
+                "There are too few measurements to estimate errors. Add some, or state errors."
+            )
+        return found
 
     def _prior_pull(self) -> Array:
         parameters = self.parameters
@@ -114,37 +121,37 @@ class Confidence:
         )
         return -self._directions @ (penalty @ self._directions / self._information)
 
-    def _residual_warnings(self, data: Measurements) -> list[str]:
-        if self.noise is None:
-            return ["There are too few measurements to estimate errors. Add some, or state errors."]
-        found = []
-        correlation, pairs = neighbour_correlation(data, self.linearization.residuals)
-        if correlation > max(0.3, 3 / np.sqrt(max(pairs, 1))):
-            factor = np.sqrt((1 + correlation) / (1 - correlation))
-            found.append(
-                f"Neighbouring residuals are correlated ({correlation:.2f}), so the standard "
-                f"errors are too small, by a factor of roughly {factor:.2g}. The model may miss "
-                "a feature of the data, or the data were smoothed."
-            )
-        excess = self.squares / max(self.freedom, 1)
-        if data.errors_are_stated and excess > max(2, 1 + 5 * np.sqrt(2 / max(self.freedom, 1))):
-            found.append(
-                f"The residuals are {np.sqrt(excess):.2g} times their stated errors, so the "
-                "standard errors are too small. Check the stated errors, the law and the mesh."
-            )
-        return found
+
+def residual_warnings(data: Measurements, residuals: Array, freedom: float) -> list[str]:
+    """Warnings that one experiment's residuals are not what the standard errors assume."""
+    found = []
+    correlation, pairs = neighbour_correlation(data, residuals)
+    if correlation > max(0.3, 3 / np.sqrt(max(pairs, 1))):
+        factor = np.sqrt((1 + correlation) / (1 - correlation))
+        found.append(
+            f"Neighbouring residuals are correlated ({correlation:.2f}), so the standard "
+            f"errors are too small, by a factor of roughly {factor:.2g}. The model may miss "
+            "a feature of the data, or the data were smoothed."
+        )
+    excess = float(residuals @ residuals) / max(freedom, 1)
+    if data.errors_are_stated and excess > max(2, 1 + 5 * np.sqrt(2 / max(freedom, 1))):
+        found.append(
+            f"The residuals are {np.sqrt(excess):.2g} times their stated errors, so the "
+            "standard errors are too small. Check the stated errors, the law and the mesh."
+        )
+    return found
 
 
-def noise_variance(data: Measurements, squares: float, freedom: float) -> float | None:
-    """Of a weighted residual: one if errors are stated, else as observed, if it can be."""
-    if data.errors_are_stated:
+def noise_variance(fit: Fit, squares: float, freedom: float) -> float | None:
+    """The variance of a weighted residual: one if errors are stated, else as observed."""
+    if any(each.errors_are_stated for each in fit.measurements):
         return 1.0
     return squares / freedom if freedom > 0 else None
 
 
-def coverage_factor(data: Measurements, freedom: float) -> float:
-    """Student's t where the noise is estimated from the residuals, else the normal's."""
+def coverage_factor(fit: Fit, freedom: float) -> float:
+    """Student's t where a level of noise is estimated from the residuals, else the normal's."""
     from scipy.special import ndtri, stdtrit
 
     probability = (1 + LEVEL) / 2
-    return float(ndtri(probability) if data.errors_are_stated else stdtrit(freedom, probability))
+    return float(stdtrit(max(freedom, 1), probability) if fit.noise_groups else ndtri(probability))

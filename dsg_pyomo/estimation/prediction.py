@@ -1,15 +1,17 @@
 """What a fitted model says about any time and place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..discretization.fit import Fit
 from ..discretization.sensor import Moments
+from ..discretization.setup import Setup, remeshed
 from ..discretization.solution import as_numbers, inside
-from ..discretization.system import System
-from ..reduced.functional import breakdown
-from ..reduced.integrator import Integrator
+from ..problem.experiment import Experiment
+from ..problem.terms import Terms
+from ..reduced.integrator import Integrator, breakdown
 from ..reduced.schedule import Schedule
 from ..reduced.tangents import tangents
 from ..support import limits
@@ -18,13 +20,15 @@ from ..support.errors import InputError, SolveError
 from ..support.viewable import Viewable, counted
 from .propagation import Propagation
 from .result import Result
+from .rough.mesh_request import covering
+from .rough.reference import fine_setups
 
 _MOST_TANGENTS = 2 * 10**7  # numbers held at once; more points take several solves
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Viewable):
-    """Of the observed quantity. All arrays have one shape.
+    """The fitted model's mean and spread of the observed quantity. All arrays have one shape.
 
     Attributes:
         std: the spread that the random variables cause.
@@ -55,16 +59,23 @@ def predict(result: Result, t: ArrayLike, x: ArrayLike) -> Prediction:
         )
     if result.estimate is None:
         raise InputError(f"this result has no estimate to predict from. {result.message}")
-    t, x = _points(t, x, result.problem.equation.domain)
-    system = _system(result, float(t.max(initial=0)))
-    errors, schedule = Propagation(result, system.parameters), Schedule.of(system)
+    fit = Fit.of(result.problem)
+    setup = fit.setups[0]
+    t, x = _points(t, x, setup.experiment.domain)
+    errors = Propagation(result, fit.parameters)
+    shares = _schedules(setup, errors.theta, float(t.max(initial=0)), result.method)
 
     found = np.empty((3, t.size))
-    per_point = len(system.random.probabilities) * (4 + len(errors.covariance))
-    batch = max(_MOST_TANGENTS // per_point, 1)
+    lines = len(shares[0][1].setup.mesh.random.probabilities)
+    batch = max(_MOST_TANGENTS // (lines * (4 + len(errors.covariance))), 1)
     for first in range(0, t.size, batch):
         part = slice(first, first + batch)
-        found[:, part] = _moments(schedule, errors, t.flat[part], x.flat[part])
+        values = np.sum(
+            [share * _moments(each, errors, t.flat[part], x.flat[part]) for share, each in shares],
+            axis=0,
+        )
+        reach = errors.coverage * errors.standard_error(np.transpose(values[2:]))
+        found[:, part] = values[0], np.abs(values[1]), reach
     mean, std, reach = found.reshape(3, *t.shape)
     return Prediction(t, x, mean, std, mean - reach, mean + reach)
 
@@ -85,37 +96,50 @@ def _points(t: ArrayLike, x: ArrayLike, domain: tuple[float, float]) -> tuple[Ar
     return times.copy(), places.copy()
 
 
-def _system(result: Result, last: float) -> System:
-    """That of the fit, continued to the time `last`."""
-    problem, end_time = result.problem, result.problem.equation.end_time
-    if result.method != "reduced" or last > end_time:
-        problem = problem.with_overrides({"discretization.time_steps": None})
-    if last <= end_time:
-        return System.for_fit(problem)
+def _schedules(
+    setup: Setup, theta: Array, last: float, method: str
+) -> list[tuple[float, Schedule]]:
+    """The meshes that gave the fitted values, each with its factor, continued to time `last`."""
+    experiment, settings, end_time = setup.experiment, setup.mesh.settings, setup.end_time
     try:
-        system = System.for_fit(problem.with_overrides({"equation.end_time": last}))
-        theta = system.parameters.vector(result.estimate or {}, system.parameters.start)
-        system = system.with_viscosity(system.viscosity * max(system.outrunning(theta), 1))
-        Schedule.of(system)
+        if last > end_time:
+            experiment = _continued(setup, last)
+        setup = replace(setup, experiment=experiment)
+        shares = fine_setups(setup)
+        if not shares:
+            steps = settings.time_steps if method == "reduced" and last <= end_time else None
+            shares = [(1.0, remeshed(setup, time_steps=steps))]
+        if last > end_time:
+            shares = [(share, covering(each, theta)) for share, each in shares]
+        return [(share, Schedule.of(each)) for share, each in shares]
     except InputError as error:
+        if last <= end_time:
+            raise
         raise InputError(
             f"cannot predict at t = {last:g}, past the end time {end_time:g}: {error}"
         ) from None
-    return system
+
+
+def _continued(setup: Setup, end_time: float) -> Experiment:
+    experiment = setup.experiment
+    equation = experiment.stated.equation.model_copy(update={"end_time": end_time})
+    stated = experiment.stated.model_copy(update={"equation": equation})
+    terms = Terms.of(stated, setup.law.names).smoothed(experiment.variables(setup.parameters))
+    return replace(experiment, stated=stated, terms=terms)
 
 
 @np.errstate(all="ignore")
 def _moments(schedule: Schedule, errors: Propagation, t: Array, x: Array) -> Array:
-    """The mean, the spread, and the half width of the band."""
-    system, theta = schedule.system, errors.theta
-    integrator = Integrator(schedule, t, x, system.problem.optimizer.gradient)
-    if errors.has_errors:
-        samples, slopes = tangents(integrator, theta, sampled=True, central=False)
-    else:
-        samples = integrator.forward(theta)[1]
+    """The mean, the spread, and then the mean's derivative in each free parameter."""
+    setup, theta = schedule.setup, errors.theta
+    integrator = Integrator(schedule, t, x)
+    samples = integrator.forward(theta)[1]
     if not np.isfinite(samples).all():
-        raise SolveError(f"the prediction broke down. {breakdown(system, theta)}")
-    moments, reach = Moments(system, theta, t, x, samples), np.full(len(t), np.nan)
+        raise SolveError(f"the prediction broke down. {breakdown(setup, theta)}")
+    moments, slopes = (
+        Moments(setup, theta, t, x, samples),
+        np.zeros((len(t), len(errors.covariance))),
+    )
     if errors.has_errors:
-        reach = errors.coverage * errors.standard_error(moments.jacobians(slopes)[0])
-    return np.array([moments.mean, np.sqrt(np.abs(moments.variance)), reach])
+        slopes = moments.jacobians(tangents(integrator, theta, samples, True, central=False))[0]
+    return np.vstack([moments.mean, np.sqrt(np.abs(moments.variance)), slopes.T])

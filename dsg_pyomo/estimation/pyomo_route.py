@@ -7,21 +7,22 @@ from typing import Any
 
 from ..allatonce.backends.profiles import Options, find_solver
 from ..allatonce.collocation.full_model import initialized_model, origin_of
-from ..allatonce.collocation.time_elements import choose_prototype
-from ..allatonce.diagnostics import Diagnosis, diagnose_system
-from ..allatonce.exchange.export import export_model, export_system, require_exportable
+from ..allatonce.collocation.time_elements import transcribe
+from ..allatonce.diagnostics import Diagnosis, diagnose_fit
+from ..allatonce.exchange.export import export_fit, export_model, require_exportable
 from ..allatonce.solution_file import read_back
 from ..allatonce.user_model import solve_user_model
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem, require_inputs_spared
 from ..support.errors import InputError
 from ..support.files import PathLike
-from .assessment import assess
-from .identify import require_suitable
-from .pilot.plan import Plan, plan
+from .identify import prepare
 from .result import Result
+from .rough.reference import is_corrected
+from .steps.assess import assess
+from .steps.preparation import Preparation
 
-_SECONDS_FOR_A_MESH = 6.0  # in `diagnose`
+_EFFORT_OF_A_FORECAST = 0.25  # of a search's work, which nearly always reaches the working mesh
 
 
 def build_model(problem: ProblemLike) -> Any:
@@ -29,7 +30,7 @@ def build_model(problem: ProblemLike) -> Any:
 
     ``model.theta[name]`` are the parameters, and ``model.cost`` is the objective.
     """
-    return initialized_model(_planned(problem).system)
+    return initialized_model(_prepared(problem).fit)
 
 
 def solve_model(
@@ -54,9 +55,9 @@ def export(
     if isinstance(problem, Problem | str | os.PathLike):
         problem = as_problem(problem)
         require_inputs_spared(problem, _exported_files(Path(path)))
-        return export_system(_planned(problem).system, Path(path), defined_variables)
+        return export_fit(_prepared(problem).fit, Path(path), defined_variables)
     try:
-        stated = origin_of(problem).system.problem
+        stated = origin_of(problem).fit.problem
     except InputError:  # a model of the user's own reads no file
         pass
     else:
@@ -71,20 +72,22 @@ def _exported_files(path: Path) -> list[Path]:
 
 def read_solution(problem: ProblemLike, path: PathLike) -> Result:
     """Read a solver's ``.sol`` file for the export of `problem`, and check it against the NLP."""
-    planned = _planned(problem)
-    attempt, _ = read_back(choose_prototype(planned.system), Path(path))
-    return assess(attempt, "all-at-once", replace(planned, started_from="the exported file"))
+    prepared = _prepared(problem)
+    outcome, _ = read_back(transcribe(prepared.fit), Path(path))
+    return assess(outcome, "all-at-once", replace(prepared, started_from="the exported file"))
 
 
 def diagnose(problem: ProblemLike) -> Diagnosis:
     """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
-    planned = _planned(problem, search=False, seconds=_SECONDS_FOR_A_MESH)
-    found = diagnose_system(planned.system)
-    return replace(found, lower_bound=True) if planned.unfinished else found
+    prepared = prepare(
+        as_problem(problem), "all-at-once", search=False, effort=_EFFORT_OF_A_FORECAST
+    )
+    # A search that was cut short here takes about twice its share in the real solve.
+    searching = prepared.budget.spent * (2 if is_corrected(prepared.fit) else 1)
+    found = diagnose_fit(prepared.fit, searching)
+    return replace(found, lower_bound=True) if prepared.unfinished or prepared.hopeless else found
 
 
-def _planned(source: ProblemLike, **hurry: Any) -> Plan:
-    """As `identify` would."""
-    problem = as_problem(source)
-    require_suitable(problem)
-    return plan(problem, "all-at-once", **hurry)
+def _prepared(source: ProblemLike) -> Preparation:
+    """The problem as `identify` would solve it."""
+    return prepare(as_problem(source), "all-at-once")

@@ -9,7 +9,7 @@ from ..reduced.functional import Functional
 from ..support.arrays import Array
 from ..support.errors import InputError, unknown
 from ..support.viewable import Viewable, few
-from .pilot.plan import plan
+from .identify import prepare
 
 Point = Sequence[float] | Array | Mapping[str, float]
 
@@ -31,8 +31,8 @@ class ReducedCost(Viewable):
         self._kind = gradient or problem.optimizer.gradient
         if self._kind not in _GRADIENTS:
             raise InputError(unknown("gradient", self._kind, _GRADIENTS))
-        self._functional = Functional(plan(problem, "reduced", search=False).system, self._kind)
-        self._parameters = self._functional.system.parameters
+        self._functional = Functional(prepare(problem, "reduced", search=False).fit)
+        self._parameters = self._functional.parameters
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -44,7 +44,7 @@ class ReducedCost(Viewable):
 
     def value_and_gradient(self, point: Point) -> tuple[float, Array]:
         evaluation = self._functional.evaluate(self._theta(point), self._kind)
-        return evaluation.value, evaluation.gradient[self._parameters.free]
+        return evaluation.value, evaluation.total[self._parameters.free]
 
     def _brief(self) -> str:
         return f"of {few(list(self.names))}; {self._kind} gradient"

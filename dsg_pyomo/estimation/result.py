@@ -15,14 +15,16 @@ class Record(BaseModel):
 
 
 class Iteration(Record):
+    """One iteration of the optimizer."""
+
     parameters: dict[str, float]
     cost: float
     optimality: float
     trials: int
 
 
-class Fit(Record):
-    """Columns with one entry per measurement."""
+class FitTable(Record):
+    """The data beside the model, as columns with one entry per measurement."""
 
     t: list[float]
     x: list[float]
@@ -34,7 +36,7 @@ class Fit(Record):
 
 
 class Result(Plottable, Record):
-    """What `identify` found. Why it stopped is kept apart from how good the answer is.
+    """The estimate that `identify` found, with its errors. Check `converged` and `warnings` first.
 
     Attributes:
         estimate: every parameter, fixed ones too; None unless `converged`.
@@ -70,7 +72,7 @@ class Result(Plottable, Record):
     reading: list[str] = []
     labels: dict[str, str] = {}
     history: list[Iteration]
-    fit: Fit | None = None
+    fit: FitTable | None = None
     solver: dict[str, Any]
     versions: dict[str, str]
     problem: Problem

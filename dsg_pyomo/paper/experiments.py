@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..discretization.system import System
+from ..discretization.fit import Fit
+from ..discretization.mesh.probes import Probes
 from ..estimation.identify import identify
 from ..estimation.result import Result
 from ..problem.loading import load
-from ..reduced.functional import Functional
+from ..reduced.data_term import DataTerm
+from ..reduced.schedule import Schedule
 from ..support.arrays import Array
 
 _log = logging.getLogger(__name__)
@@ -154,16 +156,14 @@ def _solve(case: str, overrides: dict[str, Any], method: str = "reduced") -> Tim
 
 
 def _burgers_plane() -> Plane:
-    system = System.for_fit(load("burgers"))
-    functional, prior = Functional(system, "continuous"), system.parameters.prior
-    states, _ = functional.integrator.forward(prior)
-    probes = system.mesh.probes(system.mesh.centres)
-    state, adjoint = (
-        probes(np.concatenate(list(each))) for each in (states, functional.target - states)
-    )
+    setup = Fit.of(load("burgers")).setups[0]
+    term, prior = DataTerm(Schedule.of(setup)), setup.parameters.prior
+    states, _ = term.integrator.forward(prior)
+    probes = Probes.at(setup.mesh, setup.mesh.centres)
+    state, adjoint = (probes(np.concatenate(list(each))) for each in (states, term.target - states))
     return Plane(
-        system.mesh.centres,
-        system.law.values(prior, system.bundles.z)["xi"].ravel(),
+        setup.mesh.centres,
+        setup.law.values(prior, setup.bundles.z)["xi"].ravel(),
         state,
         adjoint,
     )

@@ -1,6 +1,6 @@
 """Measured means and spreads at given times and places."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..tables.cells.numerals import rounding
 from ..tables.columns import Columns, read_columns
 from ..tables.outliers import check_range
 from ..tables.reading import Reading
+from .correction import Correction
 from .sections import Equation, Observations
 
 COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error")
@@ -20,7 +21,7 @@ _SMALLEST_RELATIVE_SPREAD = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """One entry per measured number, sorted by quantity, place and time."""
+    """The measured numbers of one experiment, sorted by quantity, place and time."""
 
     t: Array
     x: Array
@@ -28,14 +29,12 @@ class Measurements:
     value: Array
     error: Array  # NaN where none is stated
     table: Columns  # as they were read
+    weight: Array  # of each residual; one over its error, until a rough fit knows better
+    correction: Correction | None = None  # of the mesh's error
 
     @property
     def reading(self) -> Reading:
         return self.table.reading
-
-    @property
-    def weight(self) -> Array:
-        return 1 / np.nan_to_num(self.error, nan=1.0)
 
     @property
     def errors_are_stated(self) -> bool:
@@ -47,6 +46,14 @@ class Measurements:
         That range is not `firm` if it moves with a free parameter, whose start is only a guess.
         """
         check_range(self.table, low, high, firm)
+
+    def every(self, stride: int) -> "Measurements":
+        """The first measurement, and each one that is `stride` after another."""
+        columns = {k: v[::stride] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        if (old := self.correction) is None:
+            return replace(self, **columns)  # type: ignore[arg-type]
+        correction = replace(old, offset=old.offset[::stride], slopes=old.slopes[::stride])
+        return replace(self, correction=correction, **columns)  # type: ignore[arg-type]
 
     def as_section(self, value: Array | None = None) -> dict[str, list[float]]:
         """An [observations] section with these measurements, or other values in their place."""
@@ -104,7 +111,7 @@ def read_measurements(observations: Observations, equation: Equation) -> Measure
 
     t, x, is_std, value, error = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
     table.account_for(np.logical_or.reduce(list(usable.values())))
-    return Measurements(t, x, is_std == 1, value, error, table)
+    return Measurements(t, x, is_std == 1, value, error, table, 1 / np.nan_to_num(error, nan=1.0))
 
 
 def _inside(table: Columns, name: str, low: float, high: float, key: str) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,10 @@ def power_of_ten(size: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """Every array has one entry per name. A fixed parameter keeps its start."""
+    """The quantities that a fit estimates, with their limits and the penalty on them.
+
+    Every array has one entry per name. A fixed parameter keeps its start.
+    """
 
     law: JointLaw
     names: tuple[str, ...]
@@ -34,6 +37,7 @@ class Parameters:
     size: Array  # of a change that clearly matters
     prior_weight: float
     roughness_weight: float = 0.0
+    truth: Array | None = None  # at which the data are simulated, if they are
 
     @classmethod
     def of(
@@ -100,12 +104,9 @@ class Parameters:
     def free_names(self) -> tuple[str, ...]:
         return tuple(name for name, free in zip(self.names, self.free, strict=True) if free)
 
-    @cached_property
-    def moved(self) -> tuple[str, ...]:
-        """The symbols of formulas whose values depend on a free parameter."""
-        free, law = set(self.free_names), self.law
-        random = [name for name, formula in law.formulas.items() if formula.names & free]
-        return *random, *(name for name in self.names[len(law.parameters) :] if name in free)
+    def only_free(self, names: Iterable[str]) -> "Parameters":
+        """These parameters with the named ones free, and all others fixed."""
+        return replace(self, free=np.isin(self.names, list(names)))
 
     def size_at(self, theta: Array) -> Array:
         """Of the free parameters, for judging an estimate that may be far from the start."""

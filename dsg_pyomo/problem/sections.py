@@ -120,6 +120,8 @@ class Uncertainty(RandomVariable):
     fixed: tuple[str, ...] = ()
     smoothness: Annotated[Number, Field(ge=0)] | None = None
     correlation: Correlation | None = None
+    noise: Literal["separate", "pooled"] = "separate"
+    weighted_at: Values | None = None
 
 
 class Observations(Table):
@@ -148,6 +150,12 @@ class Observations(Table):
         return self
 
     @property
+    def sensor(self) -> dict[str, Any]:
+        """The keys that say what is measured and how it counts, and not where the data are."""
+        of_data = {*Table.model_fields, "mean", "std", "mean_error", "std_error"}
+        return self.model_dump(exclude=of_data, exclude_defaults=True)
+
+    @property
     def is_table(self) -> bool:
         npz = str(self.file).lower().endswith(".npz")
         return self.truth is None and self.coefficients is None and not npz
@@ -166,6 +174,26 @@ PerVariable = Annotated[
 ]
 
 
+class FineMesh(Section):
+    """One of the meshes that correct a fit. Without a viscosity, it is tuned to the parameters."""
+
+    cells: Count
+    random_elements: PerVariable[Count]
+    random_degree: PerVariable[Annotated[Whole, Field(ge=0, le=8)]]
+    limiter: Literal["none", "smooth", "minmod"] = "none"
+    viscosity: Positive | None = None
+
+
+class CorrectionRecipe(Section):
+    """How the error of the working mesh is computed; docs/method.md explains each key."""
+
+    meshes: Annotated[list[FineMesh], Field(min_length=1, max_length=3)]  # the finest last
+    extrapolation: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    cell_means: bool = False
+    at: Values
+    reach: dict[str, Positive]
+
+
 class Discretization(Section):
     cells: Count = 50
     degree: Annotated[Whole, Field(ge=0, le=3)] = 1
@@ -180,6 +208,7 @@ class Discretization(Section):
     time_elements: Count | None = None
     collocation_points: Annotated[Whole, Field(ge=1, le=limits.COLLOCATION_POINTS)] = 3
     tuned_at: Values | None = None
+    correction: CorrectionRecipe | None = None
 
     @model_validator(mode="after")
     def _check_points(self) -> Self:

@@ -1,126 +1,63 @@
-"""A problem's sections, resolved into working objects: law, parameters, terms and data."""
+"""A problem's sections, checked against each other and resolved into parameters and experiments."""
 
 import re
-from functools import cached_property
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ..formulas.parser import FUNCTIONS
-from ..support.arrays import Array
 from ..support.errors import InputError, shown
-from ..tables.reading import Reading
-from .coefficients import Coefficients, checked, read_coefficients
-from .interpolant import Interpolant
+from .experiment import Experiment
 from .joint_law import JointLaw
-from .measurements import Measurements, read_measurements
 from .parameters import Parameters
 from .sections import RandomVariable, Sections
-from .terms import OBSERVED, Terms
+from .terms import Terms
 
 _RESERVED = ("u", "x", "t", "pi", "and", "or", "outflow", "periodic", *FUNCTIONS)
 
 
 class Statement:
+    """The parameters and the experiments that a problem states.
+
+    Their data are not read yet, as a simulation may be about to write them.
+    """
+
     def __init__(self, problem: Sections) -> None:
         self.problem = problem
         self._check_sections()
         self.law = JointLaw(problem)
         self._check_names()
-        self.parameters = self._parameters()
-        self.truth = self._truth()
-        self.terms = Terms.of(problem, self.law.names)
-        observations = problem.observations
-        if self.terms.observed and observations and not observations.is_table:
-            raise InputError(
-                f"{self.terms.key(min(self.terms.observed))} is for measurements; coefficients "
-                "are those of u itself. Remove that key."
-            )
+        self.parameters = self._with_truth(self._parameters())
+        self.experiments = (self._experiment(),)
 
-    @cached_property
-    def data(self) -> Coefficients | Measurements | None:
-        """None if synthetic or absent. Read late, as a simulation may be about to write them."""
-        observations = self.problem.observations
-        if observations is None or observations.truth is not None:
-            return None
-        if observations.coefficients is not None:
-            return Coefficients(checked(observations.coefficients, "observations.coefficients"))
-        if observations.is_table:
-            return read_measurements(observations, self.problem.equation)
-        return read_coefficients(Path(str(observations.file)))
-
-    @property
-    def measurements(self) -> Measurements | None:
-        return self.data if isinstance(self.data, Measurements) else None
-
-    @cached_property
-    def variables(self) -> frozenset[str]:
-        """The symbols whose values depend on θ."""
-        return frozenset([*self.law.names, *self.problem.unknowns])
-
-    @cached_property
-    def smooth_terms(self) -> Terms:
-        return self.terms.smoothed(self.variables)
-
-    @cached_property
-    def data_scale(self) -> float:
-        """The mean square of the weighted data about their mean, in which `smoothness` counts."""
-        if not self.law.roughness or (data := self.measurements) is None:
-            return 1.0
-        return float(np.mean((data.weight * (data.value - data.value.mean())) ** 2)) or 1.0
-
-    def constants_at(self, theta: Array) -> dict[str, float]:
-        """The constants and the unknowns, by name."""
-        values = self.parameters.named(theta)
-        return self.problem.constants | {name: values[name] for name in self.problem.unknowns}
-
-    def require_identifiable(self) -> None:
-        """Refuse what no optimizer could fit."""
-        if self.problem.observations is None:
-            raise InputError("the problem has no [observations]. Give a file, or a truth.")
-        if not self.parameters.names:
+    def for_fit(self) -> tuple[Experiment, ...]:
+        """The experiments with their data. It refuses what no optimizer could fit."""
+        parameters = self.parameters
+        if self.problem.observations and not parameters.names:
             raise InputError("there is nothing to estimate. Add [uncertainty] or [unknowns].")
-        for name in self.parameters.moved:
-            if name not in self.terms.names:
+        moved = {
+            each.unknowns.get(symbol, symbol)
+            for each in self.experiments
+            for symbol in each.moved(parameters)
+        }
+        free = set(parameters.free_names)
+        random = [name for name, formula in self.law.formulas.items() if formula.names & free]
+        for name in (*random, *parameters.names[len(self.law.parameters) :]):
+            if self.problem.observations and name in {*random, *free} - moved:
                 raise InputError(
                     f"{name} appears in no formula, so the data cannot tell anything about it. "
                     "Use it in the flux, the initial data or a boundary."
                 )
-        self.terms.require_differentiable(self.variables)
-        if not self.law.variables and self.measurements and self.measurements.is_std.any():
+        return tuple(each.for_fit(parameters) for each in self.experiments)
+
+    def _experiment(self) -> Experiment:
+        terms, observations = Terms.of(self.problem, self.law.names), self.problem.observations
+        if terms.observed and observations and not observations.is_table:
             raise InputError(
-                "the data hold a spread, but nothing is random. Add [uncertainty], or give the "
-                "means alone, with any scatter as mean_error."
+                f"{terms.key(min(terms.observed))} is for measurements; coefficients "
+                "are those of u itself. Remove that key."
             )
-
-    @property
-    def readings(self) -> list[Reading]:
-        """What was read from each table."""
-        tables = (*self.terms.places.values(), self.data)
-        return [each.reading for each in tables if isinstance(each, Interpolant | Measurements)]
-
-    def inline_data(self) -> dict[str, Any]:
-        """The overrides with which the problem holds its data and needs no file."""
-        inline: dict[str, Any] = {
-            self.terms.key(place): {signal.coordinate: signal.points, "value": signal.values}
-            for place, signal in self.terms.places.items()
-            if isinstance(signal, Interpolant)
-        }
-        if isinstance(self.data, Measurements):
-            inline["observations"] = self.data.as_section() | self.sensor
-        elif self.data:
-            inline["observations"] = {"coefficients": self.data.values}
-        return inline
-
-    @property
-    def sensor(self) -> dict[str, str]:
-        """The keys of [observations] that say what is measured."""
-        return {
-            key: getattr(self.problem.observations, key)
-            for key in OBSERVED
-            if key in self.terms.places
-        }
+        return Experiment("", self.problem, {name: name for name in self.problem.unknowns}, terms)
 
     def _check_sections(self) -> None:
         uncertainty = self.problem.uncertainty
@@ -167,12 +104,12 @@ class Statement:
         moved = {"start": parameters.named(parameters.region.clipped(start))}
         return Parameters.of(self.law, uncertainty.model_copy(update=moved), self.problem.unknowns)
 
-    def _truth(self) -> Array | None:
+    def _with_truth(self, parameters: Parameters) -> Parameters:
         truth = self.problem.observations.truth if self.problem.observations else None
         if truth is None:
-            return None
-        theta = self.parameters.vector(truth, self.parameters.start, "observations.truth")
+            return parameters
+        theta = parameters.vector(truth, parameters.start, "observations.truth")
         for name in self.law.parameters:
             if name not in (*self.law.spelled_out(truth), *self.problem.uncertainty.fixed):
                 raise InputError(f"observations.truth lacks {name}. Give its true value.")
-        return theta
+        return replace(parameters, truth=theta)

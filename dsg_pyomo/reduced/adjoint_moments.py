@@ -10,7 +10,7 @@ from scipy import sparse
 from ..discretization.mesh.cells import gauss
 from ..discretization.mesh.times import locate
 from ..support.arrays import Array, Indices
-from .functional import Evaluation, Functional
+from .data_term import DataTerm, Evaluation
 from .traversal import Course
 
 # For each time, which test functions are not zero there, and their values: two [time, few].
@@ -18,16 +18,16 @@ TestFunctions = Callable[[Array], tuple[Indices, Array]]
 
 
 def adjoint_moments(
-    functional: Functional, theta: Array, tests: TestFunctions, knots: Array
+    term: DataTerm, theta: Array, tests: TestFunctions, knots: Array
 ) -> tuple[Evaluation, Array]:
     """The continuous gradient, and moments[bundle, j, line, mode, cell].
 
     Moment 0 is p(0). Moment j > 0 is ∫ p φ_j dt, where φ_j is a polynomial between the `knots`,
     and p is linear within a step. As a multiplier of the lines' equations, p carries their weights.
     """
-    system, mesh = functional.system, functional.system.mesh
+    setup, mesh = term.setup, term.setup.mesh
     count = tests(knots)[0].max() + 1
-    moments = np.zeros((len(system.bundles), count, system.bundles.lines, mesh.modes, mesh.cells))
+    moments = np.zeros((len(setup.bundles), count, setup.bundles.lines, mesh.modes, mesh.cells))
     groups: dict[Course, list[Indices]] = {}
 
     @cache
@@ -47,12 +47,12 @@ def adjoint_moments(
             moments[group, 0] = -gradient
             groups.setdefault(course, []).append(group)
 
-    evaluation = functional.evaluate(theta, "continuous", watch)
-    for course, parts in groups.items() if functional.misfit else ():
+    evaluation = term.evaluate(theta, "continuous", watch)
+    for course, parts in groups.items() if term.misfit else ():
         (after, before, _), jumps, group = factors(course), course.jumps, np.concatenate(parts)
         pull, probes = (
             np.concatenate(evaluation.pull.samples[group]),
-            functional.integrator.operator.probes,
+            term.integrator.operator.probes,
         )
         for stage in np.unique(jumps.stage):
             here = jumps.stage == stage

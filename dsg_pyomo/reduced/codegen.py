@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from ..discretization.mesh.cells import DAMPING, TRACE_OFFSET
-from ..discretization.system import System
+from ..discretization.setup import Setup
 from ..formulas.derivative import derivative
 from ..formulas.formula import SMOOTH_FUNCTIONS, Formula, Recorder, Step
 from ..problem.terms import IN_CELLS
@@ -117,9 +117,9 @@ def _shape(formula: Formula, hoisted: Mapping[int, str]) -> Formula:
     return recorder.formula(new[len(formula.steps) - 1])
 
 
-def scheme_source(system: System, terms: SplitTerms, kind: str | None) -> str:
+def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
     """Return the module that ``kernels/scheme.pyi`` describes. Only a `kind` adds derivatives."""
-    cell, degree = system.cell, system.mesh.degree
+    cell, degree = setup.mesh.cell, setup.mesh.degree
     moved = terms.moved if kind else ()  # one forward kernel serves whichever parameters are free
     at_nodes = {"VALUES": cell.values, "SLOPES": cell.slopes, "STIFFNESS": cell.stiffness}
     at_ends = ("left", "right", "left_slope", "right_slope")
@@ -133,12 +133,12 @@ def scheme_source(system: System, terms: SplitTerms, kind: str | None) -> str:
         "TRACE_OFFSET": TRACE_OFFSET,
         "PENALTY": float(cell.penalty),
         "DAMPING": DAMPING,
-        "PERIODIC": system.mesh.periodic,
-        "COUPLED": system.bundles.coupled,
+        "PERIODIC": setup.mesh.periodic,
+        "COUPLED": setup.bundles.coupled,
         "DIFFUSIVE": "diffusion" in terms.shapes,
         "SOURCED": "source" in terms.shapes,
-        "DAMPED": system.captures_shocks,
-        "LIMITED": system.settings.limiter == "minmod" and degree > 0,
+        "DAMPED": setup.mesh.captures_shocks,
+        "LIMITED": setup.mesh.settings.limiter == "minmod" and degree > 0,
         "TABULATED": terms.tabulated,
         "RING": RING,
         "OUTFLOW": OUTFLOW,

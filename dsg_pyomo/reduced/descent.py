@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discretization.attempt import Attempt, Iterate
 from ..discretization.linearization import Linearization
-from ..discretization.misfit import cost_scale
+from ..discretization.outcome import Iterate, Outcome
 from ..problem.region import along
 from ..problem.sections import Optimizer
 from ..support.arrays import Array
-from .functional import Functional, breakdown
+from .functional import Functional
+from .integrator import breakdown
 
 _log = logging.getLogger(__name__)
 
@@ -38,20 +38,23 @@ _STALLED = (
 
 
 class Descent:
+    """The reduced path's optimizer. `run` takes it from a start to an `Outcome`."""
+
     gradient: Array  # at the present θ, scaled
 
     def __init__(self, functional: Functional, options: Optimizer) -> None:
-        self.functional, self.system = functional, functional.system
+        self.functional, self.fit = functional, functional.fit
         self.options = options
-        self.parameters = self.system.parameters
+        self.parameters = self.fit.parameters
         self.free, self.scale = self.parameters.free, self.parameters.scale[self.parameters.free]
-        self.cost_scale = cost_scale(self.system)
+        self.cost_scale = self.fit.cost_scale
         self.history: list[Iterate] = []
 
-    def run(self, start: Array) -> Attempt:
+    def run(self, start: Array) -> Outcome:
         self._move_to(start, trials=0)
         if not np.isfinite([self.cost, *self.gradient]).all():
-            reason = breakdown(self.system, start)
+            worst = max(self.functional.terms, key=lambda term: term.value(start))
+            reason = breakdown(worst.setup, start)
             return self._stop(
                 False, f"The cost or its gradient is not finite at the start. {reason}"
             )
@@ -97,8 +100,8 @@ class Descent:
     def _move_to(self, theta: Array, trials: int) -> None:
         self.evaluation = evaluation = self.functional.evaluate(theta, self.options.gradient)
         self.theta, self.cost = theta, evaluation.value
-        binding = self.parameters.region.binding(theta, evaluation.gradient[self.free])
-        self.gradient = evaluation.gradient[self.free] * self.scale / self.cost_scale
+        binding = self.parameters.region.binding(theta, evaluation.total[self.free])
+        self.gradient = evaluation.total[self.free] * self.scale / self.cost_scale
         norm = float(np.linalg.norm(along(binding, self.scale) @ self.gradient))
         _log.debug("Iteration %d: cost %.6g, gradient %.1e", len(self.history), self.cost, norm)
         self.history.append(Iterate(theta, self.cost, norm, trials))
@@ -164,20 +167,22 @@ class Descent:
 
     def _stop(
         self, converged: bool, message: str, linearization: Linearization | None = None
-    ) -> Attempt:
-        schedule, time_error = self.functional.schedule, None
+    ) -> Outcome:
+        schedules, time_error = [each.schedule for each in self.functional.terms], None
         if converged:
             linearization = linearization or self.functional.linearize(self.theta)
             time_error = self._time_error(linearization)
-        return Attempt(
-            self.system,
+        return Outcome(
+            self.fit,
             self.theta,
             self.cost,
             converged,
             message,
             iterations=len(self.history) - 1,
             history=self.history,
-            time_settings={"time_steps": schedule.steps, "rk_order": schedule.order},
+            time_settings=[
+                {"time_steps": each.steps, "rk_order": each.order} for each in schedules
+            ],
             solver={"name": self.options.algorithm, "options": self.options.model_dump()},
             linearization=linearization,
             time_error=time_error,

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..discretization.mesh.probes import Probes
+from ..discretization.setup import Setup
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
 from ..problem.signals import Signal
@@ -33,23 +35,19 @@ class Adjoint:
 
 
 class Integrator:
-    """It samples u at the points (`t`, `x`). Results are NaN where a solve breaks down.
-
-    Forward solves use the kernel of the gradient `kind`, so that only one is compiled.
-    """
+    """Solves that sample u at the points (`t`, `x`). Results are NaN where one breaks down."""
 
     def __init__(
         self,
         schedule: Schedule,
         t: Array | None = None,
         x: Array | None = None,
-        kind: str | None = None,
     ) -> None:
-        self.schedule, self.system, self.kind = schedule, schedule.system, kind
-        system, self._times = self.system, np.empty(0) if t is None else t
-        self.operator = Operator(system, system.mesh.probes(np.empty(0) if x is None else x))
-        self._shape = *system.bundles.weights.shape, system.mesh.modes, system.mesh.cells
-        self._size = system.bundles.nodes * system.mesh.modes * system.mesh.cells
+        self.schedule, self.setup = schedule, schedule.setup
+        setup, self._times = self.setup, np.empty(0) if t is None else t
+        self.operator = Operator(setup, Probes.at(setup.mesh, np.empty(0) if x is None else x))
+        self._shape = *setup.bundles.weights.shape, setup.mesh.modes, setup.mesh.cells
+        self._size = setup.bundles.nodes * setup.mesh.modes * setup.mesh.cells
         self._courses: dict[int, Course] = {}
 
     def course(self, level: int) -> Course:
@@ -59,15 +57,15 @@ class Integrator:
 
     def forward(self, theta: Array) -> tuple[Array, Array]:
         """The final states [bundle, line, mode, cell], and the samples [line of all, point]."""
-        symbols = self.system.symbols(theta, self.system.bundles)
+        symbols = self.setup.symbols(theta)
         return self.solve(symbols, self.schedule.levels_at(theta))
 
     def adjoint(self, theta: Array, kind: str, pull: Pull, watch: Watcher | None = None) -> Adjoint:
         """`watch` sees the adjoint at every step."""
-        system, terms, moved = self.system, self.system.terms, self.system.parameters.moved
-        final, symbols = np.full(self._shape, np.nan), system.symbols(theta, system.bundles)
+        setup, terms, moved = self.setup, self.setup.terms, self.setup.moved
+        final, symbols = np.full(self._shape, np.nan), setup.symbols(theta)
         # With respect to each symbol at each node. Summing last keeps threads out of it.
-        dynamics, initial = ({name: np.zeros(system.bundles.shape) for name in moved} for _ in "di")
+        dynamics, initial = ({name: np.zeros(setup.bundles.shape) for name in moved} for _ in "di")
         of_terms = [_slopes(each, moved) for each in self.operator.split.coefficients]
         of_ends = {SIDES.index(side): _slopes(g, moved) for side, g in terms.ends.items()}
         of_initial = _slopes(terms.initial, moved)
@@ -95,12 +93,12 @@ class Integrator:
             at_nodes = way.bundles.project_transposed(way.adjoints)
             for name, slope in of_initial.items():
                 products = (
-                    system.initial_state.projected(slope, way.symbols, way.bundles.shape) * at_nodes
+                    setup.initial_state.projected(slope, way.symbols, way.bundles.shape) * at_nodes
                 )
                 initial[name][group] = products.reshape(*way.bundles.shape, -1).sum(-1)
 
         for_each(work, self._tasks(self.schedule.levels_at(theta), stepwise=watch is not None))
-        slopes = system.symbol_slopes(theta)
+        slopes = setup.symbol_slopes(theta)
 
         def chained(by_symbol: dict[str, Array]) -> Array:
             parts = (np.einsum("bn,bnk->k", by_symbol[name], slopes[name]) for name in moved)
@@ -117,12 +115,12 @@ class Integrator:
 
         def work(task: tuple[Course, Indices]) -> None:
             check()
-            way = Traversal(self.operator, *task, symbols, self.kind)
+            way = Traversal(self.operator, *task, symbols, None)
             samples[task[1]] = way.forward()
             final[task[1]] = way.states
 
         for_each(work, self._tasks(levels))
-        return final, samples.reshape(len(self.system.random.probabilities), -1)
+        return final, samples.reshape(len(self.setup.mesh.random.probabilities), -1)
 
     def _tasks(
         self, levels: Indices | None, stepwise: bool = False
@@ -132,11 +130,19 @@ class Integrator:
         for level in [] if levels is None else np.unique(levels)[::-1].tolist():
             course, chosen = self.course(level), np.flatnonzero(levels == level)
             segment = 1 if stepwise else course.segment_steps
-            stages, nodes = segment * course.stepping.order, self.system.bundles.nodes
+            stages, nodes = segment * course.stepping.order, self.setup.bundles.nodes
             stored = 8 * (self._size * course.stepping.steps / segment + 4 * nodes * stages)
             largest = min(_GROUP_BYTES / stored, _GROUP_UPDATES / (self._size * stages))
             tasks += [(course, chosen[group]) for group in groups(len(chosen), largest)]
         return tasks
+
+
+def breakdown(setup: Setup, theta: Array) -> str:
+    """Why a forward solve at θ has no finite result, as far as can be told."""
+    return setup.ranges(theta).check().trouble() or (
+        "The state has left the range in which the flux is defined, or the steps are unstable. "
+        'Try limiter = "minmod", more time_steps, or a larger viscosity.'
+    )
 
 
 def _slopes(signal: Signal, names: tuple[str, ...]) -> dict[str, Formula]:

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..discretization.capacity import require_capacity
 from ..discretization.mesh.cells import DAMPING
+from ..discretization.mesh.mesh import Rates
 from ..discretization.mesh.times import halved, time_grid
-from ..discretization.ranges import Rates
-from ..discretization.system import System
+from ..discretization.meshing import by_bundle
+from ..discretization.setup import Setup
 from ..formulas.formula import SMOOTH_FUNCTIONS, Formula
 from ..formulas.smoothing import WIDTHS
 from ..support import limits
@@ -20,7 +21,12 @@ from .stepping import Stepping
 # By degree: the fastest decay of a mode under diffusion, in units of D / Δx².
 _DIFFUSIVE_DECAY = (4.0, 24.0, 98.3, 301.0)
 _MOST_DOUBLINGS = 6
-_CELLS_PER_CALL = 60  # what a stage costs besides its cells
+
+# These were fitted to timings of forward solves, which they forecast within a factor of two.
+_COSTS = dict.fromkeys(SMOOTH_FUNCTIONS, 60) | {"truediv": 4, "sqrt": 6, "pow": 100}
+_OPERATIONS_PER_MODE, _OPERATIONS_PER_SECOND = 12, 3e10
+_CELLS_PER_CALL = 20  # what a stage costs besides its cells
+_SECONDS_PER_SOLVE = 0.004  # in Python
 _UPDATES_PER_SECOND = 2e9  # of one coefficient in one stage, roughly
 _STATE_COPIES = 12  # the data, the state, the residuals and their Jacobian
 
@@ -29,29 +35,29 @@ _STATE_COPIES = 12  # the data, the state, the residuals and their Jacobian
 class Schedule:
     """A bundle of *level* k takes about 2^k times the `steps` of the fastest one.
 
-    Levels are zero, or below it for the slow bundles of a tuned system. They are constants of a
+    Levels are zero, or below it for the slow bundles of a tuned setup. They are constants of a
     solve, so that the cost is smooth; only a θ that would be unstable with them raises them.
     """
 
-    system: System
+    setup: Setup
     order: int
     base_steps: int
     levels: Indices
     halvings: int = 0  # of every step
 
     @classmethod
-    def of(cls, system: System, solves: int = 1) -> "Schedule":
+    def of(cls, setup: Setup, solves: int = 1) -> "Schedule":
         """The user's steps if they are stable, or else half of Δx / (c (2 degree + 1))."""
-        settings, jumps = system.settings, len(system.jump_times)
-        order, wanted = settings.rk_order or min(system.mesh.degree + 1, 3), wanted_steps(system)
+        settings, jumps = setup.mesh.settings, len(setup.jump_times)
+        order, wanted = settings.rk_order or min(setup.mesh.degree + 1, 3), wanted_steps(setup)
         most = settings.time_steps or wanted.max()
-        _require_feasible(system, most, most * wanted.mean() / wanted.max() * order * solves)
+        _require_feasible(setup, most, most * wanted.mean() / wanted.max() * order * solves)
         steps = settings.time_steps or max(math.ceil(most - 1e-9), 1) + jumps
         levels = np.ceil(np.log2(wanted / wanted.max()) - 1e-9).astype(np.intp)
-        schedule = cls(system, order, steps, levels)
+        schedule = cls(setup, order, steps, levels)
 
-        fewest = _stable_steps(system, system.rates, order).max()
-        if np.diff(schedule.stepping(0).grid).max() / system.end_time * fewest > 1 + 1e-9:
+        fewest = _stable_steps(setup, setup.mesh.rates, order).max()
+        if np.diff(schedule.stepping(0).grid).max() / setup.end_time * fewest > 1 + 1e-9:
             raise InputError(
                 f"discretization.time_steps = {steps} is unstable: the CFL condition needs at "
                 f"least {math.ceil(fewest) + jumps} steps on this mesh. Raise it, or remove it."
@@ -66,10 +72,10 @@ class Schedule:
         return replace(self, halvings=self.halvings + 1)
 
     def stepping(self, level: int) -> Stepping:
-        jumps, steps = self.system.jump_times, self.base_steps
+        jumps, steps = self.setup.jump_times, self.base_steps
         if level:
             steps = math.ceil(max(steps - len(jumps), 1) * 2.0**level) + len(jumps)
-        grid = time_grid(self.system.end_time, steps, jumps)
+        grid = time_grid(self.setup.end_time, steps, jumps)
         for _ in range(self.halvings):
             grid = halved(grid)
         return Stepping(self.order, grid)
@@ -79,70 +85,81 @@ class Schedule:
 
         A flux alone, under one viscosity for all, leaves its margin to the CFL condition.
         """
-        system = self.system
-        if not system.tuned and len(system.terms.in_cells) == 1:
+        setup = self.setup
+        if not setup.mesh.tuned and len(setup.terms.in_cells) == 1:
             return self.levels
-        ranges = system.ranges(theta)
-        fewest = _stable_steps(system, system.by_bundle(ranges.rates), self.order)
-        available = max(self.base_steps - len(system.jump_times), 1)
+        ranges = setup.ranges(theta)
+        fewest = _stable_steps(setup, by_bundle(ranges.rates, setup.bundles), self.order)
+        available = max(self.base_steps - len(setup.jump_times), 1)
         needed = np.ceil(np.log2(fewest / available) - 1e-9)
         if ranges.fault or not needed.max() <= _MOST_DOUBLINGS:
             return None
         return np.maximum(self.levels, needed.astype(np.intp))
 
 
-def wanted_steps(system: System) -> Array:
+def wanted_steps(setup: Setup) -> Array:
     """For each bundle."""
-    mesh, terms = system.mesh, system.terms
-    crossings, diffusion, reaction = _in_the_whole_run(system, system.rates)
+    mesh, terms = setup.mesh, setup.terms
+    crossings, diffusion, reaction = _in_the_whole_run(setup, setup.mesh.rates)
     steps = 2 * (2 * mesh.degree + 1) * crossings + 0.65 * diffusion + 4 * reaction
     # Slow waves do not resolve data that change in time.
     if WIDTHS["t"] in terms.names:
         return np.maximum(steps, 32 * mesh.cells * mesh.modes)
-    if system.tuned or terms.source or any("t" in each.names for each in terms.in_cells.values()):
+    if (
+        setup.mesh.tuned
+        or terms.source
+        or any("t" in each.names for each in terms.in_cells.values())
+    ):
         return np.maximum(steps, min(4 * mesh.cells * mesh.modes, max(steps.max(), 64)))
     return steps
 
 
-def work(system: System) -> float:
-    """Of one forward solve, in updates of one coefficient under a polynomial flux."""
-    mesh = system.mesh
-    effort = sum(map(_effort, system.terms.in_cells.values())) + system.captures_shocks
-    stages = wanted_steps(system).sum() * min(mesh.modes, 3) * system.bundles.nodes
-    return float(stages * mesh.modes * (mesh.cells + _CELLS_PER_CALL) * effort)
+def seconds_of(setup: Setup) -> float:
+    """A forecast of the processor time of one forward solve, the same on every machine."""
+    mesh, points = setup.mesh, len(setup.mesh.cell.nodes)
+    evaluations = {"flux": points + 2, "diffusion": points + 4}
+    operations = (
+        _OPERATIONS_PER_MODE * mesh.modes * (len(setup.terms.in_cells) + mesh.captures_shocks)
+    )
+    for place, formula in setup.terms.in_cells.items():
+        operations += evaluations.get(place, points) * _operations(formula)
+    stages = wanted_steps(setup).sum() * min(mesh.modes, 3) * setup.bundles.nodes
+    work = stages * (mesh.cells + _CELLS_PER_CALL) * operations
+    return float(_SECONDS_PER_SOLVE + work / _OPERATIONS_PER_SECOND)
 
 
-def _effort(formula: Formula) -> int:
-    """A function of the C library is slow, and keeps the loop over cells from vectorizing."""
+def _operations(formula: Formula) -> int:
+    """The cost of evaluating a formula once, in multiplications."""
+    count = 0
     for step, names in zip(formula.steps, formula.dependencies, strict=True):
-        whole_power = step.operation == "pow" and formula.natural(step.operands[1])
-        if step.operation in ("pow", *SMOOTH_FUNCTIONS) and names & {*"uxt"} and not whole_power:
-            return 10
-    return 1
+        if step.operands and names & {*"uxt"}:
+            whole_power = step.operation == "pow" and formula.natural(step.operands[1])
+            count += 1 if whole_power else _COSTS.get(step.operation, 1)
+    return count
 
 
-def _stable_steps(system: System, rates: Rates, order: int) -> Array:
+def _stable_steps(setup: Setup, rates: Rates, order: int) -> Array:
     """Under transport, the stiffest mode decays at the rate (degree + 1)(degree + 2) c / Δx."""
-    degree = system.mesh.degree
-    crossings, diffusion, reaction = _in_the_whole_run(system, rates)
-    decay = (degree + 1) * (degree + 2) + 2 * DAMPING * degree * system.captures_shocks
+    degree = setup.mesh.degree
+    crossings, diffusion, reaction = _in_the_whole_run(setup, rates)
+    decay = (degree + 1) * (degree + 2) + 2 * DAMPING * degree * setup.mesh.captures_shocks
     return (decay * crossings + diffusion + reaction) / (2.45 if order == 3 else 2.0)
 
 
-def _in_the_whole_run(system: System, rates: Rates) -> tuple[Array, Array, Array]:
+def _in_the_whole_run(setup: Setup, rates: Rates) -> tuple[Array, Array, Array]:
     """The cells that a wave crosses, and the decay by diffusion and by the source."""
-    time, width = system.end_time, system.mesh.width
-    diffusion = _DIFFUSIVE_DECAY[system.mesh.degree] * rates.diffusion * time / width**2
-    crossings = np.maximum(system.viscosities, rates.speed) * time / width
+    time, width = setup.end_time, setup.mesh.width
+    diffusion = _DIFFUSIVE_DECAY[setup.mesh.degree] * rates.diffusion * time / width**2
+    crossings = np.maximum(setup.mesh.viscosities, rates.speed) * time / width
     return crossings, diffusion, rates.reaction * time
 
 
-def _require_feasible(system: System, steps: float, stages: float) -> None:
-    size = math.prod(system.bundles.shape) * system.mesh.modes * system.mesh.cells
+def _require_feasible(setup: Setup, steps: float, stages: float) -> None:
+    size = math.prod(setup.bundles.shape) * setup.mesh.modes * setup.mesh.cells
     remedy = "Use fewer cells or a shorter end_time, and check the units of the flux."
-    if len(system.law.variables) > 1:
+    if len(setup.law.variables) > 1:
         remedy = f"Use fewer random_elements or a lower random_degree. {remedy}"
-    what = f"{steps:.3g} time steps on {system.mesh.cells} cells"
+    what = f"{steps:.3g} time steps on {setup.mesh.cells} cells"
     require_capacity(what, 8.0 * _STATE_COPIES * size, stages * size / _UPDATES_PER_SECOND, remedy)
     if steps > limits.TIME_STEPS:
         raise InputError(f"{what} are over the limit of {limits.TIME_STEPS:,} steps. {remedy}")

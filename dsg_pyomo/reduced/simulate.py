@@ -6,18 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..discretization.meshing import make_mesh
 from ..discretization.sensor import Moments
+from ..discretization.setup import Setup, remeshed
 from ..discretization.shocks import has_shocks, wave_warnings
 from ..discretization.solution import Curves, Solution, inside
-from ..discretization.system import System
 from ..discretization.waves import is_convex
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.sections import Equation
 from ..problem.statement import Statement
 from ..support.arrays import Array
 from ..support.errors import InputError, SolveError
-from .functional import breakdown
-from .integrator import Integrator
+from .integrator import Integrator, breakdown
 from .schedule import Schedule
 
 _log = logging.getLogger(__name__)
@@ -37,32 +37,35 @@ def simulate(
         probe: places at which to follow the observed quantity over time, as `Solution.curves`.
     """
     problem = as_problem(problem)
-    places, times = _probes(probe, problem.equation)
     statement = Statement(problem)
-    parameters, settings = statement.parameters, problem.discretization
+    parameters, (experiment,) = statement.parameters, statement.experiments
+    places, times = _probes(probe, experiment.stated.equation)
+    settings, truth = experiment.stated.discretization, parameters.truth
     default = np.where(parameters.free, parameters.prior, parameters.start)
-    theta = parameters.vector(at or {}, default if statement.truth is None else statement.truth)
-    system = System(problem, statement, cover=[theta], exact_jumps=True)
-    ranges = system.ranges(theta)
+    theta = parameters.vector(at or {}, default if truth is None else truth)
+    setup = Setup(parameters, experiment, make_mesh(parameters, experiment, settings, [theta]))
+    ranges = setup.ranges(theta)
     # Unlimited, the scheme finds the entropy solution only of a convex flux.
-    wrong = settings.limiter == "none" and not is_convex(ranges) and has_shocks(system, theta)
-    if wrong and "limiter" not in settings.model_fields_set and statement.truth is None:
-        smooth = settings.model_copy(update={"limiter": "smooth"})
-        system, wrong = System(problem, statement, smooth, [theta], exact_jumps=True), False
+    wrong = settings.limiter == "none" and not is_convex(ranges)
+    wrong = wrong and has_shocks(parameters, experiment, settings, theta)
+    if wrong and "limiter" not in settings.model_fields_set and truth is None:
+        setup, wrong = remeshed(setup, limiter="smooth"), False
 
     t, x = (each.ravel() for each in np.meshgrid(times, places))
-    states, samples = Integrator(Schedule.of(system), t, x).forward(theta)
-    overshoot = _LARGEST_OVERSHOOT ** (1 if system.terms.has_maximum_principle else 4)
-    if not np.abs(states).max() <= overshoot * max(np.abs(ranges.bounds).max(), system.state_scale):
-        raise SolveError(f"the simulation broke down. {breakdown(system, theta)}")
-    warnings = wave_warnings(system, theta, of_shocks=wrong)
+    states, samples = Integrator(Schedule.of(setup), t, x).forward(theta)
+    overshoot = _LARGEST_OVERSHOOT ** (1 if setup.terms.has_maximum_principle else 4)
+    if not np.abs(states).max() <= overshoot * max(
+        np.abs(ranges.bounds).max(), setup.mesh.state_scale
+    ):
+        raise SolveError(f"the simulation broke down. {breakdown(setup, theta)}")
+    warnings = wave_warnings(setup, theta, of_shocks=wrong)
     for warning in warnings:
         _log.warning("Warning: %s", warning)
     if not len(places):
-        return Solution(system, theta, states, warnings)
-    moments = Moments(system, theta, t, x, samples)
+        return Solution(problem, setup, theta, states, warnings)
+    moments = Moments(setup, theta, t, x, samples)
     mean, std = np.reshape([moments.mean, np.sqrt(np.abs(moments.variance))], (2, len(places), -1))
-    return Solution(system, theta, states, warnings, Curves(times, places, mean, std))
+    return Solution(problem, setup, theta, states, warnings, Curves(times, places, mean, std))
 
 
 def _probes(probe: ArrayLike | None, equation: Equation) -> tuple[Array, Array]:

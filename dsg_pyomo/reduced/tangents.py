@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..discretization.system import System
+from ..discretization.setup import Setup
 from ..support.arrays import Array
 from .integrator import Integrator
 
@@ -19,12 +19,11 @@ _ROUGH_STEP = 1e-2  # spans the ripples that minmod's switching puts on the cost
 
 @np.errstate(all="ignore")
 def tangents(
-    integrator: Integrator, theta: Array, sampled: bool, central: bool = True
-) -> tuple[Array, Array]:
-    """The samples, or else the final states; and the same with a last axis of free parameters."""
-    system, bundles = integrator.system, len(integrator.system.bundles)
-    symbols, levels = system.symbols(theta, system.bundles), integrator.schedule.levels_at(theta)
-    solved = integrator.solve(symbols, levels)[sampled]
+    integrator: Integrator, theta: Array, solved: Array, sampled: bool, central: bool = True
+) -> Array:
+    """The derivatives of `solved`, the samples or else the final states: [..., free parameter]."""
+    setup, bundles = integrator.setup, len(integrator.setup.bundles)
+    symbols, levels = setup.symbols(theta), integrator.schedule.levels_at(theta)
     centre = solved.reshape(bundles, -1)
 
     def moved(name: str, step: Any) -> tuple[Array, Array]:
@@ -35,30 +34,30 @@ def tangents(
         usable = np.isfinite(there := there.reshape(centre.shape))
         return np.where(usable, there, centre), usable * np.atleast_2d(step).sum(1, keepdims=True)
 
-    found = np.zeros((*centre.shape, system.parameters.free.sum()))
-    for name, steps, slopes in _differences(system, theta, central):
+    found = np.zeros((*centre.shape, setup.parameters.free.sum()))
+    for name, steps, slopes in _differences(setup, theta, central):
         (up, above), (down, below) = (moved(name, step) for step in steps)
         quotient = np.nan_to_num((up - down) / (above - below), posinf=0, neginf=0)
         found += quotient[..., None] * slopes[:, None]
-    return solved, found.reshape(*solved.shape, found.shape[-1])
+    return found.reshape(*solved.shape, found.shape[-1])
 
 
 def _differences(
-    system: System, theta: Array, central: bool
+    setup: Setup, theta: Array, central: bool
 ) -> Iterator[tuple[str, tuple[Any, Any], Array]]:
     """A symbol, its steps up and down, and its gradient [bundle, free parameter]."""
     parameters, length = (
-        system.parameters,
-        _ROUGH_STEP if system.settings.limiter == "minmod" else _STEP,
+        setup.parameters,
+        _ROUGH_STEP if setup.mesh.settings.limiter == "minmod" else _STEP,
     )
-    for name, all_slopes in system.symbol_slopes(theta).items():
+    for name, all_slopes in setup.symbol_slopes(theta).items():
         slopes = all_slopes[..., parameters.free]
         step = length * (np.abs(slopes) * parameters.size[parameters.free]).max(axis=-1)
-        if name in system.law.names:
-            for node, unit in enumerate(np.eye(system.bundles.nodes)):
+        if name in setup.law.names:
+            for node, unit in enumerate(np.eye(setup.bundles.nodes)):
                 yield name, (step * unit, -step * unit * central), slopes[:, node]
         else:  # an unknown, whose differences are one-sided where a bound is in the way
-            k, size = parameters.names.index(name), step.max()
+            k, size = parameters.names.index(setup.experiment.unknowns[name]), step.max()
             up = min(size, parameters.upper[k] - theta[k])
             down = max(-size, parameters.lower[k] - theta[k])
             yield name, (up, down if central or up < size else 0.0), slopes[:, 0]

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..discretization.mesh.cells import JUMP, Probes
-from ..discretization.system import System
+from ..discretization.mesh.cells import JUMP
+from ..discretization.mesh.probes import Probes
+from ..discretization.setup import Setup
 from ..formulas.smoothing import WIDTHS
 from ..problem.signals import Signal
 from ..problem.terms import SIDES
@@ -36,11 +37,11 @@ class Pull:
 class Operator:
     """A system as the kernels see it, with the places at which it is sampled."""
 
-    def __init__(self, system: System, probes: Probes) -> None:
-        self.system, self.probes, terms = system, probes, system.terms
-        self.split = SplitTerms.of(terms.in_cells, system.parameters.moved)
-        self.table = self.split.table_shape(len(system.cell.nodes), system.mesh.cells)
-        self.viscosities = system.viscosities
+    def __init__(self, setup: Setup, probes: Probes) -> None:
+        self.setup, self.probes, terms = setup, probes, setup.terms
+        self.split = SplitTerms.of(terms.in_cells, setup.moved)
+        self.table = self.split.table_shape(len(setup.mesh.cell.nodes), setup.mesh.cells)
+        self.viscosities = setup.mesh.viscosities
         self.ends = tuple(
             FLUX if side in terms.flux_ends else VALUE if side in terms.ends else OUTFLOW
             for side in SIDES
@@ -48,7 +49,7 @@ class Operator:
         # The adjoint of a linear operator reads the states only to differentiate its coefficients.
         linear = all(each.degree("u") in (0, 1) for each in terms.in_cells.values())
         any_moved = len(self.split.moved) > 0
-        self.needs_tape = not linear or any_moved or system.settings.limiter != "none"
+        self.needs_tape = not linear or any_moved or setup.mesh.settings.limiter != "none"
         self._schemes: dict[str | None, str] = {}
 
     def run(self, kind: str | None, job: Job) -> None:
@@ -60,7 +61,7 @@ class Operator:
 
     def _kernel(self, kind: str | None) -> Routine:
         if kind not in self._schemes:
-            self._schemes[kind] = scheme_source(self.system, self.split, kind)
+            self._schemes[kind] = scheme_source(self.setup, self.split, kind)
         return kernel(self._schemes[kind], kind)
 
 
@@ -86,16 +87,16 @@ class Traversal:
     ) -> None:
         """`symbols` are those of all bundles."""
         self.operator, self.course, self.kind = operator, course, kind
-        self.system, self.stepping = operator.system, course.stepping
-        system = self.system
-        self.bundles = bundles = system.bundles[group]
+        self.setup, self.stepping = operator.setup, course.stepping
+        setup = self.setup
+        self.bundles = bundles = setup.bundles[group]
         self.symbols = {
             name: each[group] if np.ndim(each) else each for name, each in symbols.items()
         }
-        self.symbols[WIDTHS["t"]] = _SWITCH_STEPS * system.end_time / self.stepping.steps
+        self.symbols[WIDTHS["t"]] = _SWITCH_STEPS * setup.end_time / self.stepping.steps
 
         self.states = bundles.project(
-            system.initial_state.projected(system.terms.initial, self.symbols, bundles.shape)
+            setup.initial_state.projected(setup.terms.initial, self.symbols, bundles.shape)
         ).copy()
         self.adjoints = np.empty_like(self.states)
         coefficients = operator.split.coefficients
@@ -140,13 +141,13 @@ class Traversal:
         return list(pairwise([0, *reversed(range(self.stepping.steps, 0, -length))]))
 
     def _run(self, first: int, last: int, states: Array, pull: Pull, backward: bool) -> Job:
-        operator, system, stepping = self.operator, self.system, self.stepping
+        operator, setup, stepping = self.operator, self.setup, self.stepping
         times, taped = stepping.stage_times(first, last), backward and operator.needs_tape
         terms = (
             self.course.jumps if backward and self.kind == "continuous" else self.course.sampling
         )
         outside = np.zeros((len(states), len(times), self.bundles.nodes, 2))
-        for side, signal in system.terms.ends.items():
+        for side, signal in setup.terms.ends.items():
             outside[..., SIDES.index(side)] = self.along_time(signal, times)
         stages = first * stepping.order + np.arange(len(times) + 1)
         job = Job(
@@ -159,15 +160,15 @@ class Traversal:
             adjoints=self.adjoints,
             target=pull.target,
             weights=pull.weights,
-            ratios=np.diff(stepping.grid[first : last + 1]) / system.mesh.width,
+            ratios=np.diff(stepping.grid[first : last + 1]) / setup.mesh.width,
             keep=stepping.keep,
             quadrature=stepping.quadrature,
             times=times,
-            origin=float(system.mesh.domain[0]),
-            width=system.mesh.width,
+            origin=float(setup.mesh.domain[0]),
+            width=setup.mesh.width,
             viscosities=operator.viscosities[self.bundles.index],
-            jump=JUMP * system.state_range or 1.0,
-            tvb=system.settings.tvb * system.mesh.width**2,
+            jump=JUMP * setup.mesh.state_range or 1.0,
+            tvb=setup.mesh.settings.tvb * setup.mesh.width**2,
             ends=np.array(operator.ends),
             outside=outside,
             outside_gradient=np.zeros(outside.shape),

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from ..discretization.fit import Fit
 from ..discretization.solution import Solution
-from ..discretization.system import System
 from ..estimation.prediction import Prediction, predict
-from ..estimation.result import Fit, Result
+from ..estimation.result import FitTable, Result
 from ..problem.measurements import Measurements
 from ..reduced.simulate import simulate
 from ..support.arrays import Array
@@ -18,7 +18,9 @@ from ..support.errors import InputError, SolveError
 
 @dataclass(frozen=True)
 class Comparison:
-    fit: Fit
+    """The measurements with their fitted values, and the model at any other point."""
+
+    fit: FitTable
     model: Callable[..., Prediction]  # at t and x
 
 
@@ -33,8 +35,8 @@ def compared(result: Result) -> Comparison | None:
 
 def _of_coefficients(result: Result) -> Comparison | None:
     """They are shown by their mean and spread at the cell centres."""
-    system = System.for_fit(result.problem)
-    data = system.statement.data
+    setup = Fit.of(result.problem).setups[0]
+    data = setup.experiment.data
     if isinstance(data, Measurements):
         return None
     problem = result.problem.with_overrides(
@@ -42,12 +44,12 @@ def _of_coefficients(result: Result) -> Comparison | None:
     )
     model = simulate(problem, result.estimate)
     seen = (
-        Solution(system, system.parameters.start, system.random.to_states(data.values))
+        Solution(problem, setup, setup.parameters.start, setup.mesh.random.to_states(data.values))
         if data
         else simulate(problem)
     )
     count = len(model.x)
-    fit = Fit(
+    fit = FitTable(
         t=[model.t] * 2 * count,
         x=np.tile(model.x, 2).tolist(),
         quantity=["mean"] * count + ["std"] * count,

@@ -14,9 +14,10 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from ..estimation.identify import fit
+from ..estimation.identify import run
 from ..estimation.result import Record
 from ..problem.schema import Problem
+from ..problem.statement import Statement
 from ..support.errors import InputError, SolveError
 from ..support.files import require_writable, staged
 from ..support.threads import thread_count
@@ -50,7 +51,7 @@ def execute(task: str) -> str:
     """A task and its run are JSON, so that they pass between any two processes."""
     arguments = json.loads(task)
     try:
-        result = fit(Problem(**arguments.pop("problem")), **arguments)
+        result = run(Problem(**arguments.pop("problem")), **arguments)
     except InputError as error:
         return _refusal(str(error))
     fields = result.model_dump(include=set(Run.model_fields))
@@ -65,9 +66,15 @@ def execute(task: str) -> str:
 def mesh_overrides(resolved: Problem) -> dict[str, Any]:
     """For other fits on the same mesh in x and ξ, whose costs can then be compared."""
     in_time = {"time_steps", "rk_order", "time_elements"}
-    settings = resolved.discretization.model_dump(exclude=in_time, exclude_none=True)
-    overrides = {f"discretization.{key}": value for key, value in settings.items()}
-    return overrides | {"uncertainty.smoothness": resolved.uncertainty.smoothness}
+    overrides = {
+        each.key(f"discretization.{key}"): value
+        for each in Statement(resolved).experiments
+        for key, value in each.stated.discretization.model_dump(
+            exclude=in_time, exclude_none=True
+        ).items()
+    }
+    weights = resolved.uncertainty.model_dump(include={"smoothness", "weighted_at"})
+    return overrides | {f"uncertainty.{key}": value for key, value in weights.items()}
 
 
 def _refusal(message: str) -> str:
@@ -78,6 +85,8 @@ def _refusal(message: str) -> str:
 
 @dataclass
 class Runner:
+    """Runs fits on the chosen workers, and reuses those that its folder holds."""
+
     arguments: Mapping[str, Any]  # of `identify`
     folder: Path
     workers: int | None
@@ -88,7 +97,7 @@ class Runner:
     def run(
         self, problems: Sequence[Problem], settings: Sequence[dict[str, Any]], alone: bool = True
     ) -> list[Run]:
-        """`alone` is as for `fit`."""
+        """`alone` is as for `identify.run`."""
         require_writable(self.folder)
         tasks = [self._task(problem, alone) for problem in problems]
         runs = {task: run for task in tasks if (run := self._stored(task))}

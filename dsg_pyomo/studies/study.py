@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..estimation.identify import method_named
 from ..estimation.result import Record
+from ..estimation.steps.solve import path_named
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem
 from ..problem.statement import Statement
@@ -30,7 +30,9 @@ _STATING = (
 
 
 class Study(Plottable, Record):
-    """`findings` depend on the `kind`. `computed` and `reused` count the runs."""
+    """The runs of a study, and what they show.
+
+    `findings` depend on the `kind`. `computed` and `reused` count the runs."""
 
     kind: str
     converged: bool  # every run; for a multistart, any
@@ -101,7 +103,7 @@ def study(
             )
     if seed < 0:
         raise InputError("the seed must not be negative.")
-    method_named(method, solver, options)
+    path_named(method, solver, options)
 
     arguments = {
         "method": method,
@@ -141,7 +143,8 @@ def _with_readings(problem: Problem, runs: list[Run], swept: bool) -> tuple[list
     for run in runs:
         changes = {k: v for k, v in run.settings.items() if swept and k.split(".")[0] in _STATING}
         if (key := repr(changes)) not in readings:
-            readings[key] = Statement(problem.with_overrides(changes)).readings
+            experiments = Statement(problem.with_overrides(changes)).for_fit()
+            readings[key] = [reading for each in experiments for reading in each.readings]
         warnings = [warning for each in readings[key] for warning in each.warnings]
         warned.append(
             run.model_copy(update={"warnings": [*dict.fromkeys(warnings + run.warnings)]})

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..discretization.fit import Fit
 from ..discretization.stored_problem import portable_problem, resolved_problem
-from ..discretization.system import System
-from ..estimation.pilot.plan import plan
+from ..estimation.identify import prepare
 from ..laws.catalogue import LAWS
 from ..laws.named import Uniform
 from ..problem.schema import Problem
@@ -35,7 +35,7 @@ def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]])
         raise InputError(f"a sweep needs between 1 and {limits.STUDY_RUNS} combinations of values.")
     settings = [dict(zip(lists, each, strict=True)) for each in product(*lists.values())]
     problems = [problem.with_overrides(_for_laws(problem, each) | each) for each in settings]
-    runs = runner.run([portable_problem(System.for_fit(each)) for each in problems], settings)
+    runs = runner.run([portable_problem(Fit.of(each)) for each in problems], settings)
 
     findings: dict[str, Any] = {}
     # AIC compares models of the same data, and a mesh is no model.
@@ -91,15 +91,17 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
             f"{section}.shape": shape,
             f"{section}.bins": None,
             "uncertainty.start": start,
+            "uncertainty.weighted_at": None,
             "discretization.tuned_at": None,
+            "discretization.correction": None,
         }
     return overrides
 
 
 def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findings:
     """A Latin hypercube between a parameter's two bounds, or else around its prior."""
-    system = System.for_fit(problem)
-    parameters, random = system.parameters, np.random.default_rng(seed)
+    fit = Fit.of(problem)
+    parameters, random = fit.parameters, np.random.default_rng(seed)
     bounded = np.isfinite(parameters.upper - parameters.lower)
     centre = np.clip(parameters.prior, parameters.lower, parameters.upper)
     low = np.where(
@@ -117,12 +119,15 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
     starts = np.array([parameters.region.clipped(start) for start in starts])
 
     # One mesh and one viscosity for all, so that their costs can be compared.
-    if system.statement.measurements:
-        chosen = mesh_overrides(resolved_problem(plan(problem, runner.arguments["method"]).system))
-        chosen["discretization.viscosity"] = problem.discretization.viscosity
+    if fit.measurements:
+        chosen = mesh_overrides(resolved_problem(prepare(problem, runner.arguments["method"]).fit))
+        for each in fit.experiments:
+            chosen[each.key("discretization.viscosity")] = each.stated.discretization.viscosity
         problem = problem.with_overrides(chosen)
-    usable = [start for start in starts if not system.ranges(start).check().fault]
-    base = resolved_problem(System.for_fit(problem, cover=usable))
+    usable = [
+        start for start in starts if not any(s.ranges(start).check().fault for s in fit.setups)
+    ]
+    base = resolved_problem(Fit.of(problem, usable))
     settings = [{"start": parameters.named(start)} for start in starts]
     problems = [base.with_overrides({"uncertainty.start": each["start"]}) for each in settings]
     runs = runner.run(problems, settings, alone=False)

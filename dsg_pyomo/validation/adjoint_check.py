@@ -4,13 +4,14 @@ The multipliers hold a polynomial in time per element, so the Runge-Kutta adjoin
 onto those polynomials. That also gives a meaning to the comparison where p jumps.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..allatonce.collocation.joint import JointCollocation, Transcription
 from ..allatonce.collocation.multipliers import Duals, duals_at, quadrature, restricted
-from ..allatonce.collocation.prototype import Collocation, Prototype
 from ..allatonce.model.timeline import Timeline
 from ..reduced.adjoint_moments import adjoint_moments
 from ..reduced.functional import Functional
@@ -18,51 +19,57 @@ from ..support.arrays import Array
 
 
 class Disagreement(NamedTuple):
-    """Relative differences."""
+    """The relative differences of two adjoints, and of their gradients."""
 
     adjoint: float
     gradient: float
 
 
-def runge_kutta_duals(functional: Functional, timeline: Timeline, theta: Array) -> Duals:
-    tests = partial(timeline.interpolation, from_start=False)
-    evaluation, moments = adjoint_moments(functional, theta, tests, timeline.grid)
-    return Duals(moments / quadrature(timeline)[:, None, None, None], evaluation.gradient)
+def runge_kutta_duals(functional: Functional, timelines: Sequence[Timeline], theta: Array) -> Duals:
+    p, gradient = [], functional.parameters.penalty_gradient(theta)
+    for term, timeline in zip(functional.terms, timelines, strict=True):
+        tests = partial(timeline.interpolation, from_start=False)
+        evaluation, moments = adjoint_moments(term, theta, tests, timeline.grid)
+        p.append(moments / quadrature(timeline)[:, None, None, None])
+        gradient = gradient + evaluation.gradient
+    return Duals(p, gradient)
 
 
-def norm(collocation: Collocation, p: Array) -> float:
+def norm(collocation: JointCollocation, p: Sequence[Array]) -> float:
     """Over the coefficients: the root of the mean square in time, plus the square at t = 0.
 
     A point measurement makes p a delta function in x, which has no such norm in the limit. For
     measurements it is therefore the norm of p's antiderivative in x.
     """
-    if collocation.prototype.misfit:
-        p = np.cumsum(p[..., :1, :], axis=-1)
-    in_time = quadrature(collocation.timeline)
-    in_time[1:] /= collocation.system.end_time
-    return float(np.sqrt(np.einsum("t,bl,btlhc->", in_time, 1 / collocation.bundles.weights, p**2)))
+    squares = 0.0
+    for part, own in zip(collocation.parts, p, strict=True):
+        values = np.cumsum(own[..., :1, :], axis=-1) if part.prototype.misfit else own
+        in_time = quadrature(part.timeline)
+        in_time[1:] /= part.setup.end_time
+        squares += np.einsum("t,bl,btlhc->", in_time, 1 / part.bundles.weights, values**2)
+    return float(np.sqrt(squares))
 
 
-def disagreement(collocation: Collocation, one: Duals, other: Duals) -> Disagreement:
-    parameters = collocation.system.parameters
+def distance(collocation: JointCollocation, one: Duals, other: Duals) -> float:
+    return norm(collocation, [a - b for a, b in zip(one.p, other.p, strict=True)])
+
+
+def disagreement(collocation: JointCollocation, one: Duals, other: Duals) -> Disagreement:
+    parameters = collocation.transcription.fit.parameters
     scale = parameters.scale * parameters.free
+    gradients = (one.gradient - other.gradient, other.gradient)
     return Disagreement(
-        _ratio(norm(collocation, one.p - other.p), norm(collocation, other.p)),
-        _ratio(
-            *(
-                float(np.linalg.norm(scale * g))
-                for g in (one.gradient - other.gradient, other.gradient)
-            )
-        ),
+        _ratio(distance(collocation, one, other), norm(collocation, other.p)),
+        _ratio(*(float(np.linalg.norm(scale * each)) for each in gradients)),
     )
 
 
-def collocation_error(prototype: Prototype, theta: Array) -> Disagreement:
+def collocation_error(transcription: Transcription, theta: Array) -> Disagreement:
     """What twice the time elements change."""
-    coarse, fine = prototype.sample, prototype.refined.sample
-    finer = duals_at(fine, theta)
-    finer = finer._replace(p=restricted(finer.p, fine.timeline, coarse.timeline))
-    return disagreement(coarse, duals_at(coarse, theta), finer)
+    coarse, fine = transcription, transcription.refined
+    finer = duals_at(fine.sample, theta)
+    finer = finer._replace(p=list(map(restricted, finer.p, fine.timelines, coarse.timelines)))
+    return disagreement(coarse.sample, duals_at(coarse.sample, theta), finer)
 
 
 def _ratio(difference: float, size: float) -> float:

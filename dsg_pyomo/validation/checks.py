@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from ..allatonce.backends.profiles import Solver
+from ..allatonce.collocation.joint import Transcription
 from ..allatonce.collocation.multipliers import duals
-from ..allatonce.collocation.prototype import Prototype
 from ..allatonce.solve import run
 from ..allatonce.solver_exit import SolverExit, Stop
-from ..discretization.attempt import Attempt
-from ..estimation.assessment import in_order
-from ..estimation.pilot.refinement import MeshError
+from ..discretization.outcome import Outcome
+from ..estimation.rough.mesh_error import MeshError
+from ..estimation.steps.assess import in_order
 from ..problem.region import along
 from ..reduced.functional import Functional
 from ..support.arrays import Array
 from ..support.errors import SolveError
-from .adjoint_check import collocation_error, disagreement, norm, runge_kutta_duals
+from .adjoint_check import collocation_error, disagreement, distance, norm, runge_kutta_duals
 from .records import Check, Optimality
 from .taylor import remainders, uneven
 
@@ -38,19 +38,19 @@ _OFFSET = 0.1  # of a parameter's size
 
 
 class Checks:
-    """Each step adds to `checks`, and returns its fields of the `Validation`."""
+    """The comparisons of two solves. Each adds to `checks`, and returns its figures."""
 
     def __init__(
         self,
-        prototype: Prototype,
-        outcome: SolverExit,
+        transcription: Transcription,
+        answer: SolverExit,
         functional: Functional,
-        first: Attempt,
-        second: Attempt,
+        first: Outcome,
+        second: Outcome,
     ) -> None:
-        self.prototype, self.outcome, self.functional = prototype, outcome, functional
-        self.first, self.second, self.system = first, second, functional.system
-        self.parameters, self.free = self.system.parameters, self.system.parameters.free
+        self.transcription, self.answer, self.functional = transcription, answer, functional
+        self.first, self.second, self.fit = first, second, functional.fit
+        self.parameters, self.free = self.fit.parameters, self.fit.parameters.free
         self.size = self.parameters.size_at(first.theta)
         self.collocation_error = (
             np.zeros_like(self.size) if first.time_error is None else first.time_error
@@ -58,7 +58,7 @@ class Checks:
         self.checks: list[Check] = []
 
     def run(self, at: Mapping[str, float] | None, solver: Solver) -> dict[str, Any]:
-        ordered, mirror = in_order(self.system, self.first.theta)
+        ordered, mirror = in_order(self.fit, self.first.theta)
         point = mirror @ self.parameters.vector(at or {}, ordered)
         offset = self._offset()
         return (
@@ -74,8 +74,8 @@ class Checks:
         stepping_error = self.second.time_error
         if stepping_error is None:
             raise SolveError("The forward solve breaks down with twice the time steps.")
-        ordered, mirror = in_order(self.system, theta)
-        difference = (mirror @ (in_order(self.system, self.first.theta)[0] - ordered))[self.free]
+        ordered, mirror = in_order(self.fit, theta)
+        difference = (mirror @ (in_order(self.fit, self.first.theta)[0] - ordered))[self.free]
         # Along a direction that the cost does not see, the two may differ as they like.
         inverse = linear.inverse_hessian(held=np.empty((0, len(difference))))
         seen = inverse @ linear.hessian() @ difference
@@ -99,11 +99,11 @@ class Checks:
     def _optimality(self, theta: Array) -> dict[str, Any]:
         _log.info("Evaluating the optimality condition")
         evaluation, parameters = self.functional.evaluate(theta, "continuous"), self.parameters
-        if not np.isfinite(evaluation.gradient).all():
+        if not np.isfinite(evaluation.total).all():
             raise SolveError(
                 "The forward solve breaks down at the point to test: it is no optimum."
             )
-        residual = evaluation.gradient[self.free]
+        residual = evaluation.total[self.free]
         binding = parameters.region.binding(theta, residual)
         inverse = self.functional.linearize(theta).inverse_hessian(binding)
         to_bounds = (parameters.region.clipped(theta) - theta)[self.free]
@@ -117,9 +117,9 @@ class Checks:
             ),
             "optimality": Optimality(
                 point=parameters.named(theta),
-                dynamics=named(evaluation.adjoint.dynamics[self.free]),
-                initial=named(evaluation.adjoint.initial[self.free]),
-                prior=named(evaluation.penalty_gradient[self.free]),
+                dynamics=named(evaluation.dynamics[self.free]),
+                initial=named(evaluation.initial[self.free]),
+                prior=named(evaluation.penalty[self.free]),
                 residual=named(residual),
                 implied_change=named(change),
                 active_bounds=np.array(parameters.free_names)[binding.any(axis=0)].tolist(),
@@ -128,28 +128,28 @@ class Checks:
 
     def _duals(self, offset: Array, solver: Solver) -> dict[str, Any]:
         _log.info("Comparing the multipliers with the adjoint")
-        whole, timeline = self.prototype.whole, self.prototype.timeline
+        whole, timelines = self.transcription.whole, self.transcription.timelines
         held = run(whole, solver, offset, fixed=True)
         if held.stop is not Stop.SOLVED or held.multipliers is None:
             raise SolveError(
                 f"No multipliers with the parameters fixed: {held.message(solver.name)}"
             )
-        adjoint = runge_kutta_duals(self.functional, timeline, offset)
+        adjoint = runge_kutta_duals(self.functional, timelines, offset)
         found = disagreement(whole, duals(whole, held.x, held.multipliers), adjoint)
         stepping_error = disagreement(
-            whole, adjoint, runge_kutta_duals(self.functional.refined, timeline, offset)
+            whole, adjoint, runge_kutta_duals(self.functional.refined, timelines, offset)
         )
-        errors = np.add(stepping_error, collocation_error(self.prototype, offset))
+        errors = np.add(stepping_error, collocation_error(self.transcription, offset))
         for name, value, error in zip(("adjoint", "gradient"), found, errors, strict=True):
             self._check(name, value, error, min(_DUAL_FLOOR + _SAFETY * error, _DUAL_CEILING))
 
         figures = {"adjoint_difference": found.adjoint, "gradient_difference": found.gradient}
-        if self.outcome.multipliers is not None:
-            theirs = duals(whole, self.outcome.x, self.outcome.multipliers).p
-            ours = runge_kutta_duals(self.functional, timeline, self.first.theta).p
+        if self.answer.multipliers is not None:
+            theirs = duals(whole, self.answer.x, self.answer.multipliers)
+            ours = runge_kutta_duals(self.functional, timelines, self.first.theta)
             # With exact data p vanishes at the optimum, and has no size to be relative to.
-            size = max(norm(whole, ours), 1e-3 * norm(whole, adjoint.p))
-            figures["adjoint_difference_at_estimate"] = norm(whole, theirs - ours) / (size or 1)
+            size = max(norm(whole, ours.p), 1e-3 * norm(whole, adjoint.p))
+            figures["adjoint_difference_at_estimate"] = distance(whole, theirs, ours) / (size or 1)
         return figures
 
     def _taylor(self, theta: Array) -> dict[str, Any]:
@@ -160,7 +160,7 @@ class Checks:
             order = remainders(
                 lambda h: self.functional.value(theta - h * direction),
                 evaluation.value,
-                -float(evaluation.gradient @ direction),
+                -float(evaluation.total @ direction),
                 step,
             ).order
             if order >= _LEAST_TAYLOR_ORDER:
@@ -175,7 +175,7 @@ class Checks:
         """A point near the estimate, inside the bounds and the formulas' domains."""
         parameters, theta = self.parameters, self.first.theta
         step = _OFFSET * parameters.size * self.free * uneven(len(theta))
-        for before, after in self.system.law.ordered:  # edges move together, and stay in order
+        for before, after in parameters.law.ordered:  # edges move together, and stay in order
             step[after] = step[before] * self.free[after] + _OFFSET * (theta[after] - theta[before])
         step *= self.free
         step *= np.where(
@@ -183,7 +183,12 @@ class Checks:
         )
         points = (parameters.region.clipped(theta + share * step) for share in (1, -1, 0.1, -0.1))
         return next(
-            (point for point in points if not self.system.ranges(point).check().fault), theta
+            (
+                point
+                for point in points
+                if not any(each.ranges(point).check().fault for each in self.fit.setups)
+            ),
+            theta,
         )
 
     def _check_parameters(self, name: str, change: Array, stepping_error: Array) -> None:

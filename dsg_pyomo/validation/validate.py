@@ -6,16 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..allatonce.backends.profiles import Options, find_solver
-from ..allatonce.collocation.prototype import Prototype
-from ..allatonce.collocation.time_elements import choose_prototype
+from ..allatonce.collocation.joint import Transcription
+from ..allatonce.collocation.time_elements import transcribe
 from ..allatonce.solution_file import read_back
-from ..allatonce.solve import solve
+from ..allatonce.solve import solve as solve_nlp
 from ..allatonce.solver_exit import SolverExit
-from ..discretization.attempt import Attempt
-from ..discretization.system import System
-from ..estimation.assessment import assess
-from ..estimation.identify import follow, require_suitable
-from ..estimation.pilot.plan import mesh_error_at, plan
+from ..discretization.fit import Fit
+from ..discretization.outcome import Outcome
+from ..estimation.identify import prepare
+from ..estimation.rough.mesh_error import mesh_error_at
+from ..estimation.rough.reference import is_corrected
+from ..estimation.steps.assess import assess
+from ..estimation.steps.solve import solve
+from ..estimation.steps.start import beside
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.sections import Optimizer
 from ..problem.statement import Statement
@@ -53,49 +56,53 @@ def validate(
     """
     problem = as_problem(problem)
     parameters, found = Statement(problem).parameters, find_solver(solver, options)
-    require_suitable(problem)
     parameters.vector(at or {}, parameters.start)  # refuses bad input before the long solves
     if not parameters.free.any():
         raise InputError("every parameter is fixed, so there is nothing to validate. Free one.")
-    planned = plan(problem, "all-at-once")
-    system = planned.system
-    Schedule.of(system)
+    prepared = prepare(problem, "all-at-once")
+    for setup in prepared.fit.setups:
+        Schedule.of(setup)
 
-    solves: list[tuple[Prototype, SolverExit]] = []
+    solves: list[tuple[Transcription, SolverExit]] = []
 
-    def all_at_once(system: System, start: Array) -> Attempt:
-        prototype = choose_prototype(system)
-        attempt, outcome = (
-            read_back(prototype, Path(solution)) if solution else solve(prototype, found, start)
+    def all_at_once(fit: Fit, start: Array) -> Outcome:
+        transcription = transcribe(fit)
+        outcome, answer = (
+            read_back(transcription, Path(solution))
+            if solution
+            else solve_nlp(transcription, found, start)
         )
-        solves.append((prototype, outcome))
-        return attempt
+        solves.append((transcription, answer))
+        return outcome
 
     # IPOPT starts where no Runge-Kutta fit has led, so that the two paths stay independent.
-    start = planned.origin
-    first = all_at_once(system, start) if solution else follow(planned, all_at_once, start)
-    if first.converged and system.statement.measurements:
-        planned = replace(
-            planned, mesh_error=mesh_error_at(first.system, first.theta, planned.mesh_error)
-        )
-    results = {"all-at-once": assess(first, "all-at-once", planned)}
+    # A correction holds only near the estimate, so there it starts a little aside.
+    fit, start = prepared.fit, prepared.origin
+    start = beside(fit, prepared.start, start) if is_corrected(fit) else start
+    first = (
+        all_at_once(fit, start) if solution else solve(replace(prepared, start=start), all_at_once)
+    )
+    if first.converged and fit.measurements:
+        known = mesh_error_at(first.fit, first.theta, prepared.mesh_error)
+        prepared = replace(prepared, mesh_error=known)
+    results = {"all-at-once": assess(first, "all-at-once", prepared)}
     try:
         if not first.converged:
             raise SolveError(first.message)
         _log.info("Solving by the reduced path")
-        functional = Functional(first.system)
-        second = Descent(functional, Optimizer()).run(planned.start)
+        functional = Functional(first.fit)
+        second = Descent(functional, Optimizer()).run(prepared.start)
         results["reduced"] = assess(second, "reduced", check_mesh=False)
         if not second.converged:
             raise SolveError(second.message)
         comparison = Checks(*solves[-1], functional, first, second)
         figures = comparison.run(at, found)
         advice = _ADVICE
-        if planned.mesh_error:
+        if prepared.mesh_error:
             before = len(comparison.checks)
-            comparison.mesh(planned.mesh_error)
+            comparison.mesh(prepared.mesh_error)
             if not all(check.passed for check in comparison.checks[before:]):
-                keys = " and ".join(f"discretization.{key}" for key in planned.mesh_error.keys)
+                keys = " and ".join(f"discretization.{key}" for key in prepared.mesh_error.keys)
                 advice = f"The mesh decides the answer: raise {keys}."
         failed = [check.name for check in comparison.checks if not check.passed]
         verdict = f"Failed: {', '.join(failed)}. {advice}" if failed else "All checks passed."

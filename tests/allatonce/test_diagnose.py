@@ -2,15 +2,14 @@ import pyomo.environ as pyo
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.allatonce.collocation import likely_elements as outlook
-from dsg_pyomo.allatonce.collocation import small_model as specimen
+from dsg_pyomo.allatonce.collocation import likely_elements, small_model
 from dsg_pyomo.allatonce.collocation.forecast import Forecast
 from dsg_pyomo.allatonce.collocation.time_elements import (
-    choose_prototype,
     fewest_elements,
-    prototype_with,
+    transcribe,
+    with_elements,
 )
-from dsg_pyomo.discretization.system import System
+from dsg_pyomo.discretization.fit import Fit
 from dsg_pyomo.problem.loading import bundled_models
 from tests.cases import everywhere, measured_sine, small
 
@@ -47,9 +46,9 @@ TWO_VARIABLES = {
     ],
 )
 def test_the_forecast_counts_the_variables(problem):
-    system = System.for_fit(problem)
-    nlp = prototype_with(system, 2).whole.nlp
-    assert Forecast.of(system, 2).variables == len(nlp.variable_limits.lower)
+    fit = Fit.of(problem)
+    nlp = with_elements(fit, [2]).whole.nlp
+    assert Forecast.of(fit, [2]).variables == len(nlp.variable_limits.lower)
 
 
 def test_a_model_too_large_is_forecast_and_not_built():
@@ -62,7 +61,7 @@ def test_a_model_too_large_is_forecast_and_not_built():
 def test_a_broken_model_is_found_out(monkeypatch):
     model = dsg.build_model(small("burgers", {"discretization.cells": 3}))
     model.again = pyo.Constraint(expr=model.bundle[0].xi[0] == 5)
-    monkeypatch.setattr(specimen, "initialized_model", lambda _: model)
+    monkeypatch.setattr(small_model, "initialized_model", lambda _: model)
     statuses = {check.name: check.status for check in dsg.diagnose(small("burgers")).checks}
     assert statuses["structure"] == statuses["residuals at the start"] == "failed"
 
@@ -70,11 +69,11 @@ def test_a_broken_model_is_found_out(monkeypatch):
 def test_long_expressions_get_a_smaller_copy_or_none(monkeypatch):
     problem = small("burgers", {"discretization.cells": 3})
     whole = dsg.diagnose(problem)
-    monkeypatch.setattr(specimen, "_MOST_OPERANDS", 5000)
+    monkeypatch.setattr(small_model, "_MOST_OPERANDS", 5000)
     tiny = dsg.diagnose(problem)
     assert (whole.coarse_copy, tiny.coarse_copy, tiny.passed) == (False, True, True)
     assert 0 < tiny.statistics["variables"] < 100 < whole.statistics["variables"]
-    monkeypatch.setattr(specimen, "_MOST_OPERANDS", 1)
+    monkeypatch.setattr(small_model, "_MOST_OPERANDS", 1)
     assert "too long" in dsg.diagnose(problem).checks[-1].detail
 
 
@@ -88,15 +87,15 @@ def test_a_binary_that_will_not_load_is_reported_as_skipped(monkeypatch, tmp_pat
 
 def test_the_time_elements_are_foreseen_on_a_stand_in(monkeypatch):
     mesh = {"discretization.random_elements": 8, "discretization.random_degree": 2}
-    system = System.for_fit(dsg.load("tracer-column", mesh | {"discretization.cells": 8}))
-    chosen = choose_prototype(system).timeline.elements
-    monkeypatch.setattr(outlook, "_QUICK_SOLVE", 0)
-    monkeypatch.setattr(outlook, "_SECONDS", 60)
-    likely, lower_bound = outlook.likely_elements(system)
+    fit = Fit.of(dsg.load("tracer-column", mesh | {"discretization.cells": 8}))
+    (chosen,) = transcribe(fit).elements
+    monkeypatch.setattr(likely_elements, "_QUICK_SOLVE", 0)
+    monkeypatch.setattr(likely_elements, "_SECONDS", 60)
+    (likely,), lower_bound = likely_elements.likely_elements(fit)
     assert not lower_bound
-    assert fewest_elements(system) < chosen / 2 <= likely <= 2 * chosen
-    monkeypatch.setattr(outlook, "_SECONDS", -1)
-    assert outlook.likely_elements(system) == (fewest_elements(system), True)
+    assert fewest_elements(fit)[0] < chosen / 2 <= likely <= 2 * chosen
+    monkeypatch.setattr(likely_elements, "_SECONDS", -1)
+    assert likely_elements.likely_elements(fit) == (fewest_elements(fit), True)
 
 
 def test_a_missing_binary_is_reported_as_skipped(monkeypatch):

@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.allatonce.collocation.time_elements import prototype_with
+from dsg_pyomo.allatonce.collocation.time_elements import with_elements
 from dsg_pyomo.allatonce.elimination import marching, newton
 from dsg_pyomo.allatonce.translation.elementwise import ARGUMENT, OPERATIONS, Elementwise, compiled
-from dsg_pyomo.discretization.system import System
+from dsg_pyomo.discretization.fit import Fit
 from dsg_pyomo.support.deadline import time_limit
 from dsg_pyomo.support.errors import SolveError
 from tests.cases import everywhere, measured_sine
 
 
 def collocation_of(problem, elements):
-    collocation = prototype_with(System.for_fit(problem), elements).whole
-    return collocation, collocation.system.parameters.start
+    collocation = with_elements(Fit.of(problem), [elements]).whole.parts[0]
+    return collocation, collocation.setup.parameters.start
 
 
 @pytest.mark.parametrize("problem", [everywhere(), measured_sine()])

@@ -7,10 +7,10 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 import dsg_pyomo as dsg
-from dsg_pyomo.allatonce.collocation.time_elements import choose_prototype
+from dsg_pyomo.allatonce.collocation.time_elements import transcribe
 from dsg_pyomo.allatonce.model.formulation import Formulation
 from dsg_pyomo.allatonce.translation.nlp import Translation
-from dsg_pyomo.discretization.system import System
+from dsg_pyomo.discretization.fit import Fit
 from tests.cases import all_terms, everywhere, measured_sine, small, values
 
 COARSE = {"discretization.cells": 3, "discretization.time_elements": 2}
@@ -45,7 +45,7 @@ def residual(constraint):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_repeated_nlp_has_the_whole_models_values_and_derivatives(name):
     problem = PROBLEMS[name]()
-    nlp, model = choose_prototype(System.for_fit(problem)).whole.nlp, dsg.build_model(problem)
+    nlp, model = transcribe(Fit.of(problem)).whole.nlp, dsg.build_model(problem)
     whole, random = Translation(model), np.random.default_rng(0)
     x = whole.values() + 0.1 * random.random(len(whole.variables))
     whole.load(x)
@@ -82,9 +82,10 @@ def test_the_whole_model_has_the_same_solution(name):
 def test_one_pyomo_model_serves_every_time_grid(monkeypatch):
     built, build = [], Formulation.__init__
     monkeypatch.setattr(Formulation, "__init__", lambda *given: built.append(build(*given)))
-    prototype = choose_prototype(System.for_fit(measured_sine({"discretization.cells": 6})))
+    transcription = transcribe(Fit.of(measured_sine({"discretization.cells": 6})))
+    (prototype,) = transcription.parts
     assert prototype.timeline.elements > 1
-    assert prototype.refined.pilot is not None
+    assert transcription.refined.pilot is not None
     assert len(built) == len(prototype.model.bundle) == 1
     assert prototype.model.t.get_finite_elements() == [0, 1]
 

@@ -6,8 +6,8 @@ from scipy.linalg import expm
 
 import dsg_pyomo as dsg
 from benchmarks.peers.basis import advection_matrices, projected_sine
-from dsg_pyomo.allatonce.collocation.time_elements import choose_prototype
-from dsg_pyomo.discretization.system import System
+from dsg_pyomo.allatonce.collocation.time_elements import transcribe
+from dsg_pyomo.discretization.fit import Fit
 from dsg_pyomo.reduced.functional import Functional
 from tests.cases import rates, shared, sine_moments, small
 
@@ -77,11 +77,11 @@ def test_dense_output_keeps_the_third_order():
     exact = [exact_in_time(t)[0, 0] for t in times]  # the centre of the first cell
     data = {"observations": {"t": times, "x": 1 / 16, "mean": exact}}
     systems = [
-        System.for_fit(one_line(rk_order=3, time_steps=n).with_overrides(data))
-        for n in (80, 160, 320)
+        Fit.of(one_line(rk_order=3, time_steps=n).with_overrides(data)) for n in (80, 160, 320)
     ]
     errors = [
-        root_mean_square(Functional(each).residuals(np.array([0.7, 0.7]))) for each in systems
+        root_mean_square(Functional(each).terms[0].deviations(np.array([0.7, 0.7])))
+        for each in systems
     ]
     assert rates(errors) == pytest.approx(3, abs=0.3)
 
@@ -90,9 +90,9 @@ def test_dense_output_keeps_the_third_order():
 def test_order_of_collocation(points, largest):
     errors = []
     for elements in (16, 32):
-        system = System.for_fit(one_line(collocation_points=points, time_elements=elements))
+        system = Fit.of(one_line(collocation_points=points, time_elements=elements))
         errors.append(
-            np.abs(choose_prototype(system).whole.target[0, 0].T - exact_in_time(0.25)).max()
+            np.abs(transcribe(system).whole.parts[0].target[0, 0].T - exact_in_time(0.25)).max()
         )
     assert rates(errors) == pytest.approx(2 * points - 1, abs=0.15)
     assert errors[-1] < largest

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.discretization.shocks import has_shocks, wave_warnings
-from dsg_pyomo.discretization.system import System
+from dsg_pyomo.discretization.shocks import has_shocks
 from dsg_pyomo.problem.statement import Statement
 from tests.cases import rates, sine_moments, warned
 
@@ -59,8 +58,9 @@ def test_it_keeps_the_order_on_a_smooth_solution(degree):
     assert rates(errors) == pytest.approx(degree + 1, abs=0.15)
 
 
-def system_of(problem):
-    return System(problem, Statement(problem)), np.empty(0)
+def parts_of(problem):
+    statement = Statement(problem)
+    return statement.parameters, statement.experiments[0], problem.discretization
 
 
 @pytest.mark.parametrize(
@@ -82,12 +82,12 @@ def system_of(problem):
     ],
 )
 def test_shocks_are_foreseen(problem, expected):
-    assert has_shocks(*system_of(problem)) == expected
+    assert has_shocks(*parts_of(problem), np.empty(0)) == expected
 
 
 @pytest.mark.parametrize(
     ("flux", "side"), [("u", "left"), ("-u", "right"), ("(x - 0.5) * u", None)]
 )
 def test_waves_that_enter_through_an_outflow_end(flux, side):
-    found = wave_warnings(*system_of(plain(flux, "1", 0.5, "outflow")), of_shocks=False)
+    found = dsg.simulate(plain(flux, "1", 0.5, "outflow")).warnings
     assert [f"outflow end on the {side}" in each for each in found] == ([True] if side else [])

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.allatonce.collocation.time_elements import choose_prototype
-from dsg_pyomo.discretization.system import System
+from dsg_pyomo.allatonce.collocation.time_elements import transcribe
+from dsg_pyomo.discretization.fit import Fit
+from dsg_pyomo.discretization.mesh.probes import Probes
 from tests.cases import all_terms, rates, tubes
 
 X = (np.arange(401) + 0.37) / 401
@@ -51,8 +52,10 @@ def test_runge_kutta_has_the_optimal_order(degree):
 def test_the_pyomo_model_has_the_optimal_order(degree, cells):
     errors = []
     for count in (cells, 2 * cells):
-        system = System.for_fit(manufactured(count, degree, time_elements=3 + 8 * (degree > 1)))
-        errors.append(error(system.mesh.probes(X)(choose_prototype(system).whole.target[0])[0]))
+        fit = Fit.of(manufactured(count, degree, time_elements=3 + 8 * (degree > 1)))
+        errors.append(
+            error(Probes.at(fit.meshes[0], X)(transcribe(fit).whole.parts[0].target[0])[0])
+        )
     assert rates(errors) == pytest.approx(degree + 1, abs=0.2)
 
 
@@ -61,9 +64,9 @@ def test_both_paths_state_one_system():
     inlet = {"equation.boundary.left.flux": "v * where(t < 0.1, 1.5, 1 + t0)"}
     settings = {"discretization.time_steps": 3000, "discretization.time_elements": 30}
     problem = all_terms(inlet | settings)
-    system = System.for_fit(problem)
-    by_collocation = choose_prototype(system).whole.linearize(system.parameters.start)
-    value, gradient = dsg.ReducedCost(problem).value_and_gradient(system.parameters.start)
+    fit = Fit.of(problem)
+    by_collocation = transcribe(fit).whole.linearize(fit.parameters.start)
+    value, gradient = dsg.ReducedCost(problem).value_and_gradient(fit.parameters.start)
     assert by_collocation.cost() == pytest.approx(value, rel=1e-5)
     assert by_collocation.gradient() == pytest.approx(gradient, rel=1e-3, abs=1e-5)
 
@@ -80,7 +83,7 @@ def test_the_mass_changes_by_the_fluxes_and_the_source():
     )
     mass = 0.5 + 1 - 0.5 + 1.5
     assert dsg.simulate(problem).coefficients[:, 0, 0, 0].mean() == pytest.approx(mass, rel=1e-8)
-    final = choose_prototype(System.for_fit(problem)).whole.target
+    final = transcribe(Fit.of(problem)).whole.parts[0].target
     assert final[0, 0, 0].mean() == pytest.approx(mass, rel=1e-8)
 
 

@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.model.algebra import as_expression
-from dsg_pyomo.discretization.system import System
 from dsg_pyomo.formulas.derivative import derivative
 from dsg_pyomo.formulas.formula import SMOOTH_FUNCTIONS
 from dsg_pyomo.formulas.parser import parse
 from dsg_pyomo.reduced.codegen import SplitTerms, scheme_source
-from tests.cases import small
+from tests.cases import setup_of, small
 
 
 @pytest.mark.parametrize(
@@ -141,7 +140,7 @@ def test_no_text_of_the_user_reaches_the_generated_kernel():
     plain = small("burgers", {"equation.flux": "5 * u^2 / 7"})
     sources = []
     for each in (problem, plain):
-        system = System.for_fit(each)
+        system = setup_of(each)
         sources.append(scheme_source(system, SplitTerms.of(system.terms.in_cells, ("xi",)), None))
     assert sources[0] == sources[1]
     assert "eval" not in sources[0]

@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsg_pyomo as dsg
-from dsg_pyomo.discretization.system import System
 from dsg_pyomo.reduced.schedule import Schedule
-from tests.cases import ROOT, SMALL_FLAGS, small
+from tests.cases import ROOT, SMALL_FLAGS, setup_of, small
 
 REDUCED = "--method=reduced"
 
@@ -110,7 +109,7 @@ anything = st.recursive(
 @given(st.sampled_from(KEYS), anything)
 def test_any_value_of_any_key_is_used_or_refused(key, value):
     with contextlib.suppress(dsg.InputError):
-        assert Schedule.of(System.for_fit(small("burgers", {key: value}))).steps >= 1
+        assert Schedule.of(setup_of(small("burgers", {key: value}))).steps >= 1
 
 
 @settings(max_examples=200)

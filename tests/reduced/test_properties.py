@@ -4,12 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsg_pyomo as dsg
-from dsg_pyomo.discretization.system import System
-from dsg_pyomo.problem.statement import Statement
 from dsg_pyomo.reduced.integrator import Integrator
 from dsg_pyomo.reduced.schedule import Schedule
 from dsg_pyomo.reduced.traversal import Pull, Traversal
-from tests.cases import everywhere, measured_sine, small, values
+from tests.cases import everywhere, experiment_of, measured_sine, setup_of, small, values
 
 moderate = st.floats(-1, 1).map(lambda number: round(number, 2))
 meshes = st.fixed_dictionaries(
@@ -30,13 +28,11 @@ def test_the_adjoint_dot_product_identity(mesh, periodic, seed):
         "discretization.rk_order": 1,
         "discretization.time_steps": 1,
     }
-    system = System.for_fit(small("burgers", short) if periodic else everywhere(short))
-    integrator, bundles = Integrator(Schedule.of(system), kind="discrete"), system.bundles
-    u, v, w = np.random.default_rng(seed).standard_normal(
-        (3, len(bundles), 1, 3, system.mesh.cells)
-    )
+    setup = setup_of(small("burgers", short) if periodic else everywhere(short))
+    integrator, bundles = Integrator(Schedule.of(setup)), setup.bundles
+    u, v, w = np.random.default_rng(seed).standard_normal((3, len(bundles), 1, 3, setup.mesh.cells))
     no_samples = np.zeros((len(bundles), 1, 0))
-    symbols = system.symbols(system.parameters.start, bundles)
+    symbols = setup.symbols(setup.parameters.start)
 
     def stepped(states, pull=None):
         way = Traversal(
@@ -83,7 +79,9 @@ def test_simulated_files_read_back_exactly(tmp_path, mesh, left):
     data = {}
     for name in ("u.npz", "u.csv"):
         solution.save(tmp_path / name)
-        data[name] = Statement(problem.with_overrides({"observations.file": tmp_path / name})).data
+        data[name] = experiment_of(
+            problem.with_overrides({"observations.file": tmp_path / name})
+        ).data
     assert np.array_equal(data["u.npz"].values, solution.coefficients)
     assert data["u.csv"].value.tolist() == [*solution.mean(), *solution.std()]
 

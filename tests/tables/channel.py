@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import dsg_pyomo as dsg
-from dsg_pyomo.discretization.system import System
+from tests.cases import setup_of
 
 FILES = Path(__file__).parent / "files"
 T, C = np.loadtxt(FILES / "outlet.csv", delimiter=",", skiprows=1).T
@@ -18,4 +18,4 @@ def channel(overrides=None, **keys):
 
 
 def measured(overrides=None, **keys):
-    return System.for_fit(channel(overrides, **keys)).statement.data
+    return setup_of(channel(overrides, **keys)).experiment.data

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.problem.statement import Statement
+from dsg_pyomo.problem.experiment import Statement
+from tests.cases import experiment_of
 
 from .channel import FILES, MINUTES, C, T, channel, measured
 
@@ -58,7 +59,7 @@ def test_files_that_need_a_word_from_the_user(name, keys, message):
 
 
 def test_a_column_headed_time_is_the_time():
-    assert set(Statement(dsg.load(FILES / "traffic.toml")).data.t) == {20}
+    assert set(experiment_of(dsg.load(FILES / "traffic.toml")).data.t) == {20}
 
 
 def test_a_column_for_each_repeat():
@@ -216,9 +217,9 @@ def test_a_poor_guess_of_an_amplitude_refuses_no_good_data():
     ],
 )
 def test_initial_and_boundary_tables(file, place, content, keys):
-    statement = Statement(channel({f"equation.{place}": {"file": file(content), **keys}}))
-    assert statement.terms.places[place.split(".")[-1]]({"t": 23, "x": 5}) == 1
-    assert statement.readings[0].line.startswith(f"Read equation.{place} from data.csv")
+    experiment = experiment_of(channel({f"equation.{place}": {"file": file(content), **keys}}))
+    assert experiment.terms.places[place.split(".")[-1]]({"t": 23, "x": 5}) == 1
+    assert experiment.readings[0].line.startswith(f"Read equation.{place} from data.csv")
 
 
 @pytest.mark.parametrize(
@@ -254,7 +255,7 @@ def test_data_frames():
     sections = channel().model_dump(exclude_unset=True)
     sections["equation"]["initial"] = pd.DataFrame({"x": [0, 10], "value": [0, 2]})
     problem = dsg.Problem(**sections | {"observations": {"file": frame, "x": 10}})
-    assert Statement(problem).terms.initial({"x": 5}) == 1
+    assert Statement(problem).experiments[0].terms.initial({"x": 5}) == 1
     assert dsg.Problem.model_validate_json(problem.model_dump_json()) == problem
     with pytest.raises(dsg.InputError, match="the DataFrame, row 7: mean = -9999"):
         measured(file=frame.replace(0.563, -9999), columns=None)

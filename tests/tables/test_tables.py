@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsg_pyomo as dsg
-from dsg_pyomo.problem.statement import Statement
-from tests.cases import ROOT, small
+from tests.cases import ROOT, experiment_of, small
 
 CLEAN = "t,x,mean\n0.01,0.25,1250.5\n0.02,0.25,-0.375\n0.02,0.5,2e-05\n"
 EXPECTED = {"t": [0.01, 0.02, 0.02], "x": [0.25, 0.25, 0.5], "mean": [1250.5, -0.375, 2e-5]}
@@ -18,7 +17,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 def read(folder, content, name="data.csv", **keys):
     if content is not None:
         (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return Statement(small("burgers", {"observations": {"file": folder / name, **keys}})).data
+    return experiment_of(small("burgers", {"observations": {"file": folder / name, **keys}})).data
 
 
 @pytest.mark.parametrize(
@@ -102,7 +101,7 @@ def test_a_problem_file_saved_on_windows(tmp_path):
         (tmp_path / "p.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
         problem = dsg.load(tmp_path / "p.toml")
         assert problem.title.startswith("Säule")
-        assert Statement(problem).data.as_section() == EXPECTED
+        assert experiment_of(problem).data.as_section() == EXPECTED
 
 
 pieces = st.sampled_from(

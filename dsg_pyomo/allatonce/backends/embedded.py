@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ...discretization.attempt import Iterate
+from ...discretization.outcome import Iterate
 from ...support.arrays import Array, Indices
 from ...support.errors import InputError
 from ..elimination.kkt import EliminationError

@@ -1,11 +1,13 @@
 """The size of the NLP, and the memory and time to solve it, from the settings alone."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 from ...discretization.capacity import require_capacity
+from ...discretization.fit import Fit
 from ...discretization.misfit import measurement_misfit
-from ...discretization.system import System
+from ...discretization.setup import Setup
 
 # Fitted to runs on two cores. They hold for blocks of 9: one line, 3 modes and 3 points in time.
 _BYTES_AT_REST, _SECONDS_AT_REST = 2.5e8, 2.5
@@ -25,6 +27,8 @@ _SECONDS_PER_OPERATION = 1e-9
 
 @dataclass(frozen=True)
 class Forecast:
+    """The size of an NLP, and rough needs in bytes and seconds."""
+
     time_elements: int
     variables: int  # that IPOPT sees: no derivative variables, no fixed parameters
     degrees_of_freedom: int
@@ -36,26 +40,38 @@ class Forecast:
     whole_model_bytes: float  # for `build_model` and a .gms file
 
     @classmethod
-    def of(cls, system: System, time_elements: int) -> "Forecast":
-        mesh, bundles, points = system.mesh, system.bundles, system.settings.collocation_points
+    def of(cls, fit: Fit, time_elements: Sequence[int]) -> "Forecast":
+        """The forecast for these numbers of time elements, one for each experiment."""
+        parts = [astuple(cls._of(*pair)) for pair in zip(fit.setups, time_elements, strict=True)]
+        free = int(fit.parameters.free.sum())
+        at_rest = (0, free, free, *(_BYTES_AT_REST, _SECONDS_AT_REST) * 2, *(_BYTES_AT_REST,) * 2)
+        totals = [
+            sum(each) - (len(parts) - 1) * once for *each, once in zip(*parts, at_rest, strict=True)
+        ]
+        return cls(max(time_elements), *totals[1:])
+
+    @classmethod
+    def _of(cls, setup: Setup, time_elements: int) -> "Forecast":
+        mesh, bundles, points = setup.mesh, setup.bundles, setup.mesh.settings.collocation_points
         states = bundles.lines * mesh.modes * mesh.cells * (time_elements * points + 1)
-        misfit = measurement_misfit(system)
+        misfit = measurement_misfit(setup)
         samples = len(misfit.t) if misfit else 0
         shared = samples + (len(misfit.spread_points) if misfit else 0)
-        inputs = bundles.nodes * len(system.law.names) + len(system.problem.unknowns)
+        shared += len(misfit.data.correction.centre) if misfit and misfit.data.correction else 0
+        inputs = bundles.nodes * len(setup.law.names) + len(setup.experiment.unknowns)
         own = states + inputs + samples * bundles.lines
-        free = int(system.parameters.free.sum())
+        free = int(setup.parameters.free.sum())
         variables = len(bundles) * own + shared + free
 
         # The band of a time element is as wide as the unknowns of one cell.
         block = bundles.lines * mesh.modes * points
-        rows = pattern_rows(system) + samples * bundles.lines + shared
+        rows = pattern_rows(setup) + samples * bundles.lines + shared
         at_rest = _BYTES_AT_REST + rows * _BYTES_PER_PATTERN_ROW
-        density = (0.25 + 0.75 * block / 9) * (_SHOCK_BYTES if system.captures_shocks else 1)
+        density = (0.25 + 0.75 * block / 9) * (_SHOCK_BYTES if setup.mesh.captures_shocks else 1)
         memory = at_rest + variables * (_BYTES_PER_VARIABLE * density + 24 * free)
         work = (0.6 + 0.4 * (block / 9) ** 1.3) * (1 + free / 25)
         work *= _SAMPLED_SHARE if misfit is None and len(bundles) >= 16 else 1
-        work *= _SHOCK_SECONDS if system.captures_shocks else 1
+        work *= _SHOCK_SECONDS if setup.mesh.captures_shocks else 1
         seconds = (
             _SECONDS_AT_REST
             + _SECONDS_FOR_A_START * (misfit is not None)
@@ -99,8 +115,8 @@ class Forecast:
         require_capacity(what, self.whole_model_bytes, 0, remedy)
 
 
-def pattern_rows(system: System) -> float:
+def pattern_rows(setup: Setup) -> float:
     """The equations of one bundle on one time element; coupled ones count for their length."""
-    mesh, bundles = system.mesh, system.bundles
-    rows = bundles.lines * mesh.modes * mesh.cells * system.settings.collocation_points
+    mesh, bundles = setup.mesh, setup.bundles
+    rows = bundles.lines * mesh.modes * mesh.cells * setup.mesh.settings.collocation_points
     return rows * (1 + bundles.coupled * bundles.lines * bundles.nodes / 3)

@@ -1,23 +1,26 @@
 """The whole Pyomo model, with every bundle, initialized."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from ...discretization.system import System
+from ...discretization.fit import Fit
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ..model.clock import GridClock
-from ..model.formulation import Formulation, bundle_numbers
+from ..model.formulation import Formulation, bundle_numbers, new_model
+from ..model.objective import set_cost
 from ..model.scaling import add_scaling, cost_factor
 from ..model.timeline import Timeline
 from ..translation.inspection import IN_ORDER
 from .forecast import Forecast
+from .joint import Transcription
 from .pattern import collector_paused
 from .prototype import Collocation
-from .time_elements import choose_prototype, fewest_elements
+from .time_elements import fewest_elements, transcribe
 
 _log = logging.getLogger(__name__)
 _ORIGIN = "_dsg_pyomo_origin"
@@ -25,38 +28,58 @@ _ORIGIN = "_dsg_pyomo_origin"
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    system: System
-    timeline: Timeline
+    """What a whole model was built from."""
+
+    fit: Fit
+    timelines: Sequence[Timeline]
+
+    def __deepcopy__(self, memo: Any) -> "Origin":
+        return self  # it is frozen, and Pyomo's clone would copy all its tables
 
 
-def initialized_model(system: System) -> Any:
-    """Feasible at the start."""
-    Forecast.of(system, fewest_elements(system)).require_buildable()
-    collocation = choose_prototype(system).whole
-    return full_model(collocation, collocation.simulate(system.parameters.start)[0])
+def initialized_model(fit: Fit) -> Any:
+    """The whole model of a fit, feasible at the start."""
+    Forecast.of(fit, fewest_elements(fit)).require_buildable()
+    return full_model(transcribe(fit))
 
 
 @collector_paused()
-def full_model(collocation: Collocation, x: Array) -> Any:
-    system, prototype = collocation.system, collocation.prototype
-    Forecast.of(system, collocation.timeline.elements).require_buildable()
+def full_model(transcription: Transcription) -> Any:
+    fit, parts = transcription.fit, transcription.whole.parts
+    transcription.forecast.require_buildable()
     _log.info("Building the whole Pyomo model")
-    numbers = bundle_numbers(system, system.bundles, collocation.target)
-    model = Formulation(system, GridClock(collocation.timeline), prototype.misfit, numbers).model
-    add_scaling(model, system)
-    if (factor := cost_factor(system, prototype.pilot)) != 1:
+    model, names = new_model(fit.parameters), [each.name for each in fit.experiments]
+    if any(names):
+        model.experiment = pyo.Block(names)
+    blocks, squares = blocks_of(model, fit), []
+    for block, part in zip(blocks, parts, strict=True):
+        setup, clock = part.setup, GridClock(part.timeline)
+        numbers = bundle_numbers(setup, setup.bundles, part.target)
+        squares.append(Formulation(block, setup, clock, part.prototype.misfit, numbers).squares)
+        _initialize(block, part, part.simulate(fit.parameters.start)[0])
+    set_cost(model, pyo.quicksum(squares), fit.parameters)
+    add_scaling(model, list(zip(blocks, fit.setups, strict=True)))
+    if (factor := cost_factor(fit, transcription.pilot)) != 1:
         model.scaling_factor[model.cost] = factor
-
-    bundles = list(model.bundle.values())
-    for blocks, template in (([model], prototype.model), (bundles, prototype.bundle)):
-        for name, component in template.component_map(pyo.Var).items():
-            for block, row in zip(blocks, collocation.values(component, x), strict=True):
-                for entry, value in zip(
-                    block.component(name).values(IN_ORDER), row.tolist(), strict=True
-                ):
-                    entry.set_value(value, skip_validation=True)
-    setattr(model, _ORIGIN, Origin(system, collocation.timeline))
+    setattr(model, _ORIGIN, Origin(fit, transcription.timelines))
     return model
+
+
+def blocks_of(model: Any, fit: Fit) -> list[Any]:
+    """The block of each experiment. One without a name has its components on the model itself."""
+    return [model.experiment[each.name] if each.name else model for each in fit.experiments]
+
+
+def _initialize(block: Any, part: Collocation, x: Array) -> None:
+    pattern = part.prototype
+    for copies, template in (([block], pattern.model), (block.bundle.values(), pattern.bundle)):
+        for name, component in template.component_map(pyo.Var).items():
+            if component is pattern.model.theta:
+                continue
+            for copy, row in zip(copies, part.values(component, x), strict=True):
+                entries = copy.component(name).values(IN_ORDER)
+                for entry, value in zip(entries, row.tolist(), strict=True):
+                    entry.set_value(value, skip_validation=True)
 
 
 def origin_of(model: Any) -> Origin:

@@ -13,7 +13,7 @@ import numpy as np
 from ...discretization.linearization import Linearization
 from ...support.arrays import Array
 from ...support.errors import SolveError
-from .prototype import Collocation
+from .joint import JointCollocation
 
 _log = logging.getLogger(__name__)
 
@@ -23,8 +23,8 @@ _MOST_STRETCH = 4
 _NONLINEARITY = 0.25  # the largest error of the prediction, relative to the predicted change
 
 
-def approach(collocation: Collocation, start: Array) -> Array:
-    parameters = collocation.system.parameters
+def approach(collocation: JointCollocation, start: Array) -> Array:
+    parameters = collocation.transcription.fit.parameters
     here = collocation.linearize(start)
     step, length = gauss_newton_step(here)
     stretch = 1.0
@@ -58,7 +58,7 @@ def gauss_newton_step(here: Linearization) -> tuple[Array, float]:
     return step, float(np.abs(step / parameters.size[parameters.free]).max(initial=0))
 
 
-def _moved(collocation: Collocation, here: Linearization, step: Array) -> Linearization | None:
+def _moved(collocation: JointCollocation, here: Linearization, step: Array) -> Linearization | None:
     try:
         return collocation.linearize(here.parameters.stepped(here.theta, step))
     except SolveError:

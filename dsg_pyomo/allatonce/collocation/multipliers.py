@@ -11,24 +11,31 @@ import numpy as np
 
 from ...support.arrays import Array
 from ..model.timeline import Timeline
-from .prototype import Collocation
+from .joint import JointCollocation
 
 
 class Duals(NamedTuple):
-    p: Array  # [bundle, point in time, line, mode, cell], carrying the lines' weights
-    gradient: Array  # of the reduced cost, for every parameter
+    """The adjoint state of each experiment, and the gradient of the reduced cost."""
+
+    p: list[Array]  # [bundle, point in time, line, mode, cell], carrying the lines' weights
+    gradient: Array  # for every parameter
 
 
-def duals(collocation: Collocation, x: Array, multipliers: Array) -> Duals:
-    weights = np.array([1, *collocation.timeline.weights])[:, None, None, None]
-    gradient = collocation.nlp.lagrangian_gradient(x, multipliers)[collocation.theta_columns]
-    return Duals(multipliers[collocation.state_rows] / weights, gradient)
+def duals(collocation: JointCollocation, x: Array, multipliers: Array) -> Duals:
+    p = [
+        multipliers[rows][part.state_rows]
+        / np.append(1, part.timeline.weights)[:, None, None, None]
+        for part, rows in zip(collocation.parts, collocation.joining.rows, strict=True)
+    ]
+    return Duals(p, collocation.nlp.lagrangian_gradient(x, multipliers)[collocation.theta_columns])
 
 
-def duals_at(collocation: Collocation, theta: Array) -> Duals:
+def duals_at(collocation: JointCollocation, theta: Array) -> Duals:
     """Without a solver, by marching backward; to estimate how much a finer grid changes them."""
-    x, _ = collocation.simulate(theta)
-    return duals(collocation, x, collocation.marching.multipliers(collocation.nlp, x))
+    x = collocation.simulate(theta)
+    parts = zip(collocation.parts, collocation.split(x), strict=True)
+    multipliers = np.concatenate([each.marching.multipliers(each.nlp, own) for each, own in parts])
+    return duals(collocation, x, multipliers)
 
 
 def quadrature(timeline: Timeline) -> Array:

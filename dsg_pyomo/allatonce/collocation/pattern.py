@@ -1,4 +1,4 @@
-"""The Pyomo model of one bundle on one time element, built and read once for a system."""
+"""The Pyomo model of one bundle on one time element, built and read once for an experiment."""
 
 import gc
 from collections.abc import Iterator, Mapping
@@ -8,10 +8,11 @@ import numpy as np
 
 from ...discretization.mesh.times import locate
 from ...discretization.misfit import measurement_misfit
-from ...discretization.system import System
+from ...discretization.setup import Setup
 from ...support.arrays import Array
 from ..model.clock import ParamClock
-from ..model.formulation import Formulation, bundle_numbers
+from ..model.formulation import Formulation, bundle_numbers, new_model
+from ..model.objective import set_cost
 from ..model.scaling import add_scaling
 from ..model.timeline import Timeline
 from ..translation.entries import Copies
@@ -32,18 +33,23 @@ def collector_paused() -> Iterator[None]:
 
 
 class Pattern:
-    """Its Params hold all that differs between bundles, time elements and time grids."""
+    """The small Pyomo model from which one experiment's NLP is repeated.
+
+    Its Params hold all that differs between bundles, time elements and time grids. The pattern of
+    the `first` experiment also holds what all share: the penalty and the constraints on θ.
+    """
 
     @collector_paused()
-    def __init__(self, system: System) -> None:
-        self.misfit, self._clock = (
-            measurement_misfit(system),
-            ParamClock(system.settings.collocation_points),
-        )
-        no_data = np.zeros((1, system.bundles.lines, system.mesh.modes, system.mesh.cells))
-        numbers = bundle_numbers(system, system.bundles[:1], None if self.misfit else no_data)
-        self.model = Formulation(system, self._clock, self.misfit, numbers).model
-        add_scaling(self.model, system)
+    def __init__(self, setup: Setup, first: bool = True) -> None:
+        self.misfit, mesh = measurement_misfit(setup), setup.mesh
+        self._clock = ParamClock(mesh.settings.collocation_points)
+        no_data = np.zeros((1, setup.bundles.lines, mesh.modes, mesh.cells))
+        numbers = bundle_numbers(setup, setup.bundles[:1], None if self.misfit else no_data)
+        self.model = model = new_model(setup.parameters, ordered=first)
+        squares = Formulation(model, setup, self._clock, self.misfit, numbers).squares
+        set_cost(model, squares, setup.parameters if first else None)
+        self._clock.place(model.cost, setup.end_time)
+        add_scaling(model, [(model, setup)])
         self.bundle = self.model.bundle[0]
         self.repeated = Repeated(self.bundle, self.model.t, self._clock.moments)
         self.translation = Translation(self.model, self.repeated)

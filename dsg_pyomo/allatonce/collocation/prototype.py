@@ -1,19 +1,16 @@
 """The discretized problem, from a Pyomo model of one bundle on one time element."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...discretization.linearization import Linearization
-from ...discretization.system import System
+from ...discretization.setup import Setup
 from ...problem.coefficients import Coefficients
 from ...support.arrays import Array, Indices
-from ...support.errors import SolveError
 from ..elimination.marching import Marching
 from ..model.formulation import bundle_numbers
-from ..model.scaling import cost_factor
 from ..model.timeline import Timeline
 from ..translation.nlp import Nlp, Translation
 from .pattern import Pattern
@@ -22,17 +19,13 @@ _SAMPLED_LINES = 8
 
 
 class Prototype:
-    """The pattern on one time grid."""
+    """One experiment's pattern on one time grid."""
 
-    def __init__(self, system: System, timeline: Timeline, pattern: Pattern | None = None) -> None:
-        """A `pattern` of this system saves building and reading one."""
-        self.system, self.timeline = system, timeline
-        self.pattern = pattern = pattern or Pattern(system)
+    def __init__(self, setup: Setup, timeline: Timeline, pattern: Pattern) -> None:
+        self.setup, self.timeline = setup, timeline
+        self.pattern = pattern
         self.model, self.bundle, self.misfit = pattern.model, pattern.bundle, pattern.misfit
         self.translation = pattern.translation.over(timeline.elements)
-
-    def on(self, timeline: Timeline) -> "Prototype":
-        return Prototype(self.system, timeline, self.pattern)
 
     @cached_property
     def whole(self) -> "Collocation":
@@ -41,59 +34,41 @@ class Prototype:
     @cached_property
     def sample(self) -> "Collocation":
         """Evenly spread bundles where the data allow that, and else all."""
-        bundles = self.system.bundles
+        bundles = self.setup.bundles
         count = max(_SAMPLED_LINES // bundles.lines, 3)
         if self.misfit or len(bundles) <= count:
             return self.whole
         return Collocation(self, ((np.arange(count) + 0.5) * len(bundles) / count).astype(np.intp))
 
-    @cached_property
-    def refined(self) -> "Prototype":
-        return self.on(self.timeline.refined())
-
-    @cached_property
-    def pilot(self) -> Linearization | None:
-        """What is observed at the truth or the start, and how θ changes it; None if that fails."""
-        truth = self.system.statement.truth
-        try:
-            # Not against synthetic data, which share the scheme's error and so would hide it.
-            return self.sample.linearize(
-                self.system.parameters.start if truth is None else truth, against_zero=True
-            )
-        except SolveError:
-            return None
-
 
 class Collocation:
-    """The NLP for the `chosen` bundles, by default all.
+    """One experiment's NLP for the `chosen` bundles, by default all.
 
     Bundles meet coefficient data independently, so a sample of them makes a small problem with
     nearly the same estimate. Its bundles count for those left out.
     """
 
     def __init__(self, prototype: Prototype, chosen: Indices | None = None) -> None:
-        self.prototype, self.system = prototype, prototype.system
+        self.prototype, self.setup = prototype, prototype.setup
         self.timeline, self.translation = prototype.timeline, prototype.translation
-        self.bundles = self.system.bundles if chosen is None else self.system.bundles[chosen]
+        self.bundles = self.setup.bundles if chosen is None else self.setup.bundles[chosen]
         self.copies = len(self.bundles)
         self._repetition = prototype.pattern.copies(
-            self.timeline, bundle_numbers(self.system, self.bundles)
+            self.timeline, bundle_numbers(self.setup, self.bundles)
         )
         self.constraints = self.translation.constraint_function(self._repetition)
         self.theta_columns = self.translation.columns_of(prototype.model.theta.values(), 1)[0]
         self._weights = self.bundles.weights * (
-            self.system.random.elements / self.bundles.weights.sum()
+            self.setup.mesh.random.elements / self.bundles.weights.sum()
         )
 
     @cached_property
     def target(self) -> Array | None:
         """The observed coefficients as states; synthetic ones come from this same scheme."""
-        statement = self.system.statement
-        if isinstance(statement.data, Coefficients):
-            return self.system.random.to_states(statement.data.values)[self.bundles.index]
-        if statement.truth is None:
-            return None
-        return self.simulate(statement.truth)[0][self._final_columns]
+        data, truth = self.setup.experiment.data, self.setup.parameters.truth
+        if isinstance(data, Coefficients):
+            return self.setup.mesh.random.to_states(data.values)[self.bundles.index]
+        return None if truth is None else self.simulate(truth)[0][self._final_columns]
 
     @cached_property
     def nlp(self) -> Nlp:
@@ -101,16 +76,15 @@ class Collocation:
 
     def nlp_by(self, translation: Translation) -> Nlp:
         """By any translation of the pattern, on this time grid."""
-        numbers = bundle_numbers(self.system, self.bundles, self.target) | {"weight": self._weights}
+        numbers = bundle_numbers(self.setup, self.bundles, self.target) | {"weight": self._weights}
         copies = self.prototype.pattern.copies(self.timeline, numbers)
         own = translation is self.translation
         constraints = self.constraints if own else translation.constraint_function(self._repetition)
-        nlp = translation.nlp(translation.objective_function(copies), constraints, self.copies)
-        return replace(nlp, objective_scaling=cost_factor(self.system, self.prototype.pilot))
+        return translation.nlp(translation.objective_function(copies), constraints, self.copies)
 
     def simulate(self, theta: Array, tangents: bool = False) -> tuple[Array, Array]:
         """The feasible x at θ, and ∂x/∂θ for the free parameters if asked for."""
-        return self.marching.solve(theta, self.system.parameters.free & tangents)
+        return self.marching.solve(theta, self.setup.parameters.free & tangents)
 
     def linearize(self, theta: Array, against_zero: bool = False) -> Linearization:
         x, tangents = self.simulate(theta, tangents=True)
@@ -124,7 +98,7 @@ class Collocation:
         target = None if against_zero else self.target
         residuals = (weights * (x[final] if target is None else x[final] - target)).ravel()
         jacobian = (weights[..., None] * tangents[final]).reshape(final.size, tangents.shape[1])
-        return Linearization(self.system.parameters, theta, residuals, jacobian)
+        return Linearization(self.setup.parameters, theta, residuals, jacobian)
 
     def columns(self, component: Any) -> Indices:
         """[copy, entry]; for a shared component, every copy has the same."""
@@ -159,6 +133,6 @@ class Collocation:
         return self.state_columns[:, -1]
 
     def _by_time(self, positions: Indices) -> Indices:
-        mesh = self.system.mesh
+        mesh = self.setup.mesh
         shape = self.copies, -1, self.bundles.lines, mesh.cells, mesh.modes
         return positions.reshape(shape).swapaxes(-1, -2)

@@ -2,24 +2,44 @@
 
 import numpy as np
 
-from ...discretization.system import System
+from ...discretization.fit import Fit
+from ...discretization.setup import Setup
 
-_MOST_VARIABLES = 1.3e6
+# The variables of a working mesh: on two cores, IPOPT then takes about 10 s and 1.5 GB.
+_WORKING_VARIABLES = 5e5
+_SHOCK_EFFORT = 2.5  # a variable of a model with shocks costs so many times more
+_ROOM_FOR_EXPERIMENTS = 4  # so many get that much each; more of them share it
+MOST_VARIABLES = 1.3e6  # at which the search for time elements ends: about 4 GB
+
+# Time elements for each cell that the waves cross. Below about one, the implicit equations of a
+# shock have several solutions, among which IPOPT wanders. A smeared front needs fewer.
+_PER_CELL_OF_SHOCK, _PER_CELL_OF_FRONT = 1.5, 0.6
+_FEWEST = 16
 
 
-def expected_elements(system: System) -> float:
-    """A shock needs a time element or two for each cell that it crosses; a smeared front less."""
-    density = system.advice.density
-    busy = system.courant_number / (1 if density is None else np.quantile(density, 0.98))
-    return max(busy * (1.5 if system.captures_shocks else 0.6), 16)
+def expected_elements(setup: Setup) -> float:
+    """How many time elements a chosen mesh is likely to need."""
+    mesh = setup.mesh
+    if mesh.captures_shocks:
+        return max(_PER_CELL_OF_SHOCK * mesh.courant_number, _FEWEST)
+    density = mesh.grading.density
+    busy = mesh.courant_number / (1 if density is None else np.quantile(density, 0.98))
+    return max(_PER_CELL_OF_FRONT * busy, _FEWEST)
 
 
-def affordable_elements(system: System) -> float:
-    bundles, mesh = system.bundles, system.mesh
+def variables_per_element(setup: Setup) -> int:
+    """Coupled lines count once for each node, as their equations are that much longer."""
+    bundles, mesh = setup.bundles, setup.mesh
     states = len(bundles) * bundles.lines * mesh.cells * mesh.modes
-    return _MOST_VARIABLES / (states * bundles.nodes * system.settings.collocation_points)
+    return states * bundles.nodes * mesh.settings.collocation_points
 
 
-def is_affordable(system: System) -> bool:
-    wanted = system.settings.time_elements or expected_elements(system)
-    return wanted <= affordable_elements(system)
+def is_modest(fit: Fit) -> bool:
+    """Whether IPOPT solves a fit on these meshes within seconds."""
+    effort = sum(
+        (each.mesh.settings.time_elements or expected_elements(each))
+        * variables_per_element(each)
+        * (_SHOCK_EFFORT if each.mesh.captures_shocks else 1)
+        for each in fit.setups
+    )
+    return effort <= _WORKING_VARIABLES * min(len(fit.setups), _ROOM_FOR_EXPERIMENTS)

@@ -1,16 +1,19 @@
 """A whole model that IDAES can inspect within seconds. It walks every expression many times."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 
-from ...discretization.system import System
-from ...problem.measurements import Measurements
-from ...problem.schema import Problem
+from ...discretization.fit import Fit
+from ...discretization.setup import Setup, remeshed
+from ...problem.coefficients import Coefficients
 from ...support.errors import SolveError
 from .full_model import initialized_model
-from .likely_elements import thinned
+from .likely_elements import with_few_rows
 
+# IDAES takes about a second for each of these.
 _MOST_VARIABLES = 1000
 _MOST_OPERANDS = 150_000
 _COARSE_MEASUREMENTS = 20
@@ -18,26 +21,31 @@ _SHORTER_ELEMENTS = 12
 _TINY = {"random_degree": 0, "random_points": 1, "time_elements": 1}
 
 
-def specimen(system: System, variables: int) -> tuple[Any, bool]:
+def small_model(fit: Fit, variables: int) -> tuple[Any, bool]:
     """The model, or None if even the smallest is too long; and whether it is a coarse copy."""
-    if variables * system.bundles.nodes <= _MOST_VARIABLES:
-        model = initialized_model(system)
+    if variables * max(each.bundles.nodes for each in fit.setups) <= _MOST_VARIABLES:
+        model = initialized_model(fit)
         if _operands(model) <= _MOST_OPERANDS:
             return model, False
+    if isinstance(fit.experiments[0].data, Coefficients):  # they belong to their mesh
+        fit = replace(
+            fit,
+            parameters=replace(fit.parameters, truth=fit.parameters.start),
+            experiments=(replace(fit.experiments[0], data=None),),
+        )
     for tiny in False, True:
-        model = _initialized(_coarse_copy(system, tiny))
+        model = _initialized(fit.mapped(partial(_coarse_copy, tiny=tiny)))
         if _operands(model) <= _MOST_OPERANDS:
             return model, True
     return None, True
 
 
-def _initialized(coarse: Problem) -> Any:
+def _initialized(coarse: Fit) -> Any:
     """Its few time elements must not pass for a fault of the problem."""
     try:
-        return initialized_model(System.for_fit(coarse))
+        return initialized_model(coarse)
     except SolveError:
-        shorter = {"discretization.time_elements": _SHORTER_ELEMENTS}
-        return initialized_model(System.for_fit(coarse.with_overrides(shorter)))
+        return initialized_model(coarse.mapped(partial(remeshed, time_elements=_SHORTER_ELEMENTS)))
 
 
 def _operands(model: Any) -> int:
@@ -54,28 +62,20 @@ def _operands(model: Any) -> int:
     return sum(count(each.expr) for each in model.component_data_objects(pyo.Constraint))
 
 
-def _coarse_copy(system: System, tiny: bool) -> Problem:
+def _coarse_copy(setup: Setup, tiny: bool) -> Setup:
     """The same equations, bounds and kind of data, on a small mesh."""
-    settings, data = system.settings, system.statement.data
-    resolutions = system.random.resolutions
+    settings = setup.mesh.settings
+    resolutions = setup.mesh.random.resolutions
     degree = min([each.degree for each in resolutions] + [1]) if len(resolutions) < 3 else 0
     mesh = {
         "cells": min(settings.cells, 4),
-        "degree": settings.degree,
-        "random_elements": min(system.random.elements, 2) if len(resolutions) < 2 else 1,
+        "random_elements": min(setup.mesh.random.elements, 2) if len(resolutions) < 2 else 1,
         "random_degree": degree,
-        "random_points": degree + 1 + system.bundles.coupled,
-        "viscosity": system.viscosity,
-        "limiter": settings.limiter,
+        "random_points": degree + 1 + setup.bundles.coupled,
+        "tuned_at": None,
         "time_elements": 2,
         "collocation_points": min(settings.collocation_points, 2),
     }
     if tiny:
         mesh |= _TINY | {"cells": min(settings.cells, 3), "degree": min(settings.degree, 1)}
-    start = system.parameters.named(system.parameters.start)
-    overrides: dict[str, Any] = {"discretization": mesh, "uncertainty.start": start}
-    if isinstance(data, Measurements):
-        overrides["observations"] = thinned(system, data, _COARSE_MEASUREMENTS)
-    elif data:  # coefficients belong to their mesh
-        overrides["observations"] = {"truth": start}
-    return system.problem.with_overrides(overrides)
+    return remeshed(with_few_rows(setup, _COARSE_MEASUREMENTS), **mesh)

@@ -1,119 +1,163 @@
-"""How many time elements a problem needs, and what error they leave in the estimate."""
+"""How many time elements a fit needs, and what error they leave in the estimate."""
 
 import logging
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
-from ...discretization.system import System
+from ...discretization.mesh.times import graded_grid, time_grid
+from ...discretization.setup import Setup
 from ...formulas.smoothing import WIDTHS
-from ...problem.measurements import Measurements
 from ...support.arrays import Array
 from ..model.timeline import Timeline
 from .forecast import Forecast
+from .joint import Transcription
 from .pattern import Pattern
-from .prototype import Prototype
-from .size_limits import affordable_elements, expected_elements
+from .size_limits import MOST_VARIABLES, expected_elements, variables_per_element
 
 _log = logging.getLogger(__name__)
-_MANY_BUNDLES = 32
-_CHANGE_OF_VARIANCE = 0.15
+_MANY_BUNDLES = 32  # with fewer, another trial costs more than a smaller solve saves
+_CHANGE_OF_VARIANCE = 0.15  # so standard errors are right to about 7%
 
 
-def fewest_elements(system: System) -> int:
-    """The user's number, or else the one from which the search starts."""
-    stated = system.settings.time_elements
-    few = system.courant_number / 64
-    if system.advice.tolerance is not None:
-        few = min(expected_elements(system), affordable_elements(system)) / 1.5
-    doublings = math.floor(math.log2(max(min(few, 1e18), 1)))
-    return stated or max(2**doublings, min(len(system.jump_times) + 1, 64))
-
-
-def prototype_with(system: System, elements: int, pattern: Pattern | None = None) -> Prototype:
-    Forecast.of(system, elements).require_solvable()
-    grid = system.collocation_grid(elements)
-    return Prototype(
-        system, Timeline(grid, system.settings.collocation_points, system.advice.switching), pattern
-    )
-
-
-def choose_prototype(system: System) -> Prototype:
-    """Double the elements until a simulation no longer changes enough to move the estimate.
+def transcribe(fit: Fit) -> Transcription:
+    """The fit on time grids whose halving would not move the estimate noticeably.
 
     The choice needs no optimization, so `identify` and `export` discretize alike.
     """
-    elements = fewest_elements(system)
-    coarse = prototype_with(system, elements)
-    if system.settings.time_elements:
+    coarse, earlier = with_elements(fit, fewest_elements(fit)), math.inf
+    if not needs_search(fit):
         return coarse
     _log.info("Choosing the number of time elements")
-    earlier = math.inf
-    while elements < most_elements(system):
-        excess = excess_of(system, elements, coarse.pilot, coarse.refined.pilot)
+    factor = 1.0
+    while (room := room_to_grow(fit, coarse.elements)) > 1:
+        excess = excess_of(fit, coarse.elements, coarse.pilot, coarse.refined.pilot)
         if excess <= 1:
-            # With few bundles, another prototype would cost more than a smaller solve saves.
-            if math.isinf(earlier) or not excess or len(system.bundles) < _MANY_BUNDLES:
-                break
-            if system.advice.tolerance is not None and 4 * elements < affordable_elements(system):
-                break
-            # Half as many were too few; the two errors tell how many in between would do.
-            share = math.log(earlier) / math.log(earlier / excess)
-            elements = math.ceil(elements / 2 * 2**share)
+            many = max(len(each.bundles) for each in fit.setups) >= _MANY_BUNDLES
+            if (
+                many
+                and excess
+                and math.isfinite(earlier)
+                and (fit.time_tolerance is None or room < 4)
+            ):
+                # Half as many were too few; the two errors tell how many in between would do.
+                factor = 2 ** (math.log(earlier) / math.log(earlier / excess) - 1)
             break
-        if system.advice.tolerance is not None and 2 * elements > affordable_elements(system):
-            elements = max(elements, int(affordable_elements(system)))
+        if fit.time_tolerance is not None and room < 2:
+            factor = room
             break
-        elements, coarse, earlier = 2 * elements, coarse.refined, excess
-        Forecast.of(system, elements).require_solvable()
+        coarse, earlier = _doubled(coarse), excess
+        coarse.forecast.require_solvable()
     # Between jumps, halved elements differ from those that asking for this number would give.
-    grid = system.collocation_grid(elements)
-    reusable = len(grid) == len(coarse.timeline.grid) and np.allclose(
-        grid, coarse.timeline.grid, 1e-12, 0
+    chosen = _timelines(fit, scaled(fit, coarse.elements, factor))
+    same = all(
+        len(a.grid) == len(b.grid) and np.allclose(a.grid, b.grid, 1e-12, 0)
+        for a, b in zip(chosen, coarse.timelines, strict=True)
     )
-    return coarse if reusable else prototype_with(system, elements, coarse.pattern)
+    return (
+        coarse if same else with_elements(fit, [each.elements for each in chosen], coarse.patterns)
+    )
 
 
-def time_error(prototype: Prototype, linearization: Linearization) -> Array:
+def with_elements(
+    fit: Fit, elements: Sequence[int], patterns: Sequence[Pattern] = ()
+) -> Transcription:
+    Forecast.of(fit, elements).require_solvable()
+    return Transcription(fit, _timelines(fit, elements), patterns)
+
+
+def needs_search(fit: Fit) -> bool:
+    return not all(_known_elements(fit, each) for each in fit.setups)
+
+
+def fewest_elements(fit: Fit) -> list[int]:
+    """For each experiment, the number if it is known, or else the one from which a search starts."""
+
+    def first(setup: Setup) -> int:
+        few = setup.mesh.courant_number / 64
+        if fit.time_tolerance is not None:
+            few = min(expected_elements(setup), MOST_VARIABLES / variables_per_element(setup)) / 1.5
+        doublings = math.floor(math.log2(max(min(few, 1e18), 1)))
+        return max(2**doublings, min(len(setup.jump_times) + 1, 64))
+
+    return [_known_elements(fit, each) or first(each) for each in fit.setups]
+
+
+def scaled(fit: Fit, elements: Sequence[int], factor: float) -> list[int]:
+    """So many times the elements, in the experiments whose number is not known."""
+    pairs = zip(fit.setups, elements, strict=True)
+    return [_known_elements(fit, each) or math.ceil(factor * count) for each, count in pairs]
+
+
+def room_to_grow(fit: Fit, elements: Sequence[int]) -> float:
+    """By what factor the search may still raise the elements."""
+    pairs = list(zip(fit.setups, elements, strict=True))
+    useful = max(_most_elements(each) / count for each, count in pairs)
+    if fit.time_tolerance is None:
+        return useful
+    return min(useful, *(MOST_VARIABLES / variables_per_element(each) / n for each, n in pairs))
+
+
+def time_error(transcription: Transcription, linearization: Linearization) -> Array:
     """How far the estimate would move with twice the time elements: one Gauss-Newton step."""
-    refined = prototype.refined.sample.linearize(linearization.theta)
+    refined = transcription.refined.sample.linearize(linearization.theta)
     return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
 
 
-def most_elements(system: System) -> float:
-    """Under a flux alone, nothing changes faster than a wave crosses a cell."""
-    only_waves = len(system.terms.in_cells) == 1 and WIDTHS["t"] not in system.terms.names
-    return max(2 * system.courant_number, 32 if only_waves else 512)
-
-
 def excess_of(
-    system: System, elements: int, coarse: Linearization | None, fine: Linearization | None
+    fit: Fit, elements: Sequence[int], coarse: Linearization | None, fine: Linearization | None
 ) -> float:
     """How far the difference of two simulations would move the estimate, in tolerances."""
     if coarse is None or fine is None:
         return math.inf
-    difference, parameters = coarse.residuals - fine.residuals, system.parameters
+    difference, parameters = coarse.residuals - fine.residuals, fit.parameters
     sensitivity = np.sqrt(np.abs(np.diag(fine.inverse_hessian())))
     # At this θ the difference may by chance be orthogonal to the Jacobian's columns.
     shift = np.maximum(
         np.abs(fine.shift(fine.jacobian.T @ difference)),
         0.05 * np.linalg.norm(difference) * sensitivity,
     )
+    if fit.time_tolerance is not None:
+        tolerance = np.maximum(fit.time_tolerance, 1e-4 * parameters.size_at(fine.theta))
+        change = np.log(np.diag(coarse.damped_inverse(1e-9)) / np.diag(fine.damped_inverse(1e-9)))
+        return float(np.max([shift / tolerance, np.abs(change) / _CHANGE_OF_VARIANCE], initial=0))
     # Ask for 1e-4 where that is cheap, down to 5e-3 in a large model, and never for less than a
     # tenth of the standard error, which stated errors make known in advance.
-    relative = np.clip(3e-8 * Forecast.of(system, elements).variables, 1e-4, 5e-3)
+    relative = np.clip(3e-8 * Forecast.of(fit, elements).variables, 1e-4, 5e-3)
     tolerance = relative * parameters.size[parameters.free]
-    if system.advice.tolerance is not None:
-        tolerance = np.maximum(system.advice.tolerance, 1e-4 * parameters.size_at(fine.theta))
-        change = np.log(np.diag(coarse.damped_inverse(1e-9)) / np.diag(fine.damped_inverse(1e-9)))
-        return float(
-            max(
-                (shift / tolerance).max(initial=0),
-                np.abs(change).max(initial=0) / _CHANGE_OF_VARIANCE,
-            )
-        )
-    data = system.statement.data
-    if isinstance(data, Measurements) and data.errors_are_stated:
+    if fit.measurements and all(each.errors_are_stated for each in fit.measurements):
         tolerance = np.clip(0.1 * sensitivity, tolerance, tolerance / relative * 5e-3)
     return float((shift / tolerance).max(initial=0))
+
+
+def _known_elements(fit: Fit, setup: Setup) -> int | None:
+    """The user's number. On a chosen mesh with shocks, their speed sets it without trials."""
+    by_rule = fit.time_tolerance is not None and setup.mesh.captures_shocks
+    ruled = math.ceil(expected_elements(setup)) + len(setup.jump_times) if by_rule else None
+    return setup.mesh.settings.time_elements or ruled
+
+
+def _most_elements(setup: Setup) -> float:
+    """Under a flux alone, nothing changes faster than a wave crosses a cell."""
+    only_waves = len(setup.terms.in_cells) == 1 and WIDTHS["t"] not in setup.terms.names
+    return max(2 * setup.mesh.courant_number, 32 if only_waves else 512)
+
+
+def _doubled(coarse: Transcription) -> Transcription:
+    elements = scaled(coarse.fit, coarse.elements, 2)
+    if elements == coarse.refined.elements:
+        return coarse.refined  # whose pilot is known
+    return with_elements(coarse.fit, elements, coarse.patterns)
+
+
+def _timelines(fit: Fit, elements: Sequence[int]) -> list[Timeline]:
+    found = []
+    for setup, count in zip(fit.setups, elements, strict=True):
+        density, switching = setup.mesh.grading
+        arguments = setup.end_time, count, setup.jump_times
+        grid = time_grid(*arguments) if density is None else graded_grid(*arguments, density)
+        found.append(Timeline(grid, setup.mesh.settings.collocation_points, switching))
+    return found

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...discretization.system import System
+from ...discretization.fit import Fit
 from ...support.arrays import Array
 from ...support.errors import InputError
 from ...support.files import require_writable, staged
 from ..collocation.full_model import initialized_model
 from ..collocation.pattern import collector_paused
 from ..collocation.prototype import Collocation
-from ..collocation.time_elements import choose_prototype
+from ..collocation.time_elements import transcribe
 from ..translation.inspection import IN_ORDER
+from ..translation.joining import Joining
 from ..translation.nlp import Nlp, Translation
 from .arrangement import Arrangement
 from .names import constraint_names, variable_names, write_names
@@ -33,21 +34,27 @@ def require_exportable(path: Path) -> None:
 
 
 @collector_paused()
-def export_system(system: System, path: Path, defined_variables: bool) -> list[Path]:
+def export_fit(fit: Fit, path: Path, defined_variables: bool) -> list[Path]:
     if path.suffix.lower() != ".nl":
-        return export_model(initialized_model(system), path, defined_variables)
-    translation, nlp, x = _with_derivatives(choose_prototype(system).whole)
+        return export_model(initialized_model(fit), path, defined_variables)
+    whole = transcribe(fit).whole
+    translations, nlps, starts = zip(*map(_with_derivatives, whole.parts), strict=True)
+    shared = [each.columns_of(each.model.theta.values(), 1)[0] for each in translations]
+    joining = Joining([each.constraints.linear.shape for each in nlps], shared)
+    nlp, x = whole.scaled(joining.nlp(nlps)), joining.variables(starts)
+    del whole, nlps, starts
     gc.collect()  # the marching's matrices, which are as large as these
     arrangement = Arrangement.of(nlp, x, scaled=False)
     del nlp
     _log.info("Writing %s", path)
     with staged(path.parent) as scratch:
-        nl, copies = scratch / path.name, len(system.bundles)
+        nl = scratch / path.name
         columns, rows, _ = write_nl(arrangement, nl, defined_variables)
-        names = variable_names(translation, copies)
-        write_names(nl.with_suffix(".col"), names[columns.positions])
-        names = constraint_names(translation, copies)
-        write_names(nl.with_suffix(".row"), [*names[rows.positions], translation.objective.name])
+        write_names(
+            nl.with_suffix(".col"), variable_names(fit, translations, joining)[columns.positions]
+        )
+        names = constraint_names(fit, translations)[rows.positions]
+        write_names(nl.with_suffix(".row"), [*names, translations[0].objective.name])
         return _destinations(scratch)
 
 
@@ -71,7 +78,7 @@ def _with_derivatives(collocation: Collocation) -> tuple[Translation, Nlp, Array
     pattern, copies = collocation.prototype.pattern, collocation.copies
     translation = Translation(pattern.model, pattern.repeated, keep_derivatives=True)
     translation = translation.over(collocation.timeline.elements)
-    states, _ = collocation.simulate(collocation.system.parameters.start)
+    states, _ = collocation.simulate(collocation.setup.parameters.start)
     x = np.empty(translation.columns.size(copies))
     for variable in pattern.model.component_objects(pyo.Var):
         columns = translation.columns_of(variable.values(IN_ORDER), copies)

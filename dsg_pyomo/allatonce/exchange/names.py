@@ -1,22 +1,40 @@
 """The names that Pyomo gives to the whole model's variables and constraints."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.component_namer import index_repr
 
+from ...discretization.fit import Fit
+from ...discretization.setup import Setup
+from ..translation.joining import Joining
 from ..translation.layout import Axis, time_of
 from ..translation.nlp import Translation
 from .nl_text import Texts
 
-
-def variable_names(translation: Translation, copies: int) -> Texts:
-    return _repeated(translation.variables, translation.columns, translation.repeated.block, copies)
+_ON_TOP = ("theta[", "order[")  # of the whole model, and in no experiment's block
 
 
-def constraint_names(translation: Translation, copies: int) -> Texts:
-    return _repeated(translation.constraints, translation.rows, translation.repeated.block, copies)
+def variable_names(fit: Fit, translations: Sequence[Translation], joining: Joining) -> Texts:
+    """The name of each column, given each experiment's translation and how those are joined."""
+    pairs = zip(fit.setups, translations, strict=True)
+    return joining.variables([_in_model(setup, t, t.variables, t.columns) for setup, t in pairs])
+
+
+def constraint_names(fit: Fit, translations: Sequence[Translation]) -> Texts:
+    """The name of each row, given each experiment's translation."""
+    pairs = zip(fit.setups, translations, strict=True)
+    return np.concatenate([_in_model(setup, t, t.constraints, t.rows) for setup, t in pairs])
+
+
+def _in_model(setup: Setup, translation: Translation, entries: list[Any], axis: Axis) -> Texts:
+    names = _repeated(entries, axis, translation.repeated.block, len(setup.bundles))
+    if experiment := setup.experiment.name:
+        block = f"experiment{index_repr(experiment)}."
+        names = np.array([n if n.startswith(_ON_TOP) else block + n for n in names], object)
+    return names
 
 
 def _repeated(entries: list[Any], axis: Axis, block: Any, copies: int) -> Texts:

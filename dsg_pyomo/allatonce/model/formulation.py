@@ -8,6 +8,8 @@
         .u, .dudt          [t, line, cell, mode]; see rates.py
     model.cost             see objective.py
 
+With several experiments, each has a block ``model.experiment[name]`` for all but θ and the cost.
+
 Bundles differ only in the values of their mutable Params, so one can stand for all. So do time
 elements, as long as everything that depends on time comes from the clock.
 """
@@ -22,26 +24,25 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 from ...discretization.mesh.elements import Bundles
 from ...discretization.misfit import MomentMisfit
-from ...discretization.system import System
+from ...discretization.setup import Setup
+from ...problem.parameters import Parameters
 from ...support.arrays import Array
 from .algebra import as_expression, linear
 from .clock import Clock
 from .nodes import at_node, node_symbols
-from .objective import add_cost
+from .objective import add_misfit
 from .rates import Rates
 
 
-def bundle_numbers(
-    system: System, bundles: Bundles, target: Array | None = None
-) -> dict[str, Array]:
+def bundle_numbers(setup: Setup, bundles: Bundles, target: Array | None = None) -> dict[str, Array]:
     """The values of each bundle's Params, by name: [bundle, index...]."""
     numbers = {"weight": bundles.weights}
     if bundles.z.size:
         numbers["z"] = bundles.z
-    if system.statement.measurements:
+    if setup.measurements:
         numbers["probability"] = bundles.node_probabilities
-    if system.tuned:
-        numbers["viscosity"] = system.viscosities[bundles.index, None]
+    if setup.mesh.tuned:
+        numbers["viscosity"] = setup.mesh.viscosities[bundles.index, None]
     if bundles.coupled:
         numbers |= {"to_nodes": bundles.to_nodes, "to_lines": bundles.to_lines}
     if target is not None:
@@ -49,132 +50,139 @@ def bundle_numbers(
     return numbers
 
 
+def new_model(parameters: Parameters, ordered: bool = True) -> Any:
+    """A model that holds θ, and if `ordered` the constraints that keep a law's edges in order."""
+    model = pyo.ConcreteModel(name="dsg_pyomo")
+    model.theta = pyo.Var(parameters.names, initialize=parameters.named(parameters.start))
+    for k, name in enumerate(parameters.names):
+        model.theta[name].bounds = float(parameters.lower[k]), float(parameters.upper[k])
+        model.theta[name].fixed = not parameters.free[k]
+    pairs = {
+        parameters.names[after]: parameters.names[before]
+        for before, after in parameters.law.ordered
+        if parameters.free[before] or parameters.free[after]
+    }
+    if pairs and ordered:
+        model.order = pyo.Constraint(
+            list(pairs), rule=lambda _, name: model.theta[name] - model.theta[pairs[name]] >= 0
+        )
+    return model
+
+
 class Formulation:
-    """Builds the model for the bundles whose Params are `numbers`."""
+    """Adds one experiment to a `block` of a model, for the bundles whose Params are `numbers`.
+
+    Attributes:
+        squares: the sum of its squared residuals, for the model's cost.
+    """
 
     def __init__(
         self,
-        system: System,
+        block: Any,
+        setup: Setup,
         clock: Clock,
         misfit: MomentMisfit | None,
         numbers: Mapping[str, Array],
     ) -> None:
-        self.system, self.clock, self.numbers = system, clock, numbers
-        self.model = model = pyo.ConcreteModel(name="dsg_pyomo")
-
-        model.t = ContinuousSet(initialize=range(clock.elements + 1))
-        model.lines = pyo.Set(initialize=range(system.bundles.lines))
-        model.nodes = pyo.Set(initialize=range(system.bundles.nodes))
-        model.cells = pyo.Set(initialize=range(system.mesh.cells))
-        model.modes = pyo.Set(initialize=range(system.mesh.modes))
-        self._add_parameters()
-        model.bundle = pyo.Block(range(len(numbers["weight"])), rule=self._declare)
+        self.block, self.setup, self.clock, self.numbers = block, setup, clock, numbers
+        block.t = ContinuousSet(initialize=range(clock.elements + 1))
+        block.lines = pyo.Set(initialize=range(setup.bundles.lines))
+        block.nodes = pyo.Set(initialize=range(setup.bundles.nodes))
+        block.cells = pyo.Set(initialize=range(setup.mesh.cells))
+        block.modes = pyo.Set(initialize=range(setup.mesh.modes))
+        block.bundle = pyo.Block(range(len(numbers["weight"])), rule=self._declare)
         pyo.TransformationFactory("dae.collocation").apply_to(
-            model, nfe=clock.elements, ncp=clock.collocation_points, scheme="LAGRANGE-RADAU"
+            block, nfe=clock.elements, ncp=clock.collocation_points, scheme="LAGRANGE-RADAU"
         )
         # Adding the equations now builds each of them once, and none at the start of time.
-        clock.attach(model)
-        for bundle in model.bundle.values():
-            for index in model.lines * model.cells * model.modes:
+        clock.attach(block)
+        for bundle in block.bundle.values():
+            for index in block.lines * block.cells * block.modes:
                 del bundle.dudt[0, index]  # collocation leaves these dangling
             self._add_initial_condition(bundle)
             self._add_conservation_law(bundle)
-        add_cost(model, system, clock, misfit)
-
-    def _add_parameters(self) -> None:
-        model, parameters = self.model, self.system.parameters
-        model.theta = pyo.Var(parameters.names, initialize=parameters.named(parameters.start))
-        for k, name in enumerate(parameters.names):
-            model.theta[name].bounds = float(parameters.lower[k]), float(parameters.upper[k])
-            model.theta[name].fixed = not parameters.free[k]
-        pairs = {
-            parameters.names[after]: parameters.names[before]
-            for before, after in self.system.law.ordered
-            if parameters.free[before] or parameters.free[after]
-        }
-        if pairs:
-            model.order = pyo.Constraint(
-                list(pairs), rule=lambda _, name: model.theta[name] - model.theta[pairs[name]] >= 0
-            )
+        self.squares = add_misfit(block, setup, clock, misfit)
 
     def _declare(self, bundle: Any, b: int) -> None:
-        model, theta = self.model, self.model.theta
+        block, theta = self.block, self.block.model().theta
         for name, table in self.numbers.items():
             values = dict(zip(np.ndindex(table[b].shape), table[b].ravel().tolist(), strict=True))
             ranges = map(range, table[b].shape)
             bundle.add_component(name, pyo.Param(*ranges, initialize=values, mutable=True))
 
-        law, unknowns = self.system.law, list(self.system.problem.unknowns)
+        law, unknowns = self.setup.law, self.setup.experiment.unknowns
 
         def definition(name: str, node: int) -> Any:
             z = {feature: bundle.z[node, k] for k, feature in enumerate(law.all_features)}
             return as_expression(law.formulas[name], {**theta, **z})
 
         if law.names == ("xi",):
-            bundle.xi = pyo.Var(model.nodes)
+            bundle.xi = pyo.Var(block.nodes)
             bundle.law = pyo.Constraint(
-                model.nodes, rule=lambda _, n: bundle.xi[n] == definition("xi", n)
+                block.nodes, rule=lambda _, n: bundle.xi[n] == definition("xi", n)
             )
         elif law.names:
-            bundle.random = pyo.Var(law.names, model.nodes)
+            bundle.random = pyo.Var(law.names, block.nodes)
             bundle.random_law = pyo.Constraint(
-                law.names, model.nodes, rule=lambda _, *at: bundle.random[at] == definition(*at)
+                law.names, block.nodes, rule=lambda _, *at: bundle.random[at] == definition(*at)
             )
-        bundle.unknown = pyo.Var(unknowns)
-        bundle.link = pyo.Constraint(unknowns, rule=lambda _, n: bundle.unknown[n] == theta[n])
-        bundle.u = pyo.Var(model.t, model.lines, model.cells, model.modes)
-        bundle.dudt = DerivativeVar(bundle.u, wrt=model.t)
+        bundle.unknown = pyo.Var(list(unknowns))
+        bundle.link = pyo.Constraint(
+            list(unknowns), rule=lambda _, n: bundle.unknown[n] == theta[unknowns[n]]
+        )
+        bundle.u = pyo.Var(block.t, block.lines, block.cells, block.modes)
+        bundle.dudt = DerivativeVar(bundle.u, wrt=block.t)
 
     def _project(self, bundle: Any, line: int, at_nodes: list[Any]) -> Any:
-        if not self.system.bundles.coupled:
+        if not self.setup.bundles.coupled:
             return at_nodes[0]
         return sum(bundle.to_lines[line, node] * value for node, value in enumerate(at_nodes))
 
     def _add_initial_condition(self, bundle: Any) -> None:
         """u(0) = the projection of the initial data."""
-        model, system, initial = self.model, self.system, self.system.terms.initial
-        projection, symbols = system.initial_state.projection, node_symbols(bundle, system)
-        if initial.names <= {"x", *system.constants}:
-            known = projection(initial({**system.constants, "x": projection.x}))[0].tolist()
+        block, setup, initial = self.block, self.setup, self.setup.terms.initial
+        projection, symbols = setup.initial_state.projection, node_symbols(bundle, setup)
+        if initial.names <= {"x", *setup.constants}:
+            known = projection(initial({**setup.constants, "x": projection.x}))[0].tolist()
             bundle.initial = pyo.Constraint(
-                model.lines, model.cells, model.modes,
+                block.lines, block.cells, block.modes,
                 rule=lambda _, line, i, h: bundle.u[0, line, i, h] == known[h][i],
             )  # fmt: skip
             return
 
-        bundle.initial = pyo.Constraint(model.lines, model.cells, model.modes)
-        ends = np.searchsorted(projection.cells, np.arange(system.mesh.cells + 1))
+        bundle.initial = pyo.Constraint(block.lines, block.cells, block.modes)
+        ends = np.searchsorted(projection.cells, np.arange(setup.mesh.cells + 1))
         for i, pieces in enumerate(map(slice, ends, ends[1:])):
             points = projection.x[pieces].ravel()
             values = [[as_expression(initial, at | {"x": x}) for x in points] for at in symbols]
-            for h in model.modes:
+            for h in block.modes:
                 weights = projection.weights[pieces, :, h].ravel().tolist()
                 moments = [pyo.quicksum(map(operator.mul, weights, row)) for row in values]
-                for line in model.lines:
+                for line in block.lines:
                     projected = self._project(bundle, line, moments)
                     bundle.initial[line, i, h] = bundle.u[0, line, i, h] == projected
 
     def _add_conservation_law(self, bundle: Any) -> None:
         """u′ = the rates, at each collocation point."""
-        model, mesh = self.model, self.system.mesh
+        block, mesh = self.block, self.setup.mesh
         faces = range(mesh.cells if mesh.periodic else mesh.cells + 1)
-        bundle.face_flux = pyo.Expression(model.t, model.nodes, faces, rule=pyo.Expression.Skip)
-        bundle.conservation = pyo.Constraint(model.t, model.lines, model.cells, model.modes)
-        symbols = node_symbols(bundle, self.system)
+        bundle.face_flux = pyo.Expression(block.t, block.nodes, faces, rule=pyo.Expression.Skip)
+        bundle.conservation = pyo.Constraint(block.t, block.lines, block.cells, block.modes)
+        symbols = node_symbols(bundle, self.setup)
         for t in self.clock.points[1:]:
             rates = [self._rates(bundle, t, node, at) for node, at in enumerate(symbols)]
             length = self.clock.length(t)
-            for i, h in model.cells * model.modes:
+            for i, h in block.cells * block.modes:
                 at_nodes = [each[i, h] for each in rates]
-                for line in model.lines:
+                for line in block.lines:
                     rate = length * self._project(bundle, line, at_nodes)
                     bundle.conservation[t, line, i, h] = bundle.dudt[t, line, i, h] == rate
 
     def _rates(self, bundle: Any, t: float, node: int, symbols: dict[str, Any]) -> Rates:
-        system, lines = self.system, range(self.system.bundles.lines)
+        setup, lines = self.setup, range(self.setup.bundles.lines)
         modes = [
-            [[bundle.u[t, n, i, h] for h in range(system.mesh.modes)] for n in lines]
-            for i in range(system.mesh.cells)
+            [[bundle.u[t, n, i, h] for h in range(setup.mesh.modes)] for n in lines]
+            for i in range(setup.mesh.cells)
         ]
 
         def values(basis: Array) -> list[Any]:
@@ -182,8 +190,8 @@ class Formulation:
             return [at_node(bundle, node, [linear(row, each) for each in at]) for at in modes]
 
         return Rates(
-            system,
-            bundle.viscosity[0] if system.tuned else system.viscosity,
+            setup,
+            bundle.viscosity[0] if setup.mesh.tuned else setup.mesh.viscosity,
             values,
             lambda signal, at: self.clock.express(signal, {**symbols, **at}, t),
             lambda face, flux: bundle.face_flux.add((t, node, face), flux),

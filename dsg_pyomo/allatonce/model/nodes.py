@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...discretization.system import System
+from ...discretization.setup import Setup
 
 
-def node_symbols(bundle: Any, system: System) -> list[dict[str, Any]]:
+def node_symbols(bundle: Any, setup: Setup) -> list[dict[str, Any]]:
     """What the names in a formula stand for, at each node."""
-    shared, names = {**system.constants, **bundle.unknown}, system.law.names
+    shared, names = {**setup.constants, **bundle.unknown}, setup.law.names
     if names == ("xi",):
         return [shared | {"xi": xi} for xi in bundle.xi.values()]
-    nodes = range(system.bundles.nodes)
+    nodes = range(setup.bundles.nodes)
     return [shared | {name: bundle.random[name, node] for name in names} for node in nodes]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...discretization.mesh.cells import DAMPING, JUMP, TRACE_OFFSET
-from ...discretization.system import System
+from ...discretization.setup import Setup
 from ...problem.signals import Signal
 from ...support.arrays import Array
 
@@ -26,13 +26,13 @@ class Rates:
 
     def __init__(
         self,
-        system: System,
+        setup: Setup,
         viscosity: Any,
         values: Callable[[Array], list[Any]],
         express: Callable[[Signal, Mapping[str, Any]], Any],
         name_face: Callable[[int, Any], Any],
     ) -> None:
-        self.terms, self.mesh, self.cell = system.terms, system.mesh, system.cell
+        self.terms, self.mesh, self.cell = setup.terms, setup.mesh, setup.mesh.cell
         self.viscosity, self.values, self.express = viscosity, values, express
         self.left, self.right = values(self.cell.left), values(self.cell.right)
         self.inside = [values(row) for row in self.cell.values]  # [node][cell]
@@ -45,8 +45,8 @@ class Rates:
             self._add_diffusion(self.terms.diffusion)
         if self.terms.source:
             self._add_source(self.terms.source)
-        if system.captures_shocks:
-            self._add_damping(JUMP * system.state_range or 1.0)
+        if setup.mesh.captures_shocks:
+            self._add_damping(JUMP * setup.mesh.state_range or 1.0)
 
     def __getitem__(self, index: tuple[int, int]) -> Any:
         return sum(self.parts[index[0]][index[1]])

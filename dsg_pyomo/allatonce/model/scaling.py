@@ -1,13 +1,14 @@
 """The model's ``scaling_factor`` suffix, which makes the solve independent of the user's units."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
-from ...discretization.misfit import cost_scale
-from ...discretization.system import System
+from ...discretization.setup import Setup
 from ...problem.parameters import power_of_ten
 
 _DEFINITIONS = {
@@ -20,42 +21,49 @@ _DEFINITIONS = {
 }
 
 
-def add_scaling(model: Any, system: System) -> None:
+def add_scaling(model: Any, blocks: Sequence[tuple[Any, Setup]]) -> None:
     """Factors of one are left out, so a problem of order one has an empty suffix."""
-    parameters, state = system.parameters, system.state_scale
+    parameters = blocks[0][1].parameters
+    scales = parameters.named(parameters.scale)
+    own = (model.theta, getattr(model, "order", {}))
+    sizes = [(entry, scales[name]) for each in own for name, entry in each.items()]
+    sizes += [pair for block, setup in blocks for pair in _sizes(block, setup)]
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor.update((entry, 1 / size) for entry, size in sizes if size != 1)
+
+
+def _sizes(block: Any, setup: Setup) -> list[tuple[Any, float]]:
+    parameters, state = setup.parameters, setup.mesh.state_scale
     values, nodes = (
-        system.law.values(parameters.start, system.bundles.z),
-        range(system.bundles.nodes),
+        setup.law.values(parameters.start, setup.bundles.z),
+        range(setup.bundles.nodes),
     )
     random = {name: power_of_ten(float(np.abs(each).max())) for name, each in values.items()}
     scales = parameters.named(parameters.scale)
-    sizes = [(model.theta[name], scale) for name, scale in scales.items()]
+    sizes: list[tuple[Any, float]] = []
     # The size of each variable, for all its entries or by index. Its definition has the same.
     by_name: dict[str, Any] = {
         **dict.fromkeys(("u", "dudt", "dudt_disc_eq", "initial", "conservation"), state),
         "xi": random.get("xi", 1),
         "random": {(name, node): size for name, size in random.items() for node in nodes},
-        "order": scales,
-        "unknown": scales,
+        "unknown": {symbol: scales[name] for symbol, name in setup.experiment.unknowns.items()},
         "sample": state,
-        "mean": system.observed_scale,
-        "variance": system.observed_scale**2,
+        "mean": setup.mesh.observed_scale,
+        "variance": setup.mesh.observed_scale**2,
     }
     by_name |= {row: by_name[name] for name, row in _DEFINITIONS.items()}
-    for component in model.component_objects((pyo.Var, pyo.Constraint)):
+    for component in block.component_objects((pyo.Var, pyo.Constraint)):
         size = by_name.get(component.local_name, 1)
         if isinstance(size, dict):
             sizes += [(entry, size[index]) for index, entry in component.items()]
         elif size != 1:
             sizes += [(entry, size) for entry in component.values()]
-
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    model.scaling_factor.update((entry, 1 / size) for entry, size in sizes if size != 1)
+    return sizes
 
 
-def cost_factor(system: System, pilot: Linearization | None) -> float:
+def cost_factor(fit: Fit, pilot: Linearization | None) -> float:
     """Where the data barely feel θ, the gradient is magnified, or IPOPT would stop at once."""
-    size, parameters = cost_scale(system), system.parameters
+    size, parameters = fit.cost_scale, fit.parameters
     if pilot is not None:
         curvatures = np.sum(pilot.jacobian**2, axis=0) + parameters.prior_weight
         weakest = (curvatures * parameters.scale[parameters.free] ** 2).min(initial=size)

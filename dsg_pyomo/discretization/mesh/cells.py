@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...formulas.formula import Formula
-from ...support.arrays import Array, Indices
+from ...support.arrays import Array
 
 # A formula is read at a face from this share of a cell inside it, so on the right side of a jump.
 TRACE_OFFSET = 0.5 - 1e-9
@@ -78,78 +78,3 @@ class ReferenceCell:
         """σ of the interior penalty method; at degree 0 that gives the finite volume scheme."""
         modes = len(self.left)
         return modes * (modes - 1) + 1
-
-
-@dataclass(frozen=True, eq=False)
-class Probes:
-    """u(x) = Σ_side Σ_h weights[point, side, h] u[h, cells[point, side]]."""
-
-    cells: Indices
-    weights: Array
-
-    def __call__(self, states: Array) -> Array:
-        """From [line, mode, cell] to [line, point]."""
-        return np.einsum("lhps,psh->lp", states[:, :, self.cells], self.weights)
-
-    def transposed(self, values: Array, cells: int) -> Array:
-        """From [line, point] to [line, mode, cell]."""
-        used = values.any(axis=0)
-        states = np.zeros((cells, len(values), self.weights.shape[-1]))
-        np.add.at(
-            states, self.cells[used], np.einsum("lp,psh->pslh", values[:, used], self.weights[used])
-        )
-        return states.transpose(1, 2, 0)
-
-
-@dataclass(frozen=True)
-class CellMesh:
-    domain: tuple[float, float]
-    cells: int
-    degree: int
-    periodic: bool
-
-    @property
-    def modes(self) -> int:
-        return self.degree + 1
-
-    @property
-    def width(self) -> float:
-        return (self.domain[1] - self.domain[0]) / self.cells
-
-    @property
-    def centres(self) -> Array:
-        return self.domain[0] + self.width * (np.arange(self.cells) + 0.5)
-
-    def probes(self, x: Array) -> Probes:
-        """Point values. On an interface, that is the average of the two traces."""
-        position = (x - self.domain[0]) / self.width
-        cells = np.floor(position[:, None] + np.array([-1e-9, 1e-9])).astype(np.intp)
-        if not self.periodic:
-            cells = np.clip(cells, 0, self.cells - 1)
-        weights = basis(self.degree, position[:, None] - cells - 0.5) / 2
-        return Probes(cells % self.cells, np.ascontiguousarray(weights))
-
-
-class Projection:
-    """The L² projection onto the cells. Cells are cut at `breakpoints`, so jumps are exact."""
-
-    def __init__(self, mesh: CellMesh, breakpoints: Array) -> None:
-        cuts = (breakpoints - mesh.domain[0]) / mesh.width
-        edges = np.union1d(np.arange(mesh.cells + 1), cuts[np.abs(cuts - np.round(cuts)) > 1e-10])
-        lengths = np.diff(edges)[:, None]
-        nodes, weights = gauss(mesh.degree + 5)
-        positions = edges[:-1, None] + lengths * (nodes + 0.5)
-
-        self.cells = np.floor(edges[:-1]).astype(np.intp)  # [piece]
-        self.x = mesh.domain[0] + mesh.width * positions  # [piece, node]
-        local = basis(mesh.degree, positions - self.cells[:, None] - 0.5)
-        self.weights = (lengths * weights)[..., None] * local  # [piece, node, mode]
-        self._first_pieces = np.searchsorted(self.cells, np.arange(mesh.cells))
-
-    def __call__(self, values: Array) -> Array:
-        """From values that broadcast to [line, piece, node], to [line, mode, cell]."""
-        values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (1, *self.x.shape)))
-        pieces = values.transpose(1, 0, 2) @ self.weights
-        if len(pieces) > len(self._first_pieces):
-            pieces = np.add.reduceat(pieces, self._first_pieces)
-        return pieces.transpose(1, 2, 0)

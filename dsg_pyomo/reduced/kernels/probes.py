@@ -19,7 +19,7 @@ def observe(job: Any, b: int, stage: int, u: Buffer) -> None:
         point = job.term_point[term]
         for line in range(len(u)):
             value = 0.0
-            for side in unrolled(2):
+            for side in range(job.probe_cells.shape[1]):
                 for h in unrolled(DEGREE + 1):
                     value += (
                         job.probe_weights[point, side, h] * u[line, h, job.probe_cells[point, side]]
@@ -34,7 +34,7 @@ def observe_transposed(job: Any, b: int, stage: int, adjoint: Buffer) -> None:
         point = job.term_point[term]
         for line in range(len(adjoint)):
             pull = job.term_weight[term] * job.samples[b, line, point]
-            for side in unrolled(2):
+            for side in range(job.probe_cells.shape[1]):
                 for h in unrolled(DEGREE + 1):
                     adjoint[line, h, job.probe_cells[point, side]] += (
                         pull * job.probe_weights[point, side, h]

@@ -1,63 +1,89 @@
 """Recovery from a poor first guess, by a scan of starts on a coarse mesh."""
 
+import logging
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...discretization.system import System
+from ...discretization.fit import Fit
 from ...problem.joint_law import Variable
 from ...problem.parameters import Parameters
 from ...support.arrays import Array
 from ...support.errors import InputError, SolveError
-from .draft import Draft, Follow, fitted, functional_of
+from ..goodness import deviance
+from .reweighing import settled
+from .rough_fit import RoughFit, cost_at
+from .simulator import Simulator
 
+_log = logging.getLogger(__name__)
+
+# The grid of the scan. It was tuned on seeded problems with guesses up to three times off.
 _FACTORS = 3.0 ** (np.array([-6, -4, -3, -2, -1, 1, 2, 3, 4, 6]) / 3)
 _SHIFTS = (-6, -3, -1.5, 1.5, 3, 6)  # in widths
 _SPREADS = (1 / 9, 1 / 3, 3)
 _BASE_SPREADS = (1, 1 / 4, 3)
+_ROUNDS, _STEPS = 2, 12
 POOR = 0.9  # an R² below which more starts are tried
-_ROUNDS = 2
-_STEPS = 12
-_CLEARLY_BETTER = 2.0  # in units of the noise's variance
-_LEAST_SPREAD = 0.05  # of that at the start
+_CLEARLY_BETTER = 2.0  # in units of the noise's variance, so two standard errors
+_LEAST_SPREAD = 0.05  # of that at the start: enough for a descent to see it
+_FASTER = 12  # a start may cost so many times the guess, which is about the widest factor
+_CHEAP = 0.05  # seconds that any start may cost
 
 
-class Search(NamedTuple):
-    draft: Draft
+class Scan(NamedTuple):
+    """The best rough fit that a scan has found."""
+
+    rough: RoughFit
     origin: Array  # the best point of the scan that leads there, which no descent has moved
     rescued: bool  # whether the guess led elsewhere
 
 
-def best_fit(system: System, guess: Array, follow: Follow) -> Search:
-    """The fit from the `guess`, unless another start gives a clearly better one."""
-    found: list[tuple[Draft, Array]] = []
+def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
+    """The fit from the `guess`, unless another start gives a clearly better one.
+
+    It spends at most this `share` of what the simulator's budget has left.
+    """
+    parameters = fit.parameters
+    most = max(_CHEAP, _FASTER * simulator.seconds(without_spread(parameters, guess)))
+    limited = Simulator(simulator.fit, simulator.requests, simulator.budget.part(share, most))
+    found: list[tuple[RoughFit, Array]] = []
     failures, tried = [], set()
     # With a spread that is far off, a scan of the place is misled: then it is made again.
-    for factor in _BASE_SPREADS if system.law.variables else (1,):
-        base = guess if factor == 1 else _with_spread(system.parameters, guess, factor)
-        for start in (*_scanned(system, base, follow), guess):
+    for factor in _BASE_SPREADS if parameters.law.variables else (1,):
+        base = guess if factor == 1 else _with_spread(parameters, guess, factor)
+        trials = Simulator(limited.fit, limited.requests, limited.budget.part(0.5, most))
+        for start in (*_scanned(fit, trials, base), guess):
             if start.tobytes() not in tried:
                 tried.add(start.tobytes())
                 try:
-                    found.append((fitted(system, start, follow, _STEPS), start))
+                    found.append((settled(RoughFit.at(fit, limited, start), _STEPS), start))
                 except (InputError, SolveError) as error:
                     failures.append(error)
-        if any(draft.r_squared >= POOR for draft, _ in found):
+        if any(rough.r_squared >= POOR for rough, _ in found):
             break
     if not found:
         raise failures[-1]
-    best = min((draft for draft, _ in found), key=lambda draft: draft.cost)
-    good = [(draft, start) for draft, start in found if not is_better(best, draft)]
-    own = next((draft for draft, start in good if np.array_equal(start, guess)), None)
-    return Search(own or best, good[0][1], rescued=own is None)
+    best = min((rough for rough, _ in found), key=badness)
+    good = [(rough, start) for rough, start in found if not is_better(best, rough)]
+    own = next((rough for rough, start in good if np.array_equal(start, guess)), None)
+    return Scan(replace(own or best, response=simulator), good[0][1], rescued=own is None)
 
 
-def is_better(one: Draft, other: Draft) -> bool:
-    squares = [float(np.sum(each.linearization.residuals**2)) for each in (one, other)]
-    costs = squares if one.system.law.roughness else [2 * one.cost, 2 * other.cost]
-    return costs[0] < costs[1] - 2 * _CLEARLY_BETTER * one.noise**2
+def is_better(one: RoughFit, other: RoughFit) -> bool:
+    """Whether `one` fits better by more than the noise explains."""
+    return badness(one) < badness(other) - 2 * _CLEARLY_BETTER
+
+
+def badness(rough: RoughFit) -> float:
+    """−2 ln L up to a constant, which compares fits whose noise levels differ.
+
+    The penalty on roughness is left out, as each fit has its own weight for it.
+    """
+    parameters, residuals = rough.fit.parameters, rough.linearization.residuals
+    prior = replace(parameters, roughness_weight=0).penalty(rough.theta)
+    return deviance(rough.fit, residuals) + 2 * prior / rough.noise**2
 
 
 def with_some_spread(parameters: Parameters, theta: Array, reference: Array) -> Array:
@@ -86,23 +112,23 @@ def _with_spread(parameters: Parameters, theta: Array, factor: float) -> Array:
     return theta
 
 
-def _scanned(system: System, guess: Array, follow: Follow) -> list[Array]:
+def _scanned(fit: Fit, simulator: Simulator, guess: Array) -> list[Array]:
     """The best point along one direction after another, and the best of the first direction."""
 
     def cost(theta: Array) -> float:
-        with suppress(InputError):
-            if np.isfinite(theta).all():
-                return functional_of(follow(system, theta)).value(theta)
-        return np.inf
+        return cost_at(fit, simulator, theta) if np.isfinite(theta).all() else np.inf
 
-    parameters = system.parameters
+    parameters = fit.parameters
+    # An experiment's own unknowns are left to the descent, so the scan's length does not grow.
+    directions = 3 * len(parameters.law.variables) + len(fit.problem.unknowns)
     prior = parameters.region.clipped(np.where(parameters.free, parameters.prior, guess))
     others = [prior] * np.array_equal(guess, parameters.start)
     best, lowest = min(((each, cost(each)) for each in (guess, *others)), key=lambda pair: pair[1])
     first = None
     for _ in range(_ROUNDS):
         before = lowest
-        for direction in range(3 * len(parameters.law.variables) + len(system.problem.unknowns)):
+        for direction in range(directions):
+            _log.debug("Scan: the lowest cost so far is %.6g", lowest)
             for candidate in list(_along(parameters, best, direction)):
                 if not np.array_equal(candidate, best) and (value := cost(candidate)) < lowest:
                     best, lowest = candidate, value

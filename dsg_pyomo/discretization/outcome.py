@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..support.arrays import Array
+from .fit import Fit
 from .linearization import Linearization
-from .system import System
 
 
 class Iterate(NamedTuple):
+    """One iteration of an optimizer."""
+
     theta: Array
     cost: float
     optimality: float  # the norm of the scaled gradient, or IPOPT's dual infeasibility
@@ -16,20 +18,21 @@ class Iterate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
-    """One solve at one viscosity. `theta` is an estimate only if the solve `converged`."""
+class Outcome:
+    """Where a solve ended, before it is assessed. `theta` is an estimate only if it `converged`."""
 
-    system: System
+    fit: Fit
     theta: Array
     cost: float
     converged: bool
     message: str
-    iterations: int
-    history: list[Iterate]
-    time_settings: dict[str, int]  # as keys of [discretization]
-    solver: dict[str, Any]
+    iterations: int = 0
+    history: list[Iterate] = field(default_factory=list)
+    time_settings: list[dict[str, int]] = field(default_factory=list)  # of each experiment
+    solver: dict[str, Any] = field(default_factory=dict)
     linearization: Linearization | None = None
     time_error: Array | None = None  # of the free parameters
     stalled: bool = False  # it stopped short, perhaps at the edge of stability
+    is_stationary: bool = True  # False if a user's changes to the model hold θ in place
     may_mirror: bool = True  # whether the mirror image of the law solves the problem too
     warnings: list[str] = field(default_factory=list)

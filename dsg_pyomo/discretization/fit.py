@@ -1,0 +1,116 @@
+"""A whole fit: the parameters, and each experiment with its mesh."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..problem.coefficients import Coefficients
+from ..problem.experiment import Experiment
+from ..problem.measurements import Measurements
+from ..problem.parameters import Parameters, power_of_ten
+from ..problem.schema import Problem
+from ..problem.statement import Statement
+from ..support.arrays import Array
+from .mesh.mesh import Mesh
+from .meshing import make_mesh
+from .setup import Setup, remeshed
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The least-squares problem that either path solves.
+
+    Attributes:
+        problem: as the user stated it.
+        time_tolerance: how far the time elements may move each free parameter, if that is known.
+    """
+
+    problem: Problem
+    parameters: Parameters
+    experiments: tuple[Experiment, ...]
+    meshes: tuple[Mesh, ...]
+    time_tolerance: Array | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, covers: Iterable[Array] = ()) -> "Fit":
+        """The problem with its data read, on the meshes that it states or else the default ones."""
+        statement, covers = Statement(problem), tuple(covers)
+        parameters, experiments = statement.parameters, statement.for_fit()
+        meshes = tuple(_stated_mesh(parameters, each, covers) for each in experiments)
+        fit = cls(problem, parameters, experiments, meshes)
+        weight = (problem.uncertainty.smoothness or 0) * fit.data_scale
+        return replace(fit, parameters=replace(parameters, roughness_weight=weight))
+
+    @cached_property
+    def setups(self) -> list[Setup]:
+        pairs = zip(self.experiments, self.meshes, strict=True)
+        return [Setup(self.parameters, *pair) for pair in pairs]
+
+    @cached_property
+    def measurements(self) -> list[Measurements]:
+        """Those of each experiment; or nothing at all, if the data are coefficients."""
+        return [each.measurements for each in self.experiments if each.measurements]
+
+    @cached_property
+    def rows(self) -> list[slice]:
+        """Where the measurements of each experiment lie among those of all."""
+        ends = np.cumsum([0, *(len(each.value) for each in self.measurements)]).tolist()
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    @cached_property
+    def weight(self) -> Array:
+        """The weight of each measurement, through all experiments."""
+        return np.concatenate([each.weight for each in self.measurements])
+
+    @cached_property
+    def noise_groups(self) -> list[list[int]]:
+        """The experiments without stated errors, in groups that share one level of noise."""
+        unknown = [k for k, each in enumerate(self.measurements) if not each.errors_are_stated]
+        pooled = self.problem.uncertainty.noise == "pooled"
+        return [unknown] if pooled and unknown else [[k] for k in unknown]
+
+    @cached_property
+    def data_scale(self) -> float:
+        """The mean square of the weighted data about their mean, in which `smoothness` counts."""
+        parts = [each.weight * (each.value - each.value.mean()) for each in self.measurements]
+        return (float(np.mean(np.concatenate(parts) ** 2)) if parts else 0.0) or 1.0
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """The size of one term of the cost when a parameter is off by its scale."""
+        weights = [np.sqrt(np.mean(each.weight**2)) for each in self.measurements] or [1.0]
+        data = max(mesh.observed_scale * w for mesh, w in zip(self.meshes, weights, strict=True))
+        penalty = np.sqrt(self.parameters.prior_weight) * self.parameters.scale.max()
+        return power_of_ten(max(data, penalty)) ** 2
+
+    @property
+    def kink_warnings(self) -> list[str]:
+        found = (each.terms.kink_warnings(set(each.moved)) for each in self.setups)
+        return list(dict.fromkeys(warning for some in found for warning in some))
+
+    def mapped(self, change: Callable[[Setup], Setup]) -> "Fit":
+        """This fit with the experiment and the mesh of each setup changed by `change`."""
+        setups = [change(each) for each in self.setups]
+        experiments = tuple(each.experiment for each in setups)
+        return replace(self, experiments=experiments, meshes=tuple(each.mesh for each in setups))
+
+
+def _stated_mesh(parameters: Parameters, experiment: Experiment, covers: tuple[Array, ...]) -> Mesh:
+    data, stated = experiment.data, experiment.stated
+    if isinstance(data, Coefficients):  # they bring their own mesh
+        mesh = make_mesh(parameters, experiment, data.settings_for(stated), covers)
+        data.require_shape(*mesh.random.weights.shape)
+        theirs = data.origin.get("viscosity", 0.0)
+        if stated.discretization.viscosity is None and theirs >= mesh.speed and theirs > 0:
+            return remeshed(Setup(parameters, experiment, mesh), viscosity=theirs).mesh
+        return mesh
+    setup = Setup(
+        parameters, experiment, make_mesh(parameters, experiment, stated.discretization, covers)
+    )
+    if data:
+        reach = setup.ranges(parameters.start).observed
+        data.require_within(*reach, firm=experiment.terms.is_bounded(setup.moved))
+    return setup.mesh

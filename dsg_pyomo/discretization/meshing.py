@@ -1,0 +1,104 @@
+"""Making a mesh from its settings and the parameters."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..formulas.smoothing import WIDTHS
+from ..problem.experiment import Experiment
+from ..problem.parameters import Parameters, power_of_ten
+from ..problem.sections import Discretization
+from ..support.arrays import Array
+from ..support.errors import InputError
+from .mesh.cells import ReferenceCell, volume_points
+from .mesh.elements import Bundles, RandomMesh, resolutions
+from .mesh.mesh import Mesh, Rates
+from .ranges import Ranges
+
+_VISCOSITY_MARGIN = 1.2  # leaves room for the estimate's waves to be faster than the start's
+
+
+def make_mesh(
+    parameters: Parameters,
+    experiment: Experiment,
+    settings: Discretization,
+    covers: Iterable[Array] = (),
+) -> Mesh:
+    """The mesh with these settings. A viscosity that they leave open is chosen.
+
+    It then suffices for the start, the prior, the truth and each θ in `covers`. With the setting
+    `tuned_at`, it suits that θ alone.
+    """
+    law, terms, tuned = parameters.law, experiment.terms, settings.tuned_at is not None
+    random, covers = RandomMesh(law, resolutions(settings, law), graded=tuned), tuple(covers)
+    bundles = random.bundles
+
+    def checked(theta: Array) -> Ranges:
+        return ranges_at(parameters, experiment, settings, theta, bundles).check()
+
+    points = [parameters.start, *([] if parameters.truth is None else [parameters.truth]), *covers]
+    if settings.tuned_at is not None:
+        points = [parameters.vector(settings.tuned_at, parameters.start, "discretization.tuned_at")]
+    found = [checked(theta) for theta in points]
+    for each in found:
+        if each.fault:
+            raise InputError(f"{each.fault} Change the formula, or the parameter values.")
+    if not tuned and not (at_prior := checked(parameters.prior)).fault:
+        found.append(at_prior)
+
+    rates = np.max([by_bundle(each.rates, bundles) for each in found], axis=0)
+    rates = Rates(*(rates if tuned else rates.max(axis=1, keepdims=True) + 0 * rates))
+    speed = typical_speed(rates.speed, bundles, tuned)
+    idle = (
+        0.1 * _width(experiment, settings) / experiment.end_time
+    )  # while nothing moves, any will do
+    viscosity = settings.viscosity or _VISCOSITY_MARGIN * speed or idle
+    return Mesh(
+        settings.model_copy(update={"viscosity": viscosity}),
+        experiment.domain,
+        experiment.end_time,
+        terms.periodic,
+        ReferenceCell.of(settings.degree, volume_points(settings.degree, terms.in_cells)),
+        random,
+        covers,
+        rates,
+        speed,
+        state_range=max(each.scale for each in found),
+        observed_scale=power_of_ten(max(each.observed_scale for each in found)),
+    )
+
+
+def ranges_at(
+    parameters: Parameters,
+    experiment: Experiment,
+    settings: Discretization,
+    theta: Array,
+    bundles: Bundles,
+) -> Ranges:
+    """The bounds of the state and its rates at θ, on each node of these bundles."""
+    widths = {
+        WIDTHS["x"]: jump_width(experiment, settings),
+        WIDTHS["t"]: experiment.end_time / 1000,
+    }
+    symbols = experiment.symbols(parameters, theta, bundles.z) | widths
+    return Ranges(experiment, symbols, math.prod(bundles.shape))
+
+
+def jump_width(experiment: Experiment, settings: Discretization) -> float:
+    """How wide a jump that moves with θ is made in x. Each path has its own width in t."""
+    return _width(experiment, settings) / (2 * (settings.degree + 1))
+
+
+def by_bundle(rates: Rates, bundles: Bundles) -> Rates:
+    """The largest rates among the nodes of each bundle."""
+    return Rates(*(each.reshape(bundles.shape).max(axis=1) for each in rates))
+
+
+def typical_speed(speeds: Array, bundles: Bundles, tuned: bool) -> float:
+    """The speed to which a viscosity belongs: the bundles' greatest, or if tuned their mean."""
+    return float(bundles.node_probabilities.sum(axis=1) @ speeds if tuned else speeds.max())
+
+
+def _width(experiment: Experiment, settings: Discretization) -> float:
+    return (experiment.domain[1] - experiment.domain[0]) / settings.cells

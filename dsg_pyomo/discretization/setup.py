@@ -1,0 +1,114 @@
+"""One experiment on one mesh, which is what a forward solve or a Pyomo block is made from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..formulas.smoothing import WIDTHS
+from ..problem.experiment import Experiment
+from ..problem.joint_law import JointLaw
+from ..problem.measurements import Measurements
+from ..problem.parameters import Parameters, power_of_ten
+from ..problem.signals import breakpoints
+from ..problem.terms import Terms
+from ..support.arrays import Array
+from .initial_state import InitialState
+from .mesh.elements import Bundles
+from .mesh.mesh import Mesh
+from .meshing import by_bundle, jump_width, make_mesh, ranges_at, typical_speed
+from .ranges import Ranges
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The parameters, one experiment and its mesh. All else here follows from those three."""
+
+    parameters: Parameters
+    experiment: Experiment
+    mesh: Mesh
+
+    @property
+    def law(self) -> JointLaw:
+        return self.parameters.law
+
+    @property
+    def terms(self) -> Terms:
+        return self.experiment.terms
+
+    @property
+    def measurements(self) -> Measurements | None:
+        return self.experiment.measurements
+
+    @property
+    def end_time(self) -> float:
+        return self.experiment.end_time
+
+    @property
+    def bundles(self) -> Bundles:
+        return self.mesh.random.bundles
+
+    @cached_property
+    def moved(self) -> tuple[str, ...]:
+        """The symbols that a free parameter changes."""
+        return self.experiment.moved(self.parameters)
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """The symbols that are the same on every line and for every θ."""
+        width = jump_width(self.experiment, self.mesh.settings)
+        return self.experiment.stated.constants | {WIDTHS["x"]: width}
+
+    def symbols(self, theta: Array) -> dict[str, Any]:
+        """What the names in a formula stand for; a random variable is [bundle, node]."""
+        return self.constants | self.experiment.symbols(self.parameters, theta, self.bundles.z)
+
+    def symbol_slopes(self, theta: Array) -> dict[str, Array]:
+        """The gradient of each moved symbol: [bundle, node, parameter]."""
+        slopes, names = self.law.slopes(theta, self.bundles.z), np.array(self.parameters.names)
+        slopes |= {key: 1.0 * (names == name) for key, name in self.experiment.unknowns.items()}
+        shape = *self.bundles.shape, len(theta)
+        return {name: np.broadcast_to(slopes[name], shape) for name in self.moved}
+
+    def ranges(self, theta: Array) -> Ranges:
+        return ranges_at(self.parameters, self.experiment, self.mesh.settings, theta, self.bundles)
+
+    def outrunning(self, theta: Array) -> float:
+        """The waves' speed at θ, over the viscosity."""
+        speeds = by_bundle(self.ranges(theta).rates, self.bundles).speed
+        return typical_speed(speeds, self.bundles, self.mesh.tuned) / self.mesh.viscosity
+
+    @cached_property
+    def weight_scale(self) -> float:
+        """The size of ``observations.weighted_by``."""
+        weight = self.terms.observed["weighted_by"]
+        return power_of_ten(np.abs(self.ranges(self.parameters.start).values(weight, "")).mean())
+
+    @cached_property
+    def initial_state(self) -> InitialState:
+        variables = self.experiment.variables(self.parameters)
+        return InitialState(self.terms.initial, self.mesh, variables, self._typical_symbols)
+
+    @cached_property
+    def jump_times(self) -> Array:
+        """When data or coefficients jump. Time grids put a point there to keep their order."""
+        found = [
+            breakpoints(signal, "t", (0.0, self.end_time), self._typical_symbols, kinks=False)
+            for signal in (self.terms.ends | self.terms.in_cells).values()
+        ]
+        return np.unique(np.concatenate([[], *found]))
+
+    @cached_property
+    def _typical_symbols(self) -> dict[str, float]:
+        symbols = self.symbols(self.parameters.start)
+        typical = {name: float(np.median(each)) for name, each in symbols.items()}
+        return typical | {WIDTHS["t"]: self.end_time / 1000}
+
+
+def remeshed(setup: Setup, **settings: Any) -> Setup:
+    """`setup` with these settings of its mesh changed. `viscosity=None` has it chosen anew."""
+    old = setup.mesh
+    changed = old.settings.model_copy(update=settings)
+    mesh = make_mesh(setup.parameters, setup.experiment, changed, old.covers)
+    return replace(setup, mesh=replace(mesh, grading=old.grading, reads_means=old.reads_means))

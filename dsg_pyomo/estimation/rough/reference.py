@@ -1,0 +1,169 @@
+"""The finest answer that a few meshes give, and the correction of a working mesh by it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ...discretization.fit import Fit
+from ...discretization.linearization import Linearization
+from ...discretization.setup import Setup
+from ...problem.correction import Correction
+from ...problem.sections import CorrectionRecipe, FineMesh
+from ...support.arrays import Array
+from .budget import Budget
+from .mesh_request import MeshRequest
+from .rough_fit import RoughFit
+from .simulator import Simulator
+
+Level = TypeVar("Level")
+
+_SLOWEST = 0.5  # twice the cells at least halve the error, once they resolve anything
+_REACH = 6.0  # in standard errors: beyond a profile's four, and short of another minimum
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """Meshes, each with twice the cells of the last, and Richardson's extrapolation from them.
+
+    Its values are F + `extrapolation` (F − F′), where F is the finest mesh's and F′ the one before.
+    """
+
+    levels: Sequence[Simulator]
+    extrapolation: float = 0.0
+
+    @classmethod
+    def observed(cls, levels: Sequence[Simulator], fit: Fit, theta: Array) -> "Reference":
+        """With the extrapolation that the last three meshes bear out at θ.
+
+        The last change is regressed on the one before. Where the two are unlike, as at a front
+        that is only a few cells wide, the ratio comes out small, and so does the extrapolation.
+        """
+        if len(levels) < 3:
+            return cls(list(levels))
+        values = [fit.weight * each.deviations(theta) for each in levels[-3:]]
+        earlier, later = np.diff(values, axis=0)
+        ratio = np.clip(np.nan_to_num(earlier @ later / (earlier @ earlier or 1)), 0, _SLOWEST)
+        return cls(list(levels[-3:]), round(float(ratio / (1 - ratio)), 2))
+
+    @classmethod
+    def stated(cls, fit: Fit, budget: Budget) -> "Reference":
+        """That which the meshes' recipes name. An experiment without one keeps its mesh."""
+        plain = uncorrected(fit)
+        requests = [fine_requests(each) or [MeshRequest.like(each)] for each in plain.setups]
+        levels = [
+            Simulator(plain, [own[max(len(own) - back, 0)] for own in requests], budget)
+            for back in range(max(map(len, requests)), 0, -1)
+        ]
+        return cls(levels, _first_recipe(fit).extrapolation)
+
+    @property
+    def coarser(self) -> "Reference":
+        """The same without the finest mesh."""
+        return replace(self, levels=self.levels[:-1])
+
+    @property
+    def shares(self) -> list[tuple[float, Simulator]]:
+        return _shares(self.levels, self.extrapolation)
+
+    def deviations(self, theta: Array) -> Array:
+        return np.sum([share * each.deviations(theta) for share, each in self.shares], axis=0)
+
+    def linearize(self, theta: Array) -> Linearization:
+        finest = self.levels[-1].linearize(theta)
+        slopes = np.sum(
+            [share * each.linearize(theta).slopes for share, each in self.shares], axis=0
+        )
+        return replace(finest, deviations=self.deviations(theta), slopes=slopes)
+
+
+def recipe(reference: Reference, rough: RoughFit, experiment: int) -> CorrectionRecipe:
+    """What a stored problem needs in order to compute one experiment's correction again."""
+    parameters, meshes = rough.fit.parameters, []
+    for level in reference.levels:
+        request = level.requests[experiment]
+        settings = request.mesh_at(parameters, rough.theta).settings
+        keys = settings.model_dump(include={*FineMesh.model_fields})
+        meshes.append(FineMesh(**keys | {"viscosity": request.settings.viscosity}))
+    reach = np.minimum(_REACH * rough.noise * rough.sensitivity, parameters.size_at(rough.theta))
+    return CorrectionRecipe(
+        meshes=meshes,
+        extrapolation=reference.extrapolation,
+        cell_means=request.reads_means,
+        at=parameters.named_free(rough.theta[parameters.free]),
+        reach={name: float(f"{each:.2g}") for name, each in parameters.named_free(reach).items()},
+    )
+
+
+def fine_requests(setup: Setup) -> list[MeshRequest]:
+    """The meshes that correct this one, the finest last; none if it is not corrected."""
+    if (stated := setup.mesh.settings.correction) is None:
+        return []
+    keys = [each.model_dump() | {"degree": setup.mesh.degree} for each in stated.meshes]
+    return [MeshRequest(setup.experiment, each, reads_means=stated.cell_means) for each in keys]
+
+
+def fine_setups(setup: Setup) -> list[tuple[float, Setup]]:
+    """The meshes whose values a corrected mesh has, each with its factor; none if it is not."""
+    if (stated := setup.mesh.settings.correction) is None:
+        return []
+    parameters = setup.parameters
+    theta = parameters.vector(stated.at, parameters.start)
+    shares = _shares(fine_requests(setup), stated.extrapolation)
+    return [(share, replace(setup, mesh=each.mesh_at(parameters, theta))) for share, each in shares]
+
+
+def is_corrected(fit: Fit) -> bool:
+    return any(mesh.settings.correction for mesh in fit.meshes)
+
+
+def uncorrected(fit: Fit) -> Fit:
+    return _with_corrections(fit, [None] * len(fit.experiments))
+
+
+def corrected(fit: Fit, known: Linearization | None = None) -> Fit:
+    """The fit with the corrections that its meshes' recipes name, if they name any.
+
+    `known` is the reference's linearization at the recipes' θ, which saves the fine solves.
+    """
+    if not is_corrected(fit):
+        return fit
+    stated = _first_recipe(fit)
+    theta = fit.parameters.vector(stated.at, fit.parameters.start, "discretization.correction.at")
+    # A study may have fixed a parameter since, and still moves it from run to run.
+    then = uncorrected(replace(fit, parameters=fit.parameters.only_free(stated.at)))
+    reach = then.parameters.vector(
+        stated.reach, then.parameters.size, "discretization.correction.reach"
+    )
+    fine = known or Reference.stated(then, Budget()).linearize(theta)
+    requests = [MeshRequest.like(each, viscosity=each.mesh.viscosity) for each in then.setups]
+    working = Simulator(then, requests, Budget()).linearize(theta)
+
+    corrections: list[Correction | None] = []
+    for mesh, rows in zip(fit.meshes, fit.rows, strict=True):
+        slopes = fine.slopes[rows] - working.slopes[rows]
+        felt = slopes.any(axis=0)
+        places = np.flatnonzero(then.parameters.free)[felt]
+        offset = fine.deviations[rows] - working.deviations[rows]
+        found = Correction(offset, slopes[:, felt], places, theta[places], reach[places])
+        corrections.append(found if mesh.settings.correction else None)
+    return _with_corrections(fit, corrections)
+
+
+def _shares(levels: Sequence[Level], extrapolation: float) -> list[tuple[float, Level]]:
+    """The levels that count, each with its factor."""
+    if len(levels) < 2 or not extrapolation:
+        return [(1.0, levels[-1])]
+    return [(1 + extrapolation, levels[-1]), (-extrapolation, levels[-2])]
+
+
+def _first_recipe(fit: Fit) -> CorrectionRecipe:
+    """All experiments share its θ, its reach and its extrapolation."""
+    return next(mesh.settings.correction for mesh in fit.meshes if mesh.settings.correction)
+
+
+def _with_corrections(fit: Fit, corrections: Sequence[Correction | None]) -> Fit:
+    triples = zip(fit.experiments, fit.measurements, corrections, strict=True)
+    experiments = (replace(each, data=replace(data, correction=c)) for each, data, c in triples)
+    return replace(fit, experiments=tuple(experiments))

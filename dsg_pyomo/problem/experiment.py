@@ -1,0 +1,96 @@
+"""One experiment: an equation, its sensors and its data. It knows nothing of meshes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..support.arrays import Array
+from ..support.errors import InputError
+from ..tables.reading import Reading
+from .coefficients import Coefficients, checked, read_coefficients
+from .interpolant import Interpolant
+from .measurements import Measurements, read_measurements
+from .parameters import Parameters
+from .sections import Observations, Sections
+from .terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """An equation and what was observed of it.
+
+    Attributes:
+        name: empty if the problem has no others.
+        stated: the problem's sections, as they apply to this experiment.
+        unknowns: for each unknown in the formulas, the name of its parameter.
+        data: None until they are read, and where they are to be simulated at a `truth`.
+    """
+
+    name: str
+    stated: Sections
+    unknowns: Mapping[str, str]
+    terms: Terms
+    data: Coefficients | Measurements | None = None
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return self.stated.equation.domain
+
+    @property
+    def end_time(self) -> float:
+        return self.stated.equation.end_time
+
+    @property
+    def measurements(self) -> Measurements | None:
+        return self.data if isinstance(self.data, Measurements) else None
+
+    @property
+    def readings(self) -> list[Reading]:
+        """What was read from each table."""
+        tables = (*self.terms.places.values(), self.data)
+        return [each.reading for each in tables if isinstance(each, Interpolant | Measurements)]
+
+    def key(self, section: str) -> str:
+        """The dotted key under which a problem file changes that section for this experiment."""
+        return f"experiments.{self.name}.{section}" if self.name else section
+
+    def variables(self, parameters: Parameters) -> frozenset[str]:
+        """The symbols whose values depend on θ."""
+        return frozenset([*parameters.law.names, *self.unknowns])
+
+    def moved(self, parameters: Parameters) -> tuple[str, ...]:
+        """The symbols in this experiment's formulas that a free parameter changes."""
+        free = set(parameters.free_names)
+        random = [name for name, each in parameters.law.formulas.items() if each.names & free]
+        own = [symbol for symbol, name in self.unknowns.items() if name in free]
+        return tuple(symbol for symbol in (*random, *own) if symbol in self.terms.names)
+
+    def symbols(self, parameters: Parameters, theta: Array, z: Array) -> dict[str, Any]:
+        """What the names in a formula stand for. A random variable has a value for each `z`."""
+        values = parameters.named(theta)
+        unknowns = {symbol: values[name] for symbol, name in self.unknowns.items()}
+        return self.stated.constants | unknowns | parameters.law.values(theta, z)
+
+    def for_fit(self, parameters: Parameters) -> "Experiment":
+        """This experiment with its data read, and with formulas that have derivatives in θ."""
+        if (observations := self.stated.observations) is None:
+            raise InputError("the problem has no [observations]. Give a file, or a truth.")
+        variables = self.variables(parameters)
+        self.terms.require_differentiable(variables)
+        data = self._read(observations)
+        if isinstance(data, Measurements) and data.is_std.any() and not parameters.law.variables:
+            raise InputError(
+                "the data hold a spread, but nothing is random. Add [uncertainty], or give the "
+                "means alone, with any scatter as mean_error."
+            )
+        return replace(self, terms=self.terms.smoothed(variables), data=data)
+
+    def _read(self, observations: Observations) -> Coefficients | Measurements | None:
+        if observations.truth is not None:
+            return None
+        if observations.coefficients is not None:
+            return Coefficients(checked(observations.coefficients, "observations.coefficients"))
+        if observations.is_table:
+            return read_measurements(observations, self.stated.equation)
+        return read_coefficients(Path(str(observations.file)))
