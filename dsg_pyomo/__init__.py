@@ -21,6 +21,7 @@ _HOMES = {
     "SolveError": "support.errors",
     "build_model": "estimation.pyomo_route",
     "diagnose": "estimation.pyomo_route",
+    "experiments": "estimation.pyomo_route",
     "export": "estimation.pyomo_route",
     "identify": "estimation.identify",
     "load": "problem.loading",
@@ -44,6 +45,7 @@ __all__ = [
     "SolveError",
     "build_model",
     "diagnose",
+    "experiments",
     "export",
     "identify",
     "load",
@@ -62,7 +64,14 @@ if TYPE_CHECKING:
     from .discretization.solution import Solution
     from .estimation.identify import identify
     from .estimation.prediction import predict
-    from .estimation.pyomo_route import build_model, diagnose, export, read_solution, solve_model
+    from .estimation.pyomo_route import (
+        build_model,
+        diagnose,
+        experiments,
+        export,
+        read_solution,
+        solve_model,
+    )
     from .estimation.reduced_cost import ReducedCost
     from .estimation.result import Result
     from .problem.loading import load

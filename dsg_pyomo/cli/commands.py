@@ -71,6 +71,7 @@ def identify(
 @commands.command()
 @flags.on_a_problem
 @flags.at("The parameters; by default the truth, else the prior.")
+@click.option("--experiment", metavar="NAME", help="Which one, if the problem has several.")
 @click.option("--probe", metavar="X,X,...", help="Follow these places over time.")
 @click.option(
     "--out",
@@ -82,7 +83,7 @@ def identify(
 )
 def simulate(
     source: str, changes: Texts, as_json: bool, at: str | None, probe: str | None,
-    outs: tuple[Path, ...],
+    experiment: str | None, outs: tuple[Path, ...],
 ) -> None:  # fmt: skip
     """Solve the equation forward in time."""
     from ..discretization.solution import require_solution_suffix
@@ -97,7 +98,9 @@ def simulate(
         require_inputs_spared(problem, [out])
         require_writable(out.parent)
     with progress():
-        solution = simulate(problem, read_point(at), probe=read_places(probe))
+        solution = simulate(
+            problem, read_point(at), probe=read_places(probe), experiment=experiment
+        )
     for out in outs:
         solution.save(out)
         click.echo(f"Wrote {out}.", err=True)

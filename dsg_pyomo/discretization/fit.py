@@ -9,6 +9,7 @@ import numpy as np
 
 from ..problem.coefficients import Coefficients
 from ..problem.experiment import Experiment
+from ..problem.experiment_sections import about
 from ..problem.measurements import Measurements
 from ..problem.parameters import Parameters, power_of_ten
 from ..problem.schema import Problem
@@ -39,8 +40,11 @@ class Fit:
         """The problem with its data read, on the meshes that it states or else the default ones."""
         statement, covers = Statement(problem), tuple(covers)
         parameters, experiments = statement.parameters, statement.for_fit()
-        meshes = tuple(_stated_mesh(parameters, each, covers) for each in experiments)
-        fit = cls(problem, parameters, experiments, meshes)
+        meshes = []
+        for each in experiments:
+            with about(each.name):
+                meshes.append(_stated_mesh(parameters, each, covers))
+        fit = cls(problem, parameters, experiments, tuple(meshes))
         weight = (problem.uncertainty.smoothness or 0) * fit.data_scale
         return replace(fit, parameters=replace(parameters, roughness_weight=weight))
 

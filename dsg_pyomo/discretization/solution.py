@@ -86,7 +86,7 @@ class Solution(Plottable):
         self.parameters = setup.parameters.named(theta)
         self.t = setup.end_time
         self.x = setup.mesh.centres
-        self._setup = setup
+        self._setup, self._stated = setup, setup.experiment.stated
         self._lines = states.reshape(-1, *states.shape[2:])
 
     def mean(self, x: ArrayLike | None = None) -> Array:
@@ -108,9 +108,7 @@ class Solution(Plottable):
         require_inputs_spared(self.problem, [path])
         with staged(path.parent) as scratch:
             if path.suffix.lower() == ".npz":
-                origin = origin_of(self._setup.experiment.stated) | {
-                    "viscosity": self._setup.mesh.viscosity
-                }
+                origin = origin_of(self._stated) | {"viscosity": self._setup.mesh.viscosity}
                 coefficients = Coefficients(self.coefficients, origin, self._scheme())
                 write_coefficients(scratch / path.name, coefficients)
             elif path.suffix.lower() == ".png":

@@ -46,7 +46,7 @@ def observations_of(experiment: Experiment, values: Array | None = None) -> dict
 
 
 def _inline_data(fit: Fit) -> dict[str, Any]:
-    inline: dict[str, Any] = {}
+    inline: dict[str, Any] = {"observations": None} if fit.problem.experiments else {}
     for each in fit.experiments:
         for place, signal in each.terms.places.items():
             if isinstance(signal, Interpolant):

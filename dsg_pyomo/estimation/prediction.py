@@ -9,7 +9,7 @@ from ..discretization.fit import Fit
 from ..discretization.sensor import Moments
 from ..discretization.setup import Setup, remeshed
 from ..discretization.solution import as_numbers, inside
-from ..problem.experiment import Experiment
+from ..problem.experiment import Experiment, position_of
 from ..problem.terms import Terms
 from ..reduced.integrator import Integrator, breakdown
 from ..reduced.schedule import Schedule
@@ -48,10 +48,13 @@ class Prediction(Viewable):
         return ", ".join(f"{name} = {each.item():.6g}" for name, each in vars(self).items())
 
 
-def predict(result: Result, t: ArrayLike, x: ArrayLike) -> Prediction:
+def predict(
+    result: Result, t: ArrayLike, x: ArrayLike, *, experiment: str | None = None
+) -> Prediction:
     """The fitted model at the times `t` and the places `x`, which broadcast against each other.
 
     Times may lie past the problem's end time, if its boundary data reach that far.
+    `experiment` says which one is meant, if the problem has several.
     """
     if not isinstance(result, Result):
         raise InputError(
@@ -60,9 +63,13 @@ def predict(result: Result, t: ArrayLike, x: ArrayLike) -> Prediction:
     if result.estimate is None:
         raise InputError(f"this result has no estimate to predict from. {result.message}")
     fit = Fit.of(result.problem)
-    setup = fit.setups[0]
+    return predict_setup(result, fit.setups[position_of(experiment, fit.experiments)], t, x)
+
+
+def predict_setup(result: Result, setup: Setup, t: ArrayLike, x: ArrayLike) -> Prediction:
+    """As `predict`, for one of the setups of the result's problem."""
     t, x = _points(t, x, setup.experiment.domain)
-    errors = Propagation(result, fit.parameters)
+    errors = Propagation(result, setup.parameters)
     shares = _schedules(setup, errors.theta, float(t.max(initial=0)), result.method)
 
     found = np.empty((3, t.size))

@@ -10,11 +10,13 @@ from ..allatonce.collocation.full_model import initialized_model, origin_of
 from ..allatonce.collocation.time_elements import transcribe
 from ..allatonce.diagnostics import Diagnosis, diagnose_fit
 from ..allatonce.exchange.export import export_fit, export_model, require_exportable
+from ..allatonce.labelled import LabelledExperiment
 from ..allatonce.solution_file import read_back
 from ..allatonce.user_model import solve_user_model
+from ..discretization.fit import Fit
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem, require_inputs_spared
-from ..support.errors import InputError
+from ..support.errors import InputError, SolveError
 from ..support.files import PathLike
 from .identify import prepare
 from .result import Result
@@ -41,6 +43,30 @@ def solve_model(
     On success, the model's variables hold the solution, and a ``dual`` suffix the duals.
     """
     return assess(solve_user_model(model, find_solver(solver, options)), "all-at-once")
+
+
+def experiments(problem: ProblemLike) -> list[LabelledExperiment]:
+    """The problem's experiments, for ``parmest.Estimator`` and ``pyomo.contrib.doe``.
+
+    Each has ``get_labeled_model()``. The meshes and the weights are those that `identify` would
+    use, so give parmest ``obj_function="SSE_weighted"``.
+    """
+    stated = as_problem(problem)
+    unsolved = Fit.of(stated)
+    if not unsolved.measurements:
+        raise InputError("parmest and doe need measurements. For coefficients, use build_model.")
+    if unsolved.parameters.prior_weight or unsolved.parameters.law.roughness:
+        raise InputError(
+            "parmest and doe would leave out the penalty on the parameters, and so find another "
+            "estimate. Remove uncertainty.prior_weight and use a named law, or use build_model."
+        )
+    prepared = _prepared(stated)
+    if prepared.rough is None or prepared.hopeless:
+        raise SolveError(f"no rough fit gives these experiments a start. {prepared.obstacle}")
+    transcription = transcribe(prepared.fit)
+    transcription.forecast.require_buildable()
+    noise = replace(prepared.rough, fit=prepared.fit).noise
+    return [LabelledExperiment(part, prepared.start, noise) for part in transcription.whole.parts]
 
 
 def export(

@@ -33,6 +33,14 @@ class FitTable(Record):
     error: list[float | None]
     fitted: list[float]
     spread: list[float]  # the model's standard deviation at that time and place
+    experiment: list[str] = []  # empty if there is only one
+
+    def of(self, experiment: str) -> "FitTable":
+        """The rows of one experiment."""
+        if not self.experiment:
+            return self
+        first, count = self.experiment.index(experiment), self.experiment.count(experiment)
+        return FitTable(**{key: column[first : first + count] for key, column in self})
 
 
 class Result(Plottable, Record):
@@ -50,6 +58,8 @@ class Result(Plottable, Record):
         aic: Akaike's information criterion, to compare fits to the same measurements.
         reading: a line for each table: its columns, the rows used and the rows left out.
         labels: the names that the table of measurements has for t, x, mean and so on.
+        experiments: for each, if there are several: goodness, noise, discretization, reading
+            and labels.
         problem: with its data inside and with the settings that were chosen for it.
     """
 
@@ -71,6 +81,7 @@ class Result(Plottable, Record):
     warnings: list[str]
     reading: list[str] = []
     labels: dict[str, str] = {}
+    experiments: dict[str, dict[str, Any]] = {}
     history: list[Iteration]
     fit: FitTable | None = None
     solver: dict[str, Any]
@@ -85,4 +96,7 @@ class Result(Plottable, Record):
         """What ``--json`` prints: all but the bulky parts."""
         bulky = {"labels", "history", "fit", "solver", "versions", "problem"}
         chosen = self.problem.discretization.model_dump(exclude_none=True)
+        if self.experiments:  # what all have in common
+            meshes = [each["discretization"] for each in self.experiments.values()]
+            chosen = {k: v for k, v in meshes[0].items() if all(m.get(k) == v for m in meshes)}
         return self.model_dump(mode="json", exclude=bulky) | {"discretization": chosen}

@@ -1,12 +1,12 @@
 """One experiment: an equation, its sensors and its data. It knows nothing of meshes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..support.arrays import Array
-from ..support.errors import InputError
+from ..support.errors import InputError, unknown
 from ..tables.reading import Reading
 from .coefficients import Coefficients, checked, read_coefficients
 from .interpolant import Interpolant
@@ -74,7 +74,13 @@ class Experiment:
 
     def for_fit(self, parameters: Parameters) -> "Experiment":
         """This experiment with its data read, and with formulas that have derivatives in θ."""
-        if (observations := self.stated.observations) is None:
+        observations = self.stated.observations
+        if self.name and (observations is None or observations.has_no_source):
+            raise InputError(
+                'this experiment has no data. Give them, as in observations = { file = "run.csv" },'
+                " or remove it."
+            )
+        if observations is None:
             raise InputError("the problem has no [observations]. Give a file, or a truth.")
         variables = self.variables(parameters)
         self.terms.require_differentiable(variables)
@@ -92,5 +98,20 @@ class Experiment:
         if observations.coefficients is not None:
             return Coefficients(checked(observations.coefficients, "observations.coefficients"))
         if observations.is_table:
-            return read_measurements(observations, self.stated.equation)
+            return read_measurements(observations, self.stated.equation, self.key("observations"))
         return read_coefficients(Path(str(observations.file)))
+
+
+def position_of(name: str | None, experiments: Sequence[Experiment]) -> int:
+    """Which of the experiments the user means. A name is needed only if there are several."""
+    names = [each.name for each in experiments]
+    if name is None and len(names) == 1:
+        return 0
+    if name is None:
+        raise InputError(
+            f"there are several experiments: {', '.join(names)}. Name one, with --experiment or "
+            "with experiment= in Python."
+        )
+    if not name or name not in names:
+        raise InputError(unknown("experiment", str(name), filter(None, names)))
+    return names.index(name)

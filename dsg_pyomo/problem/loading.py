@@ -30,12 +30,14 @@ def load(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Proble
             path = models[str(source)]
         elif not os.path.lexists(path):
             raise InputError(f"no file {source}, and {unknown('model', str(source), models)}")
-    document = overridden(read_toml(path), overrides or {})
+    document = _copied(overridden(read_toml(path), overrides or {}))
     folder = Path() if path in models.values() else path.parent
     given = _file_names(overrides or {})
-    for key in ("equation", "observations"):
-        if key in document:
-            document[key] = _with_located_files(document[key], folder, given)
+    experiments = document.get("experiments")
+    for sections in (document, *(experiments.values() if isinstance(experiments, dict) else ())):
+        for key in ("equation", "observations"):
+            if isinstance(sections, dict) and key in sections:
+                sections[key] = _with_located_files(sections[key], folder, given)
     return derived_from([path], Problem(**document))
 
 
@@ -60,6 +62,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         if "\\" in text:
             hint += " Write a Windows path with / or in single quotes."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def _copied(table: Any) -> Any:
+    """The caller's overrides must not be changed."""
+    return {key: _copied(each) for key, each in table.items()} if isinstance(table, dict) else table
 
 
 def _file_names(overrides: Mapping[str, Any]) -> list[Any]:

@@ -66,8 +66,8 @@ class Measurements:
         return section
 
 
-def read_measurements(observations: Observations, equation: Equation) -> Measurements:
-    table = read_columns(observations, "observations", COLUMNS, ("mean", "std", "value"))
+def read_measurements(observations: Observations, equation: Equation, key: str) -> Measurements:
+    table = read_columns(observations, key, COLUMNS, ("mean", "std", "value"))
     columns = table.values
     if "x" not in columns:
         raise InputError(

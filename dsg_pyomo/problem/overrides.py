@@ -9,30 +9,33 @@ from .measurements import COLUMNS
 _SOURCES = ("truth", "file", "coefficients")
 
 
-def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of `document` with the overrides in place. The value None removes a key."""
+def overridden(document: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dict[str, Any]:
+    """A copy of `document` with the overrides in place. The value None removes a key.
+
+    A key is dotted, or else a tuple of its parts.
+    """
     result = dict(document)
-    for key, value in overrides.items():
-        *parents, last = str(key).split(".")
-        table = result
-        for parent in parents:
-            inner = table.get(parent)
-            table[parent] = dict(inner) if isinstance(inner, Mapping) else {}
-            table = table[parent]
+    paths = [key if isinstance(key, tuple) else tuple(str(key).split(".")) for key in overrides]
+    for path, value in zip(paths, overrides.values(), strict=True):
+        tables = [result]
+        for parent in path[:-1]:
+            inner = tables[-1].get(parent)
+            tables[-1][parent] = dict(inner) if isinstance(inner, Mapping) else {}
+            tables.append(tables[-1][parent])
         if value is None:
-            table.pop(last, None)
-        else:
-            table[last] = with_frames(value, last)
-            if parents[:1] == ["observations"]:
-                _keep_one_source(result["observations"], [*parents, last][1], overrides)
+            tables[-1].pop(path[-1], None)
+            continue
+        tables[-1][path[-1]] = with_frames(value, path[-1])
+        depth = 3 if path[0] == "experiments" else 1
+        if len(path) > depth and path[depth - 1] == "observations":
+            kept = {each[depth] for each in paths if each[depth:] and each[:depth] == path[:depth]}
+            _keep_one_source(tables[depth], path[depth], kept)
     return result
 
 
-def _keep_one_source(observations: dict[str, Any], new: str, overrides: Mapping[str, Any]) -> None:
+def _keep_one_source(observations: dict[str, Any], new: str, kept: set[str]) -> None:
     """A new source of observations replaces the old one."""
-    if new not in _SOURCES:
-        return
-    written_out = any(name in observations for name in ("mean", "std", "value"))
-    for old in (*_SOURCES, *(COLUMNS if written_out else ())):
-        if old != new and f"observations.{old}" not in overrides:
+    if new in _SOURCES:
+        written_out = any(observations.get(name) is not None for name in ("mean", "std", "value"))
+        for old in {*_SOURCES, *(COLUMNS if written_out else ())} - kept:
             observations.pop(old, None)

@@ -12,7 +12,7 @@ from ..support.files import require_spared
 from ..support.messages import explain
 from ..support.viewable import Viewable, few
 from ..tables.source import tables_in, with_frames
-from .joint_law import JointLaw
+from .experiment_sections import completed, sections_of
 from .overrides import overridden
 from .sections import Sections
 from .statement import Statement
@@ -36,7 +36,7 @@ class Problem(Viewable, Sections):
     _origin: _Origin = PrivateAttr(default=_Origin())
 
     def __init__(self, /, **sections: Any) -> None:
-        sections = with_frames(sections)
+        sections = completed(with_frames(sections))
         if isinstance(sections.get("observations"), dict) and not sections["observations"]:
             del sections["observations"]
         try:
@@ -51,7 +51,7 @@ class Problem(Viewable, Sections):
         return derived_from(_files(self), changed)
 
     def _brief(self) -> str:
-        names = few([*JointLaw(self).parameters, *self.unknowns])
+        names = few(list(Statement(self).parameters.names))
         return f"{shown(self.title or self.equation.flux)} with {names}"
 
 
@@ -66,5 +66,5 @@ def require_inputs_spared(problem: Problem, targets: Iterable[Path]) -> None:
 
 
 def _files(problem: Problem) -> set[Path]:
-    named = (table.file for table in tables_in(problem))
+    named = (table.file for each in sections_of(problem).values() for table in tables_in(each))
     return {*problem._origin.files, *(Path(file) for file in named if isinstance(file, str))}

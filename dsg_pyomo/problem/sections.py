@@ -1,6 +1,6 @@
 """The sections of a problem file, each valid on its own."""
 
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_type_hints
 
 import numpy as np
 from pydantic import (
@@ -9,6 +9,7 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    create_model,
     model_validator,
 )
 
@@ -134,20 +135,26 @@ class Observations(Table):
     quantity: Text = "u"
     weighted_by: Text = "1"
 
-    @model_validator(mode="after")
-    def _check_source(self) -> Self:
-        sources = {
+    @property
+    def has_no_source(self) -> bool:
+        return all(source is None for source in self._sources().values())
+
+    def _sources(self) -> dict[str, Any]:
+        return {
             "truth": self.truth,
             "file": self.file,
             "coefficients": self.coefficients,
             "mean, std or value": self.mean or self.std or self.value,
         }
+
+    def require_one_source(self) -> None:
+        sources = self._sources()
         given = [name for name, source in sources.items() if source is not None]
         if len(given) != 1:
             raise InputError(
-                f"give exactly one of: {'; '.join(sources)}. Found: {'; '.join(given) or 'none'}."
+                f"observations: give exactly one of: {'; '.join(sources)}. "
+                f"Found: {'; '.join(given) or 'none'}."
             )
-        return self
 
     @property
     def sensor(self) -> dict[str, Any]:
@@ -162,7 +169,8 @@ class Observations(Table):
 
 
 def _number_or_several(value: Any) -> str:
-    return "<table>" if isinstance(value, dict) else "<list>" if np.iterable(value) else "<text>"
+    several = np.iterable(value) and not isinstance(value, str)
+    return "<table>" if isinstance(value, dict) else "<list>" if several else "<text>"
 
 
 _Each = TypeVar("_Each")
@@ -231,6 +239,30 @@ class Optimizer(Section):
     initial_step: Positive | None = None
 
 
+def _changes_of(section: type[Section], **replaced: Any) -> Any:
+    """The same section with every key optional, for an experiment that changes some of them."""
+    hints = get_type_hints(section, include_extras=True) | replaced
+    keys: dict[str, Any] = {key: (hints[key] | None, None) for key in section.model_fields}
+    return create_model(f"{section.__name__}Changes", __base__=Section, **keys)
+
+
+_BoundaryChanges: Any = Annotated[
+    Annotated[Literal["periodic", "outflow"], Tag("<text>")]
+    | Annotated[_changes_of(Ends), Tag("<table>")],
+    Discriminator(_form),
+]
+
+
+class ExperimentSection(Section):
+    """What one experiment changes in the problem's sections, key by key, and its own unknowns."""
+
+    equation: _changes_of(Equation, boundary=_BoundaryChanges) | None = None  # type: ignore[valid-type]
+    constants: Values = {}
+    unknowns: dict[str, Unknown] = Field(default={}, max_length=limits.UNKNOWNS)
+    observations: _changes_of(Observations) | None = None  # type: ignore[valid-type]
+    discretization: _changes_of(Discretization) | None = None  # type: ignore[valid-type]
+
+
 class Sections(Section):
     """A problem whose sections have not yet been checked against each other."""
 
@@ -243,3 +275,4 @@ class Sections(Section):
     observations: Observations | None = None
     discretization: Discretization = Field(default_factory=Discretization)
     optimizer: Optimizer = Field(default_factory=Optimizer)
+    experiments: dict[str, ExperimentSection] = {}

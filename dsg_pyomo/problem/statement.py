@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..formulas.parser import FUNCTIONS
-from ..support.errors import InputError, shown
+from ..support import limits
+from ..support.errors import InputError, shown, unknown
 from .experiment import Experiment
+from .experiment_sections import about, sections_of
 from .joint_law import JointLaw
 from .parameters import Parameters
-from .sections import RandomVariable, Sections
+from .sections import RandomVariable, Sections, Unknown
 from .terms import Terms
 
 _RESERVED = ("u", "x", "t", "pi", "and", "or", "outflow", "periodic", *FUNCTIONS)
@@ -26,14 +28,15 @@ class Statement:
         self.problem = problem
         self._check_sections()
         self.law = JointLaw(problem)
-        self._check_names()
+        sections = sections_of(problem)
+        self.experiments = tuple(self._experiment(*pair) for pair in sections.items())
         self.parameters = self._with_truth(self._parameters())
-        self.experiments = (self._experiment(),)
 
     def for_fit(self) -> tuple[Experiment, ...]:
         """The experiments with their data. It refuses what no optimizer could fit."""
         parameters = self.parameters
-        if self.problem.observations and not parameters.names:
+        observed = any(each.stated.observations for each in self.experiments)
+        if observed and not parameters.names:
             raise InputError("there is nothing to estimate. Add [uncertainty] or [unknowns].")
         moved = {
             each.unknowns.get(symbol, symbol)
@@ -43,21 +46,60 @@ class Statement:
         free = set(parameters.free_names)
         random = [name for name, formula in self.law.formulas.items() if formula.names & free]
         for name in (*random, *parameters.names[len(self.law.parameters) :]):
-            if self.problem.observations and name in {*random, *free} - moved:
+            if observed and name in {*random, *free} - moved:
                 raise InputError(
                     f"{name} appears in no formula, so the data cannot tell anything about it. "
                     "Use it in the flux, the initial data or a boundary."
                 )
-        return tuple(each.for_fit(parameters) for each in self.experiments)
+        found = []
+        for each in self.experiments:
+            with about(each.name):
+                found.append(each.for_fit(parameters))
+        return tuple(found)
 
-    def _experiment(self) -> Experiment:
-        terms, observations = Terms.of(self.problem, self.law.names), self.problem.observations
-        if terms.observed and observations and not observations.is_table:
+    def _experiment(self, name: str, sections: Sections) -> Experiment:
+        with about(name):
+            self._check_names(sections)
+            terms, observations = Terms.of(sections, self.law.names), sections.observations
+            if observations and not (name and observations.has_no_source):
+                observations.require_one_source()
+            if observations and not observations.is_table and (terms.observed or name):
+                cause = terms.key(min(terms.observed)) if terms.observed else "[experiments]"
+                raise InputError(
+                    f"{cause} is for measurements; coefficients are those of u itself, in a "
+                    "single run. Remove that key, or give a table of measurements."
+                )
+            own = self.problem.experiments[name] if name else None
+            for constant in (
+                sorted({*own.constants} - terms.names - {*self.problem.constants}) if own else ()
+            ):
+                known = sorted(terms.names & {*sections.constants})
+                raise InputError(
+                    f"no formula uses this constant: {unknown('constant', constant, known)}"
+                )
+        unknowns = {
+            key: key if key in self.problem.unknowns else f"{name}_{key}"
+            for key in sections.unknowns
+        }
+        return Experiment(name, sections, unknowns, terms)
+
+    def _unknowns(self) -> dict[str, Unknown]:
+        """By the names of their parameters: the shared ones, and then each experiment's own."""
+        found = dict(self.problem.unknowns)
+        for experiment, section in self.problem.experiments.items():
+            for key, each in section.unknowns.items():
+                if (name := f"{experiment}_{key}") in found or name in self.law.parameters:
+                    raise InputError(
+                        f"experiments.{experiment}: its unknown {key} would be the parameter "
+                        f"{name}, and that name is taken. Rename one of them."
+                    )
+                found[name] = each
+        if len(found) + len(self.law.parameters) > limits.PARAMETERS:
             raise InputError(
-                f"{terms.key(min(terms.observed))} is for measurements; coefficients "
-                "are those of u itself. Remove that key."
+                f"there are over {limits.PARAMETERS} parameters. Share some unknowns between the "
+                "experiments, or make them constants."
             )
-        return Experiment("", self.problem, {name: name for name in self.problem.unknowns}, terms)
+        return found
 
     def _check_sections(self) -> None:
         uncertainty = self.problem.uncertainty
@@ -72,11 +114,11 @@ class Statement:
         if of_xi and not uncertainty.prior:
             raise InputError("uncertainty.prior is missing. Add it.")
 
-    def _check_names(self) -> None:
+    def _check_names(self, sections: Sections) -> None:
         of_the_law = {"random": (), "constants": ("xi",), "unknowns": ("xi", *self.law.parameters)}
         taken = [*_RESERVED]
         for section, reserved in of_the_law.items():
-            for name in getattr(self.problem, section):
+            for name in getattr(sections, section):
                 if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
                     raise InputError(
                         f"{section}: {shown(name)} is no valid name. Use up to 40 ASCII letters, "
@@ -88,8 +130,12 @@ class Statement:
 
     def _parameters(self) -> Parameters:
         """For means and spreads, a law without spread is a saddle point, so start beside it."""
-        uncertainty, observations = self.problem.uncertainty, self.problem.observations
-        parameters = Parameters.of(self.law, uncertainty, self.problem.unknowns)
+        uncertainty, observations = (
+            self.problem.uncertainty,
+            self.experiments[0].stated.observations,
+        )
+        unknowns = self._unknowns()
+        parameters = Parameters.of(self.law, uncertainty, unknowns)
         if not (observations and observations.is_table):
             return parameters
         start = parameters.start.copy()
@@ -102,7 +148,7 @@ class Statement:
         if np.array_equal(start, parameters.start):
             return parameters
         moved = {"start": parameters.named(parameters.region.clipped(start))}
-        return Parameters.of(self.law, uncertainty.model_copy(update=moved), self.problem.unknowns)
+        return Parameters.of(self.law, uncertainty.model_copy(update=moved), unknowns)
 
     def _with_truth(self, parameters: Parameters) -> Parameters:
         truth = self.problem.observations.truth if self.problem.observations else None

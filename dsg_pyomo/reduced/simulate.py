@@ -12,6 +12,7 @@ from ..discretization.setup import Setup, remeshed
 from ..discretization.shocks import has_shocks, wave_warnings
 from ..discretization.solution import Curves, Solution, inside
 from ..discretization.waves import is_convex
+from ..problem.experiment import position_of
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.sections import Equation
 from ..problem.statement import Statement
@@ -29,25 +30,31 @@ _MOST_PROBES = 1000
 
 
 def simulate(
-    problem: ProblemLike, at: Mapping[str, float] | None = None, *, probe: ArrayLike | None = None
+    problem: ProblemLike,
+    at: Mapping[str, float] | None = None,
+    *,
+    probe: ArrayLike | None = None,
+    experiment: str | None = None,
 ) -> Solution:
     """Solve the equation by Runge-Kutta at the parameters `at`, else the truth, else the prior.
 
     Args:
         probe: places at which to follow the observed quantity over time, as `Solution.curves`.
+        experiment: which one to solve, if the problem has several.
     """
     problem = as_problem(problem)
     statement = Statement(problem)
-    parameters, (experiment,) = statement.parameters, statement.experiments
-    places, times = _probes(probe, experiment.stated.equation)
-    settings, truth = experiment.stated.discretization, parameters.truth
+    parameters = statement.parameters
+    chosen = statement.experiments[position_of(experiment, statement.experiments)]
+    places, times = _probes(probe, chosen.stated.equation)
+    settings, truth = chosen.stated.discretization, parameters.truth
     default = np.where(parameters.free, parameters.prior, parameters.start)
     theta = parameters.vector(at or {}, default if truth is None else truth)
-    setup = Setup(parameters, experiment, make_mesh(parameters, experiment, settings, [theta]))
+    setup = Setup(parameters, chosen, make_mesh(parameters, chosen, settings, [theta]))
     ranges = setup.ranges(theta)
     # Unlimited, the scheme finds the entropy solution only of a convex flux.
     wrong = settings.limiter == "none" and not is_convex(ranges)
-    wrong = wrong and has_shocks(parameters, experiment, settings, theta)
+    wrong = wrong and has_shocks(parameters, chosen, settings, theta)
     if wrong and "limiter" not in settings.model_fields_set and truth is None:
         setup, wrong = remeshed(setup, limiter="smooth"), False
 

@@ -1,6 +1,6 @@
 """A result's data beside its model, whether they are measurements or coefficients."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.solution import Solution
-from ..estimation.prediction import Prediction, predict
+from ..estimation.prediction import Prediction, predict_setup
 from ..estimation.result import FitTable, Result
+from ..problem.experiment import Experiment
 from ..problem.measurements import Measurements
 from ..reduced.simulate import simulate
 from ..support.arrays import Array
@@ -22,23 +23,34 @@ class Comparison:
 
     fit: FitTable
     model: Callable[..., Prediction]  # at t and x
+    experiment: Experiment
+    labels: Mapping[str, str]
 
 
-def compared(result: Result) -> Comparison | None:
-    if result.fit:
-        return Comparison(result.fit, partial(predict, result))
+def compared(result: Result) -> list[Comparison]:
+    """A comparison for each experiment; none if there is no estimate."""
     try:
-        return None if result.estimate is None else _of_coefficients(result)
+        if result.fit is None:
+            return [] if result.estimate is None else _of_coefficients(result)
+        return [
+            Comparison(
+                result.fit.of(name := setup.experiment.name),
+                partial(predict_setup, result, setup),
+                setup.experiment,
+                result.experiments[name]["labels"] if name else result.labels,
+            )
+            for setup in Fit.of(result.problem).setups
+        ]
     except (InputError, SolveError):  # a plot is not worth losing the result for
-        return None
+        return []
 
 
-def _of_coefficients(result: Result) -> Comparison | None:
+def _of_coefficients(result: Result) -> list[Comparison]:
     """They are shown by their mean and spread at the cell centres."""
     setup = Fit.of(result.problem).setups[0]
     data = setup.experiment.data
     if isinstance(data, Measurements):
-        return None
+        return []
     problem = result.problem.with_overrides(
         {"discretization.time_steps": None} if result.method != "reduced" else {}
     )
@@ -66,4 +78,4 @@ def _of_coefficients(result: Result) -> Comparison | None:
             np.full(x.shape, model.t), x, model.mean(x), model.std(x), no_band, no_band
         )
 
-    return Comparison(fit, at_the_end)
+    return [Comparison(fit, at_the_end, setup.experiment, {})]

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from ..studies.study import Study
 
 
-def result_files(result: Result, comparison: Comparison | None) -> dict[str, bytes]:
+def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str, bytes]:
     drawings = {
-        "fit": _drawn(fit_panels(result, comparison) if comparison else []),
-        "residuals": _drawn(residual_panels(result, comparison) if comparison else []),
+        "fit": _drawn(fit_panels(comparisons)),
+        "residuals": _drawn(residual_panels(comparisons)),
         "density": _drawn(law_panels(result)),
         "convergence": _drawn(convergence_panels(result)),
     }
@@ -44,7 +44,7 @@ def result_files(result: Result, comparison: Comparison | None) -> dict[str, byt
         ),
         "Convergence": _pictures("Convergence", drawings["convergence"]),
         "Problem": result_summary.problem(problem),
-        "Discretization": [Pairs(problem.discretization.model_dump(exclude_none=True))],
+        "Discretization": result_summary.meshes(result),
         "Versions": [Pairs(result.versions)],
     }
     files = {f"{name}.png": tiled(pictures) for name, pictures in drawings.items() if pictures}

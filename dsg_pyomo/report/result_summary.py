@@ -6,10 +6,11 @@ from typing import Any
 from ..estimation.marginals import STATISTICS, described
 from ..estimation.propagation import Propagation
 from ..estimation.result import Result
+from ..problem.experiment_sections import sections_of
 from ..problem.schema import Problem
-from ..problem.sections import Ends, PrescribedFlux, RandomVariable
+from ..problem.sections import Ends, PrescribedFlux, RandomVariable, Sections
 from ..problem.statement import Statement
-from ..support.viewable import counted
+from ..support.viewable import counted, few
 from ..tables.source import Table as DataTable
 from .blocks import Block, Note, Pairs, Table, inline, interval, rough
 
@@ -69,7 +70,46 @@ def quality(found: Result) -> list[Block]:
         form.format(goodness[key]) for key, form in forms.items() if goodness.get(key) is not None
     ]
     parts += [] if found.aic is None else [f"AIC {found.aic:.1f}"]
-    return [f"Fit to {counted(int(goodness['count'] or 0), 'value')}: {', '.join(parts)}.", solve]
+    overall = f"Fit to {counted(int(goodness['count'] or 0), 'value')}: {', '.join(parts)}."
+    return [*_experiments(found), overall, solve, *_correction(found)]
+
+
+def _experiments(found: Result) -> list[Block]:
+    rows = [
+        {
+            "experiment": name,
+            "values": each["goodness"]["count"],
+            "RMSE": rough(each["goodness"]["rmse"], 3),
+            "R²": rough(each["goodness"]["r_squared"], 5),
+            "reduced χ²": rough(each["goodness"].get("reduced_chi_squared"), 3),
+            "noise": rough(each["noise"]),
+        }
+        for name, each in found.experiments.items()
+    ]
+    return [Table(rows)] if rows else []
+
+
+def _correction(found: Result) -> list[Block]:
+    """Which meshes have corrected the data, if any have."""
+    said: dict[str, list[str]] = {}
+    for name, sections in sections_of(found.problem).items():
+        if recipe := (mesh := sections.discretization).correction:
+            fine = " and ".join(
+                str(each.cells) for each in recipe.meshes[-1 - bool(recipe.extrapolation) :]
+            )
+            text = f"fitted on {mesh.cells} cells, and corrected by solves on {fine} cells"
+            said.setdefault(text, []).append(name)
+    return [
+        f"The data{f' of {few(names)}' * any(names)} were {text}." for text, names in said.items()
+    ]
+
+
+def meshes(found: Result) -> list[Block]:
+    blocks: list[Block] = []
+    for name, sections in sections_of(found.problem).items():
+        settings = sections.discretization.model_dump(exclude={"correction"}, exclude_none=True)
+        blocks += [*[f"Experiment {name}:"] * bool(name), Pairs(settings)]
+    return blocks
 
 
 def law_tables(found: Result) -> dict[str, Table]:
@@ -97,6 +137,18 @@ def correlation(matrix: Mapping[str, Mapping[str, float]]) -> Table:
 
 
 def problem(stated: Problem) -> list[Block]:
+    """What all experiments have in common, and then what each has of its own."""
+    entries = {name: _entries(each) for name, each in sections_of(stated).items()}
+    first = next(iter(entries.values()))
+    shared = {k: v for k, v in first.items() if all(each.get(k) == v for each in entries.values())}
+    blocks: list[Block] = [Pairs(shared)]
+    for name, each in entries.items():
+        if own := {key: value for key, value in each.items() if key not in shared}:
+            blocks += [f"Experiment {name}:", Pairs(own)]
+    return blocks
+
+
+def _entries(stated: Sections) -> dict[str, Any]:
     equation, uncertainty, observations = stated.equation, stated.uncertainty, stated.observations
     entries: dict[str, Any] = {
         key: getattr(equation, key) for key in ("flux", "diffusion", "source")
@@ -131,10 +183,10 @@ def problem(stated: Problem) -> list[Block]:
         "prior weight": uncertainty.prior_weight,
         "smoothness": uncertainty.smoothness,
     }
-    return [Pairs({key: value for key, value in entries.items() if value not in (None, {})})]
+    return {key: value for key, value in entries.items() if value not in (None, {})}
 
 
-def _laws(stated: Problem) -> Mapping[str, RandomVariable]:
+def _laws(stated: Sections) -> Mapping[str, RandomVariable]:
     return stated.random or ({"xi": stated.uncertainty} if stated.uncertainty.prior else {})
 
 

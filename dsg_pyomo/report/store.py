@@ -41,16 +41,16 @@ def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) ->
 
     folder = Path(folder)
     require_room(folder, result.problem, overwrite)
-    comparison = compared(result)
-    files = result_files(result, comparison)
+    comparisons = compared(result)
+    files = result_files(result, comparisons)
 
     with staged(folder) as scratch:
         document = {"format_version": FORMAT_VERSION, **json.loads(result.model_dump_json())}
         (scratch / "result.json").write_text(json.dumps(document), encoding="utf-8")
         for name, content in files.items():
             (scratch / name).write_bytes(content)
-        if comparison:
-            columns = comparison.fit.model_dump()
+        if table := result.fit or (comparisons[0].fit if comparisons else None):
+            columns = {key: column for key, column in table if column}
             rows = zip(*columns.values(), strict=True)
             write_csv(scratch / "fit.csv", [dict(zip(columns, row, strict=True)) for row in rows])
         stale = [folder / name for name in FILES if not (scratch / name).exists()]

@@ -48,8 +48,7 @@ def _result_panels(result: Result) -> "list[Panel]":
     from .plots.fit import convergence_panels, fit_panels
     from .plots.law import law_panels
 
-    comparison = compared(result)
-    panels = [*(fit_panels(result, comparison) if comparison else ()), *law_panels(result)]
+    panels = [*fit_panels(compared(result)), *law_panels(result)]
     if not (panels := panels or convergence_panels(result)):
         raise InputError(f"this result has nothing to draw. {result.message}")
     return panels

@@ -120,7 +120,7 @@ class Runner:
 
     def _task(self, problem: Problem, alone: bool) -> str:
         stated = json.loads(problem.model_dump_json(exclude_unset=True))
-        measured = problem.observations and problem.observations.is_table
+        measured = problem.experiments or (problem.observations and problem.observations.is_table)
         return json.dumps(
             {"problem": stated, **self.arguments, **({"alone": alone} if measured else {})}
         )

@@ -26,6 +26,7 @@ _STATING = (
     "equation",
     "constants",
     "unknowns",
+    "experiments",
 )  # the tables, and what formulas use
 
 

@@ -40,7 +40,7 @@ def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]])
     findings: dict[str, Any] = {}
     # AIC compares models of the same data, and a mesh is no model.
     scored = [run.aic for run in runs if run.aic is not None]
-    if scored and not any(key.startswith(("observations", "discretization")) for key in lists):
+    if scored and not any({"observations", "discretization"} & {*key.split(".")} for key in lists):
         findings["delta_aic"] = [None if run.aic is None else run.aic - min(scored) for run in runs]
         findings["best_by_aic"] = settings[findings["delta_aic"].index(0)]
     key, *others = lists
@@ -63,7 +63,8 @@ def _convergence(runs: list[Run], counts: list[int] | None) -> dict[str, Any]:
 
 def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     """For another law, the prior that keeps the mean and the spread of the variable's start."""
-    parameters, stated = Statement(problem).parameters, problem.uncertainty
+    statement, stated = Statement(problem), problem.uncertainty
+    parameters = statement.parameters
     overrides: dict[str, Any] = {}
     start = parameters.law.spelled_out(stated.start)
     for old in parameters.law.variables:
@@ -92,9 +93,11 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
             f"{section}.bins": None,
             "uncertainty.start": start,
             "uncertainty.weighted_at": None,
-            "discretization.tuned_at": None,
-            "discretization.correction": None,
         }
+        for each in statement.experiments:
+            overrides |= dict.fromkeys(
+                each.key(f"discretization.{k}") for k in ("tuned_at", "correction")
+            )
     return overrides
 
 

@@ -51,12 +51,10 @@ def full_model(transcription: Transcription) -> Any:
     model, names = new_model(fit.parameters), [each.name for each in fit.experiments]
     if any(names):
         model.experiment = pyo.Block(names)
-    blocks, squares = blocks_of(model, fit), []
-    for block, part in zip(blocks, parts, strict=True):
-        setup, clock = part.setup, GridClock(part.timeline)
-        numbers = bundle_numbers(setup, setup.bundles, part.target)
-        squares.append(Formulation(block, setup, clock, part.prototype.misfit, numbers).squares)
-        _initialize(block, part, part.simulate(fit.parameters.start)[0])
+    blocks, start = blocks_of(model, fit), fit.parameters.start
+    squares = [
+        add_experiment(block, part, start) for block, part in zip(blocks, parts, strict=True)
+    ]
     set_cost(model, pyo.quicksum(squares), fit.parameters)
     add_scaling(model, list(zip(blocks, fit.setups, strict=True)))
     if (factor := cost_factor(fit, transcription.pilot)) != 1:
@@ -70,9 +68,12 @@ def blocks_of(model: Any, fit: Fit) -> list[Any]:
     return [model.experiment[each.name] if each.name else model for each in fit.experiments]
 
 
-def _initialize(block: Any, part: Collocation, x: Array) -> None:
-    pattern = part.prototype
-    for copies, template in (([block], pattern.model), (block.bundle.values(), pattern.bundle)):
+def add_experiment(block: Any, part: Collocation, theta: Array) -> Any:
+    """Add an experiment with all its bundles, feasible at θ. Returns its squared residuals' sum."""
+    setup, pattern, x = part.setup, part.prototype, part.simulate(theta)[0]
+    numbers = bundle_numbers(setup, setup.bundles, part.target)
+    squares = Formulation(block, setup, GridClock(part.timeline), pattern.misfit, numbers).squares
+    for copies, template in (([block], pattern.model), (list(block.bundle.values()), pattern.bundle)):
         for name, component in template.component_map(pyo.Var).items():
             if component is pattern.model.theta:
                 continue
@@ -80,6 +81,7 @@ def _initialize(block: Any, part: Collocation, x: Array) -> None:
                 entries = copy.component(name).values(IN_ORDER)
                 for entry, value in zip(entries, row.tolist(), strict=True):
                     entry.set_value(value, skip_validation=True)
+    return squares
 
 
 def origin_of(model: Any) -> Origin:

@@ -74,7 +74,7 @@ def needs_search(fit: Fit) -> bool:
 
 
 def fewest_elements(fit: Fit) -> list[int]:
-    """For each experiment, the number if it is known, or else the one from which a search starts."""
+    """For each experiment, the number if it is known, or else the first that a search tries."""
 
     def first(setup: Setup) -> int:
         few = setup.mesh.courant_number / 64

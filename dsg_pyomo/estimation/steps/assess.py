@@ -12,10 +12,13 @@ from ...discretization.linearization import Linearization
 from ...discretization.outcome import Outcome
 from ...discretization.stored_problem import resolved_problem
 from ...problem.experiment import Experiment
+from ...problem.experiment_sections import sections_of
+from ...problem.schema import Problem
 from ...support.arrays import Array
 from ...support.errors import InputError, SolveError
 from ...version import __version__
 from ..confidence import Confidence, coverage_factor, residual_warnings
+from ..disagreement import disagreement_warnings
 from ..goodness import goodness, poor_fit_warnings
 from ..marginals import described
 from ..propagation import Propagation
@@ -38,6 +41,7 @@ def assess(
     findings.warnings += [warning for reading in readings for warning in reading.warnings]
     if outcome.converged:
         findings.add_estimate(prepared, check_mesh)
+    problem = resolved_problem(fit, outcome.time_settings)
     result = Result(
         method=method,
         converged=outcome.converged,
@@ -53,7 +57,8 @@ def assess(
         labels=fit.measurements[0].reading.labels if fit.measurements else {},
         solver=outcome.solver,
         versions=_versions(),
-        problem=resolved_problem(fit, outcome.time_settings),
+        experiments=findings.by_experiment(problem),
+        problem=problem,
         **findings.fields,
     )
     law = described(Propagation(result, parameters)) if outcome.converged else None
@@ -76,6 +81,24 @@ class _Findings:
         self.outcome, self.fit, self.parameters = outcome, outcome.fit, outcome.fit.parameters
         self.fields: dict[str, Any] = {"estimate": None, "cost": None}
         self.warnings: list[str] = []
+        self._of_each: list[dict[str, Any]] = [{"goodness": None, "noise": None}] * len(
+            self.fit.meshes
+        )
+
+    def by_experiment(self, resolved: Problem) -> dict[str, dict[str, Any]]:
+        stated = sections_of(resolved)
+        return {
+            each.name: found
+            | {
+                "discretization": stated[each.name].discretization.model_dump(exclude_none=True),
+                "reading": [reading.line for reading in each.readings],
+                "labels": data.reading.labels,
+            }
+            for each, data, found in zip(
+                self.fit.experiments, self.fit.measurements, self._of_each, strict=False
+            )
+            if each.name
+        }
 
     def add_estimate(self, prepared: Preparation | None, check_mesh: bool) -> None:
         outcome, fit, free = self.outcome, self.fit, self.parameters.free
@@ -116,6 +139,15 @@ class _Findings:
         fit, linear = self.fit, confidence.linearization
         self.fields["fit"] = _table(fit, linear)
         self.fields["goodness"] = goodness(fit.measurements, linear, confidence.freedom)
+        self._of_each = [
+            {
+                "goodness": goodness([data], linear.part(rows), confidence.freedom_of(rows)),
+                "noise": confidence.noise
+                and float(np.sqrt(confidence.noise * np.mean(data.weight**-2))),
+            }
+            for data, rows in zip(fit.measurements, fit.rows, strict=True)
+        ]
+        self.warnings[:0] = disagreement_warnings(fit, linear)
         self.warnings[:0] = [
             warning
             for each, data, rows in zip(fit.experiments, fit.measurements, fit.rows, strict=True)
@@ -172,6 +204,12 @@ def _table(fit: Fit, linear: Linearization) -> FitTable:
         error=[None if np.isnan(each) else each for each in error.tolist()],
         fitted=fitted.tolist(),
         spread=np.where(is_std, fitted, linear.spread).tolist(),
+        experiment=[
+            e.name
+            for e, d in zip(fit.experiments, fit.measurements, strict=True)
+            if e.name
+            for _ in d.t
+        ],
     )
 
 

@@ -1,6 +1,6 @@
 """A result against its data, and the way there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +20,7 @@ _FARTHEST = 0.03  # of the data's size, on average, between a curve and the fitt
 _LONGEST_LEGEND = 12
 _MOST_MARKED = 80
 _MOST_SERIES = 6
+_MOST_EXPERIMENTS = 24
 _FEWEST_IN_A_SERIES = 4  # on average; with fewer, the points are scattered and have no curves
 
 
@@ -35,6 +36,7 @@ class _Quantity:
     columns: dict[str, Array]
     series: list[float]  # the values across that are drawn
     complete: bool  # every measurement is in one of them
+    experiment: str
 
     def rows(self, value: float) -> Mask:
         return self.columns[self.across] == value
@@ -46,23 +48,41 @@ class _Quantity:
 
     def label(self, axes: Any, y: str, title: str) -> None:
         """Several series leave no room for their legend between them."""
-        label(axes, self.titles[self.along], y, title)
+        label(axes, self.titles[self.along], y, self.titled(title))
         if len(self.series) > 1 and axes.get_legend():
             beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
             axes.legend(
                 title=self.short_title, fontsize=10, handlelength=1, frameon=False, **beside
             )
 
+    def titled(self, title: str) -> str:
+        return f"{plain(self.experiment)}\n{title}" if self.experiment else title
+
     def dots(self, count: int) -> dict[str, Any]:
         size = 4 if count <= _MOST_MARKED else 2
         return {"marker": "o", "linestyle": "none", "markersize": size, "markeredgewidth": 0}
 
 
-def fit_panels(result: Result, comparison: Comparison) -> list[Panel]:
+def fit_panels(comparisons: Sequence[Comparison]) -> list[Panel]:
+    return [panel for each in _shown(comparisons) for panel in _fit_panels(each)]
+
+
+def _shown(comparisons: Sequence[Comparison]) -> list[Comparison]:
+    """Of very many experiments, those that fit worst."""
+
+    def misfit(each: Comparison) -> Any:
+        return np.std(np.subtract(each.fit.observed, each.fit.fitted)) / (
+            np.std(each.fit.observed) or 1
+        )
+
+    worst = sorted(comparisons, key=misfit)[-_MOST_EXPERIMENTS:]
+    return [each for each in comparisons if any(each is other for other in worst)]
+
+
+def _fit_panels(comparison: Comparison) -> list[Panel]:
     panels: list[Panel] = []
-    equation = result.problem.equation
-    ranges = {"t": (0.0, equation.end_time), "x": equation.domain}
-    for each in _quantities(result, comparison):
+    ranges = {"t": (0.0, comparison.experiment.end_time), "x": comparison.experiment.domain}
+    for each in _quantities(comparison):
         curves = None
         with suppress(InputError, SolveError):  # a curve is not worth losing the result for
             curves = _predicted(each, ranges[each.along], comparison.model) if each.series else None
@@ -74,8 +94,8 @@ def fit_panels(result: Result, comparison: Comparison) -> list[Panel]:
     return panels
 
 
-def residual_panels(result: Result, comparison: Comparison) -> list[Panel]:
-    return [partial(_residuals, each) for each in _quantities(result, comparison)]
+def residual_panels(comparisons: Sequence[Comparison]) -> list[Panel]:
+    return [partial(_residuals, each) for some in _shown(comparisons) for each in _quantities(some)]
 
 
 def convergence_panels(result: Result) -> list[Panel]:
@@ -92,8 +112,9 @@ def convergence_panels(result: Result) -> list[Panel]:
     return [partial(history, quantity=q, symbol=s, title=t) for q, s, t in kinds if result.history]
 
 
-def _quantities(result: Result, comparison: Comparison) -> Iterator[_Quantity]:
-    fit, labels, observations = comparison.fit, result.labels, result.problem.observations
+def _quantities(comparison: Comparison) -> Iterator[_Quantity]:
+    fit, labels, experiment = comparison.fit, comparison.labels, comparison.experiment
+    observations = experiment.stated.observations
     observed = labels.get("value") or (observations.quantity if observations else "u")
     for name in sorted(set(fit.quantity)):
         rows = np.array(fit.quantity) == name
@@ -108,7 +129,9 @@ def _quantities(result: Result, comparison: Comparison) -> Iterator[_Quantity]:
         defaults = {"t": "t", "x": "x", name: f"{name} of {observed}"}
         titles = {key: plain(labels.get(key, default)) for key, default in defaults.items()}
         short = plain(labels.get(across, across), _LONGEST_LEGEND)
-        yield _Quantity(name, titles, short, along, across, columns, values.tolist(), complete)
+        yield _Quantity(
+            name, titles, short, along, across, columns, values.tolist(), complete, experiment.name
+        )
 
 
 def _predicted(
@@ -160,7 +183,7 @@ def _parity(quantity: _Quantity, axes: Any) -> None:
     fitted, name = quantity.columns["fitted"], quantity.titles[quantity.name]
     axes.axline((fitted[0], fitted[0]), slope=1, **GUIDE)
     axes.plot(fitted, quantity.columns["observed"], **quantity.dots(len(fitted)))
-    label(axes, "model", name, "All data against the model")
+    label(axes, "model", name, quantity.titled("All data against the model"))
 
 
 def _residuals(quantity: _Quantity, axes: Any) -> None:

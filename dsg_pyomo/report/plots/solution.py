@@ -13,7 +13,7 @@ _CURVE_POINTS = 600
 
 
 def solution_panels(solution: Solution) -> list[Panel]:
-    observations, profile = solution.problem.observations, partial(_profile, solution)
+    observations, profile = solution._stated.observations, partial(_profile, solution)
     if solution.curves is None:
         return [profile]
     quantity = observations.quantity if observations else "u"
@@ -21,7 +21,7 @@ def solution_panels(solution: Solution) -> list[Panel]:
 
 
 def _profile(solution: Solution, axes: Any) -> None:
-    x = np.linspace(*solution.problem.equation.domain, max(_CURVE_POINTS, 2 * len(solution.x)))
+    x = np.linspace(*solution._stated.equation.domain, max(_CURVE_POINTS, 2 * len(solution.x)))
     std = solution.std(x)
     _draw(axes, x, solution.mean(x), std, COLOURS[0], "")
     label(axes, "x", "u", f"{_title(std)} at t = {solution.t:g}")
