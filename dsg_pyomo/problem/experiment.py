@@ -98,7 +98,7 @@ class Experiment:
         if observations.coefficients is not None:
             return Coefficients(checked(observations.coefficients, "observations.coefficients"))
         if observations.is_table:
-            return read_measurements(observations, self.stated.equation, self.key("observations"))
+            return read_measurements(self.stated, self.key("observations"))
         return read_coefficients(Path(str(observations.file)))
 
 

@@ -37,11 +37,16 @@ class Interpolant:
 
 
 def read_interpolant(
-    table: Table, key: str, coordinate: str, interval: tuple[float, float]
+    table: Table,
+    key: str,
+    coordinate: str,
+    interval: tuple[float, float],
+    constants: Mapping[str, float],
 ) -> Interpolant:
     other = "t" if coordinate == "x" else "x"
     picks = other in table.columns or (other == "t" and table.window)
-    read = read_columns(table, key, (coordinate, "value", *[other] * bool(picks)), ("value",))
+    names = (coordinate, "value", *[other] * bool(picks))
+    read = read_columns(table, key, names, ("value",), constants)
     if coordinate not in read.values or getattr(table, other) is not None:
         raise InputError(f"{read.source} needs the columns {coordinate} and value, and no {other}.")
     pairs = np.array([read.values[coordinate], read.values["value"]])

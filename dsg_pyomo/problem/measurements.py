@@ -11,7 +11,7 @@ from ..tables.columns import Columns, read_columns
 from ..tables.outliers import check_range
 from ..tables.reading import Reading
 from .correction import Correction
-from .sections import Equation, Observations
+from .sections import Sections
 
 COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error")
 
@@ -66,8 +66,10 @@ class Measurements:
         return section
 
 
-def read_measurements(observations: Observations, equation: Equation, key: str) -> Measurements:
-    table = read_columns(observations, key, COLUMNS, ("mean", "std", "value"))
+def read_measurements(stated: Sections, key: str) -> Measurements:
+    observations, equation = stated.observations, stated.equation
+    assert observations
+    table = read_columns(observations, key, COLUMNS, ("mean", "std", "value"), stated.constants)
     columns = table.values
     if "x" not in columns:
         raise InputError(

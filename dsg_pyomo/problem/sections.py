@@ -134,6 +134,8 @@ class Observations(Table):
     std_error: Column | None = None
     quantity: Text = "u"
     weighted_by: Text = "1"
+    relative_error: Annotated[Number, Field(ge=0)] = 0.0
+    robust: bool = False
 
     @property
     def has_no_source(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from ..formulas.parser import FUNCTIONS
 from ..support import limits
 from ..support.errors import InputError, shown, unknown
+from ..tables.source import tables_in
 from .experiment import Experiment
 from .experiment_sections import about, sections_of
 from .joint_law import JointLaw
@@ -70,8 +71,10 @@ class Statement:
                     "single run. Remove that key, or give a table of measurements."
                 )
             own = self.problem.experiments[name] if name else None
+            converts = " ".join(text for t in tables_in(sections) for text in t.convert.values())
+            used = terms.names | {*re.findall(r"\w+", converts)}
             for constant in (
-                sorted({*own.constants} - terms.names - {*self.problem.constants}) if own else ()
+                sorted({*own.constants} - used - {*self.problem.constants}) if own else ()
             ):
                 known = sorted(terms.names & {*sections.constants})
                 raise InputError(

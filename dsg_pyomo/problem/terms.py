@@ -48,7 +48,9 @@ class Terms:
             given, key, own = stated.get(place), terms.key(place), _coordinates(place)
             if isinstance(given, Table):
                 interval = equation.domain if place == "initial" else (0.0, equation.end_time)
-                terms.places[place] = read_interpolant(given, key, own[0], interval)
+                terms.places[place] = read_interpolant(
+                    given, key, own[0], interval, problem.constants
+                )
             elif given is not None:
                 formula = _parsed(key, given, (*own, *symbols))
                 if place not in ("diffusion", "source") or formula.names or formula({}):

@@ -1,6 +1,6 @@
 """This module returns named columns of numbers, from a table file or from lists in the problem."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError, unknown
+from .conversion import Conversion
 from .entries import is_code
 from .reading import EMPTY, Reading
 from .source import Frame, Table
@@ -22,6 +23,7 @@ class Columns:
     """
 
     values: dict[str, Array]
+    as_written: dict[str, Array]  # before the key `convert` was applied
     rows: Indices
     reading: Reading
 
@@ -44,15 +46,26 @@ class Columns:
     def entry(self, where: Mask, name: str) -> str:
         first = int(np.argmax(where))
         entry = f"{self.source}, row {self.rows[first]}: {name} = {self.values[name][first]:.10g}"
+        if (written := self.as_written.get(name, self.values[name])[first]) != self.values[name][
+            first
+        ]:
+            entry += f" (converted from {written:.10g})"
         date = self.reading.date_as_read
         return f"{entry} (with {date})" if name == "t" and date else entry
 
 
-def read_columns(table: Table, key: str, names: Sequence[str], data: Sequence[str]) -> Columns:
+def read_columns(
+    table: Table,
+    key: str,
+    names: Sequence[str],
+    data: Sequence[str],
+    constants: Mapping[str, float],
+) -> Columns:
     """Return those of the columns `names` that `table` has. One of `data` must be among them."""
     for name in table.columns:
         if name not in names:
             raise InputError(f"{key}.columns: {unknown('column', name, names)}")
+    convert = Conversion(table.convert, key, names, constants)
     stated = {
         name: np.array(getattr(table, name), float)
         for name in names
@@ -70,7 +83,7 @@ def read_columns(table: Table, key: str, names: Sequence[str], data: Sequence[st
         source = "the DataFrame" if isinstance(table.file, Frame) else Path(table.file).name
         reading = Reading(key, source)
         try:
-            values, rows = read_file(table, names, data, reading)
+            values, rows = read_file(table, names, data, reading, convert)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
 
@@ -90,9 +103,33 @@ def read_columns(table: Table, key: str, names: Sequence[str], data: Sequence[st
     if table.window:
         if "t" not in values:
             raise InputError(f"{key}.window needs a column t. Name yours in {key}.columns.")
-        inside = in_window(values["t"], rows, table.window, reading)
+        inside = in_window(convert("t", values["t"]), rows, table.window, reading)
         values, rows = {name: column[inside] for name, column in values.items()}, rows[inside]
     # A logger also writes rows for events. Their time may lie anywhere, as they hold no value.
     if "t" in values and (measured := [values[name] for name in data if name in values]):
         values["t"] = np.where(np.isnan(measured).all(axis=0), np.nan, values["t"])
-    return Columns(values, rows, reading)
+    return _converted(Columns(values, values, rows, reading), convert)
+
+
+def _converted(read: Columns, convert: Conversion) -> Columns:
+    values, reading = (
+        {name: convert(name, each) for name, each in read.values.items()},
+        read.reading,
+    )
+    for name, formula in convert.formulas.items():
+        key = f"{reading.key}.convert.{name}"
+        if name not in values:
+            raise InputError(
+                f"{key} has nothing to convert, as {read.source} gives only {', '.join(values)}. "
+                "Use one of those names, or remove it."
+            )
+        complaint = f"has no finite value under {key}. Change that formula, or leave the row out."
+        read.refuse(np.isinf(values[name]), name, complaint)
+        reading.explain(name, f" converted as {formula.text}")
+        reading.labels.pop(name, None)  # its unit no longer holds
+    if "mean" in convert.formulas and "std" in values and "std" not in convert.formulas:
+        reading.warn(
+            f"{reading.key}.convert changes mean but not std. Give std a formula too; "
+            'std = "std" says that it needs none.'
+        )
+    return Columns(values, read.values, read.rows, reading)

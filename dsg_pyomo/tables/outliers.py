@@ -20,11 +20,11 @@ def check_range(table: Columns, low: float, high: float, firm: bool) -> None:
     for name in ("mean", "std", "value"):
         if name not in table.values or not size > 0:
             continue
-        values = table.values[name]
+        values, written = table.values[name], table.as_written[name]
         ends = (0, high - low) if name == "std" else (low, high)
         noise = np.nan_to_num(table.values.get(f"{name}_error", 0.0))
         beyond = np.abs(values - np.clip(values, *ends)) - _FAR * noise
-        codes = _codes(values, beyond > size)
+        codes = _codes(written, beyond > size)
         far = beyond > _FAR * size
         if not firm:
             codes &= _apart(values, codes, _FAR)
@@ -33,18 +33,18 @@ def check_range(table: Columns, low: float, high: float, firm: bool) -> None:
                 wrong,
                 name,
                 f"is far outside [{ends[0]:.4g}, {ends[1]:.4g}], the range that the equation "
-                f"gives. {_ADVICE.format(values[wrong][0])}; otherwise check it and its unit.",
+                f"gives. {_ADVICE.format(written[wrong][0])}; otherwise check it and its unit.",
             )
         if far.sum() <= 1 + len(far) // 10 and (lone := far & _apart(values, far, _ISOLATED)).any():
             table.reading.warn(
                 f"{table.entry(lone, name)} is far from all other values, and was fitted. "
-                f"{_ADVICE.format(values[lone][0])}."
+                f"{_ADVICE.format(written[lone][0])}."
             )
 
 
 def check_codes(table: Columns, name: str) -> None:
     """Initial and boundary data set the equation's range, so only their own rest can judge them."""
-    values = table.values[name]
+    values = table.as_written[name]
     codes = _codes(values, np.abs(values) >= 99)
     if table.reading.from_file and (wrong := codes & _apart(values, codes, _FAR, 2)).any():
         advice = _ADVICE.format(values[wrong][0])

@@ -69,6 +69,7 @@ class Table(Section):
     decimal: Literal[".", ","] | None = None
     missing: Entries = []
     rows: dict[str, Entries] = {}
+    convert: dict[str, Text] = {}
     window: Annotated[tuple[float, float], AfterValidator(_ordered)] | None = None
     time_origin: Annotated[str, BeforeValidator(str)] | None = None
     time_unit: Literal["s", "min", "h", "d"] | None = None

@@ -12,6 +12,7 @@ from .body import Body, read_body, second_table
 from .cells.formats import read_sheets
 from .cells.numerals import rounding
 from .cells.sheets import as_text, cell_at
+from .conversion import Conversion
 from .entries import ColumnReader
 from .headers import place_in
 from .layout import Layout
@@ -27,9 +28,9 @@ _FOOTER_ROWS = 5
 
 
 def read_file(
-    table: Table, names: Sequence[str], data: Sequence[str], reading: Reading
+    table: Table, names: Sequence[str], data: Sequence[str], reading: Reading, convert: Conversion
 ) -> tuple[dict[str, Array], Indices]:
-    """Return the columns by their role, and the number of each entry's row."""
+    """Return the columns by their role, not yet converted, and the number of each entry's row."""
     assert table.file is not None
     _check_forms(table)
     layout = find_layout(read_sheets(table.file, table.sheet), Request(table.columns, names, data))
@@ -63,7 +64,7 @@ def read_file(
     columns = {"t": [read("t", roles["t"])]} if one_time else {}
     if table.window and columns:
         numbers = np.array([number for number, _ in body.rows])
-        inside = in_window(columns["t"][0], numbers, table.window, reading)
+        inside = in_window(convert("t", columns["t"][0]), numbers, table.window, reading)
         columns["t"], body.rows = [columns["t"][0][inside]], list(compress(body.rows, inside))
     for name, positions in roles.items():
         if name not in columns:
