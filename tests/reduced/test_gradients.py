@@ -106,14 +106,14 @@ def test_checkpoints_change_nothing(monkeypatch, gradient, kind):
     whole = np.hstack(dsg.ReducedCost(problem, gradient).value_and_gradient(POINT))
     monkeypatch.setattr(traversal, "TAPE_BYTES", 1)
     cost = dsg.ReducedCost(problem, gradient)
-    assert cost._functional.integrator.course(0).segment_steps < cost._functional.schedule.steps / 3
+    assert cost._functional.terms[0].integrator.course(0).segment_steps < cost._functional.terms[0].schedule.steps / 3
     assert np.hstack(cost.value_and_gradient(POINT)) == pytest.approx(whole, rel=1e-12)
 
 
 def test_a_linear_flux_without_parameters_needs_no_tape(monkeypatch):
     monkeypatch.setattr(traversal, "TAPE_BYTES", 1)
     cost = dsg.ReducedCost(small("burgers", {"equation.flux": "u"}))
-    assert not cost._functional.integrator.operator.needs_tape
+    assert not cost._functional.terms[0].integrator.operator.needs_tape
     assert dsg.taylor_test(cost, [-0.5, 0.7]).order == pytest.approx(2, abs=0.01)
 
 

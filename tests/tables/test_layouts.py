@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.problem.experiment import Statement
+from dsg_pyomo.problem.statement import Statement
 from tests.cases import experiment_of
 
 from .channel import FILES, MINUTES, C, T, channel, measured
