@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from ..discretization.mesh.cells import DAMPING, TRACE_OFFSET
 from ..discretization.setup import Setup
 from ..formulas.derivative import derivative
-from ..formulas.formula import SMOOTH_FUNCTIONS, Formula, Recorder, Step
+from ..formulas.formula import SMOOTH_FUNCTIONS, Algebra, Formula, Recorder, Step
 from ..problem.terms import IN_CELLS
 from ..support.arrays import Array
 from .job import FLUX, OUTFLOW, RING, VALUE
@@ -42,7 +42,9 @@ _ABSENT = Formula((Step("number"),))
 
 @dataclass(frozen=True)
 class SplitTerms:
-    """term(u, x, t, symbols) = shape(u, x, t, k0, k1, ...), where k_j = coefficients[j](symbols).
+    """The equation's terms, each split into a shape and coefficients that are constant on a line.
+
+    term(u, x, t, symbols) = shape(u, x, t, k0, k1, ...), where k_j = coefficients[j](symbols).
 
     Only the shapes are compiled, so ``xi*u`` and ``2*xi/3600*u`` share their kernels, and what is
     constant on a line is computed once.
@@ -176,11 +178,11 @@ def _padded(modes: Array) -> tuple[float, ...]:
 
 def _function(signature: str, formulas: list[Formula], returned: str) -> str:
     body = _Body()
-    algebra = {name: partial(body.assign, template) for name, template in _TEMPLATES.items()}
-    algebra_with_powers = {**algebra, "number": float, "log": body.log, "pow": body.power}
+    plain = {name: partial(body.assign, template) for name, template in _TEMPLATES.items()}
+    algebra: Algebra = {**plain, "number": float, "log": body.log, "pow": body.power}
     names = {name for formula in formulas for name in formula.names}
     symbols = {name: _COORDINATES.get(name) or f"k[{int(name[1:])}]" for name in names}
-    results = [formula.evaluate(symbols, algebra_with_powers) for formula in formulas]
+    results = [formula.evaluate(symbols, algebra) for formula in formulas]
     lines = [f"{name} = {value}" for value, name in body.variables.items()]
     lines.append(f"return {returned.format(*results)}".rstrip())
     return f"\n\n@inlined\ndef {signature}:\n" + "\n".join(f"    {line}" for line in lines)

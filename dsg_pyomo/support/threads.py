@@ -1,4 +1,4 @@
-"""Groups of lines on threads. Kernels release the GIL, and no result depends on the schedule."""
+"""Runs groups of work on threads. Kernels release the GIL, and no result depends on the order."""
 
 import math
 import os
@@ -31,7 +31,7 @@ def thread_count() -> int:
 
 
 def groups(count: int, size: float) -> list[slice]:
-    """Even slices of at most `size` items, or of one. Their number is a power of two.
+    """Split `count` items into even slices of at most `size`, or of one item each.
 
     They do not depend on the thread count, so neither does any rounding.
     """
@@ -41,7 +41,7 @@ def groups(count: int, size: float) -> list[slice]:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One per process, because a forked child inherits no threads."""
+    """Return the pool of threads. Each process has its own, as a forked child inherits none."""
     return ThreadPoolExecutor(threads, _NAME)
 
 

@@ -1,1 +1,1 @@
-"""Where a solver is called: the embedded IPOPT, executables, and their profiles."""
+"""Calls the solvers: the embedded IPOPT, or an executable, with the options of its profile."""

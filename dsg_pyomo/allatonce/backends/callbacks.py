@@ -1,4 +1,4 @@
-"""The scaled NLP as functions that CasADi can call."""
+"""Offers the scaled NLP and its derivatives as functions that CasADi's IPOPT can call."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +17,10 @@ _log = logging.getLogger(__name__)
 
 
 class Callbacks:
-    """They record each iterate's columns `theta`, and stop IPOPT once `must_stop` says so."""
+    """The functions that IPOPT calls in one solve.
+
+    They record the columns `theta` of each iterate, and stop IPOPT once `must_stop` says so.
+    """
 
     def __init__(self, nlp: Nlp, theta: Indices, must_stop: Callable[[], bool]) -> None:
         self._nlp, self._theta, self._must_stop = nlp, theta, must_stop
@@ -28,6 +31,7 @@ class Callbacks:
         self._alive: list[Any] = []  # CasADi does not keep them
 
     def ipopt(self, options: Mapping[str, Any]) -> Any:
+        """Return CasADi's solver for this NLP, with these options of IPOPT's."""
         nlp, rows, factor = (
             self._nlp,
             self._nlp.constraint_limits.scaling,
@@ -74,7 +78,7 @@ class Callbacks:
         return casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": f(x), "g": g(x)}, settings)
 
     def release(self) -> None:
-        """They refer to themselves, and would hold large matrices until Python collects cycles."""
+        """Free the callbacks, whose cycles would hold large matrices until the next collection."""
         self._alive.clear()
 
     def _watch(self, x: Array, scaled_cost: Array, *rest: Array) -> None:
@@ -101,7 +105,7 @@ class Callbacks:
 
 
 def _by_columns(pattern: Matrix) -> tuple[Any, Indices]:
-    """CasADi's sparsity, and where each column starts in it."""
+    """Return the pattern as CasADi's sparsity, and where each column starts in that."""
     pattern = pattern.tocsc()
     return casadi.Sparsity(
         *pattern.shape, pattern.indptr.data, pattern.indices.data

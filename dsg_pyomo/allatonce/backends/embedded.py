@@ -1,4 +1,4 @@
-"""IPOPT from the casadi package, in this process."""
+"""Solves an NLP in this process, with the IPOPT of the casadi package."""
 
 import logging
 import re
@@ -46,10 +46,11 @@ def solve_embedded(
     theta: Indices,
     require_room_for_mumps: Callable[[], None] = lambda: None,
 ) -> SolverExit:
-    """With the columns `theta` given, the equations determine the rest; the history follows them.
+    """Run IPOPT from `start`, and return how it ended.
 
-    Unless the options name a linear solver, it is elimination. Where that cannot go on, IPOPT
-    starts again with MUMPS.
+    `theta` are the columns of the parameters, from which the equations determine all other
+    variables. The linear solver is elimination unless the options name another. Where elimination
+    cannot go on, IPOPT starts again with MUMPS.
     """
     with _one_at_a_time:
         if (named := str(options.get("linear_solver", ELIMINATION)).lower()) != ELIMINATION:
@@ -148,7 +149,7 @@ def _refusal(error: str, log: str) -> InputError:
 
 @contextmanager
 def _deferred_interrupt() -> Iterator[threading.Event]:
-    """An exception cannot pass through IPOPT, so Ctrl-C asks it to stop and is raised after."""
+    """Yield an event that Ctrl-C sets. The interrupt is raised later, as it cannot cross IPOPT."""
     interrupted, main = threading.Event(), threading.current_thread() is threading.main_thread()
     if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield interrupted

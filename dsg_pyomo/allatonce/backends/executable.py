@@ -1,4 +1,4 @@
-"""Any AMPL-protocol solver as a child process, on an .nl file."""
+"""Runs a solver that follows the AMPL protocol as a child process, on an .nl file."""
 
 import logging
 import re

@@ -1,4 +1,4 @@
-"""Which solver to run, and with what options."""
+"""Finds the solver that a user names, and the options to run it with."""
 
 import os
 import re
@@ -21,7 +21,7 @@ Options = Mapping[str, str | int | float]
 
 
 class Profile(Section):
-    """A file like those in ``solvers/``. Without an executable, it is for the embedded IPOPT."""
+    """The contents of a file like those in ``solvers/``. No executable means the embedded IPOPT."""
 
     executable: str | None = None
     install: str = ""
@@ -30,6 +30,8 @@ class Profile(Section):
 
 @dataclass(frozen=True)
 class Solver:
+    """A solver that is ready to run: its executable has been found, and its options checked."""
+
     name: str
     executable: Path | None  # None for the embedded IPOPT
     options: Options
@@ -41,7 +43,7 @@ def bundled_profiles() -> dict[str, Path]:
 
 
 def find_solver(name: PathLike | None = None, options: Options | None = None) -> Solver:
-    """`name` is a bundled profile, a profile's path, or an AMPL-protocol executable."""
+    """Return the solver for a bundled profile's name, a profile's path or an executable."""
     name, profiles = os.fspath(name or DEFAULT), bundled_profiles()
     stem = Path(name).stem
     if name.lower().endswith(".toml"):
@@ -72,7 +74,7 @@ def _read_profile(path: Path) -> Profile:
 
 
 def _find_executable(name: str) -> Path | None:
-    """On PATH, beside this Python's own commands, or where ``idaes get-extensions`` puts it."""
+    """Look on PATH, beside this Python's own commands, and in IDAES's folder of extensions."""
     local = os.environ.get("LOCALAPPDATA") if os.name == "nt" else None
     idaes = os.environ.get("IDAES_DATA") or (
         Path(local, "idaes") if local else Path.home() / ".idaes"
@@ -97,7 +99,7 @@ def _checked(options: Options) -> Options:
 
 
 def _plain(value: str | float) -> str | float:
-    """A whole number as an integer: an option for reals takes that too, but not the other way."""
+    """Turn truth values into yes or no, and whole numbers into integers, which any option takes."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     return (

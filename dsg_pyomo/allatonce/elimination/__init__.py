@@ -1,1 +1,1 @@
-"""Linear and nonlinear solves that use the model's stages."""
+"""Solves the model's equations one time element after another, instead of all together."""

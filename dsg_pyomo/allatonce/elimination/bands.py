@@ -1,4 +1,4 @@
-"""LU factors of a block lower triangular matrix whose diagonal blocks are narrow bands.
+"""Computes the LU factors of a block lower triangular matrix whose diagonal blocks are bands.
 
 Nothing fills in outside the bands. Each row is stored around its diagonal, with the room that
 any row swap could need. Once it is the pivot row, the part before its diagonal holds the
@@ -17,7 +17,7 @@ _EVERY_BLOCK = slice(None)
 
 
 class Bands:
-    """Where a matrix's entries go in its factors.
+    """The layout of the factors, which tells where each entry of a matrix goes in them.
 
     `indptr` and `places` are its pattern by rows. An entry whose place is negative is ignored.
     `sources` tells where each entry's value will be found, by default in its own position.
@@ -42,7 +42,11 @@ class Bands:
 
 
 class Factors:
-    """Solves read `values` too. Threads may work on independent `blocks` at once."""
+    """The LU factors of one matrix, whose entries are `values`.
+
+    The solves read `values` too, so they must not change. Threads may work on independent `blocks`
+    at once.
+    """
 
     def __init__(self, bands: Bands, values: Array) -> None:
         self._blocks = bands.blocks
@@ -59,15 +63,15 @@ class Factors:
         )
 
     def compute(self, blocks: slice = _EVERY_BLOCK) -> None:
-        """A singular block makes solutions infinite."""
+        """Factorize these blocks. A singular one makes later solutions infinite."""
         _factorize(self._blocks[blocks], *self._arrays)
 
     def solve(self, right: Array, blocks: slice = _EVERY_BLOCK) -> None:
-        """In place, for each of the vectors `right[direction]`."""
+        """Overwrite each of the vectors `right[direction]` with the solution for it."""
         _forward(self._blocks[blocks], *self._arrays, right)
 
     def solve_transposed(self, right: Array, blocks: slice = _EVERY_BLOCK) -> None:
-        """In place, for one vector."""
+        """Overwrite the vector `right` with the solution for the transposed matrix."""
         _backward(self._blocks[blocks], *self._arrays, right)
 
 

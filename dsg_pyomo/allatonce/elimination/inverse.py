@@ -1,4 +1,4 @@
-"""Solves with the Jacobian of the paired equations in their partners, bundles on threads."""
+"""Solves linear systems with the Jacobian of the state equations, with bundles on threads."""
 
 import hashlib
 
@@ -12,7 +12,10 @@ _WORTH_A_THREAD = 20_000  # variables
 
 
 class Inverse:
-    """`pattern` has the rows of `triangular`, in its order. Vectors are in that order too.
+    """Applies the inverse of the Jacobian of the paired equations with respect to their partners.
+
+    `pattern` has the rows of `triangular`, in its order, and so do the vectors. `sources` tells
+    where in the values each entry will be found.
 
     `sources` tells where in the values each entry will be found.
     """
@@ -28,7 +31,7 @@ class Inverse:
         self._fingerprint: tuple[int, bytes] | None = None
 
     def update(self, values: Array) -> bool:
-        """Factorize, and tell if the matrix is a new one. Later solves read `values` too."""
+        """Factorize if the matrix has changed, and return whether it has. Solves read `values`."""
         digest = hashlib.sha1(values[self._used].data, usedforsecurity=False).digest()
         if self._fingerprint == (fingerprint := (values.ctypes.data, digest)):
             return False
@@ -37,7 +40,7 @@ class Inverse:
         return True
 
     def solve(self, right: Array) -> None:
-        """In place, for each of the vectors `right[direction]`."""
+        """Overwrite each of the vectors `right[direction]` with the solution for it."""
         for_each(lambda blocks: self._factors.solve(right, blocks), self._groups)
         self._factors.solve(right, self._outputs)
 

@@ -1,4 +1,4 @@
-"""IPOPT's linear systems, by elimination of the states.
+"""Solves IPOPT's linear systems by eliminating the states.
 
     K = [H  Aᵀ]      A = [A_u  A_θ]   the equations that determine the states u
         [A  −D]          [B_u  B_θ]   the border's rows, such as constraints on θ
@@ -31,14 +31,15 @@ _REFINEMENTS = 20
 
 
 class EliminationError(Exception):
-    """This matrix needs a general solver."""
+    """Raised when elimination cannot handle a matrix, which then needs a general solver."""
 
 
 class Kkt:
-    """For matrices with entries at (`rows`, `columns`) in one triangle; repeated entries add up.
+    """Factorizes and solves IPOPT's matrices K, which share one pattern.
 
-    The first `variables` of the `size` rows are those of H. The variables `theta` stay in R,
-    and so do the last `slacks` variables with their inequalities, which are the last rows.
+    Their entries lie at (`rows`, `columns`) in one triangle, and repeated entries add up. The first
+    `variables` of the `size` rows are those of H. The variables `theta` stay in R, and so do the
+    last `slacks` variables with their inequalities, which are the last rows.
     """
 
     def __init__(
@@ -76,7 +77,7 @@ class Kkt:
         self._in_hessian = curvature[self._order][:, self._order]
 
     def factorize(self, values: Array) -> int | None:
-        """The number of negative eigenvalues, or None if the matrix is singular.
+        """Return the number of negative eigenvalues, or None if the matrix is singular.
 
         `values` must stay as they are until the last solve.
         """
@@ -165,7 +166,7 @@ class Kkt:
 
 
 def _sources(chosen: Mask, rows: Any, columns: Any, shape: tuple[int, int]) -> Matrix:
-    """A matrix whose entries tell where their values are."""
+    """Return a matrix that holds, for each `chosen` entry, its position in IPOPT's values."""
     sources = np.arange(len(chosen), dtype=np.int32)[chosen]
     matrix = sparse.csr_array((sources, (rows[chosen], columns[chosen])), shape)
     if matrix.nnz != len(sources):
@@ -178,7 +179,7 @@ def _filled(sources: Matrix, values: Array) -> Matrix:
 
 
 def _equilibration(matrix: Array) -> Array:
-    """Factors for rows and columns that bring the largest entry of each near one."""
+    """Return factors for rows and columns that bring the largest entry of each near one."""
     scaling = np.ones(len(matrix))
     for _ in range(10):
         largest = np.abs(scaling[:, None] * matrix * scaling).max(axis=1, initial=0)

@@ -1,4 +1,4 @@
-"""The model's equations at a given θ, solved stage by stage. That initializes IPOPT.
+"""Solves the model's equations at a given θ, stage by stage, which gives IPOPT a feasible start.
 
 With θ known, the constraints are block lower triangular: ξ, the initial state, each time element
 in turn, and then the observed quantities. Groups of bundles march on threads.
@@ -30,8 +30,10 @@ class _Solution(NamedTuple):
 
 
 class Marching:
-    """`state_rows` and `state_columns` are [bundle, point in time, ...], with `points` for each
-    time element. All other equations and variables find their place by their sparsity.
+    """Finds all variables of the NLP from θ, and their derivatives with respect to θ.
+
+    `state_rows` and `state_columns` are [bundle, point in time, ...], with `points` for each time
+    element. All other equations and variables find their place by their sparsity.
     """
 
     def __init__(
@@ -61,7 +63,7 @@ class Marching:
         self._last: _Solution | None = None
 
     def suggest(self, guess: Array) -> None:
-        """Newton's method is to start from here, if the next θ is the one in `guess`."""
+        """Let Newton's method start from `guess`, if the next θ is the one that it holds."""
         self._last = _Solution(guess[self._theta], guess.copy())
 
     def forget(self) -> None:
@@ -69,7 +71,7 @@ class Marching:
         self._last = None
 
     def solve(self, theta: Array, varied: Mask) -> tuple[Array, Array]:
-        """The feasible x, and its derivatives [variable, direction] in the `varied` parameters."""
+        """Return the feasible x, and its slopes [variable, direction] in the `varied` θ."""
         last = self._last if self._last and np.array_equal(self._last.theta, theta) else None
         known = last.varied if last else None
         if last and known is not None and np.all(known | ~varied):
@@ -105,7 +107,7 @@ class Marching:
         return x.copy(), tangents.copy()
 
     def multipliers(self, nlp: Nlp, x: Array) -> Array:
-        """Those that make the Lagrangian stationary in every variable but θ."""
+        """Return the multipliers that make the Lagrangian stationary in every variable but θ."""
         order = self._triangular
         jacobian, right = (
             nlp.constraints.jacobian(x)[order.rows],

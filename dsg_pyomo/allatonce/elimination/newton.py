@@ -1,4 +1,4 @@
-"""Newton's method for one stage: blocks of equations that do not need each other."""
+"""Solves one stage by Newton's method. A stage is a set of blocks that do not need each other."""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,9 +23,10 @@ _STEPS_ON_THE_WAY, _FALL_ON_THE_WAY = 10, 0.1  # of a residual that needs no exa
 
 
 class Stage:
-    """The `rows` of the constraints, in their partners `columns`; `starts` parts the blocks.
+    """Some `rows` of the constraints, to be solved for the variables `columns`.
 
-    `places` has −1 for each variable. It is lent to save a search, and left as it was.
+    `starts` tells where each block begins. `places` is working space with −1 for each variable of
+    the model, and is left as it was.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class Stage:
         places[columns] = -1
 
     def solve(self, x: Array, check: Callable[[], None]) -> None:
-        """In place, from the guess that `x` holds. `check` may end a long search by raising."""
+        """Solve in place, from the guess in `x`. `check` may end a long search by raising."""
         guess = x[self.columns]
         if not self._newton(x):
             x[self.columns] = guess
@@ -85,7 +86,7 @@ class Stage:
         )
 
     def _newton(self, x: Array, pull: float = 0) -> bool:
-        """Whether it has solved g(x) + pull (x − x at the start) = values."""
+        """Try to solve g(x) + pull (x − x at the start) = values, and return whether it worked."""
         origin = x[self.columns]
 
         def residual() -> tuple[Array, float]:

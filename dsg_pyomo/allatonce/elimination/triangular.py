@@ -1,4 +1,4 @@
-"""The block triangular form of the constraints, found from their sparsity alone.
+"""Finds the order in which the constraints can be solved, from their sparsity alone.
 
 With θ given, each equation is paired with a variable that it determines. Pairs that need each
 other form a *block*: one time element of one bundle, or a single defined variable. Equations and
@@ -19,9 +19,10 @@ from ..translation.separable import Matrix
 
 @dataclass(frozen=True, eq=False)
 class Triangular:
-    """Blocks come bundle by bundle, each after those that it needs, and the outputs last.
+    """An order of the equations and variables that makes the Jacobian block lower triangular.
 
-    An output is a variable that no time element needs, such as a sample or a sum over bundles.
+    Blocks come bundle by bundle, each after those that it needs, and the outputs last. An output is
+    a variable that no time element needs, such as a sample or a sum over bundles.
     """
 
     rows: Indices
@@ -64,7 +65,7 @@ class Triangular:
         return slice(int(self.bundles[bundles.start]), int(self.bundles[bundles.stop]))
 
     def by_level(self, blocks: slice) -> Iterator[tuple[Indices, Indices]]:
-        """For each level of these blocks: positions in `rows`, and the blocks' starts in those."""
+        """Yield for each level its positions in `rows`, and where its blocks start among them."""
         chosen = blocks.start + np.argsort(self.levels[blocks], kind="stable")
         for same in np.split(chosen, np.flatnonzero(np.diff(self.levels[chosen])) + 1):
             sizes = self.starts[same + 1] - self.starts[same]
@@ -75,7 +76,10 @@ class Triangular:
 
 
 def partners_of(pattern: Matrix, given: Indices, equations: Mask) -> Indices:
-    """For as many `equations` as can be, a column of its own that is not `given`; else −1."""
+    """Return for each row the column that it determines, or −1 if it has none.
+
+    As many `equations` as possible get a column of their own, and none gets one that is `given`.
+    """
     unknown = np.ones(pattern.shape[1], bool)
     unknown[given] = False
     usable = unknown[pattern.indices] & np.repeat(equations, np.diff(pattern.indptr))
@@ -84,14 +88,14 @@ def partners_of(pattern: Matrix, given: Indices, equations: Mask) -> Indices:
 
 
 def places_of(chosen: Indices, size: int) -> Any:
-    """For each of `size` items, its place in `chosen`, or else −1."""
+    """Return for each of `size` items its place in `chosen`, or −1 if it is not there."""
     places = np.full(size, -1, np.int32)
     places[chosen] = np.arange(len(chosen))
     return places
 
 
 def renumbered(pattern: Matrix, places: Any, width: int) -> Matrix:
-    """The pattern with each column in its new place, or left out."""
+    """Return the pattern with each column moved to its place, or dropped if that is −1."""
     columns = places[pattern.indices]
     moved = sparse.csr_array((pattern.data, columns, pattern.indptr), (pattern.shape[0], width))
     return _only(moved, columns >= 0)
@@ -110,7 +114,7 @@ def _graph(sources: Any, targets: Any, size: int) -> Matrix:
 
 
 def _levels(needs: Matrix) -> Indices:
-    """The length of the longest chain of needs that starts at each block."""
+    """Return for each block the length of the longest chain of blocks that it depends on."""
     waiting, needed_by = np.diff(needs.indptr).astype(np.intp), needs.T.tocsr()
     levels, ready = np.zeros(len(waiting), np.intp), np.flatnonzero(waiting == 0)
     level = 0
@@ -123,7 +127,7 @@ def _levels(needs: Matrix) -> Indices:
 
 
 def _bundles(needs: Matrix, coupled: Mask) -> Indices:
-    """Numbers for the independent parts; the outputs get the number of blocks, which is larger."""
+    """Return for each block the number of its independent part. Outputs get a larger number."""
     bundle = np.full(len(coupled), len(coupled))
     if coupled.any():
         distance = csgraph.dijkstra(needs, indices=np.flatnonzero(coupled), min_only=True)

@@ -1,1 +1,1 @@
-"""Files for and from other solvers: .nl, .gms and .sol."""
+"""Writes .nl and .gms files for other solvers, and reads their .sol files."""

@@ -1,4 +1,4 @@
-"""The AMPL protocol: the .sol file with which a solver answers an .nl file."""
+"""Reads the .sol file with which a solver answers an .nl file."""
 
 import io
 import re
@@ -17,7 +17,7 @@ _LARGEST_FILE = 2 * 10**9
 
 
 class Answer(NamedTuple):
-    """A .sol file, in the order of its .nl file."""
+    """The contents of a .sol file. Values and multipliers are in the order of its .nl file."""
 
     stop: Stop
     status: str
@@ -44,7 +44,7 @@ def read_text(path: Path) -> str:
 
 
 def _stop(code: int, status: str) -> Stop:
-    """The hundreds of the code are standard. IPOPT reports "acceptable" within the solved range."""
+    """Return why the solver stopped. IPOPT reports "acceptable" with a code that means solved."""
     if code < 200:
         return Stop.ACCEPTABLE if code >= 100 or "acceptable" in status.lower() else Stop.SOLVED
     if code < 400:

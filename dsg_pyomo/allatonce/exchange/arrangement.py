@@ -1,4 +1,4 @@
-"""An NLP as an .nl file wants it: without fixed variables, and with what is nonlinear first."""
+"""Rearranges an NLP for an .nl file, which has no fixed variables and nonlinear parts first."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ..translation.separable import Atoms, Matrix, Separable
 
 
 class Order(NamedTuple):
-    """How a file's variables or constraints relate to an NLP's."""
+    """The positions and scales of a file's variables or constraints, relative to an NLP's."""
 
     positions: Indices  # in the NLP, or −1 for one that it lacks
     factors: Array  # the file's value over the NLP's
@@ -22,6 +22,8 @@ class Order(NamedTuple):
 
 
 class Written(NamedTuple):
+    """How a written file relates to its NLP, which is needed to read the solver's answer."""
+
     columns: Order
     rows: Order
     objective_factor: float
@@ -29,6 +31,8 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
+    """An NLP and its start in the order of an .nl file, with the counts for the file's header."""
+
     nlp: Nlp
     start: Array
     written: Written
@@ -37,7 +41,7 @@ class Arrangement:
 
     @classmethod
     def of(cls, nlp: Nlp, start: Array, scaled: bool) -> "Arrangement":
-        """Unless `scaled`, it stays in the user's units, and keeps its scaling factors."""
+        """Arrange `nlp`. Unless `scaled`, it stays in the user's units and keeps its factors."""
         variables, limits = nlp.variable_limits, nlp.constraint_limits
         free = variables.lower != variables.upper
         held = np.where(free, 0.0, variables.lower)
@@ -70,20 +74,20 @@ class Arrangement:
 
 
 def nonlinear_pattern(function: Separable) -> Matrix:
-    """[row, variable]: positive where a variable is in one of the row's atoms."""
+    """Return a matrix [row, variable] that is positive where a row's atoms use a variable."""
     parts = (abs(each.weights).sign() @ _variables_of(each) for each in function.atoms)
     return sum(parts, sparse.csr_array(function.linear.shape))
 
 
 def _variables_of(atoms: Atoms) -> Matrix:
-    """[atom, variable], with duplicates."""
+    """Return the pattern [atom, variable] of the variables in each atom, with duplicates."""
     arguments, shape = atoms.arguments, (atoms.weights.shape[1], atoms.arguments.shape[1])
     starts = arguments.indptr[:: atoms.function.arity].copy()
     return sparse.csr_array((np.ones(arguments.nnz), arguments.indices, starts), shape=shape)
 
 
 def _holding(function: Separable, free: Mask, held: Array) -> Separable:
-    """With numbers for the variables that are not `free`, and for the atoms that have no other."""
+    """Return the function with the values `held` in place of the variables that are not `free`."""
     only_free = sparse.diags_array(free.astype(float), format="csr")
     constant, groups = function.constant + function.linear @ held, []
     for atoms in function.atoms:

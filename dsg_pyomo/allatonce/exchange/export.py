@@ -1,4 +1,4 @@
-"""The whole NLP as a file for other solvers."""
+"""Exports the whole NLP of a problem or of a Pyomo model as a file for other solvers."""
 
 import gc
 import logging
@@ -74,7 +74,7 @@ def _destinations(scratch: Path) -> list[Path]:
 
 
 def _with_derivatives(collocation: Collocation) -> tuple[Translation, Nlp, Array]:
-    """The NLP with all of the whole model's variables, and its feasible start."""
+    """Return the NLP with its time derivatives kept as variables, and its feasible start."""
     pattern, copies = collocation.prototype.pattern, collocation.copies
     translation = Translation(pattern.model, pattern.repeated, keep_derivatives=True)
     translation = translation.over(collocation.timeline.elements)

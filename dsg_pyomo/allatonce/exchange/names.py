@@ -1,4 +1,4 @@
-"""The names that Pyomo gives to the whole model's variables and constraints."""
+"""Makes the names that Pyomo would give to the whole model's variables and constraints."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -38,7 +38,7 @@ def _in_model(setup: Setup, translation: Translation, entries: list[Any], axis: 
 
 
 def _repeated(entries: list[Any], axis: Axis, block: Any, copies: int) -> Texts:
-    """In the order of `axis`, for the `entries` of one block on one time element."""
+    """Return the names of all copies of `entries`, in the order of `axis`."""
     own = list(pyomo_names(entries, qualified=False))
     names = [own[k] for k in axis.sources.entry.tolist()]
     times = [
@@ -55,7 +55,7 @@ def _repeated(entries: list[Any], axis: Axis, block: Any, copies: int) -> Texts:
 
 
 def pyomo_names(components: list[Any], qualified: bool = True) -> Iterator[str]:
-    """Without looking up the parent's name again for each entry, as Pyomo would."""
+    """Yield each entry's name, faster than Pyomo, which looks up the parent's name every time."""
     prefixes: dict[int, str] = {}
     for each in components:
         index, parent = each.index(), each.parent_component()

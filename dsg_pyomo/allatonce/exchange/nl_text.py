@@ -1,4 +1,4 @@
-"""Sparse rows and atoms in the prefix notation of .nl files, many at a time.
+"""Formats sparse rows and atoms in the prefix notation of .nl files, many at a time.
 
 Texts are arrays of Python strings. Few of a model's numbers differ, so each is formatted once.
 """
@@ -34,7 +34,7 @@ def formatted(form: Callable[[Any], str], values: Array | Indices) -> Texts:
 
 
 def by_row(heads: Texts, starts: Indices, *pieces: Texts) -> Texts:
-    """Each row's head, followed by the `pieces` of each of its entries."""
+    """Return one text for each row: its head, followed by the `pieces` of each of its entries."""
     flat = np.empty(2 * len(heads) + len(pieces) * starts[-1], object)
     first = 2 * np.arange(len(heads)) + len(pieces) * starts[:-1]
     rest = np.ones(len(flat), bool)
@@ -44,7 +44,7 @@ def by_row(heads: Texts, starts: Indices, *pieces: Texts) -> Texts:
 
 
 def sums(matrix: Matrix, constants: Array, operands: Texts) -> Texts:
-    """For each row, the expression constant + Σ weight × operand."""
+    """Return for each row the text of the expression constant + Σ weight × operand."""
     lengths = np.diff(matrix.indptr)
     stated = (constants != 0) | (lengths == 0)
     heads = formatted(_sum_of, lengths + stated)

@@ -1,4 +1,4 @@
-"""An .nl file straight from a translated NLP, without the whole Pyomo model.
+"""Writes an .nl file straight from a translated NLP, without the whole Pyomo model.
 
 The format is that of D. M. Gay's "Writing .nl Files". An atom that several constraints share is a
 defined variable.
@@ -126,14 +126,14 @@ class _Writer:
 
 
 def _linear_part(function: Separable) -> Matrix:
-    """With explicit zeros for the variables that are only in atoms."""
+    """Return the linear coefficients, with explicit zeros for variables that are only in atoms."""
     both = function.linear + 1j * nonlinear_pattern(function)  # a real sum would drop zeros
     both.sort_indices()
     return sparse.csr_array((both.data.real.copy(), both.indices, both.indptr), shape=both.shape)
 
 
 def _weights(function: Separable) -> Matrix:
-    """[row, atom of any shape]."""
+    """Return the weights [row, atom] of the atoms of all shapes, side by side."""
     none = sparse.csr_array((len(function.constant), 0))
     return sparse.hstack([none, *(atoms.weights for atoms in function.atoms)], format="csr")
 

@@ -1,4 +1,4 @@
-"""Files of a whole Pyomo model, by Pyomo's own writers."""
+"""Writes a whole Pyomo model to a file with Pyomo's own writers."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ _GAMS_LINE = 250
 
 
 def write_named_nl(model: Any, path: Path, defined_variables: bool) -> None:
-    """For others to read: in the user's units, with .row and .col files of names."""
+    """Write an .nl file in the user's units, and .row and .col files with the names."""
     written = _write_nl(model, path, scale_model=False, export_defined_variables=defined_variables)
     # Pyomo's own labels would also comment every line of the .nl file.
     write_names(path.with_suffix(".row"), pyomo_names(written.constraints + written.objectives))
@@ -66,7 +66,7 @@ def _order(entries: list[Any], position: Mapping[int, int], factors: list[float]
 
 
 def _wrapped(line: str) -> str:
-    """Short lines. Each continuation starts with a space, as a leading * would start a comment."""
+    """Break a long line. Each continuation starts with a space, as a * there starts a comment."""
     pieces, start = [], 0
     while len(line) - start > _GAMS_LINE and (end := line.find(" ", start + _GAMS_LINE - 80)) > 0:
         pieces.append(line[start:end])

@@ -1,11 +1,11 @@
-"""From any Pyomo model to sparse functions, and from one block to all its copies."""
+"""Translates any Pyomo model into sparse functions, and repeats one block for all its copies."""
 
 import sys
 from importlib import import_module
 
 
 def _import_scipy_alone() -> None:
-    """Pyomo's import hook would add scipy.stats, which is a fifth of a small solve's time.
+    """Import SciPy without Pyomo's hook, whose scipy.stats costs a fifth of a small solve.
 
     Pyomo still loads that once it uses SciPy itself.
     """

@@ -1,4 +1,4 @@
-"""Products of the form left × blocks × right, added into a matrix whose pattern is fixed.
+"""Adds products of the form left × blocks × right into a matrix whose pattern is fixed.
 
 `blocks` is block diagonal, with one small block of derivatives for each atom.
 """
@@ -18,7 +18,7 @@ _WORTH_A_THREAD = 50_000  # rows
 
 
 class Block(NamedTuple):
-    """The pattern, by rows, that the blocks share."""
+    """The sparsity pattern, by rows, that all the diagonal blocks share."""
 
     indptr: Indices
     indices: Indices
@@ -31,7 +31,10 @@ class Block(NamedTuple):
 
 
 def add_product(total: Matrix, left: Matrix, block: Block, values: Array, right: Matrix) -> None:
-    """`values` is [atom, nonzero]. What falls outside the pattern of `total` is left out."""
+    """Add left × blocks × right to `total`, and drop what falls outside its pattern.
+
+    `values` are the entries of the blocks, as [atom, nonzero].
+    """
     sums, factors, rest = _parts(total), _parts(left), (*block, values, *_parts(right))
 
     def add(rows: slice) -> None:
@@ -42,7 +45,7 @@ def add_product(total: Matrix, left: Matrix, block: Block, values: Array, right:
 
 
 def product_pattern(block: Block, right: Matrix) -> Matrix:
-    """Of blocks × right."""
+    """Return the sparsity pattern of blocks × right."""
     atoms = right.shape[0] // block.width
     indptr = np.append(0, np.cumsum(np.tile(np.diff(block.indptr), atoms))).astype(np.int32)
     indices = (np.arange(atoms)[:, None] * block.width + block.indices).astype(np.int32).ravel()
@@ -52,7 +55,7 @@ def product_pattern(block: Block, right: Matrix) -> Matrix:
 
 
 def padded(matrix: Matrix, pattern: Matrix) -> Matrix:
-    """With explicit zeros in the rest of `pattern`, which SciPy would drop from a sum."""
+    """Return `matrix` with explicit zeros in the rest of `pattern`, which SciPy would drop."""
     total = with_entries(pattern, np.zeros(pattern.nnz))
     _add(*_parts(total), *_parts(matrix), np.empty(total.shape[1], np.uint32))
     return total
@@ -61,7 +64,7 @@ def padded(matrix: Matrix, pattern: Matrix) -> Matrix:
 def write_by_columns(
     matrix: Matrix, rows: Array, columns: Array, column_starts: Indices, out: Array
 ) -> None:
-    """The entries, scaled by the factors of their `rows` and `columns`."""
+    """Write the entries to `out` column by column, times the factors `rows` and `columns`."""
     _write_by_columns(*_parts(matrix), rows, columns, column_starts.astype(np.uint32), out)
 
 

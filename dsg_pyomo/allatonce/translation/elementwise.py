@@ -1,4 +1,4 @@
-"""Small nonlinear functions, described by nested tuples, and their derivatives by CasADi.
+"""Evaluates small nonlinear functions on many arguments, and differentiates them with CasADi.
 
 A shape is ARGUMENT, which stands for the next argument; (AGAIN, k), for the earlier argument k;
 a number; or (operation, *shapes).
@@ -70,7 +70,7 @@ class Elementwise:
             self._instructions.append((code, inputs, each.instruction_output(k)[-1]))
 
     def __call__(self, arguments: Array) -> Array:
-        """From [atom, argument] to [atom, nonzero]."""
+        """Return the results [atom, nonzero] for the arguments [atom, argument]."""
         results = np.empty((len(arguments), len(self.rows)))
         batches = [slice(first, first + _BATCH) for first in range(0, len(arguments), _BATCH)]
         for_each(lambda batch: self._run(arguments[batch], results[batch]), batches)
@@ -91,12 +91,14 @@ class Elementwise:
 
 
 def _in_casadi(code: int, *operands: Any) -> Array:
-    """For the rare operations that NumPy lacks."""
+    """Let CasADi do one of the rare operations that NumPy lacks."""
     operation = casadi.DM.unary if len(operands) == 1 else casadi.DM.binary
     return operation(code, *(casadi.DM(np.array(each)) for each in operands)).full().ravel()
 
 
 class Compiled:
+    """A shape as a CasADi expression, with a function that evaluates it for many atoms."""
+
     def __init__(self, shape: Shape) -> None:
         symbols: list[Any] = []
 
@@ -117,9 +119,10 @@ class Compiled:
 
 
 class Derivatives:
-    """In the arguments that lead. Argument k moves `ties[k][1]` times as far as `ties[k][0]`.
+    """The gradient and the Hessian of a shape, in those arguments that move independently.
 
-    Many arguments are constants, or repeat another one, as u does in u / (1 − u).
+    Many arguments are constants, or repeat another one, as u does in u / (1 − u). Argument k moves
+    `ties[k][1]` times as far as argument `ties[k][0]`, which gets its share of the derivatives.
     """
 
     def __init__(self, function: Compiled, ties: tuple[tuple[int, float], ...]) -> None:
@@ -135,7 +138,7 @@ class Derivatives:
 
     @cached_property
     def hessian(self) -> Elementwise:
-        """Transposed, so that the nonzeros come row by row."""
+        """The Hessian, transposed so that its nonzeros come row by row."""
         return self._unmoved(casadi.hessian(self._moved, self._moves)[0].T)
 
     def _unmoved(self, derivative: Any) -> Elementwise:

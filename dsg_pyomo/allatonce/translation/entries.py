@@ -1,4 +1,4 @@
-"""The entries of a sparse matrix for one block on one time element, and their repetition."""
+"""Holds a sparse matrix's entries for one block on one time element, and repeats them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -27,13 +27,19 @@ class Copies:
 
 
 class Rows(NamedTuple):
+    """The rows of a function: their layout, and the time that each unrepeated one refers to."""
+
     axis: Axis
     moments: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """Sums, flattened. A weight is `number` times two products of Params, of which 0 is empty."""
+    """The terms of many sums, as arrays with one item for each term.
+
+    A term's weight is `number` times two products of Params, which `Factors` has numbered. The
+    product number 0 is empty, and so equals one.
+    """
 
     row: Indices
     term: Indices
@@ -46,7 +52,7 @@ class Entries:
 
 
 class Factors:
-    """Numbers the products of Params: of those with time as an index, and of the others."""
+    """Gives a number to each product of Params, apart for those that have time as an index."""
 
     def __init__(self, params: Mapping[int, Any], repeated: Repeated) -> None:
         self._params = params
@@ -69,7 +75,7 @@ class Factors:
         return Entries(np.repeat(row, lengths), np.repeat(term, lengths), numbers, *factors.T)
 
     def values(self, copies: Copies) -> tuple[Array, Array]:
-        """[block, product] and [element, product]."""
+        """Return the values of the products, as [block, product] and as [element, product]."""
         tables = np.ones((len(self._by_block), copies.blocks))
         timed = np.ones((len(self._by_element), copies.elements))
         for products, table in ((self._by_block, tables), (self._by_element, timed)):
@@ -89,6 +95,8 @@ class Factors:
 
 
 class Expansion(NamedTuple):
+    """Builds the matrices of all copies from `Entries` and the values of their `Factors`."""
+
     copies: Copies
     by_block: Array
     by_element: Array

@@ -1,4 +1,4 @@
-"""What a Pyomo model holds, and whether that is an NLP that IPOPT can solve."""
+"""Lists what a Pyomo model holds, and checks that it is an NLP that IPOPT can solve."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +15,7 @@ _HONOURED = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
 def require_only_equations(model: Any) -> None:
-    """Whatever can be deactivated says something about the solution while it is active."""
+    """Refuse active components that IPOPT would ignore, such as disjunctions."""
     for component in model.component_objects(active=True):
         if isinstance(component, ActiveComponent) and component.ctype not in _HONOURED:
             entries = component.values() if component.is_indexed() else [component]
@@ -27,7 +27,7 @@ def require_only_equations(model: Any) -> None:
 
 
 def all_variables(model: Any) -> list[Any]:
-    """Those of deactivated blocks too, as active constraints may use them."""
+    """Return all variables, even of deactivated blocks, as active constraints may use them."""
     within = SubclassOf(pyo.Block)
     variables = list(model.component_data_objects(pyo.Var, descend_into=within, sort=IN_ORDER))
     for variable in variables:
@@ -48,7 +48,7 @@ def only_objective(model: Any) -> Any:
 
 
 def defined_derivative(constraint: Any) -> Any:
-    """The variable that this equation of pyomo.dae's defines, if nothing else restricts it."""
+    """Return the derivative that this equation of pyomo.dae defines, if it is free; else None."""
     if not constraint.parent_component().local_name.endswith("_disc_eq") or not constraint.equality:
         return None
     variable = constraint.expr.args[0]

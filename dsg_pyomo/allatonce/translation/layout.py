@@ -1,4 +1,4 @@
-"""Where the rows or columns of one block on one time element lie, once both are repeated."""
+"""Finds where the rows or columns of one block on one time element lie, once both are repeated."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,10 +11,11 @@ from ...support.arrays import Array, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """First come the entries outside the block, and then those of each copy of it in turn.
+    """The order of the rows, or of the columns, of the repeated model.
 
-    The entries of one *group*, such as a Pyomo component, stay together, in the order of time.
-    An entry at the start of time is not repeated: a later element finds the last one's end there.
+    First come the entries outside the block, and then those of each copy of it in turn. The entries
+    of one *group*, such as a Pyomo component, stay together, in the order of time. An entry at the
+    start of time is not repeated: a later element finds the last one's end there.
     """
 
     in_block: Mask  # [entry]: each copy of the block has its own
@@ -30,7 +31,7 @@ class Axis:
         return replace(self, elements=elements)
 
     def widened(self, width: int) -> "Axis":
-        """With `width` entries in place of each."""
+        """Return the axis that has `width` entries in place of each of these."""
         arrays = (np.repeat(each, width) for each in (self.in_block, self.in_element, self.group))
         return Axis(*arrays, self.elements)  # type: ignore[call-arg, arg-type]
 
@@ -47,17 +48,17 @@ class Axis:
 
     @cached_property
     def step(self) -> Indices:
-        """[entry]: the distance from one time element to the next; zero if time does not matter."""
+        """For each entry, the distance to its copy in the next time element, or else zero."""
         return self._per_element[self.group]
 
     def at(self, entries: Indices, element: Indices, copies: int) -> Indices:
-        """Where `entries` are, as seen from `element`[time, entry]: [copy, time, entry]."""
+        """Return the positions [copy, time, entry] of `entries` in `element`[time, entry]."""
         in_first = (self._start[entries] + element * self.step[entries]).astype(np.int32)
         shift = np.outer(np.arange(copies), self.local * self.in_block[entries]).astype(np.int32)
         return in_first + shift[:, None]
 
     def positions(self, entries: Indices, copies: int) -> Indices:
-        """Of `entries` and, in the order of time, of their repetitions: [copy, position]."""
+        """Return the positions [copy, position] of `entries` and of their repetitions in time."""
         found = self._start[entries]
         if self.in_element[entries].any():
             found = np.flatnonzero(np.isin(self.sources.entry, entries))
@@ -65,7 +66,7 @@ class Axis:
 
     @cached_property
     def sources(self) -> "Sources":
-        """What lies at each position, up to the end of the first copy."""
+        """The entry and the time element at each position, up to the end of the first copy."""
         entries = np.arange(len(self.group))
         repeated, later = entries[self.in_element], np.arange(self.elements)[:, None]
         entry, element = np.zeros((2, self.size(1)), np.intp)
@@ -75,7 +76,7 @@ class Axis:
         return Sources(entry, element)
 
     def repeat(self, values: Array, copies: int) -> Array:
-        """From [entry] to [position]."""
+        """Return a value for each position, given one for each entry."""
         values = values[self.sources.entry]
         return np.concatenate([values[: self.shared], np.tile(values[self.shared :], copies)])
 
@@ -93,12 +94,14 @@ class Axis:
 
 
 class Sources(NamedTuple):
+    """For each position on an axis, the entry that it is a copy of, and its time element."""
+
     entry: Indices
     element: Indices
 
 
 class Repeated(NamedTuple):
-    """What to repeat in a model: a block, and the one element of a ``ContinuousSet``."""
+    """The parts of a model to repeat: a block, and the one element of a ``ContinuousSet``."""
 
     block: Any
     time: Any
@@ -107,11 +110,11 @@ class Repeated(NamedTuple):
     moments: dict[int, float]
 
     def in_time(self, component: Any) -> bool:
-        """Whether time is its first index."""
+        """Return whether time is the component's first index."""
         return component.is_indexed() and next(iter(component.index_set().subsets())) is self.time
 
     def arranged(self, entries: list[Any]) -> tuple[list[Any], Axis]:
-        """A model's variables or constraints, with those outside the block first."""
+        """Return variables or constraints with those outside the block first, and their axis."""
         entries = sorted(entries, key=lambda each: each.parent_block() is self.block)
         in_block, in_element = np.zeros((2, len(entries)), bool)
         group, parent, count, timed = np.zeros(len(entries), np.intp), None, -1, False

@@ -1,4 +1,4 @@
-"""Expressions that are nested far more deeply than any formula of a problem."""
+"""Copes with a user's expressions that are nested far more deeply than a problem's formulas."""
 
 import sys
 import threading
@@ -46,7 +46,7 @@ def with_deep_stack(read: Callable[[], _Result]) -> _Result:
 
 
 def compacted(atom: Atom) -> Atom:
-    """A large atom with one argument for each variable, as its Hessian is dense in them."""
+    """Return a large atom with only one argument for each variable, to keep its Hessian small."""
     if len(atom.arguments) <= _MANY_ARGUMENTS:
         return atom
     columns = {term for argument in atom.arguments for term in argument} - {ONE}

@@ -1,4 +1,4 @@
-"""The NLP that IPOPT solves, derived mechanically from a Pyomo model."""
+"""Derives the nonlinear program (NLP) that IPOPT solves from a Pyomo model."""
 
 import copy
 from collections.abc import Iterable
@@ -26,6 +26,8 @@ from .separable import Separable
 
 @dataclass(frozen=True, eq=False)
 class Limits:
+    """The lower and upper bounds of variables or of constraints, and their scaling factors."""
+
     lower: Array
     upper: Array
     scaling: Array  # the factors that make the values of order one
@@ -34,7 +36,7 @@ class Limits:
         return Limits(*(axis.repeat(each, copies) for each in vars(self).values()))
 
     def yielding(self, values: Array, push: Array) -> float:
-        """The largest scaled move under a `push`, which only a limit in its way can stop."""
+        """Return the largest scaled move that `push` causes, where a bound may stop each move."""
         room = self.scaling * np.where(push > 0, self.upper - values, values - self.lower)
         return float(np.minimum(np.abs(push), room).max(initial=0))
 
@@ -46,7 +48,10 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Nlp:
-    """Minimize the objective within the limits. The Lagrangian is f + multipliers · g."""
+    """A nonlinear program: minimize the objective f, with the constraints g within their limits.
+
+    Its Lagrangian is f + multipliers · g.
+    """
 
     objective: Separable
     constraints: Separable
@@ -68,7 +73,7 @@ class Nlp:
         return self.cost_gradient(x) + multipliers @ self.constraints.jacobian(x)
 
     def dual_infeasibility(self, x: Array, multipliers: Array) -> float:
-        """How far from the first-order conditions: scaled, and relative to large multipliers."""
+        """Return the scaled error in the first-order conditions, relative to large multipliers."""
         variables, constraints = self.variable_limits, self.constraint_limits
         gradient = self.lagrangian_gradient(x, multipliers) / variables.scaling
         forces = multipliers / constraints.scaling
@@ -88,10 +93,10 @@ class Nlp:
 
 
 class Translation:
-    """A model's variables and constraints as columns and rows.
+    """A Pyomo model, read into columns for its variables and rows for its constraints.
 
-    A derivative variable gives way to its collocation formula, unless the user has touched it.
-    What is `repeated` can be so for any number of copies of the block, and of time elements.
+    A derivative variable is replaced by its collocation formula, unless the user has changed it.
+    The parts that are `repeated` can be copied for any number of blocks and of time elements.
     """
 
     def __init__(
@@ -129,7 +134,7 @@ class Translation:
         self._objective_scaling = scaling(self.objective) * int(self.objective.sense)
 
     def over(self, elements: int) -> "Translation":
-        """The same reading, with the rows and columns of this many time elements."""
+        """Return the same translation, with the rows and columns of this many time elements."""
         other = copy.copy(self)
         other.columns, other.rows = self.columns.over(elements), self.rows.over(elements)
         return other
@@ -151,11 +156,11 @@ class Translation:
         return Nlp(objective, constraints, *limits, self._objective_scaling)
 
     def whole(self) -> Nlp:
-        """The NLP of the model as it stands."""
+        """Return the NLP of the model as it stands, with nothing repeated."""
         return self.nlp(self.objective_function(Copies()), self.constraint_function(Copies()), 1)
 
     def columns_of(self, variables: Any, copies: int) -> Indices:
-        """[copy, variable]."""
+        """Return the columns [copy, variable] of these Pyomo variables."""
         indices = np.array([self.column_of[id(each)] for each in variables], np.intp)
         return self.columns.positions(indices, copies)
 
@@ -164,7 +169,7 @@ class Translation:
         return self.rows.positions(indices, copies)
 
     def evaluate(self, component: Any, x: Array, copies: Copies) -> Array:
-        """The values at x of any ``Var``, an eliminated one too: [copy, entry]."""
+        """Return the values [copy, entry] at x of any ``Var``, even of an eliminated one."""
         entries, axis = self.repeated.arranged(list(component.values(IN_ORDER)))
         values = self._template(entries, entries, axis).repeated(copies).value(x)
         return values.reshape(
@@ -182,7 +187,7 @@ class Translation:
             variable.set_value(pyo.value(self.definitions[id(variable)]), skip_validation=True)
 
     def _bounded(self, constraint: Any) -> tuple[Any, Any, Any]:
-        """A right-hand side that differs between copies goes into the body."""
+        """Return (lower, body, upper). A bound that differs between copies moves into the body."""
         if self.repeated is not NOTHING:
             lower, body, upper = constraint.to_bounded_expression()
             if lower is None or upper is None or constraint.equality:

@@ -1,4 +1,4 @@
-"""Reading any Pyomo expression as a weighted sum of variables and nonlinear atoms."""
+"""Reads any Pyomo expression as a weighted sum of variables and nonlinear atoms."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -18,13 +18,18 @@ _OPERATION_NAMES = {"prod": "mul", "mon": "mul", "Expr_if": "if"}
 
 
 class Atom(NamedTuple):
+    """A nonlinear term: a small function, its *shape*, of weighted sums of variables."""
+
     shape: Shape
     arguments: tuple[Sum, ...]  # free of atoms
 
 
 class Reader:
-    """`columns` numbers the variables and `definitions` replaces some by expressions, both by
-    ``id``. If `symbolic`, mutable Params stay in the weights, and are collected in `params`."""
+    """Turns Pyomo expressions into sums, and collects their `atoms`.
+
+    `columns` numbers the variables and `definitions` replaces some by expressions, both by ``id``.
+    If `symbolic`, mutable Params stay in the weights, and are collected in `params`.
+    """
 
     def __init__(
         self, columns: Mapping[int, int], definitions: Mapping[int, Any], symbolic: bool
@@ -36,7 +41,7 @@ class Reader:
         self._rules: dict[type, Rule] = {}
 
     def read(self, node: Any) -> Sum:
-        """A node that several expressions share is read once, so do not change the result."""
+        """Return the node as a sum. It is shared with later readings, so do not change it."""
         terms = self._known.get(id(node))
         if terms is None:
             terms = self.read_once(node)
@@ -122,7 +127,7 @@ class Reader:
         return {-1 - len(self.atoms): 1.0}
 
     def _inline(self, operand: Sum, arguments: list[Sum]) -> Shape:
-        """The operand's shape. Atoms inside it become part of that shape."""
+        """Return the operand's shape, with those of its atoms inside, and extend `arguments`."""
         if min(operand, default=ONE) >= ONE:
             arguments.append(operand)
             return ARGUMENT

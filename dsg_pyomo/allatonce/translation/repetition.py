@@ -1,4 +1,4 @@
-"""From the sums that one block was read as, on one time element, to the matrices of them all."""
+"""Turns the sums read from one block on one time element into the matrices of all copies."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -56,7 +56,7 @@ class Template:
         return Separable(*expansion.affine(self._entries, self._rows, self._columns), atoms)
 
     def _group(self, shape: Shape, arguments: Entries, weights: Entries) -> "_Group":
-        """An atom is repeated wherever something in it differs, and some row needs the copies."""
+        """Lay out the atoms of one shape. One is repeated if its copies differ and are needed."""
         function, columns, count = compiled(shape), self._columns, weights.term.max() + 1
         atom, slot = np.divmod(arguments.row, function.arity)
         variable = arguments.term >= 0

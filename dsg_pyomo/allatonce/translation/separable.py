@@ -1,4 +1,4 @@
-"""A vector function as sparse matrices around small nonlinear *atoms*:
+"""Represents a vector function as sparse matrices around small nonlinear functions, the *atoms*:
 
     g(x) = linear x + constant + Σ_shapes weights φ(arguments x + offsets)
 
@@ -23,7 +23,7 @@ Matrix = Any  # scipy.sparse.csr_array
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
-    """All atoms of one shape."""
+    """All the atoms of a function that have one shape, with their arguments and weights."""
 
     function: Compiled
     arguments: Matrix  # [atom × argument, variable]
@@ -60,7 +60,7 @@ class Atoms:
         return transposed @ product_pattern(self._hessian_block, self.arguments)
 
     def rows(self, chosen: Indices) -> "Atoms":
-        """At a cost that does not grow with the rows left out."""
+        """Return the atoms that the `chosen` rows use, at a cost that the others do not raise."""
         weights, arity = self.weights[chosen], self.function.arity
         ordered = np.sort(weights.indices)
         used = ordered[np.diff(ordered, prepend=-1) > 0]
@@ -89,6 +89,8 @@ class Atoms:
 
 @dataclass(frozen=True, eq=False)
 class Separable:
+    """A vector function g(x) in the form above, with its sparse Jacobian and Hessian."""
+
     linear: Matrix  # [row, variable]
     constant: Array  # [row]
     atoms: list[Atoms]
@@ -100,14 +102,14 @@ class Separable:
         return value
 
     def jacobian(self, x: Array) -> Matrix:
-        """All Jacobians share one pattern, so change only a copy's."""
+        """Return the Jacobian. All Jacobians share their index arrays, so do not change those."""
         total = padded(self.linear, self._pattern)
         for atoms in self.atoms:
             atoms.add_jacobian(total, x)
         return total
 
     def hessian(self, x: Array, multipliers: Array, pattern: Matrix | None = None) -> Matrix:
-        """Of multipliers · g; with a `pattern`, only those entries."""
+        """Return the Hessian of multipliers · g, or only its entries within a `pattern`."""
         pattern = self.hessian_pattern() if pattern is None else pattern
         total = with_entries(pattern, np.zeros(pattern.nnz))
         for atoms in self.atoms:
@@ -148,7 +150,7 @@ class _Part(Separable):
 
 
 def _ties(arguments: Matrix, arity: int) -> tuple[tuple[int, float], ...]:
-    """For each argument, the first that it is a multiple of in all atoms, and by what factor.
+    """Return for each argument the first one that it is a multiple of, and the factor.
 
     One random move of the variables tells, since it gives no exact match by chance.
     """

@@ -1,4 +1,4 @@
-"""Weights that depend on mutable Params, kept symbolic so that one reading serves any values."""
+"""Keeps weights that depend on mutable Params symbolic, so that one reading serves any values."""
 
 from typing import Any
 
@@ -51,7 +51,7 @@ def terms_of(weight: Weight) -> dict[Monomial, float]:
 
 
 def reciprocal(weight: Weight) -> Weight | None:
-    """None for a sum, and for zero."""
+    """Return 1 / weight, or None if the weight is zero or a sum of several terms."""
     (monomial, number), *others = terms_of(weight).items()
     if others or not number:
         return None

@@ -1,4 +1,4 @@
-"""The loops of the Runge-Kutta solver and of its adjoints, which run only as machine code.
+"""Holds the loops of the Runge-Kutta solver and its adjoints, which run only as machine code.
 
 ``compiler.py`` imports this folder anew for each equation, with a generated module ``scheme``. That
 fixes the terms and the degree, so that the modes can be unrolled and the cells vectorized.

@@ -1,4 +1,4 @@
-"""The operator L(u) = Δx u′ of a bundle: the sum of its terms on a line.
+"""Applies the operator L(u) = Δx u′ to a bundle, by adding up the equation's terms on each line.
 
 If the modes in ξ are coupled: interpolate, apply, project. `job` is the `Job` of ``job.py``, `b` is
 a bundle's index in it, and states are [line, mode, cell].

@@ -1,6 +1,7 @@
-"""Smooth shock capturing: Δx u_h′ gains −κ c h u_h J / (J + `jump`²), and its transpose.
+"""Damps the higher modes near a shock, which is the limiter "smooth", and transposes that.
 
-J is the sum of the squared jumps at the cell's two faces.
+Δx u_h′ gains −κ c h u_h J / (J + `line.jump`²), where J is the sum of the squared jumps at the
+cell's two faces.
 """
 
 from dsg_pyomo.support.jit.frontend import inlined

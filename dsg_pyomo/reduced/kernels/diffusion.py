@@ -1,4 +1,4 @@
-"""Diffusion by the symmetric interior penalty method: v · Δx u′ gains −a(u, v), where
+"""Adds diffusion by the symmetric interior penalty method: v · Δx u′ gains −a(u, v), where
 
     Δx a(u, v) = Σ_cells [∫ D u′ v′ dx̂ + Σ_ends ω D (u′ [v] + v′ [u] + 2 ω σ [u] [v])]
 

@@ -1,4 +1,4 @@
-"""exp, log and real powers in plain arithmetic, so that a loop over cells can use vectors.
+"""Computes exp, log and real powers by plain arithmetic, so that a loop can use vectors.
 
 The C library's versions take one number at a time. These have no branch and no table. They are
 within about one unit in the last place, a power as long as its exponent is below 20 or so, and

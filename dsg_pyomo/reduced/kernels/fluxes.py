@@ -1,4 +1,4 @@
-"""The flux and its derivatives at the points of a line: each cell's Gauss nodes and two traces.
+"""Evaluates the flux and its derivatives at each cell's Gauss nodes and two ends, its *traces*.
 
 A cheap flux is computed where it is needed. A costly one is `TABULATED` first, in one long loop
 over all the points and the two states beyond the ends. So it is compiled only once, and fills its

@@ -1,4 +1,4 @@
-"""The TVB minmod limiter of Cockburn and Shu, and the transpose of its derivative.
+"""Applies the TVB minmod limiter of Cockburn and Shu, and the transpose of its derivative.
 
 A cell is kept if minmod leaves the distances from its mean to both traces alone. Otherwise it
 becomes linear, with the minmod of its own slope and the differences to the neighbouring means.

@@ -1,4 +1,4 @@
-"""One line at one time, as each term of the operator sees it."""
+"""Describes one line at one time, as each term of the operator sees it."""
 
 from typing import Any, NamedTuple
 
@@ -10,6 +10,8 @@ from .scheme import LEFT, MOVED, MOVED_AT, PERIODIC, RIGHT, VALUE
 
 
 class Line(NamedTuple):
+    """The data of one deterministic problem at one stage of a time step."""
+
     k: Any  # its coefficients
     cells: int
     viscosity: float
@@ -22,7 +24,7 @@ class Line(NamedTuple):
 
 
 class Gradients(NamedTuple):
-    """They gain `weight` times the gradients of λ · L."""
+    """The arrays to which a transposed term adds `weight` times the gradients of λ · L."""
 
     weight: float
     outside: Buffer  # [side]
@@ -31,7 +33,7 @@ class Gradients(NamedTuple):
 
 @inlined
 def place(line: Line, cell: int, offset: float) -> tuple[float, float]:
-    """x and t, at this share of a cell from its centre."""
+    """Return x and t at `offset` cell widths from a cell's centre."""
     return line.origin + line.width * (cell + 0.5 + offset), line.time
 
 
@@ -43,7 +45,7 @@ def add_sums(gradients: Gradients, sums: Any) -> None:
 
 @inlined
 def fill_jumps(jumps: Buffer, u: Buffer, line: Line, outside: tuple[float, float]) -> None:
-    """u⁺ − u⁻ at each face. An end has a jump only if its value is prescribed."""
+    """Write u⁺ − u⁻ at each face. An end has a jump only if its value is prescribed."""
     cells = u.shape[1]
     first, last = dot(LEFT, load(u, 0)), dot(RIGHT, load(u, cells - 1))
     if PERIODIC:
@@ -57,6 +59,6 @@ def fill_jumps(jumps: Buffer, u: Buffer, line: Line, outside: tuple[float, float
 
 @inlined
 def close_ends(from_right: Buffer, from_left: Buffer, cells: int) -> None:
-    """What the cells on its two sides gave to each face lacks one part at each end."""
+    """Fill in what the missing neighbour gives to each end face: nothing, unless it is periodic."""
     from_left[0] = from_left[cells] if PERIODIC else 0.0
     from_right[cells] = from_right[0] if PERIODIC else 0.0

@@ -1,4 +1,4 @@
-"""A cell's modes as a tuple, which lives in registers. Those above the degree compile away."""
+"""Handles a cell's modes as a tuple of four, which stays in registers. Unused ones compile away."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Point values of a stage's state, and their transpose.
+"""Samples a stage's state at the observed points, and pulls gradients back from the samples.
 
 The terms of stage s are numbers job.first_term[s] to job.first_term[s + 1]. A term adds its
 weight times the value at a point's x to that point's sample.
@@ -29,7 +29,7 @@ def observe(job: Any, b: int, stage: int, u: Buffer) -> None:
 
 @inlined
 def observe_transposed(job: Any, b: int, stage: int, adjoint: Buffer) -> None:
-    """Here job.samples holds the gradient of the cost with respect to the samples."""
+    """Add to `adjoint` the pull of job.samples, which here holds the cost's gradient."""
     for term in range(job.first_term[stage], job.first_term[stage + 1]):
         point = job.term_point[term]
         for line in range(len(adjoint)):

@@ -1,4 +1,4 @@
-"""The source's part of Δx u′ on one line, Δx ∫ source ψ_h dx̂, and its transpose."""
+"""Adds the source's part of Δx u′ on one line, Δx ∫ source ψ_h dx̂, or its transpose."""
 
 from dsg_pyomo.support.jit.frontend import inlined
 from dsg_pyomo.support.jit.loops import independent, unrolled

@@ -1,4 +1,4 @@
-"""The kernels' entry points, which take bundles forward or back through a run of time steps.
+"""Takes bundles forward or back through a run of time steps. The kernels' entry points are here.
 
 A step of the strong-stability-preserving Runge-Kutta scheme has stages r = 0, 1, ...:
 

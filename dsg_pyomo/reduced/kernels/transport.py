@@ -1,4 +1,4 @@
-"""The flux's part of Δx u′ on one line, Δx (M2 − M3), and its transpose.
+"""Computes the flux's part of Δx u′ on one line, Δx (M2 − M3), or its transpose.
 
 With the Lax-Friedrichs flux F = f⁺(u⁻) + f⁻(u⁺), where f± = (f(u) ± c u) / 2, a cell's two traces
 each give one term. Both functions first fill `faces` and then update the cells, so that neither

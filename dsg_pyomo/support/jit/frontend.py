@@ -65,7 +65,7 @@ def translate(
         entry = ir.Function(module, _ENTRY_TYPE, ENTRY)
         builder, values = ir.IRBuilder(entry.append_basic_block()), entry.args
         if not record:
-            values = [read_member(context, builder, packed, *values, k) for k in packed.members]
+            values = [read_member(context, builder, packed, values[0], k) for k in packed.members]
         status, _ = context.call_internal_no_propagate(
             builder, result.fndesc, result.signature, values
         )

@@ -74,7 +74,8 @@ class Routine:
 def jit(function: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
     """Return `function` as a `Routine`. It may use only the constants of its own file."""
     file = Path(inspect.getfile(function))
-    return Routine(lambda: function, lambda: function.__name__ + text_of([file]))
+    routine: Any = Routine(lambda: function, lambda: function.__name__ + text_of([file]))
+    return routine
 
 
 def text_of(files: Iterable[Path]) -> str:
