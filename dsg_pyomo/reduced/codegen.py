@@ -10,7 +10,7 @@ from ..formulas.derivative import derivative
 from ..formulas.formula import SMOOTH_FUNCTIONS, Algebra, Formula, Recorder, Step
 from ..problem.terms import IN_CELLS
 from ..support.arrays import Array
-from .job import FLUX, OUTFLOW, RING, VALUE
+from .job import FLUX, LANES, OUTFLOW, RING, VALUE
 
 _TEMPLATES = {
     "add": "{} + {}",
@@ -77,7 +77,7 @@ class SplitTerms:
     def table_shape(self, nodes: int, cells: int) -> tuple[int, int]:
         """Return the shape of the table in ``kernels/fluxes.py``. Rows fill whole cache lines."""
         points = (nodes + 2) * cells + 2
-        return 3 + len(self.moved), -(-points // 8) * 8 * self.tabulated
+        return 3 + len(self.moved), -(-points // LANES) * LANES * self.tabulated
 
 
 def _varies(formula: Formula) -> list[bool]:
@@ -143,6 +143,7 @@ def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
         "LIMITED": setup.mesh.settings.limiter == "minmod" and degree > 0,
         "TABULATED": terms.tabulated,
         "RING": RING,
+        "LANES": LANES,
         "OUTFLOW": OUTFLOW,
         "VALUE": VALUE,
         "FLUX": FLUX,

@@ -9,6 +9,7 @@ import numpy as np
 from ..support.arrays import Array, Indices
 
 RING = 4  # holds the states of one step and the first of the next; a power of two
+LANES = 8  # the numbers in the widest vector, and in a cache line
 OUTFLOW, VALUE, FLUX = range(3)  # what is prescribed at an end
 _buffers = threading.local()
 
@@ -60,12 +61,16 @@ class Job(NamedTuple):
 def scratch(
     tape_length: int, table: tuple[int, int], lines: int, modes: int, cells: int
 ) -> dict[str, Any]:
-    """Return the fields of a `Job` that are only working space."""
+    """Return the fields of a `Job` that are only working space.
+
+    Their rows are padded to whole vectors, for the loops that ``kernels/modes.py`` calls `padded`.
+    """
+    cells = -(-cells // LANES) * LANES
     return {
         "table": _reused("table", table),
         "tape": _reused("tape", (tape_length, lines, modes, cells)),
         "branches": _reused("branches", (tape_length, lines, cells), np.int8),
-        "faces": _reused("faces", (4, cells // 8 * 8 + 8), skip=7),  # loops store from the second
+        "faces": _reused("faces", (4, cells + LANES), skip=LANES - 1),  # stores start at face 1
         "at_node": _reused("at_node", (3, modes, cells)),
         "middle": _reused("middle", (lines, modes, cells)),
         "stage_adjoints": _reused("stage_adjoints", (RING, lines, modes, cells)),
@@ -78,8 +83,8 @@ def _reused(
     """This thread's buffer of that name, aligned to a cache line. Fresh pages are slow to touch."""
     size = (math.prod(shape) + skip) * np.dtype(dtype).itemsize
     buffer = getattr(_buffers, name, None)
-    if buffer is None or len(buffer) < size:
-        buffer = np.zeros(size + 64, np.uint8)
+    if buffer is None or len(buffer) < size + 64:  # a padded loop reads a little beyond the end
+        buffer = np.zeros(size + 128, np.uint8)
         buffer = buffer[-buffer.ctypes.data % 64 :]
         setattr(_buffers, name, buffer)
     return buffer[:size].view(dtype)[skip:].reshape(shape)

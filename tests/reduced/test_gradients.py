@@ -124,3 +124,24 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch):
         results.append(np.hstack(cost.value_and_gradient([-0.8, 0.8])).tolist())
     assert results[0] == results[1] == results[2]
     assert results[0][0] == pytest.approx(14.04, abs=0.005)  # from an independent implementation
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [all_terms(), everywhere({"discretization.cells": 9, "discretization.limiter": "minmod"})],
+    ids=["all terms", "minmod"],
+)
+def test_what_lies_in_the_padding_changes_nothing(monkeypatch, problem):
+    cost, scratch, results = dsg.ReducedCost(problem), traversal.scratch, []
+    for filling in (0, np.nan):
+
+        def filled(*sizes, filling=filling):
+            buffers = scratch(*sizes)
+            for name in buffers.keys() - {"branches"}:
+                buffers[name].fill(filling)
+            return buffers
+
+        monkeypatch.setattr(traversal, "scratch", filled)
+        point = START if len(cost.names) == len(START) else POINT
+        results.append(np.hstack(cost.value_and_gradient(point)).tolist())
+    assert results[0] == results[1]

@@ -78,7 +78,7 @@ def test_processes_share_the_cache_whatever_numba_is_told(tmp_path):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         return subprocess.Popen([*COMMAND, *SIMULATE], env=environment, text=True, **pipes)
 
-    twins = start(NUMBA_CACHE_DIR=str(numbas)), start(NUMBA_DISABLE_JIT="1")
+    twins = start(NUMBA_CACHE_DIR=str(numbas)), start(NUMBA_DISABLE_JIT="1", NUMBA_BOUNDSCHECK="1")
     (expected, _), (twin, _) = (process.communicate() for process in twins)
     assert "mean" in json.loads(expected)
     assert twin == expected

@@ -11,7 +11,7 @@ from dsg_pyomo.support.jit.frontend import inlined
 from .damping import add_damping_transposed
 from .diffusion import add_diffusion, add_diffusion_transposed
 from .line import Gradients, Line
-from .modes import Buffer, accumulate
+from .modes import Buffer, accumulate, padded
 from .scheme import COUPLED, DAMPED, DIFFUSIVE, SOURCED, coefficients
 from .source import add_source, add_source_transposed
 from .transport import Blend, transport, transport_transposed
@@ -22,14 +22,14 @@ _ONLY_THE_RATE = (0.0, 0.0, 1.0)
 @inlined
 def _combine(out: Buffer, weights: Buffer, states: Buffer) -> None:
     for line in range(len(weights)):
-        accumulate(out, 1.0 if line else 0.0, weights[line], states[line])
+        accumulate(out, 1.0 if line else 0.0, weights[line], states[line], padded(out.shape[1]))
 
 
 @inlined
 def _blend_without_rate(out: Buffer, blend: Blend, base: Buffer, states: Buffer) -> None:
     for line in range(len(out)):
-        accumulate(out[line], 0.0, blend[0], base[line])
-        accumulate(out[line], 1.0, blend[1], states[line])
+        accumulate(out[line], 0.0, blend[0], base[line], padded(out.shape[2]))
+        accumulate(out[line], 1.0, blend[1], states[line], padded(out.shape[2]))
 
 
 @inlined
@@ -74,13 +74,13 @@ def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, 
     """out ← blend · (base, u, L(u)), at the time of `stage`."""
     if COUPLED:
         _blend_without_rate(out, blend, base, u)
-        state, rate = job.at_node[0], job.at_node[1]
+        state, rate, cells = job.at_node[0], job.at_node[1], padded(out.shape[2])
         for node in range(job.to_lines.shape[2]):
             _combine(state, job.to_nodes[b, node], u)
             at = _line(job, b, stage, node)
             _apply(rate, _ONLY_THE_RATE, state, state, at, job)
             for line in range(len(u)):
-                accumulate(out[line], 1.0, blend[2] * job.to_lines[b, line, node], rate)
+                accumulate(out[line], 1.0, blend[2] * job.to_lines[b, line, node], rate, cells)
     else:
         _apply(out[0], blend, base[0], u[0], _line(job, b, stage, 0), job)
 
@@ -102,6 +102,7 @@ def step_transposed(
     if COUPLED:
         _blend_without_rate(out, blend, base, adjoint)
         state, rate, dual = job.at_node[0], job.at_node[1], job.at_node[2]
+        cells = padded(out.shape[2])
         for node in range(job.to_lines.shape[2]):
             _combine(state, job.to_nodes[b, node], u)
             _combine(dual, job.to_lines[b, :, node], adjoint)
@@ -109,7 +110,7 @@ def step_transposed(
             _apply_transposed(rate, _ONLY_THE_RATE, dual, dual, state, _line(job, b, stage, node),
                               job, gradients)  # fmt: skip
             for line in range(len(u)):
-                accumulate(out[line], 1.0, blend[2] * job.to_nodes[b, node, line], rate)
+                accumulate(out[line], 1.0, blend[2] * job.to_nodes[b, node, line], rate, cells)
     else:
         gradients = Gradients(weight, of_outside[0], of_coefficients[0])
         _apply_transposed(out[0], blend, base[0], adjoint[0], u[0], _line(job, b, stage, 0),

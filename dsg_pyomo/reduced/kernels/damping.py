@@ -35,7 +35,7 @@ def add_damping_transposed(
     faces: Buffer,
     gradients: Gradients,
 ) -> None:
-    cells, strength, jump = u.shape[1], -DAMPING * line.viscosity, line.jump
+    cells, strength, jump = line.cells, -DAMPING * line.viscosity, line.jump
     jumps, rates, from_right, from_left = faces[0], faces[1], faces[2], faces[3]
     fill_jumps(jumps, u, line, line.outside)
     for cell in independent(cells):

@@ -10,7 +10,7 @@ from dsg_pyomo.support.jit.frontend import inlined
 from dsg_pyomo.support.jit.loops import independent, unrolled
 
 from .line import Gradients, Line, add_sums, close_ends, fill_jumps, place
-from .modes import ZERO, Buffer, add, dot, load, store
+from .modes import ZERO, Buffer, add, dot, load, padded, store
 from .scheme import (
     LEFT,
     LEFT_SLOPE,
@@ -38,7 +38,7 @@ def _apply(
     out: Buffer, factor: float, u: Buffer, line: Line, outside: tuple[float, float], faces: Buffer
 ) -> None:
     """Leaves in `faces` the jumps, ω, and the two sides' parts of D u′ + the penalty."""
-    cells, k = u.shape[1], line.k
+    cells, k = line.cells, line.k
     jumps, shares, from_right, from_left = faces[0], faces[1], faces[2], faces[3]
     fill_jumps(jumps, u, line, outside)
     for face in independent(cells + 1):
@@ -46,7 +46,7 @@ def _apply(
     if not PERIODIC:
         shares[0], shares[cells] = 1.0 * (line.ends[0] == VALUE), 1.0 * (line.ends[1] == VALUE)
 
-    for cell in independent(cells):
+    for cell in independent(padded(cells)):
         modes = load(u, cell)
         left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
         right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
@@ -55,7 +55,7 @@ def _apply(
         from_left[cell + 1] = right * (dot(RIGHT_SLOPE, modes) + 2 * PENALTY * penalties[1])
     close_ends(from_right, from_left, cells)
 
-    for cell in independent(cells):
+    for cell in independent(padded(cells)):
         modes = load(u, cell)
         left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
         right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
@@ -83,7 +83,7 @@ def add_diffusion_transposed(
     faces: Buffer,
     gradients: Gradients,
 ) -> None:
-    cells, k, scale = u.shape[1], line.k, -1 / line.width
+    cells, k, scale = line.cells, line.k, -1 / line.width
     _apply(out, factor, adjoint, line, _NO_DATA, faces)
     gradients.outside[0] -= gradients.weight * scale * faces[2, 0]
     gradients.outside[1] += gradients.weight * scale * faces[3, cells]

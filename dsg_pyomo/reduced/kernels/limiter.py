@@ -10,7 +10,7 @@ from typing import Any
 from dsg_pyomo.support.jit.frontend import inlined
 from dsg_pyomo.support.jit.loops import independent, unrolled
 
-from .modes import Buffer, dot, load
+from .modes import Buffer, dot, load, padded
 from .scheme import DEGREE, LEFT, PERIODIC, RIGHT, VALUE, coefficients, flux_slope
 
 KEPT, OWN, FORWARD, BACKWARD, FLAT = range(5)
@@ -31,7 +31,7 @@ def _minmod(own: float, forward: float, backward: float, threshold: float) -> in
 @inlined
 def _difference_beyond(job: Any, b: int, stage: int, line: int, u: Buffer, side: int) -> float:
     """The rise of the means across an end of the domain."""
-    last = u.shape[1] - 1
+    last = job.states.shape[3] - 1
     if PERIODIC:
         return u[0, 0] - u[0, last]
     outward, mean = 2 * side - 1, u[0, side * last]
@@ -55,12 +55,12 @@ def limit(job: Any, b: int, stage: int, states: Buffer, branches: Buffer) -> Non
     """Limit states[line, mode, cell] in place, and note branches[line, cell]."""
     for line in range(len(states)):
         u, rises = states[line], job.faces[0]
-        cells = u.shape[1]
+        cells = job.states.shape[3]
+        for cell in independent(padded(cells - 1)):
+            rises[cell + 1] = u[0, cell + 1] - u[0, cell]
         rises[0] = _difference_beyond(job, b, stage, line, u, 0)
         rises[cells] = _difference_beyond(job, b, stage, line, u, 1)
-        for cell in independent(cells - 1):
-            rises[cell + 1] = u[0, cell + 1] - u[0, cell]
-        for cell in independent(cells):
+        for cell in independent(padded(cells)):
             modes, forward, backward = load(u, cell), rises[cell + 1], rises[cell]
             right = _minmod(dot(RIGHT, modes) - modes[0], forward, backward, job.tvb)
             left = _minmod(modes[0] - dot(LEFT, modes), forward, backward, job.tvb)
@@ -80,7 +80,7 @@ def limit_transposed(job: Any, b: int, stage: int, adjoints: Buffer, branches: B
     """Pull adjoints[line, mode, cell] back through the limiter, in place."""
     for line in range(len(adjoints)):
         adjoint = adjoints[line]
-        cells = adjoint.shape[1]
+        cells = job.states.shape[3]
         for cell in range(cells):
             branch = branches[line, cell]
             if branch == KEPT:

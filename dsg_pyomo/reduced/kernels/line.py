@@ -46,7 +46,7 @@ def add_sums(gradients: Gradients, sums: Any) -> None:
 @inlined
 def fill_jumps(jumps: Buffer, u: Buffer, line: Line, outside: tuple[float, float]) -> None:
     """Write u⁺ − u⁻ at each face. An end has a jump only if its value is prescribed."""
-    cells = u.shape[1]
+    cells = line.cells
     first, last = dot(LEFT, load(u, 0)), dot(RIGHT, load(u, cells - 1))
     if PERIODIC:
         jumps[0] = jumps[cells] = first - last

@@ -27,6 +27,7 @@ DAMPED: bool
 LIMITED: bool
 TABULATED: bool  # whether the flux is costly; see fluxes.py
 RING: int
+LANES: int
 OUTFLOW: int  # the kinds of end
 VALUE: int
 FLUX: int

@@ -4,7 +4,7 @@ from dsg_pyomo.support.jit.frontend import inlined
 from dsg_pyomo.support.jit.loops import independent, unrolled
 
 from .line import Gradients, Line, add_sums, place
-from .modes import Buffer, add, dot, load, store
+from .modes import Buffer, add, dot, load, padded, store
 from .scheme import (
     NO_SUMS,
     NODES,
@@ -19,7 +19,7 @@ from .scheme import (
 
 @inlined
 def add_source(out: Buffer, factor: float, u: Buffer, line: Line) -> None:
-    for cell in independent(u.shape[1]):
+    for cell in independent(padded(line.cells)):
         modes, total = load(u, cell), load(out, cell)
         for node in unrolled(POINTS):
             value = source(dot(VALUES[node], modes), place(line, cell, NODES[node]), line.k)
@@ -32,7 +32,7 @@ def add_source_transposed(
     out: Buffer, factor: float, adjoint: Buffer, u: Buffer, line: Line, gradients: Gradients
 ) -> None:
     sums = NO_SUMS
-    for cell in independent(u.shape[1]):
+    for cell in independent(line.cells):
         modes, dual, total = load(u, cell), load(adjoint, cell), load(out, cell)
         for node in unrolled(POINTS):
             value, at = dot(VALUES[node], modes), place(line, cell, NODES[node])

@@ -43,16 +43,17 @@ def _turn_round(job: Any, b: int) -> None:
         job.span[0], job.span[1] = b, b + 1
         call(job.forward_address, job)
     if job.to_end:  # the gradient of ½ Σ weight (u − target)²
-        adjoints = job.adjoints[b]
+        adjoints, cells = job.adjoints[b], job.states.shape[3]
         for line in range(len(adjoints)):
-            accumulate(adjoints[line], 0.0, job.weights[b, line], job.states[b, line])
-            accumulate(adjoints[line], 1.0, -job.weights[b, line], job.target[b, line])
+            accumulate(adjoints[line], 0.0, job.weights[b, line], job.states[b, line], cells)
+            accumulate(adjoints[line], 1.0, -job.weights[b, line], job.target[b, line], cells)
 
 
 @inlined
 def _accumulate(out: Buffer, keep: float, factor: float, states: Buffer) -> None:
+    cells = out.shape[2] if out.shape[2] < states.shape[2] else states.shape[2]  # one may be padded
     for line in range(len(states)):
-        accumulate(out[line], keep, factor, states[line])
+        accumulate(out[line], keep, factor, states[line], cells)
 
 
 @inlined

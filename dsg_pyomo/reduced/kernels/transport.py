@@ -21,7 +21,7 @@ from .fluxes import (
     tabulate_flux,
 )
 from .line import Gradients, Line, add_sums
-from .modes import ZERO, Buffer, add, dot, load, store
+from .modes import ZERO, Buffer, add, dot, load, padded, store
 from .scheme import (
     DAMPED,
     FLUX,
@@ -56,9 +56,14 @@ def transport(
     out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, faces: Buffer, table: Buffer
 ) -> None:
     """out ← blend · (base, u, L(u)), where L is the transport and the damping."""
-    cells, beyond = u.shape[1], states_beyond(u, line)
+    cells, beyond = line.cells, states_beyond(u, line)
     if TABULATED:
         tabulate_flux(table, u, line, beyond)
+    for cell in independent(padded(cells - 1)):
+        minus, plus = dot(RIGHT, load(u, cell)), dot(LEFT, load(u, cell + 1))
+        total = flux_at(table, RIGHT_TRACE, cell, minus, line)
+        total += flux_at(table, LEFT_TRACE, cell + 1, plus, line)
+        _cross(faces, cell + 1, line, total, plus - minus)
     for side in unrolled(1 if PERIODIC else 2):
         cell, point = side * (cells - 1), RIGHT_TRACE if side else LEFT_TRACE
         inner = dot(RIGHT if side else LEFT, load(u, cell))
@@ -68,13 +73,8 @@ def transport(
             faces[0, cells], faces[1, cells] = faces[0, 0], faces[1, 0]
         elif line.ends[side] == FLUX:
             faces[0, side * cells] = line.outside[side]
-    for cell in independent(cells - 1):
-        minus, plus = dot(RIGHT, load(u, cell)), dot(LEFT, load(u, cell + 1))
-        total = flux_at(table, RIGHT_TRACE, cell, minus, line)
-        total += flux_at(table, LEFT_TRACE, cell + 1, plus, line)
-        _cross(faces, cell + 1, line, total, plus - minus)
 
-    for cell in independent(cells):
+    for cell in independent(padded(cells)):
         modes = load(u, cell)
         rate = add(add(ZERO, faces[0, cell], LEFT), -faces[0, cell + 1], RIGHT)
         for node in unrolled(POINTS):
@@ -99,8 +99,11 @@ def transport_transposed(
     gradients: Gradients,
 ) -> None:
     """out ← blend · (base, λ, L′(u)ᵀ λ)."""
-    cells, c = u.shape[1], line.viscosity
+    cells, c = line.cells, line.viscosity
     # Half of ∂(λ · L)/∂F at each face.
+    for cell in independent(padded(cells - 1)):
+        jump = dot(LEFT, load(adjoint, cell + 1)) - dot(RIGHT, load(adjoint, cell))
+        faces[cell + 1] = 0.5 * jump
     faces[0] = 0.5 * dot(LEFT, load(adjoint, 0))
     faces[cells] = -0.5 * dot(RIGHT, load(adjoint, cells - 1))
     if PERIODIC:
@@ -110,9 +113,6 @@ def transport_transposed(
             if line.ends[side] == FLUX:
                 gradients.outside[side] += gradients.weight * 2 * faces[side * cells]
                 faces[side * cells] = 0.0
-    for cell in independent(cells - 1):
-        jump = dot(LEFT, load(adjoint, cell + 1)) - dot(RIGHT, load(adjoint, cell))
-        faces[cell + 1] = 0.5 * jump
 
     beyond, sums = states_beyond(u, line), NO_SUMS
     if TABULATED:

@@ -75,17 +75,18 @@ def translate(
 
 @contextmanager
 def _compiling() -> Iterator[None]:
-    """Override NUMBA_DISABLE_JIT, and pause the garbage collector, which took a sixth of the time.
+    """Switch off Numba's aids for debugging, and pause the garbage collector to save time.
 
-    That variable is meant for the user's own code. Uncompiled, a fit would take hours.
+    NUMBA_DISABLE_JIT and NUMBA_BOUNDSCHECK are meant for the user's own code. Our routines cannot
+    run uncompiled, and some read the padding beyond a row on purpose.
     """
-    disabled, collecting = config.DISABLE_JIT, gc.isenabled()
-    config.DISABLE_JIT = 0
+    stated, collecting = (config.DISABLE_JIT, config.BOUNDSCHECK), gc.isenabled()
+    config.DISABLE_JIT = config.BOUNDSCHECK = 0
     gc.disable()
     try:
         yield
     finally:
-        config.DISABLE_JIT = disabled
+        config.DISABLE_JIT, config.BOUNDSCHECK = stated
         if collecting:
             gc.enable()
 
