@@ -36,8 +36,13 @@ _GRAMMAR = (
 )
 
 
-def parse(text: str, symbols: Collection[str]) -> Formula:
-    """Return the formula that `text` states. It may use the names in `symbols`."""
+def parse(
+    text: str, symbols: Collection[str], elsewhere: Collection[str] = _COORDINATES
+) -> Formula:
+    """Return the formula that `text` states. It may use the names in `symbols`.
+
+    The names in `elsewhere` have a meaning in other formulas, so they are no misspellings.
+    """
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(
             f"the formula has {len(text)} characters; the limit is {limits.FORMULA_LENGTH}. "
@@ -61,15 +66,15 @@ def parse(text: str, symbols: Collection[str]) -> Formula:
         if "nested" in str(error):
             raise _too_deep() from None
         raise InputError(f"cannot read the formula {shown(text)}. {_GRAMMAR}") from None
-    reader = _Reader(text, symbols)
+    reader = _Reader(text, symbols, elsewhere)
     formula = reader.recorder.formula(reader.value(tree.body, 0), text)
-    _check_steps(formula)
+    check_size(formula)
     return formula
 
 
 class _Reader:
-    def __init__(self, text: str, symbols: Collection[str]) -> None:
-        self.text, self.symbols = text, symbols
+    def __init__(self, text: str, symbols: Collection[str], elsewhere: Collection[str]) -> None:
+        self.text, self.symbols, self.elsewhere = text, symbols, elsewhere
         self.recorder = Recorder()
 
     def value(self, node: ast.expr, depth: int) -> int:
@@ -99,7 +104,7 @@ class _Reader:
         raise InputError(f"cannot read the formula {shown(self.text)}. {_GRAMMAR}")
 
     def unknown_symbol(self, name: str) -> InputError:
-        if name in _COORDINATES:
+        if name in self.elsewhere:
             allowed = ", ".join([*self.symbols, "pi"])
             return InputError(f"this formula cannot depend on {name}. It may use: {allowed}.")
         if name in _ALL_FUNCTIONS:
@@ -149,8 +154,10 @@ class _Reader:
         return reduce(lambda a, b: self.recorder.apply(operation, a, b), operands)
 
 
-def _check_steps(formula: Formula) -> None:
+def check_size(formula: Formula) -> None:
+    """Refuse a formula with an infinite number, or one that would grow too large in Pyomo."""
     kink_depths: list[int] = []
+    lengths: list[int] = []  # with each shared step counted as often as it is used
     for operation, operands, value in formula.steps:
         if operation == "number" and not math.isfinite(float(value)):
             raise InputError(
@@ -159,6 +166,11 @@ def _check_steps(formula: Formula) -> None:
             )
         inner = max((kink_depths[k] for k in operands), default=0)
         kink_depths.append(inner + _DOUBLINGS.get(operation, 0))
+        lengths.append(1 + sum(lengths[k] for k in operands))
+    if lengths[-1] > limits.FORMULA_OPERATIONS:
+        raise InputError(
+            f"the formula has over {limits.FORMULA_OPERATIONS:,} operations. Simplify it."
+        )
     if kink_depths[-1] > limits.KINK_DEPTH:
         raise InputError(
             f"min and max nest deeper than the limit of {limits.KINK_DEPTH}, where an erf or erfc "

@@ -6,10 +6,10 @@ the units of a and b. The step is symmetric, so it moves no mass.
 """
 
 from collections.abc import Set
-from functools import partial
 
+from .composition import recorded
 from .derivative import derivative
-from .formula import COMPARISONS, NUMPY, Formula, Recorder, Step
+from .formula import COMPARISONS, Formula, Recorder, Step
 
 WIDTHS = {"x": "_x_width", "t": "_t_width"}  # no user's name starts with an underscore
 _STEEPEST = 1e-2  # bounds the argument of tanh where a − b has no slope
@@ -64,12 +64,10 @@ def _branches(recorder: Recorder, step: Step) -> tuple[int, ...]:
 
 def _smooth_step(recorder: Recorder, distance: int) -> int:
     apply, number = recorder.apply, recorder.number
-    algebra = {name: partial(apply, name) for name in NUMPY} | {"number": number}
     formula = recorder.formula(distance)
-    symbols = {name: recorder.name(name) for name in formula.names}
     slopes = {name: derivative(formula, name) for name in WIDTHS if name in formula.names}
     parts = [
-        apply("mul", slope.evaluate(symbols, algebra), recorder.name(WIDTHS[name]))
+        apply("mul", recorded(recorder, slope, {}), recorder.name(WIDTHS[name]))
         for name, slope in slopes.items()
     ]
     if all(slope.names for slope in slopes.values()):

@@ -14,7 +14,7 @@ from .overrides import overridden
 from .sections import Equation, Sections
 
 # These hold keys of their own, which an experiment also changes one by one.
-_NESTED = ("boundary", "columns", "rows", "convert", "immobile")
+_NESTED = ("boundary", "columns", "rows", "convert")
 _SEVERAL = (
     "For several data sets, give each a section of its own, as in [experiments.slow] with "
     'observations = { file = "slow.csv" }.'
@@ -91,7 +91,10 @@ def about(experiment: str) -> Iterator[None]:
 def _dotted(changes: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
     for section, keys in changes.items():
         for key, value in keys.items():
-            if key in _NESTED and section != "unknowns" and isinstance(value, dict):
+            if (section, key) == ("equation", "immobile"):
+                for name, own in value.items():
+                    yield from (((section, key, name, inner), each) for inner, each in own.items())
+            elif key in _NESTED and section != "unknowns" and isinstance(value, dict):
                 yield from (((section, key, inner), each) for inner, each in value.items())
             else:
                 yield (section, key), value

@@ -66,7 +66,17 @@ class Ends(Section):
     right: End
 
 
+class ImmobileState(Section):
+    """A state that stays in place, such as a sorbed amount. It obeys s_t = rate."""
+
+    rate: Text
+    initial: Text = "0"
+
+
 class Equation(Section):
+    """The equation storage_t + flux_x = (diffusion u_x)_x + source, with its domain and data."""
+
+    storage: Text = "u"
     flux: Text
     diffusion: Text | None = None
     source: Text | None = None
@@ -77,6 +87,7 @@ class Equation(Section):
         Annotated[Literal["periodic", "outflow"], Tag("<text>")] | Annotated[Ends, Tag("<table>")],
         Discriminator(_form),
     ] = "periodic"
+    immobile: dict[str, ImmobileState] = Field(default={}, max_length=limits.IMMOBILE_STATES)
 
 
 class Unknown(Section):
@@ -134,6 +145,7 @@ class Observations(Table):
     std_error: Column | None = None
     quantity: Text = "u"
     weighted_by: Text = "1"
+    cumulative: bool = False
     relative_error: Annotated[Number, Field(ge=0)] = 0.0
     robust: bool = False
 
@@ -253,12 +265,17 @@ _BoundaryChanges: Any = Annotated[
     | Annotated[_changes_of(Ends), Tag("<table>")],
     Discriminator(_form),
 ]
+_EquationChanges = _changes_of(
+    Equation,
+    boundary=_BoundaryChanges,
+    immobile=dict[str, _changes_of(ImmobileState)],  # type: ignore[misc]
+)
 
 
 class ExperimentSection(Section):
     """What one experiment changes in the problem's sections, key by key, and its own unknowns."""
 
-    equation: _changes_of(Equation, boundary=_BoundaryChanges) | None = None  # type: ignore[valid-type]
+    equation: _EquationChanges | None = None  # type: ignore[valid-type]
     constants: Values = {}
     unknowns: dict[str, Unknown] = Field(default={}, max_length=limits.UNKNOWNS)
     observations: _changes_of(Observations) | None = None  # type: ignore[valid-type]
@@ -271,6 +288,7 @@ class Sections(Section):
     title: Text = ""
     equation: Equation
     constants: Values = Field(default={})
+    definitions: dict[str, Text] = Field(default={}, max_length=limits.DEFINITIONS)
     unknowns: dict[str, Unknown] = Field(default={}, max_length=limits.UNKNOWNS)
     random: dict[str, RandomVariable] = Field(default={}, max_length=limits.RANDOM_VARIABLES)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)

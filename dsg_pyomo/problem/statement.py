@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -64,10 +65,11 @@ class Statement:
             terms, observations = Terms.of(sections, self.law.names), sections.observations
             if observations and not (name and observations.has_no_source):
                 observations.require_one_source()
-            if observations and not observations.is_table and (terms.observed or name):
-                cause = terms.key(min(terms.observed)) if terms.observed else "[experiments]"
+            causes = [*map(terms.key, terms.observed), *["[experiments]"] * bool(name)]
+            causes += ["observations.cumulative"] * terms.cumulative
+            if observations and not observations.is_table and causes:
                 raise InputError(
-                    f"{cause} is for measurements; coefficients are those of u itself, in a "
+                    f"{causes[0]} is for measurements; coefficients are those of u itself, in a "
                     "single run. Remove that key, or give a table of measurements."
                 )
             own = self.problem.experiments[name] if name else None
@@ -118,10 +120,16 @@ class Statement:
             raise InputError("uncertainty.prior is missing. Add it.")
 
     def _check_names(self, sections: Sections) -> None:
-        of_the_law = {"random": (), "constants": ("xi",), "unknowns": ("xi", *self.law.parameters)}
+        of_the_law = {
+            "random": (),
+            "constants": ("xi",),
+            "unknowns": ("xi", *self.law.parameters),
+            "definitions": ("xi",),
+            "equation.immobile": ("xi",),
+        }
         taken = [*_RESERVED]
         for section, reserved in of_the_law.items():
-            for name in getattr(sections, section):
+            for name in attrgetter(section)(sections):
                 if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
                     raise InputError(
                         f"{section}: {shown(name)} is no valid name. Use up to 40 ASCII letters, "

@@ -1,33 +1,49 @@
-"""The formulas and tables of u_t + flux_x = (diffusion u_x)_x + source, and of what is observed."""
+"""The formulas and tables of an equation, and of what is observed.
+
+storage_t + flux_x = (diffusion u_x)_x + source,    and s_t = rate for each immobile state s
+"""
 
 from collections.abc import Collection, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ..formulas.composition import combined, substituted, symbol
+from ..formulas.derivative import derivative
 from ..formulas.formula import COMPARISONS, KINKS, Formula
-from ..formulas.parser import parse
+from ..formulas.powers import with_rounded_powers
 from ..formulas.smoothing import smoothed
 from ..support.errors import InputError
 from ..tables.source import Table
 from .interpolant import read_interpolant
 from .sections import Ends, PrescribedFlux, Sections
 from .signals import Signal
+from .vocabulary import SLOPE, Vocabulary
 
 SIDES = ("left", "right")
-IN_CELLS = ("flux", "diffusion", "source")
+IN_CELLS = ("flux", "diffusion", "source", "storage")
 OBSERVED = ("quantity", "weighted_by")
+STORED = "_stored"  # the field that holds storage(u); no user's name starts with an underscore
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """By *place*: the keys of `IN_CELLS`, "initial", `SIDES` and `OBSERVED`.
+    """It holds each formula or table by its *place*, with the definitions written out.
 
-    A place that the problem does not use is absent, as is an outflow or a periodic end.
+    The places are those of `IN_CELLS`, "initial", `SIDES` and `OBSERVED`, and for an immobile
+    state s also "immobile.s.rate" and "immobile.s.initial". A place that the problem does not use
+    is absent, as is an outflow or a periodic end.
+
+    Attributes:
+        flux_ends: the sides whose data are the total flux, and not a value.
+        immobile: the names of the states that stay in place.
+        cumulative: whether the sensor sees the integral of its quantity over time.
     """
 
     places: dict[str, Signal]
     periodic: bool
-    flux_ends: frozenset[str]  # the sides whose data are the total flux, and not a value
+    flux_ends: frozenset[str]
+    immobile: tuple[str, ...]
+    cumulative: bool
 
     @classmethod
     def of(cls, problem: Sections, variables: Collection[str]) -> "Terms":
@@ -35,26 +51,38 @@ class Terms:
         stated = {place: getattr(equation, place) for place in (*IN_CELLS, "initial")}
         ends = dict(equation.boundary) if isinstance(equation.boundary, Ends) else {}
         flux_ends = frozenset(side for side in ends if isinstance(ends[side], PrescribedFlux))
-        stated |= {side: ends[side].flux for side in flux_ends}
-        stated |= {
-            side: end for side, end in ends.items() if side not in stated and end != "outflow"
-        }
+        for side, end in ends.items():
+            stated[side] = end.flux if side in flux_ends else None if end == "outflow" else end
+        for name, state in equation.immobile.items():
+            stated |= {f"immobile.{name}.{key}": text for key, text in state}
         if observations:
             stated |= observations.model_dump(include=set(OBSERVED), exclude_defaults=True)
 
-        terms = cls({}, equation.boundary == "periodic", flux_ends)
-        symbols = (*variables, *problem.constants, *problem.unknowns)
-        for place in (*IN_CELLS, "initial", *SIDES, *OBSERVED):
-            given, key, own = stated.get(place), terms.key(place), _coordinates(place)
+        periodic, cumulative = (
+            equation.boundary == "periodic",
+            observations and observations.cumulative,
+        )
+        terms = cls({}, periodic, flux_ends, tuple(equation.immobile), bool(cumulative))
+        vocabulary = Vocabulary(problem, variables)
+        for place, given in stated.items():
+            key, own = terms.key(place), _coordinates(place, terms.immobile, vocabulary)
             if isinstance(given, Table):
                 interval = equation.domain if place == "initial" else (0.0, equation.end_time)
                 terms.places[place] = read_interpolant(
                     given, key, own[0], interval, problem.constants
                 )
             elif given is not None:
-                formula = _parsed(key, given, (*own, *symbols))
-                if place not in ("diffusion", "source") or formula.names or formula({}):
+                formula = vocabulary.read(key, given, own)
+                if not _changes_nothing(place, formula):
                     terms.places[place] = formula
+        if "storage" in terms.places and "u" not in terms.places["storage"].names:
+            raise InputError(
+                'equation.storage must increase with u, as "R * u" does, but it holds no u.'
+            )
+        if "storage" in terms.places or terms.immobile:
+            for place, each in terms.places.items():
+                if isinstance(each, Formula):
+                    terms.places[place] = with_rounded_powers(each, terms.states, problem.constants)
         return terms
 
     def key(self, place: str) -> str:
@@ -69,7 +97,57 @@ class Terms:
 
     @cached_property
     def in_cells(self) -> dict[str, Formula]:
-        return {place: each for place, each in self.formulas.items() if place in IN_CELLS}
+        """The terms that are evaluated in every cell at every step."""
+        return {
+            place: each
+            for place, each in self.formulas.items()
+            if place in IN_CELLS or place.endswith(".rate")
+        }
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names by which formulas know the solution."""
+        return "u", *self.immobile
+
+    @cached_property
+    def fields(self) -> tuple[str, ...]:
+        """All that has coefficients in the cells: the states, and then any storage."""
+        return *self.states, *[STORED] * bool(self.storage)
+
+    @cached_property
+    def starts(self) -> dict[str, Signal]:
+        """The initial data of each field that has a time derivative; u there is the initial u.
+
+        The first is the conserved field: the storage, or u itself if the equation has none.
+        """
+        first = {STORED: self.storage} if self.storage else {"u": self.initial}
+        found = first | {name: self.places[f"immobile.{name}.initial"] for name in self.immobile}
+        meanings = {"u": self.initial} if isinstance(self.initial, Formula) else {}
+        return {
+            name: substituted(each, meanings) if isinstance(each, Formula) else each
+            for name, each in found.items()
+        }
+
+    @property
+    def storage(self) -> Formula | None:
+        return self.formulas.get("storage")
+
+    @cached_property
+    def reactions(self) -> dict[str, Formula]:
+        """How each state changes apart from transport; for u, that is source / (∂storage/∂u)."""
+        rates = {name: self.formulas[f"immobile.{name}.rate"] for name in self.immobile}
+        return {"u": self.per_storage(self.source), **rates} if self.source else rates
+
+    @cached_property
+    def speed(self) -> Formula:
+        """The speed of the waves."""
+        return self.per_storage(derivative(self.flux, "u"))
+
+    def per_storage(self, formula: Formula) -> Formula:
+        """Return `formula` divided by ∂storage/∂u."""
+        if self.storage is None:
+            return formula
+        return combined("truediv", formula, derivative(self.storage, "u"))
 
     @property
     def flux(self) -> Formula:
@@ -107,7 +185,9 @@ class Terms:
     def is_bounded(self, moved: Collection[str]) -> bool:
         """Whether what is observed has a range that the `moved` symbols cannot change."""
         data = (each for place, each in self.places.items() if place not in IN_CELLS)
-        return self.has_maximum_principle and all(each.names.isdisjoint(moved) for each in data)
+        simple = self.has_maximum_principle and not (self.immobile or self.cumulative)
+        simple = simple and SLOPE not in self.names
+        return simple and all(each.names.isdisjoint(moved) for each in data)
 
     def smoothed(self, variables: Set[str]) -> "Terms":
         """With a smooth step for each jump in x or t whose place depends on the `variables`."""
@@ -118,7 +198,7 @@ class Terms:
         for place, formula in self.formulas.items():
             for switch in formula.switches(COMPARISONS):
                 moves = place not in OBSERVED and not switch.names.isdisjoint("xt")
-                if found := switch.names & ({"u"} if moves else {"u", *variables}):
+                if found := switch.names & {*self.states, *(() if moves else variables)}:
                     raise InputError(
                         f"{self.key(place)} is not differentiable in {min(found)}: a condition of "
                         "where() depends on it. Use min, max or abs for a kink, or tanh for a step."
@@ -128,7 +208,7 @@ class Terms:
         warnings = []
         for place, formula in self.formulas.items():
             switched = (name for each in formula.switches(KINKS) for name in each.names)
-            if found := {"u", *variables}.intersection(switched):
+            if found := {*self.states, *variables}.intersection(switched):
                 warnings.append(
                     f"{self.key(place)} is not differentiable in {min(found)} at the kink of abs, "
                     "min or max. If the solve stalls, round the kink, as sqrt(a^2 + 1e-6) rounds "
@@ -137,19 +217,17 @@ class Terms:
         return warnings
 
 
-def _coordinates(place: str) -> tuple[str, ...]:
-    own = {"initial": ("x",), "left": ("t",), "right": ("t",), "diffusion": ("x", "t")}
-    return own.get(place, ("u", "x", "t"))
+def _coordinates(place: str, immobile: tuple[str, ...], vocabulary: Vocabulary) -> tuple[str, ...]:
+    """Return the built-in names that the formula at `place` may use."""
+    if place in OBSERVED:
+        return vocabulary.built_in
+    if place == "source" or place.endswith(".rate"):
+        return "u", "x", "t", *immobile
+    own = {"initial": "x", "left": "t", "right": "t", "diffusion": "xt", "flux": "uxt"}
+    return tuple(own.get(place, "ux"))  # the storage, and an immobile state's initial data
 
 
-def _parsed(key: str, text: str, symbols: tuple[str, ...]) -> Formula:
-    try:
-        formula = parse(text, (*symbols, *["xi"] * ("xi" not in symbols)))
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-    if "xi" in formula.names and "xi" not in symbols:
-        raise InputError(
-            f"{key} uses xi, but uncertainty.prior is missing. Add it, or use the names of the "
-            "variables under [random]."
-        )
-    return formula
+def _changes_nothing(place: str, formula: Formula) -> bool:
+    if place == "storage":
+        return formula == symbol("u")
+    return place in ("diffusion", "source") and not formula.names and not formula({})

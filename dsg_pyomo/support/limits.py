@@ -2,7 +2,10 @@
 
 FORMULA_LENGTH = 4000
 FORMULA_DEPTH = 200
+FORMULA_OPERATIONS = 8000  # only definitions that use each other can give so many
 KINK_DEPTH = 8  # Pyomo writes min and max through abs, which doubles their operands
+DEFINITIONS = 100
+IMMOBILE_STATES = 3
 UNKNOWNS = 50
 EXPERIMENTS = 250
 PARAMETERS = 900  # the elimination solver takes them in one dense matrix

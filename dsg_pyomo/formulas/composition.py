@@ -1,0 +1,34 @@
+"""This module makes new formulas out of existing ones."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from .formula import NUMPY, Formula, Recorder, Step
+
+
+def symbol(name: str) -> Formula:
+    """Return the formula that consists of this name alone."""
+    return Formula((Step("name", value=name),))
+
+
+def combined(operation: str, *operands: Formula) -> Formula:
+    """Return the formula that applies one operation, such as "mul", to whole formulas."""
+    recorder = Recorder()
+    steps = [recorded(recorder, each, {}) for each in operands]
+    return recorder.formula(recorder.apply(operation, *steps))
+
+
+def substituted(formula: Formula, meanings: Mapping[str, Formula]) -> Formula:
+    """Return `formula` with each name in `meanings` replaced by the formula that it stands for."""
+    if not (used := sorted(formula.names & meanings.keys())):
+        return formula
+    recorder = Recorder()
+    known = {name: recorded(recorder, meanings[name], {}) for name in used}
+    return recorder.formula(recorded(recorder, formula, known), formula.text)
+
+
+def recorded(recorder: Recorder, formula: Formula, known: Mapping[str, int]) -> int:
+    """Copy `formula` into the recorder, with these steps for some names. Return its last step."""
+    algebra = {name: partial(recorder.apply, name) for name in NUMPY} | {"number": recorder.number}
+    names = {name: recorder.name(name) for name in sorted(formula.names - known.keys())}
+    return formula.evaluate({**names, **known}, algebra)
