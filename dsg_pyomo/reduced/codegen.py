@@ -153,12 +153,12 @@ def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
     }
     loads = "".join(f"row[{j}], " for j in range(max(len(terms.coefficients), 1)))
     sums = "".join(f"sums[{j}] + weight * slopes[{j + 1}], " for j in range(len(moved))) or "sums"
-    column = "".join(f"table[{j}, index], " for j in range(1 + len(moved)))
+    column = "".join(f"table[first + {j}, index], " for j in range(1 + len(moved)))
     speed = derivative(terms.shapes["flux"], "u") if constants["LIMITED"] else _ABSENT
     functions = [
         _function("coefficients(row)", [], loads),
         _function("summed(sums, weight, slopes)", [], sums),
-        _function("column(table, index)", [], column),
+        _function("column(table, first, index)", [], column),
         _function("flux_slope(u, at, k)", [speed], "{}"),
     ]
     for place in IN_CELLS:

@@ -15,16 +15,18 @@ _KERNELS = Path(__file__).parent / "kernels"
 
 
 @cache
-def kernel(scheme: str, gradient: str | None) -> Routine:
+def kernel(gradient: str | None, scheme: str, needed: str) -> Routine:
     """Return the forward solve of ``kernels/steps.py``, or the way back for a kind of `gradient`.
 
     Each is compiled at its own first call, so a run that takes no gradient does not wait for one.
+    Both come from the same `scheme`, so what they share is translated once. `needed` is that source
+    without what this routine ignores, and identifies it in the cache.
     """
     name = gradient or "forward"
     what = f"{gradient} adjoint" if gradient else "forward solve"
     return Routine(
         partial(_function, scheme, name),
-        lambda: name + scheme + text_of(_KERNELS.glob("*.py")),
+        lambda: name + needed + text_of(_KERNELS.glob("*.py")),
         Job._fields,
         f"Compiling the {what}, once for this equation and degree",
     )
@@ -32,9 +34,10 @@ def kernel(scheme: str, gradient: str | None) -> Routine:
 
 def _function(scheme: str, name: str) -> Callable[..., None]:
     """Import the kernels anew, as a package in which `scheme` is the module of that name."""
-    package = ModuleType("dsg_kernels_" + hashlib.sha256(scheme.encode()).hexdigest()[:24])
-    package.__path__ = [str(_KERNELS)]
-    generated = ModuleType(f"{package.__name__}.scheme")
-    sys.modules.update({each.__name__: each for each in (package, generated)})
-    exec(compile(scheme, "<scheme>", "exec"), vars(generated))
-    return getattr(importlib.import_module(f"{package.__name__}.steps"), name)
+    package = "dsg_kernels_" + hashlib.sha256(scheme.encode()).hexdigest()[:24]
+    if package not in sys.modules:
+        parent, generated = ModuleType(package), ModuleType(f"{package}.scheme")
+        parent.__path__ = [str(_KERNELS)]
+        exec(compile(scheme, "<scheme>", "exec"), vars(generated))
+        sys.modules.update({each.__name__: each for each in (parent, generated)})
+    return getattr(importlib.import_module(f"{package}.steps"), name)

@@ -50,7 +50,7 @@ class Operator:
         linear = all(each.degree("u") in (0, 1) for each in terms.in_cells.values())
         any_moved = len(self.split.moved) > 0
         self.needs_tape = not linear or any_moved or setup.mesh.settings.limiter != "none"
-        self._schemes: dict[str | None, str] = {}
+        self._kernels: dict[str | None, Routine] = {}
 
     def run(self, kind: str | None, job: Job) -> None:
         if job.backward:
@@ -60,9 +60,10 @@ class Operator:
             self._kernel(None)(*job)
 
     def _kernel(self, kind: str | None) -> Routine:
-        if kind not in self._schemes:
-            self._schemes[kind] = scheme_source(self.setup, self.split, kind)
-        return kernel(self._schemes[kind], kind)
+        if kind not in self._kernels:
+            sources = (scheme_source(self.setup, self.split, k) for k in (kind or "discrete", kind))
+            self._kernels[kind] = kernel(kind, *sources)
+        return self._kernels[kind]
 
 
 class Course:

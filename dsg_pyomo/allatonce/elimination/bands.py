@@ -27,7 +27,7 @@ class Bands:
         self.size = int(starts[-1])
         self.pattern = indptr.astype(np.int32, copy=False), places.astype(np.int32, copy=False)
         sources = np.arange(len(places), dtype=np.int32) if sources is None else sources
-        self.sources = sources.astype(np.int32, copy=False).view(np.uint32)
+        self.sources = sources.astype(np.int32, copy=False)
         rows = np.arange(self.size)
         lowest, rightmost = rows.copy(), rows.copy()  # of each column, and of each row
         _find_extents(starts.astype(np.int64), *self.pattern, lowest, rightmost)
@@ -75,16 +75,13 @@ class Factors:
         _backward(self._blocks[blocks], *self._arrays, right)
 
 
-# In the loops below, unsigned indices spare Numba the test for negative ones.
-
-
 @jit
 def _find_extents(starts: Any, indptr: Any, places: Any, lowest: Any, rightmost: Any) -> None:
     for b in range(len(starts) - 1):
         for row in range(starts[b], starts[b + 1]):
             left, right = row, row
             for entry in range(indptr[row], indptr[row + 1]):
-                place = places[np.uint64(entry)]
+                place = places[entry]
                 if place >= starts[b]:
                     left, right = min(left, place), max(right, place)
             lowest[left], rightmost[row] = row, right
@@ -98,14 +95,14 @@ def _factorize(
     for b in range(len(blocks)):
         start, stop = blocks[b, 0], blocks[b, 1]
         for slot in range(blocks[b, 2], blocks[b, 3]):
-            factors[np.uint64(slot)] = 0.0
+            factors[slot] = 0.0
         for row in range(start, stop):
             length = 0
             for entry in range(indptr[row], indptr[row + 1]):
-                place = places[np.uint64(entry)]
+                place = places[entry]
                 if place >= start:
-                    value = values[sources[np.uint64(entry)]]
-                    factors[np.uint64(diagonals[row] + place - row)] = value
+                    value = values[sources[entry]]
+                    factors[diagonals[row] + place - row] = value
                     length = max(length, place - row)
             steps[row, 1] = length
 
@@ -113,7 +110,7 @@ def _factorize(
             diagonal, count = diagonals[row], below[row]
             pivot, largest = 0, abs(factors[diagonal]) / _PIVOT_THRESHOLD
             for k in range(1, count + 1):
-                size = abs(factors[np.uint64(diagonals[np.uint64(row + k)] - k)])
+                size = abs(factors[diagonals[row + k] - k])
                 if size > largest:
                     pivot, largest = k, size
             length = steps[row + pivot, 1] + pivot
@@ -128,14 +125,14 @@ def _factorize(
             inverse = 1.0 / factors[diagonal]
             factors[diagonal] = inverse
             for k in range(1, count + 1):
-                lower = np.uint64(row + k)
+                lower = row + k
                 other = diagonals[lower] - k
-                multiplier = factors[np.uint64(other)] * inverse
-                factors[np.uint64(diagonal - count - 1 + k)] = multiplier
+                multiplier = factors[other] * inverse
+                factors[diagonal - count - 1 + k] = multiplier
                 if multiplier != 0.0:
                     for j in range(1, length + 1):
-                        above = factors[np.uint64(diagonal + j)]
-                        factors[np.uint64(other + j)] -= multiplier * above
+                        above = factors[diagonal + j]
+                        factors[other + j] -= multiplier * above
                     steps[lower, 1] = max(steps[lower, 1], length - k)
 
 
@@ -151,9 +148,9 @@ def _forward(
             for row in range(start, stop):
                 value = x[row]
                 for entry in range(indptr[row], indptr[row + 1]):
-                    place = places[np.uint64(entry)]
-                    if np.uint32(place) < start:
-                        value -= values[sources[np.uint64(entry)]] * x[np.uint64(place)]
+                    place = places[entry]
+                    if 0 <= place < start:
+                        value -= values[sources[entry]] * x[place]
                 x[row] = value
                 moved |= value != 0.0
             if not moved:  # a parameter of a law may move only a few bundles
@@ -164,11 +161,11 @@ def _forward(
                 x[row] = value
                 first = diagonals[row] - below[row]
                 for k in range(below[row]):
-                    x[np.uint64(row + 1 + k)] -= factors[np.uint64(first + k)] * value
+                    x[row + 1 + k] -= factors[first + k] * value
             for row in range(stop - 1, start - 1, -1):
                 diagonal, value = diagonals[row], x[row]
                 for j in range(1, steps[row, 1] + 1):
-                    value -= factors[np.uint64(diagonal + j)] * x[np.uint64(row + j)]
+                    value -= factors[diagonal + j] * x[row + j]
                 x[row] = value * factors[diagonal]
 
 
@@ -184,15 +181,15 @@ def _backward(
             value = x[row] * factors[diagonal]
             x[row] = value
             for j in range(1, steps[row, 1] + 1):
-                x[np.uint64(row + j)] -= factors[np.uint64(diagonal + j)] * value
+                x[row + j] -= factors[diagonal + j] * value
         for row in range(stop - 1, start - 1, -1):
             first, value = diagonals[row] - below[row], x[row]
             for k in range(below[row]):
-                value -= factors[np.uint64(first + k)] * x[np.uint64(row + 1 + k)]
+                value -= factors[first + k] * x[row + 1 + k]
             x[row] = x[row + steps[row, 0]]
             x[row + steps[row, 0]] = value
         for row in range(start, stop):
             for entry in range(indptr[row], indptr[row + 1]):
-                place = places[np.uint64(entry)]
-                if np.uint32(place) < start:
-                    x[np.uint64(place)] -= values[sources[np.uint64(entry)]] * x[row]
+                place = places[entry]
+                if 0 <= place < start:
+                    x[place] -= values[sources[entry]] * x[row]

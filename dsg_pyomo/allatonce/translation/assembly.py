@@ -57,7 +57,7 @@ def product_pattern(block: Block, right: Matrix) -> Matrix:
 def padded(matrix: Matrix, pattern: Matrix) -> Matrix:
     """Return `matrix` with explicit zeros in the rest of `pattern`, which SciPy would drop."""
     total = with_entries(pattern, np.zeros(pattern.nnz))
-    _add(*_parts(total), *_parts(matrix), np.empty(total.shape[1], np.uint32))
+    _add(*_parts(total), *_parts(matrix), np.empty(total.shape[1], np.int32))
     return total
 
 
@@ -65,7 +65,7 @@ def write_by_columns(
     matrix: Matrix, rows: Array, columns: Array, column_starts: Indices, out: Array
 ) -> None:
     """Write the entries to `out` column by column, times the factors `rows` and `columns`."""
-    _write_by_columns(*_parts(matrix), rows, columns, column_starts.astype(np.uint32), out)
+    _write_by_columns(*_parts(matrix), rows, columns, column_starts.astype(np.int32), out)
 
 
 def pattern_of(matrix: Matrix) -> Matrix:
@@ -80,8 +80,7 @@ def _parts(matrix: Matrix) -> tuple[Any, Any, Any]:
     indptr, indices = (
         each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices)
     )
-    # Unsigned indices spare Numba the test for negative ones.
-    return indptr.view(np.uint32), indices.view(np.uint32), matrix.data
+    return indptr, indices, matrix.data
 
 
 @jit
@@ -92,7 +91,7 @@ def _add_product(
     right_indptr: Any, right_indices: Any, right: Any,
     slots: Any,
 ) -> None:  # fmt: skip
-    height = np.uint32(len(block_indptr) - 1)
+    height = len(block_indptr) - 1
     for row in range(len(indptr) - 1):
         if left_indptr[row] == left_indptr[row + 1]:
             continue
@@ -100,15 +99,15 @@ def _add_product(
         for slot in range(first, last):
             slots[indices[slot]] = slot
         for i in range(left_indptr[row], left_indptr[row + 1]):
-            atom, within = left_indices[i], np.uint32(0)
+            atom, within = left_indices[i], 0
             if height > 1:
                 atom, within = divmod(atom, height)
             for k in range(block_indptr[within], block_indptr[within + 1]):
-                factor = left[i] * values[atom, np.uint64(k)]
-                inner = np.uint64(atom * width + block_indices[np.uint64(k)])
-                for j in range(right_indptr[inner], right_indptr[inner + np.uint64(1)]):
+                factor = left[i] * values[atom, k]
+                inner = atom * width + block_indices[k]
+                for j in range(right_indptr[inner], right_indptr[inner + 1]):
                     column = right_indices[j]
-                    found = np.uint32(slots[column])  # left over, unless the row has this column
+                    found = slots[column]  # left over, unless the row has this column
                     if first <= found < last and indices[found] == column:
                         total[found] += factor * right[j]
 

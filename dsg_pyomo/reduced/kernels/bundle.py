@@ -105,7 +105,9 @@ def step_transposed(
         cells = padded(out.shape[2])
         for node in range(job.to_lines.shape[2]):
             _combine(state, job.to_nodes[b, node], u)
-            _combine(dual, job.to_lines[b, :, node], adjoint)
+            for line in range(len(u)):
+                share = job.to_lines[b, line, node]
+                accumulate(dual, 1.0 if line else 0.0, share, adjoint[line], cells)
             gradients = Gradients(weight, of_outside[node], of_coefficients[node])
             _apply_transposed(rate, _ONLY_THE_RATE, dual, dual, state, _line(job, b, stage, node),
                               job, gradients)  # fmt: skip

@@ -3,7 +3,7 @@
 A cheap flux is computed where it is needed. A costly one is `TABULATED` first, in one long loop
 over all the points and the two states beyond the ends. So it is compiled only once, and fills its
 vectors on any mesh. The table's columns are point × cells + cell, and then those two states. Its
-last two rows hold u and x, and the others the results.
+first two rows hold u and x, and the others the results.
 """
 
 from typing import Any
@@ -32,7 +32,7 @@ from .scheme import (
 LEFT_TRACE, RIGHT_TRACE, _BEYOND = POINTS, POINTS + 1, POINTS + 2
 _OFFSETS = (*NODES[:POINTS], -TRACE_OFFSET, TRACE_OFFSET)
 _BASES = (*VALUES[:POINTS], LEFT, RIGHT)
-_U, _X = MOVED + 1, MOVED + 2
+_U, _X, _RESULTS = range(3)
 
 Sides = tuple[float, float]
 
@@ -71,7 +71,7 @@ def _list_points(table: Buffer, u: Buffer, line: Line, beyond: Sides) -> int:
 @inlined
 def tabulate_flux(table: Buffer, u: Buffer, line: Line, beyond: Sides) -> None:
     for index in interleaved(_list_points(table, u, line, beyond)):
-        table[0, index] = flux(table[_U, index], (table[_X, index], line.time), line.k)
+        table[_RESULTS, index] = flux(table[_U, index], (table[_X, index], line.time), line.k)
 
 
 @inlined
@@ -79,33 +79,33 @@ def tabulate_derivatives(table: Buffer, u: Buffer, line: Line, beyond: Sides) ->
     for index in interleaved(_list_points(table, u, line, beyond)):
         derivatives = flux_derivatives(table[_U, index], (table[_X, index], line.time), line.k)
         for row in unrolled(1 + MOVED):
-            table[row, index] = derivatives[row]
+            table[_RESULTS + row, index] = derivatives[row]
 
 
 @inlined
 def flux_at(table: Buffer, point: int, cell: int, value: float, line: Line) -> float:
     """Return the flux at a point of a cell, where u has this `value`."""
     if TABULATED:
-        return table[0, point * line.cells + cell]
+        return table[_RESULTS, point * line.cells + cell]
     return flux(value, place(line, cell, _OFFSETS[point]), line.k)
 
 
 @inlined
 def derivatives_at(table: Buffer, point: int, cell: int, value: float, line: Line) -> Any:
     if TABULATED:
-        return column(table, point * line.cells + cell)
+        return column(table, _RESULTS, point * line.cells + cell)
     return flux_derivatives(value, place(line, cell, _OFFSETS[point]), line.k)
 
 
 @inlined
 def flux_beyond(table: Buffer, side: int, beyond: Sides, line: Line) -> float:
     if TABULATED:
-        return table[0, _BEYOND * line.cells + side]
+        return table[_RESULTS, _BEYOND * line.cells + side]
     return flux(beyond[side], _place_beyond(line, side), line.k)
 
 
 @inlined
 def derivatives_beyond(table: Buffer, side: int, beyond: Sides, line: Line) -> Any:
     if TABULATED:
-        return column(table, _BEYOND * line.cells + side)
+        return column(table, _RESULTS, _BEYOND * line.cells + side)
     return flux_derivatives(beyond[side], _place_beyond(line, side), line.k)

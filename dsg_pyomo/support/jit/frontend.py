@@ -75,18 +75,17 @@ def translate(
 
 @contextmanager
 def _compiling() -> Iterator[None]:
-    """Switch off Numba's aids for debugging, and pause the garbage collector to save time.
+    """Override NUMBA_DISABLE_JIT, and pause the garbage collector to save time.
 
-    NUMBA_DISABLE_JIT and NUMBA_BOUNDSCHECK are meant for the user's own code. Our routines cannot
-    run uncompiled, and some read the padding beyond a row on purpose.
+    That variable is meant for the user's own code. Our routines cannot run uncompiled.
     """
-    stated, collecting = (config.DISABLE_JIT, config.BOUNDSCHECK), gc.isenabled()
-    config.DISABLE_JIT = config.BOUNDSCHECK = 0
+    disabled, collecting = config.DISABLE_JIT, gc.isenabled()
+    config.DISABLE_JIT = 0
     gc.disable()
     try:
         yield
     finally:
-        config.DISABLE_JIT, config.BOUNDSCHECK = stated
+        config.DISABLE_JIT = disabled
         if collecting:
             gc.enable()
 

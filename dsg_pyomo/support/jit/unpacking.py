@@ -10,6 +10,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
 from .arguments import Field
+from .buffers import Buffer
 
 _WORD = ir.IntType(64)
 
@@ -22,7 +23,7 @@ class Packed(types.Type):
 
     def __init__(self, names: Sequence[str], fields: Sequence[Field]) -> None:
         self.members = {
-            name: types.Array(from_dtype(dtype), ndim, "C") if ndim else from_dtype(dtype)
+            name: Buffer(from_dtype(dtype), ndim) if ndim else from_dtype(dtype)
             for name, (dtype, ndim) in zip(names, fields, strict=True)
         }
         starts = accumulate((1 + ndim for _, ndim in fields), initial=0)
@@ -56,17 +57,10 @@ def read_member(context: Any, builder: Any, packed: Packed, address: Any, name: 
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
-    if not isinstance(member, types.Array):
+    if not isinstance(member, Buffer):
         return word(0, context.get_value_type(member))
-    shape = [word(1 + axis) for axis in range(member.ndim)]
-    size = _WORD(member.dtype.bitwidth // 8)
-    strides = list(accumulate(shape[:0:-1], builder.mul, initial=size))[::-1]
-    array = context.make_array(member)(context, builder)
-    data = word(0, array.data.type)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-    )
-    return array._getvalue()
+    data = word(0, context.get_value_type(member.dtype).as_pointer())
+    return member.build(context, builder, data, [word(1 + axis) for axis in range(member.ndim)])
 
 
 lower_getattr_generic(Packed)(read_member)
