@@ -8,10 +8,10 @@ import numpy as np
 
 from ..problem.parameters import Parameters
 from ..problem.region import along
-from ..support.arrays import Array
+from ..support.arrays import Array, Mask
 from ..support.errors import SolveError
 
-_BY_ROW = ("deviations", "slopes", "weight", "spread")
+_BY_ROW = ("deviations", "slopes", "weight", "spread", "on_shocks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Linearization:
         slopes: the derivatives of the deviations: [deviation, free parameter].
         weight: of each deviation; None if it is one.
         spread: for measurements, the model's standard deviation at each.
+        on_shocks: the measurements whose slopes are those of a shock as wide as the cells.
     """
 
     parameters: Parameters
@@ -30,6 +31,7 @@ class Linearization:
     slopes: Array
     weight: Array | None = None
     spread: Array | None = None
+    on_shocks: Mask | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Linearization"]) -> "Linearization":
@@ -57,6 +59,16 @@ class Linearization:
                 f"the model has no finite derivative at {self.parameters.named(self.theta)}. "
                 "Look for a root, power or logarithm of zero in a formula, or start elsewhere."
             )
+
+    def for_errors(self) -> "Linearization":
+        """The same without the slopes on shocks, which would make errors as small as the cells."""
+        if self.on_shocks is None or not self.on_shocks.any():
+            return self
+        return replace(
+            self,
+            slopes=self.slopes * ~self.on_shocks[:, None],
+            on_shocks=np.zeros_like(self.on_shocks),
+        )
 
     def reparametrized(self, theta: Array, change: Array) -> "Linearization":
         """For θ = change × the present θ, where `change` is a signed permutation."""

@@ -44,8 +44,9 @@ class MomentMisfit:
         """The data term's gradients with respect to the samples, and to θ at fixed samples."""
         moments, count = Moments(self.setup, theta, self.t, self.x, samples), len(self.t)
         pull = self.data.weight**2 * self._deviations(theta, moments)
-        on_mean = np.bincount(self.point, pull * ~self.data.is_std, count)
-        on_spread = np.bincount(self.point, pull * self.data.is_std, count)
+        felt = pull * self.data.correction.used if self.data.correction else pull
+        on_mean = np.bincount(self.point, felt * ~self.data.is_std, count)
+        on_spread = np.bincount(self.point, felt * self.data.is_std, count)
         on_samples, direct = moments.gradients(
             on_mean.astype(float), on_spread * self._spread_slope(moments.variance)
         )
@@ -63,15 +64,19 @@ class MomentMisfit:
         of_mean, of_variance = moments.jacobians(tangents).swapaxes(1, 2)
         slopes = self._measured(of_mean, of_variance * self._spread_slope(moments.variance)).T
         if correction := self.data.correction:
-            slopes = slopes + correction.jacobian(theta)[:, parameters.free]
+            slopes = (
+                correction.used[:, None] * slopes + correction.jacobian(theta)[:, parameters.free]
+            )
         deviations, spread = self._deviations(theta, moments), np.sqrt(np.abs(moments.variance))
+        on_shocks = correction.on_shocks if correction else np.zeros(len(deviations), bool)
         return Linearization(
-            parameters, theta, deviations, slopes, self.data.weight, spread[self.point]
+            parameters, theta, deviations, slopes, self.data.weight, spread[self.point], on_shocks
         )
 
     def _deviations(self, theta: Array, moments: Moments) -> Array:
         found = self._measured(moments.mean, self.spread(moments.variance)) - self.target
-        return found + self.data.correction.value(theta) if self.data.correction else found
+        correction = self.data.correction
+        return correction.used * found + correction.value(theta) if correction else found
 
     def _spread_slope(self, variance: Array) -> Array:
         spread = self.spread(variance)

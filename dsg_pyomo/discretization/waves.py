@@ -7,7 +7,7 @@ from ..problem.terms import SIDES
 from ..support.arrays import Array, Mask
 from .ranges import Ranges
 
-_POINTS = 256
+_POINTS = 96
 _BETWEEN = 8  # states between two neighbouring data, so that a jump shows all its speeds
 _TIMES = 16
 _OVERTAKEN = 5e-3  # of the domain: a shock that has swallowed less has barely formed

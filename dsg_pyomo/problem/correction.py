@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Array, Indices
+from ..support.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +15,12 @@ class Correction:
     estimate and its standard errors. The slope counts only within `reach`, so that it cannot make
     a false minimum far away:
 
-        offset + slopes · reach tanh((θ − centre) / reach)
+        deviation = used × the working mesh's deviation + offset + slopes · drift
+        drift = reach tanh((θ − centre) / reach)
 
     Attributes:
         parameters: the places in θ to which `centre`, `reach` and the slopes' columns belong.
+        used: False for the few measurements on a shock, where the working mesh would mislead.
     """
 
     offset: Array  # [measurement]
@@ -26,6 +28,8 @@ class Correction:
     parameters: Indices
     centre: Array
     reach: Array
+    used: Mask  # [measurement]
+    on_shocks: Mask  # [measurement]; see `Linearization`
 
     def value(self, theta: Array) -> Array:
         return self.offset + self.slopes @ (self.reach * self._drift(theta))

@@ -1,10 +1,11 @@
 """Measured means and spreads at given times and places."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Array, Mask
+from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError
 from ..tables.cells.numerals import rounding
 from ..tables.columns import Columns, read_columns
@@ -47,13 +48,17 @@ class Measurements:
         """
         check_range(self.table, low, high, firm)
 
-    def every(self, stride: int) -> "Measurements":
-        """The first measurement, and each one that is `stride` after another."""
-        columns = {k: v[::stride] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        if (old := self.correction) is None:
-            return replace(self, **columns)  # type: ignore[arg-type]
-        correction = replace(old, offset=old.offset[::stride], slopes=old.slopes[::stride])
-        return replace(self, correction=correction, **columns)  # type: ignore[arg-type]
+    def at(self, rows: slice | Indices) -> "Measurements":
+        """These of the measurements."""
+
+        def picked(columns: Any, *names: str) -> Any:
+            return replace(columns, **{name: getattr(columns, name)[rows] for name in names})
+
+        by_row = [name for name, each in vars(self).items() if isinstance(each, np.ndarray)]
+        correction = self.correction and picked(
+            self.correction, "offset", "slopes", "used", "on_shocks"
+        )
+        return replace(picked(self, *by_row), correction=correction)
 
     def as_section(self, value: Array | None = None) -> dict[str, list[float]]:
         """An [observations] section with these measurements, or other values in their place."""

@@ -102,6 +102,8 @@ def wanted_steps(setup: Setup) -> Array:
     mesh, terms = setup.mesh, setup.terms
     crossings, diffusion, reaction = _in_the_whole_run(setup, setup.mesh.rates)
     steps = 2 * (2 * mesh.degree + 1) * crossings + 0.65 * diffusion + 4 * reaction
+    if mesh.settings.correction and mesh.captures_shocks:
+        steps *= 2  # a correction would pass these steps' error on to the other path
     # Slow waves do not resolve data that change in time.
     if WIDTHS["t"] in terms.names:
         return np.maximum(steps, 32 * mesh.cells * mesh.modes)

@@ -106,7 +106,10 @@ def test_checkpoints_change_nothing(monkeypatch, gradient, kind):
     whole = np.hstack(dsg.ReducedCost(problem, gradient).value_and_gradient(POINT))
     monkeypatch.setattr(traversal, "TAPE_BYTES", 1)
     cost = dsg.ReducedCost(problem, gradient)
-    assert cost._functional.terms[0].integrator.course(0).segment_steps < cost._functional.terms[0].schedule.steps / 3
+    assert (
+        cost._functional.terms[0].integrator.course(0).segment_steps
+        < cost._functional.terms[0].schedule.steps / 3
+    )
     assert np.hstack(cost.value_and_gradient(POINT)) == pytest.approx(whole, rel=1e-12)
 
 

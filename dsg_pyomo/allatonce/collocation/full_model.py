@@ -73,7 +73,10 @@ def add_experiment(block: Any, part: Collocation, theta: Array) -> Any:
     setup, pattern, x = part.setup, part.prototype, part.simulate(theta)[0]
     numbers = bundle_numbers(setup, setup.bundles, part.target)
     squares = Formulation(block, setup, GridClock(part.timeline), pattern.misfit, numbers).squares
-    for copies, template in (([block], pattern.model), (list(block.bundle.values()), pattern.bundle)):
+    for copies, template in (
+        ([block], pattern.model),
+        (list(block.bundle.values()), pattern.bundle),
+    ):
         for name, component in template.component_map(pyo.Var).items():
             if component is pattern.model.theta:
                 continue

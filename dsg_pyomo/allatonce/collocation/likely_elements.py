@@ -59,7 +59,7 @@ def with_few_rows(setup: Setup, rows: int) -> Setup:
     """`setup` with at most so many of its measurements."""
     if (data := setup.measurements) is None:
         return setup
-    thinned = data.every(-(-len(data.value) // rows))
+    thinned = data.at(slice(None, None, -(-len(data.value) // rows)))
     return replace(setup, experiment=replace(setup.experiment, data=thinned))
 
 

@@ -11,9 +11,10 @@ _SHOCK_EFFORT = 2.5  # a variable of a model with shocks costs so many times mor
 _ROOM_FOR_EXPERIMENTS = 4  # so many get that much each; more of them share it
 MOST_VARIABLES = 1.3e6  # at which the search for time elements ends: about 4 GB
 
-# Time elements for each cell that the waves cross. Below about one, the implicit equations of a
-# shock have several solutions, among which IPOPT wanders. A smeared front needs fewer.
-_PER_CELL_OF_SHOCK, _PER_CELL_OF_FRONT = 1.5, 0.6
+# Time elements for each cell that the waves cross, and for each time that a shock makes u change by
+# its whole range. With fewer, the implicit equations of a shock have several solutions, among
+# which IPOPT wanders. They leave a time error of about a tenth of a standard error.
+_PER_CELL_OF_SHOCK, _PER_CELL_OF_FRONT, _PER_JUMP = 3.0, 0.6, 7.0
 _FEWEST = 16
 
 
@@ -21,7 +22,9 @@ def expected_elements(setup: Setup) -> float:
     """How many time elements a chosen mesh is likely to need."""
     mesh = setup.mesh
     if mesh.captures_shocks:
-        return max(_PER_CELL_OF_SHOCK * mesh.courant_number, _FEWEST)
+        jumps, crossings = mesh.grading.jumps, mesh.courant_number
+        for_shocks = _PER_JUMP * jumps if jumps else _PER_CELL_OF_SHOCK * crossings
+        return max(for_shocks, _PER_CELL_OF_FRONT * crossings, _FEWEST)
     density = mesh.grading.density
     busy = mesh.courant_number / (1 if density is None else np.quantile(density, 0.98))
     return max(_PER_CELL_OF_FRONT * busy, _FEWEST)

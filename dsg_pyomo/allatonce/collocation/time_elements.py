@@ -156,7 +156,7 @@ def _doubled(coarse: Transcription) -> Transcription:
 def _timelines(fit: Fit, elements: Sequence[int]) -> list[Timeline]:
     found = []
     for setup, count in zip(fit.setups, elements, strict=True):
-        density, switching = setup.mesh.grading
+        density, switching, _ = setup.mesh.grading
         arguments = setup.end_time, count, setup.jump_times
         grid = time_grid(*arguments) if density is None else graded_grid(*arguments, density)
         found.append(Timeline(grid, setup.mesh.settings.collocation_points, switching))

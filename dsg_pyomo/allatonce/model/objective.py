@@ -54,6 +54,8 @@ def observed(block: Any, misfit: MomentMisfit) -> list[Any]:
     if (correction := misfit.data.correction) is None:
         return values
     drift, slopes = list(block.drift.values()), correction.slopes * correction.reach
+    kept = zip(values, correction.used, misfit.target.tolist(), strict=True)
+    values = [value if used else target for value, used, target in kept]
     rows = zip(values, correction.offset.tolist(), slopes.tolist(), strict=True)
     return [value + offset + linear(row, drift) for value, offset, row in rows]
 

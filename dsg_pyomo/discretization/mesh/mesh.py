@@ -28,6 +28,7 @@ class TimeGrading(NamedTuple):
 
     density: Array | None = None  # of the elements, in equal parts of the time; its mean is one
     switching: tuple[float, float] = (-np.inf, np.inf)  # when the switches that move with θ occur
+    jumps: float | None = None  # how often u changes by its whole range, where it changes fastest
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,10 @@ _CHANGE_OF_FIT = 0.4  # root mean square, in units of the noise
 
 _RESOLVED = 0.02  # a variable with so little excess needs no more lines beside more cells
 _LONGEST_COMPARISON = 20.0  # seconds; beyond it, a coarser mesh is compared instead
-_GAIN_OF_LINES = 4.0  # twice the lines leave at most a quarter of the error, even at a kink
+GAIN_OF_LINES = 4.0  # twice the lines leave at most a quarter of the error, even at a kink
+# What an extrapolation leaves falls faster than the cells' width. In the seeded test problems it
+# was at most about half of the last change.
+_LEFT_AFTER_THREE = 0.5
 _ELEMENTS = ("random_elements",)
 
 
@@ -109,7 +112,7 @@ def mesh_error_at(fit: Fit, theta: Array, known: MeshError | None = None) -> Mes
     rough = RoughFit.at(fit, simulator, theta)
     if not is_corrected(fit):
         return by_refining(rough, simulator)
-    reference = Reference.stated(fit, Budget())
+    reference = Reference.stated(fit, Budget()).marked(theta)
     fine = rough.on(reference)
     found = of_reference(fine, reference, by_lines(fine, reference.levels[-1]))
     # The correction is exact only where it was made.
@@ -122,7 +125,8 @@ def of_reference(
     """The error of a reference: what its finest mesh has changed."""
     finest, in_all = reference.levels[-1], []
     if len(reference.levels) > 1:
-        in_all.append(Change.between(rough.on(reference.coarser), rough))
+        change = Change.between(*map(rough.on, reference.and_coarser(rough.theta)))
+        in_all.append(change.times(_LEFT_AFTER_THREE if len(reference.levels) > 2 else 1))
     # Cells that the user has stated are the same on all levels, which so tell nothing of them.
     pairs = zip(reference.levels[0].requests, finest.requests, strict=True)
     stated = [first.settings.cells == last.settings.cells for first, last in pairs]
@@ -168,7 +172,7 @@ def by_lines(rough: RoughFit, simulator: Simulator) -> list[Change]:
         pairs = [(each, each.with_lines(law, [j], 0.5, _ELEMENTS)) for each in simulator.requests]
         if all(2 * half.elements(law)[j] == each.elements(law)[j] for each, half in pairs):
             coarser = rough.on(simulator.on([half for _, half in pairs]))
-            found.append(Change.between(coarser, here).times(1 / _GAIN_OF_LINES))
+            found.append(Change.between(coarser, here).times(1 / GAIN_OF_LINES))
         else:
             finer = [each.with_lines(law, [j], 2, _ELEMENTS) for each in simulator.requests]
             found.append(Change.between(here, rough.on(simulator.on(finer))))

@@ -58,18 +58,20 @@ class MeshRequest:
         keys = cls.coarsest(setup, _COARSEST).keys | {"viscosity": None, "random_points": None}
         keys["cells"] = min(_COARSEST["cells"], stated.cells)
         keys["degree"] = keys["degree"] if "degree" in unstated(setup) else stated.degree
+        keys["limiter"] = setup.mesh.settings.limiter  # of the guess: a second kernel would not pay
         return cls(setup.experiment, keys, reads_means=True)
 
     @classmethod
     def like(cls, setup: Setup, **more: Any) -> "MeshRequest":
         """The mesh that `setup` has, with its viscosity left to the user or to `more`."""
         keys = setup.mesh.settings.model_dump(include={*_COARSEST, "limiter", "tuned_at"})
+        keys["correction"] = setup.mesh.settings.correction
         return cls(setup.experiment, keys | more, tune=False)
 
     @property
     def settings(self) -> Discretization:
         """The user's Runge-Kutta steps are left out, as they belong to one mesh and one path."""
-        own = {"time_steps": None, "rk_order": None, **self.keys}
+        own = {"time_steps": None, "rk_order": None, "correction": None, **self.keys}
         return self.experiment.stated.discretization.model_copy(update=own)
 
     def mesh_at(self, parameters: Parameters, theta: Array) -> Mesh:
@@ -90,7 +92,10 @@ class MeshRequest:
     def for_a_path(self) -> "MeshRequest":
         """The same size, with the user's steps, and with sensors that see point values."""
         stated = self.experiment.stated.discretization
-        keys = {**self.keys, **stated.model_dump(include={"time_steps", "rk_order"})}
+        keys = {
+            **self.keys,
+            **{k: getattr(stated, k) for k in ("time_steps", "rk_order", "correction")},
+        }
         tune = self.tune and not (stated.time_steps or stated.tuned_at)
         return MeshRequest(self.experiment, keys, tune)
 

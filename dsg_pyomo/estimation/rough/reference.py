@@ -11,15 +11,18 @@ from ...discretization.linearization import Linearization
 from ...discretization.setup import Setup
 from ...problem.correction import Correction
 from ...problem.sections import CorrectionRecipe, FineMesh
-from ...support.arrays import Array
+from ...support.arrays import Array, Mask
 from .budget import Budget
 from .mesh_request import MeshRequest
+from .on_shocks import misleading, on_shocks
 from .rough_fit import RoughFit
 from .simulator import Simulator
 
 Level = TypeVar("Level")
 
-_SLOWEST = 0.5  # twice the cells at least halve the error, once they resolve anything
+# A ratio of two changes from which on the error is taken to be of first order, as at shocks. In
+# the seeded test problems, that extrapolation was the better one wherever the ratio was above it.
+_FIRST_ORDER = 0.3
 _REACH = 6.0  # in standard errors: beyond a profile's four, and short of another minimum
 
 
@@ -32,6 +35,7 @@ class Reference:
 
     levels: Sequence[Simulator]
     extrapolation: float = 0.0
+    on_shocks: Mask | None = None
 
     @classmethod
     def observed(cls, levels: Sequence[Simulator], fit: Fit, theta: Array) -> "Reference":
@@ -44,8 +48,9 @@ class Reference:
             return cls(list(levels))
         values = [fit.weight * each.deviations(theta) for each in levels[-3:]]
         earlier, later = np.diff(values, axis=0)
-        ratio = np.clip(np.nan_to_num(earlier @ later / (earlier @ earlier or 1)), 0, _SLOWEST)
-        return cls(list(levels[-3:]), round(float(ratio / (1 - ratio)), 2))
+        ratio = max(float(np.nan_to_num(earlier @ later / (earlier @ earlier or 1))), 0.0)
+        extrapolation = 1.0 if ratio > _FIRST_ORDER else round(ratio / (1 - ratio), 2)
+        return cls(list(levels[-3:]), extrapolation)
 
     @classmethod
     def stated(cls, fit: Fit, budget: Budget) -> "Reference":
@@ -58,10 +63,15 @@ class Reference:
         ]
         return cls(levels, _first_recipe(fit).extrapolation)
 
-    @property
-    def coarser(self) -> "Reference":
-        """The same without the finest mesh."""
-        return replace(self, levels=self.levels[:-1])
+    def marked(self, theta: Array) -> "Reference":
+        """The same, knowing which measurements lie on shocks at θ."""
+        return replace(self, on_shocks=_union([on_shocks(each, theta) for _, each in self.shares]))
+
+    def and_coarser(self, theta: Array) -> tuple["Reference", "Reference"]:
+        """The same without the finest mesh, and itself; with the same measurements on shocks."""
+        coarser = replace(self, levels=self.levels[:-1]).marked(theta)
+        marks = _union([coarser.on_shocks, self.on_shocks])
+        return replace(coarser, on_shocks=marks), replace(self, on_shocks=marks)
 
     @property
     def shares(self) -> list[tuple[float, Simulator]]:
@@ -75,7 +85,8 @@ class Reference:
         slopes = np.sum(
             [share * each.linearize(theta).slopes for share, each in self.shares], axis=0
         )
-        return replace(finest, deviations=self.deviations(theta), slopes=slopes)
+        marked = finest.on_shocks if self.on_shocks is None else self.on_shocks
+        return replace(finest, deviations=self.deviations(theta), slopes=slopes, on_shocks=marked)
 
 
 def recipe(reference: Reference, rough: RoughFit, experiment: int) -> CorrectionRecipe:
@@ -136,17 +147,27 @@ def corrected(fit: Fit, known: Linearization | None = None) -> Fit:
     reach = then.parameters.vector(
         stated.reach, then.parameters.size, "discretization.correction.reach"
     )
-    fine = known or Reference.stated(then, Budget()).linearize(theta)
+    fine = known or Reference.stated(then, Budget()).marked(theta).linearize(theta)
     requests = [MeshRequest.like(each, viscosity=each.mesh.viscosity) for each in then.setups]
     working = Simulator(then, requests, Budget()).linearize(theta)
 
+    assert fine.on_shocks is not None
+    used = ~misleading(then, fine, working)
     corrections: list[Correction | None] = []
     for mesh, rows in zip(fit.meshes, fit.rows, strict=True):
-        slopes = fine.slopes[rows] - working.slopes[rows]
+        slopes = fine.slopes[rows] - used[rows, None] * working.slopes[rows]
         felt = slopes.any(axis=0)
         places = np.flatnonzero(then.parameters.free)[felt]
-        offset = fine.deviations[rows] - working.deviations[rows]
-        found = Correction(offset, slopes[:, felt], places, theta[places], reach[places])
+        offset = fine.deviations[rows] - used[rows] * working.deviations[rows]
+        found = Correction(
+            offset,
+            slopes[:, felt],
+            places,
+            theta[places],
+            reach[places],
+            used[rows],
+            fine.on_shocks[rows],
+        )
         corrections.append(found if mesh.settings.correction else None)
     return _with_corrections(fit, corrections)
 
@@ -156,6 +177,11 @@ def _shares(levels: Sequence[Level], extrapolation: float) -> list[tuple[float, 
     if len(levels) < 2 or not extrapolation:
         return [(1.0, levels[-1])]
     return [(1 + extrapolation, levels[-1]), (-extrapolation, levels[-2])]
+
+
+def _union(masks: Sequence[Mask | None]) -> Mask | None:
+    found = [each for each in masks if each is not None]
+    return np.any(found, axis=0) if found else None
 
 
 def _first_recipe(fit: Fit) -> CorrectionRecipe:

@@ -75,13 +75,19 @@ class RoughFit:
     @cached_property
     def sensitivity(self) -> Array:
         """The standard errors for a noise of one."""
-        return np.sqrt(np.diag(self.linearization.damped_inverse(1e-12)))
+        return np.sqrt(np.diag(self.linearization.for_errors().damped_inverse(1e-12)))
 
     @cached_property
     def step(self) -> Array:
         """The Gauss-Newton step, shortened to the parameters' sizes."""
         step = self.linearization.step(_DAMPINGS[0])
         return step / np.abs(step / self.fit.parameters.size_at(self.theta)).max(initial=1)
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether some experiment's misfit is more than its noise can explain."""
+        pairs = zip(self.fit.measurements, self.fit.rows, strict=True)
+        return any(poor_fit_warnings([d], self.linearization.residuals[rows]) for d, rows in pairs)
 
     @property
     def is_hopeless(self) -> bool:

@@ -31,13 +31,19 @@ def graded(setup: Setup) -> Setup:
         **dict.fromkeys(("random_points", "viscosity", "time_steps", "rk_order")),
     )
     times = np.linspace(0, setup.end_time, _TIMES + 1)
-    places = np.linspace(*setup.mesh.domain, _PLACES + 1)
+    shocks = setup.mesh.captures_shocks
+    places = setup.mesh.centres if shocks else np.linspace(*setup.mesh.domain, _PLACES + 1)
     t, x = (each.ravel() for each in np.meshgrid(times, places))
     integrator = Integrator(Schedule.of(few), t, x)
     theta = setup.parameters.vector(at, setup.parameters.start)
     _, samples = integrator.forward(theta)
     changes = np.abs(np.diff(samples.reshape(len(samples), len(places), -1)))
-    activity = few.mesh.random.probabilities @ changes.mean(axis=1) * (times[:-1] < data.t.max())
+    # Every element must be short enough for the fastest shock; else the mean error counts.
+    activity = (
+        changes.max(axis=(0, 1)) if shocks else few.mesh.random.probabilities @ changes.mean(axis=1)
+    )
+    jumps = float(activity.sum() / setup.mesh.state_range) if shocks else None
+    activity *= shocks | (times[:-1] < data.t.max())
     if not 0 < activity.sum() < np.inf:
         return setup
     switching = _switching(few, theta)
@@ -48,7 +54,7 @@ def graded(setup: Setup) -> Setup:
     activity = windows(np.pad(activity, _REACH), 2 * _REACH + 1).max(axis=1) ** 0.7
     activity = windows(np.pad(activity, _REACH, "edge"), 2 * _REACH + 1).mean(axis=1)
     density = _EVEN_SHARE + (1 - _EVEN_SHARE) * activity / activity.mean()
-    return replace(setup, mesh=replace(setup.mesh, grading=TimeGrading(density, switching)))
+    return replace(setup, mesh=replace(setup.mesh, grading=TimeGrading(density, switching, jumps)))
 
 
 def _switching(setup: Setup, theta: Array) -> tuple[float, float]:

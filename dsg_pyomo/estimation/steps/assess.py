@@ -114,7 +114,9 @@ class _Findings:
         self.warnings[:0] = false_minimum_warnings(outcome)
         if outcome.linearization is None:
             return
-        confidence = Confidence(fit, outcome.linearization.reparametrized(theta, mirror))
+        confidence = Confidence(
+            fit, outcome.linearization.reparametrized(theta, mirror).for_errors()
+        )
         if fit.measurements:
             self._add_goodness(confidence)
         if not outcome.is_stationary:

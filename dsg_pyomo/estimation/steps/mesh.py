@@ -16,20 +16,23 @@ from ...discretization.fit import Fit
 from ...reduced.schedule import Schedule
 from ...support.errors import InputError, SolveError
 from ..goodness import poor_fit_warnings
-from ..rough.mesh_error import Change, MeshError, by_lines, of_reference
+from ..rough.mesh_error import GAIN_OF_LINES, Change, MeshError, by_lines, of_reference
 from ..rough.mesh_request import unstated
 from ..rough.reference import Reference, recipe
 from ..rough.reweighing import settled
 from ..rough.rough_fit import RoughFit
 from ..rough.scan import POOR, is_better, scan, with_some_spread
 from ..rough.simulator import Simulator
+from ..rough.valley import along_the_valley, is_worth_a_scan
 from .preparation import Preparation
 
 _log = logging.getLogger(__name__)
 
 _STEPS = 6  # of a rough fit on one mesh, which starts from the estimate of the last
 _NEAR = 1.0  # in standard errors: within it, the linearization gives the rest of the way
-_RIPPLING = 0.25  # of the tolerance: lines with more error would ripple on twice the cells
+_RIPPLING = (
+    1 / GAIN_OF_LINES
+)  # of the tolerance: lines with more error would ripple on twice the cells
 _ENOUGH_TO_JUDGE = 32  # cells, on which no sound model is as poor as a constant
 _CHEAP = 0.1  # seconds for a linearization, up to which a whole search may be repeated
 _TIME_ERROR_IN_ERRORS = 0.15  # a little below the tolerance of the mesh
@@ -58,19 +61,22 @@ class _Refinement:
         self.reference = Reference(self.visited[:])
         self.error: MeshError | None = None
         self.ripples: list[Change] = []
+        self.scanned = False  # whether the last mesh could still afford to look for other minima
 
     def run(self) -> Preparation:
-        simulator, levels = self.visited[0], list[Simulator]()
         try:
-            while True:
-                simulator = self._with_enough_lines(simulator)
-                levels.append(simulator)
-                self._refit(levels)
-                if self._is_done(levels) or (finer := self._finer(simulator, cells=True)) is None:
-                    return self._corrected()
-                if change := self._change_if_fine_enough(simulator, finer):
-                    return self._as_it_is(simulator, change)
-                simulator = finer
+            levels = [self._with_enough_lines(self.visited[0])]
+            self._refit(levels)
+            while finer := self._finer(levels[-1], cells=True):
+                if change := self._change_if_fine_enough(levels[-1], finer):
+                    return self._as_it_is(levels[-1], change)
+                self._inherit_ripples()
+                self.visited.append(finer)
+                self._refit([*levels, finer])
+                if self._is_done(finer):
+                    break
+                levels.append(self._with_enough_lines(finer))
+            return self._corrected()
         except (InputError, SolveError):  # the budget is spent, or a finer mesh breaks down
             return replace(self._corrected(), unfinished=self._is_modest(self.visited[-1]))
 
@@ -80,28 +86,41 @@ class _Refinement:
         The cost then has false minima, so the lines are refined first, with a fit each time.
         """
         while True:
-            settings, lines = simulator.requests[0].settings, simulator.requests[0].size(self.law)
-            _log.info("Trying %d cells%s", settings.cells, f" and {lines} lines" * (lines > 1))
             self.ripples = by_lines(self.rough, simulator)
-            self.visited.append(simulator)
             if (finer := self._finer(simulator, cells=False)) is None:
                 return simulator
-            simulator = finer
+            self.visited.append(simulator := finer)
             if len(self.reference.levels) == 1:
                 self.rough = self._fitted(Reference([simulator]))
                 self.reference, self.error = Reference([simulator]), None
 
+    def _inherit_ripples(self) -> None:
+        """On twice the cells, the same lines ripple as half as many did on the last mesh."""
+        self.ripples = [
+            each if each.excess > _RIPPLING else each.times(GAIN_OF_LINES) for each in self.ripples
+        ]
+
     def _refit(self, levels: list[Simulator]) -> None:
         rough = self._fitted(Reference.observed(levels, self.rough.fit, self.rough.theta))
-        if rough.r_squared < POOR and len(levels) > 1 and levels[-1].seconds(rough.theta) < _CHEAP:
+        finest, seconds = levels[-1], levels[-1].seconds(rough.theta)
+        if len(levels) > 1 and seconds < _CHEAP and rough.r_squared < POOR and rough.is_poor:
             with suppress(InputError, SolveError):  # a coarser mesh may have hidden the minimum
-                other = scan(rough.fit, levels[-1], self.prepared.fit.parameters.start, 0.3)
+                other = scan(rough.fit, finest, self.prepared.fit.parameters.start, 0.3)
                 if is_better(other.rough, rough):
                     rough, self.prepared = other.rough, replace(self.prepared, origin=other.origin)
-        reference = Reference.observed(levels, rough.fit, rough.theta)
-        rough = rough.on(reference)
+        rough = self._on(levels, rough)
+        sharp = len(levels) > 1 and self._has_shocks(finest)
+        self.scanned = sharp and is_worth_a_scan(rough, seconds, finest.budget)
+        if self.scanned:
+            rough = self._on(levels, along_the_valley(rough, finest))
+        reference = rough.response
+        assert isinstance(reference, Reference)
         error = of_reference(rough, reference, self.ripples) if len(levels) > 1 else None
         self.rough, self.reference, self.error = rough, reference, error
+
+    @staticmethod
+    def _on(levels: list[Simulator], rough: RoughFit) -> RoughFit:
+        return rough.on(Reference.observed(levels, rough.fit, rough.theta).marked(rough.theta))
 
     def _fitted(self, reference: Reference) -> RoughFit:
         parameters = self.prepared.fit.parameters
@@ -110,10 +129,15 @@ class _Refinement:
         cheap = reference.levels[-1].seconds(theta) < _CHEAP
         return settled(rough, _STEPS, _NEAR / 4 if cheap else _NEAR, smoothness=cheap)
 
-    def _is_done(self, levels: list[Simulator]) -> bool:
-        if levels[-1].requests[0].settings.cells >= _ENOUGH_TO_JUDGE and self.rough.is_hopeless:
+    def _is_done(self, finest: Simulator) -> bool:
+        if finest.requests[0].settings.cells >= _ENOUGH_TO_JUDGE and self.rough.is_hopeless:
             return True
-        return self.error is not None and self.error.in_all[0].excess <= 1
+        # The first few meshes of a shock may agree by chance, and the next one costs little.
+        cheap = finest.seconds(self.rough.theta) < _CHEAP * len(finest.requests)
+        early = self.scanned or (cheap and self._has_shocks(finest))
+        # A finer mesh may free some measurements from a shock, and so let them count in the errors.
+        early |= self.reference.on_shocks is not None and self.reference.on_shocks.any()
+        return not early and self.error is not None and self.error.in_all[0].excess <= 1
 
     def _finer(self, simulator: Simulator, cells: bool) -> Simulator | None:
         """The next mesh: with more `cells`, or else with more lines where they are too few."""
@@ -137,6 +161,10 @@ class _Refinement:
         if not 1.5 * finer.seconds(self.rough.theta) <= finer.budget.left:
             self.prepared = replace(self.prepared, unfinished=self._is_modest(finer))
             return None
+        lines = requests[0].size(self.law)
+        _log.info(
+            "Trying %d cells%s", requests[0].settings.cells, f" and {lines} lines" * (lines > 1)
+        )
         return finer
 
     def _change_if_fine_enough(self, simulator: Simulator, finer: Simulator) -> Change | None:
@@ -174,6 +202,9 @@ class _Refinement:
 
     def _working(self, simulator: Simulator) -> Fit:
         return simulator.working_fit(self.rough.fit, self.rough.theta)
+
+    def _has_shocks(self, simulator: Simulator) -> bool:
+        return any(each.captures_shocks for each in simulator.fit_at(self.rough.theta).meshes)
 
     def _is_modest(self, simulator: Simulator) -> bool:
         fit = self._working(simulator)

@@ -106,7 +106,7 @@ def _scanned(simulator: Simulator, guess: Array, restart: bool = False) -> Scan:
     """
     _log.info("Scanning for a start")
     fit = simulator.fit
-    coarse = simulator.on([MeshRequest.for_scan(each) for each in fit.setups])
+    coarse = simulator.on([MeshRequest.for_scan(each) for each in simulator.fit_at(guess).setups])
     rough, origin, rescued = scan(fit, coarse, guess, _SHARE_OF_SCAN)
     theta = fit.parameters.in_order(with_some_spread(fit.parameters, rough.theta, guess))[0]
     if restart:
