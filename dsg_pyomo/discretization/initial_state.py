@@ -8,6 +8,7 @@ import numpy as np
 
 from ..formulas.formula import COMPARISONS, Formula
 from ..problem.signals import Signal, breakpoints
+from ..problem.terms import Terms
 from ..support.arrays import Array
 from .mesh.cells import basis, gauss
 from .mesh.mesh import Mesh
@@ -41,16 +42,18 @@ class Projection:
 class InitialState:
     """The initial data as coefficients in the cells.
 
-    Cells are cut where the data jump for the `typical` values of the symbols.
+    Cells are cut where the data of any field jump for the `typical` values of the symbols.
 
     A jump that moves with one of the `variables` is found for each node on its own.
     """
 
     def __init__(
-        self, data: Signal, mesh: Mesh, variables: Set[str], typical: Mapping[str, float]
+        self, terms: Terms, mesh: Mesh, variables: Set[str], typical: Mapping[str, float]
     ) -> None:
-        self._data, self._mesh = data, mesh
-        switches = data.switches(COMPARISONS) if isinstance(data, Formula) else []
+        self._u, self._mesh = terms.initial, mesh
+        self._data = list(dict.fromkeys([terms.initial, *terms.starts.values()]))
+        formulas = (each for each in self._data if isinstance(each, Formula))
+        switches = (switch for each in formulas for switch in each.switches(COMPARISONS))
         self._moves = any(switch.names & variables for switch in switches)
         self.projection = self._projection_at(typical)
 
@@ -65,11 +68,17 @@ class InitialState:
             for node in range(count):
                 at = {**symbols, **{name: each[node].item() for name, each in arrays.items()}}
                 projection = self._projection_at(at)
-                parts.append(projection(signal(at | {"x": projection.x})))
+                parts.append(projection(self.values(signal, at | {"x": projection.x})))
             states = np.concatenate(parts)
         else:
-            states = self.projection(signal({**symbols, **arrays, "x": self.projection.x}))
+            at = {**symbols, **arrays, "x": self.projection.x}
+            states = self.projection(self.values(signal, at))
         return np.broadcast_to(states, (count, *shape)).reshape(*nodes, *shape)
 
+    def values(self, signal: Signal, symbols: Mapping[str, Any]) -> Any:
+        """Evaluate initial data, in which u stands for the initial u."""
+        return signal({**symbols, "u": self._u(symbols)} if "u" in signal.names else symbols)
+
     def _projection_at(self, symbols: Mapping[str, float]) -> Projection:
-        return Projection(self._mesh, breakpoints(self._data, "x", self._mesh.domain, symbols))
+        found = [breakpoints(each, "x", self._mesh.domain, symbols) for each in self._data]
+        return Projection(self._mesh, np.concatenate(found))

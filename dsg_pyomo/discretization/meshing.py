@@ -9,6 +9,7 @@ from ..formulas.smoothing import WIDTHS
 from ..problem.experiment import Experiment
 from ..problem.parameters import Parameters, power_of_ten
 from ..problem.sections import Discretization
+from ..problem.terms import Terms
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .mesh.cells import ReferenceCell, volume_points
@@ -17,6 +18,9 @@ from .mesh.mesh import Mesh, Rates
 from .ranges import Ranges
 
 _VISCOSITY_MARGIN = 1.2  # leaves room for the estimate's waves to be faster than the start's
+_MOST_ROUNDED = (
+    1e-3  # on a coarse mesh; that changes u^p by under 1% from a hundredth of the range on
+)
 
 
 def make_mesh(
@@ -33,6 +37,7 @@ def make_mesh(
     law, terms, tuned = parameters.law, experiment.terms, settings.tuned_at is not None
     random, covers = RandomMesh(law, resolutions(settings, law), graded=tuned), tuple(covers)
     bundles = random.bundles
+    _require_plain_scheme(terms, settings, bundles)
 
     def checked(theta: Array) -> Ranges:
         return ranges_at(parameters, experiment, settings, theta, bundles).check()
@@ -50,21 +55,20 @@ def make_mesh(
     rates = np.max([by_bundle(each.rates, bundles) for each in found], axis=0)
     rates = Rates(*(rates if tuned else rates.max(axis=1, keepdims=True) + 0 * rates))
     speed = typical_speed(rates.speed, bundles, tuned)
-    idle = (
-        0.1 * _width(experiment, settings) / experiment.end_time
-    )  # while nothing moves, any will do
+    # While nothing moves, any viscosity will do.
+    idle = 0.1 * _width(experiment, settings) / experiment.end_time / float(rates.mobility.max())
     viscosity = settings.viscosity or _VISCOSITY_MARGIN * speed or idle
     return Mesh(
         settings.model_copy(update={"viscosity": viscosity}),
         experiment.domain,
         experiment.end_time,
         terms.periodic,
-        ReferenceCell.of(settings.degree, volume_points(settings.degree, terms.in_cells)),
+        ReferenceCell.of(settings.degree, volume_points(settings.degree, terms)),
         random,
         covers,
         rates,
         speed,
-        state_range=max(each.scale for each in found),
+        ranges={name: max(each.variation(name) for each in found) for name in terms.fields},
         observed_scale=power_of_ten(max(each.observed_scale for each in found)),
     )
 
@@ -82,12 +86,20 @@ def ranges_at(
         WIDTHS["t"]: experiment.end_time / 1000,
     }
     symbols = experiment.symbols(parameters, theta, bundles.z) | widths
-    return Ranges(experiment, symbols, math.prod(bundles.shape))
+    return Ranges(experiment, symbols, math.prod(bundles.shape), rounded_share(settings))
 
 
 def jump_width(experiment: Experiment, settings: Discretization) -> float:
     """How wide a jump that moves with θ is made in x. Each path has its own width in t."""
     return _width(experiment, settings) / (2 * (settings.degree + 1))
+
+
+def rounded_share(settings: Discretization) -> float:
+    """Return the share of a state's range below which its real powers are rounded off.
+
+    It falls fast enough with the cells to keep the order, so it counts in the error of the mesh.
+    """
+    return min(1 / (settings.cells * (settings.degree + 1)) ** 2, _MOST_ROUNDED)
 
 
 def by_bundle(rates: Rates, bundles: Bundles) -> Rates:
@@ -98,6 +110,22 @@ def by_bundle(rates: Rates, bundles: Bundles) -> Rates:
 def typical_speed(speeds: Array, bundles: Bundles, tuned: bool) -> float:
     """The speed to which a viscosity belongs: the bundles' greatest, or if tuned their mean."""
     return float(bundles.node_probabilities.sum(axis=1) @ speeds if tuned else speeds.max())
+
+
+def _require_plain_scheme(terms: Terms, settings: Discretization, bundles: Bundles) -> None:
+    if len(terms.fields) == 1:
+        return
+    key = "equation.storage" if terms.storage else "equation.immobile"
+    if settings.limiter == "minmod":
+        raise InputError(
+            f'limiter = "minmod" cannot be used with {key}: it limits u alone, and would not keep '
+            'the mass that is held in place. Set discretization.limiter = "smooth".'
+        )
+    if bundles.coupled:
+        raise InputError(
+            f"discretization.random_points cannot exceed random_degree + 1 with {key}, which is "
+            "solved for one value of the random variables at a time. Remove random_points."
+        )
 
 
 def _width(experiment: Experiment, settings: Discretization) -> float:

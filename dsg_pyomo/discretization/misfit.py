@@ -7,7 +7,7 @@ import numpy as np
 from ..problem.measurements import Measurements
 from ..support.arrays import Array
 from .linearization import Linearization
-from .mesh.probes import Probes
+from .readings import Readings
 from .sensor import Moments
 from .setup import Setup
 
@@ -17,7 +17,7 @@ _SPREAD_FLOOR = 1e-5  # of the range of the observed quantity
 class MomentMisfit:
     """Measurements compared with the mean and spread at *points* (t, x).
 
-    `samples` are the values of u[line, point].
+    `samples` are the values [line, reading] of the sensor's `readings`.
     """
 
     def __init__(self, setup: Setup, data: Measurements) -> None:
@@ -25,7 +25,7 @@ class MomentMisfit:
         (self.t, self.x), point = np.unique(np.array([data.t, data.x]), axis=1, return_inverse=True)
         self.point = point.ravel()  # of each measurement
         self.spread_points = np.unique(self.point[data.is_std])
-        self.probes = Probes.at(setup.mesh, self.x)
+        self.readings = Readings(setup, self.t, self.x)
         self._floor = _SPREAD_FLOOR * setup.mesh.observed_scale
         self.target = np.where(data.is_std, self.spread(data.value**2), data.value)
 
@@ -55,7 +55,7 @@ class MomentMisfit:
         return on_samples, direct
 
     def linearize(self, theta: Array, samples: Array, tangents: Array) -> Linearization:
-        """The linearization, given the samples' tangents [line, point, free parameter]."""
+        """The linearization, given the samples' tangents [line, reading, free parameter]."""
         moments, parameters = (
             Moments(self.setup, theta, self.t, self.x, samples),
             self.setup.parameters,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..formulas.powers import rounding_of
 from ..formulas.smoothing import WIDTHS
 from ..problem.experiment import Experiment
 from ..problem.joint_law import JointLaw
@@ -13,11 +14,11 @@ from ..problem.measurements import Measurements
 from ..problem.parameters import Parameters, power_of_ten
 from ..problem.signals import breakpoints
 from ..problem.terms import Terms
-from ..support.arrays import Array
+from ..support.arrays import Array, Indices
 from .initial_state import InitialState
 from .mesh.elements import Bundles
 from .mesh.mesh import Mesh
-from .meshing import by_bundle, jump_width, make_mesh, ranges_at, typical_speed
+from .meshing import by_bundle, jump_width, make_mesh, ranges_at, rounded_share, typical_speed
 from .ranges import Ranges
 
 
@@ -58,7 +59,18 @@ class Setup:
     def constants(self) -> dict[str, float]:
         """The symbols that are the same on every line and for every θ."""
         width = jump_width(self.experiment, self.mesh.settings)
-        return self.experiment.stated.constants | {WIDTHS["x"]: width}
+        share, ranges = rounded_share(self.mesh.settings), self.mesh.ranges
+        sizes = {rounding_of(name): share * (ranges[name] or 1.0) for name in self.terms.states}
+        return self.experiment.stated.constants | {WIDTHS["x"]: width} | sizes
+
+    @property
+    def evolved(self) -> Indices:
+        """Where the fields that have a time derivative lie among a bundle's states.
+
+        Those are [field and line, mode, cell], with the fields in the order of `Terms.fields`.
+        """
+        lines, fields = self.bundles.lines, list(map(self.terms.fields.index, self.terms.starts))
+        return np.add.outer(lines * np.array(fields), np.arange(lines)).ravel()
 
     def symbols(self, theta: Array) -> dict[str, Any]:
         """What the names in a formula stand for; a random variable is [bundle, node]."""
@@ -88,7 +100,7 @@ class Setup:
     @cached_property
     def initial_state(self) -> InitialState:
         variables = self.experiment.variables(self.parameters)
-        return InitialState(self.terms.initial, self.mesh, variables, self._typical_symbols)
+        return InitialState(self.terms, self.mesh, variables, self._typical_symbols)
 
     @cached_property
     def jump_times(self) -> Array:

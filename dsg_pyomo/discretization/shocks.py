@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..formulas.derivative import derivative
 from ..problem.experiment import Experiment
 from ..problem.parameters import Parameters
 from ..problem.sections import Discretization
@@ -20,7 +19,7 @@ def has_shocks(
     parameters: Parameters, experiment: Experiment, settings: Discretization, theta: Array
 ) -> bool:
     """Whether shocks form, and diffusion does not spread them over what a cell resolves."""
-    if "u" not in derivative(experiment.terms.flux, "u").names:
+    if "u" not in experiment.terms.speed.names:
         return False
     law = parameters.law
     few = Resolution(round(_LINES ** (1 / max(len(law.names), 1))), 0, 1)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..formulas.derivative import derivative
 from ..problem.terms import SIDES
 from ..support.arrays import Array, Mask
 from .ranges import Ranges
@@ -19,7 +18,7 @@ def shocks_form(ranges: Ranges) -> Mask:
     Where they are not straight, any flux that is not linear counts.
     """
     terms = ranges.terms
-    speed = derivative(terms.flux, "u")
+    speed = terms.speed
     if "u" not in speed.names:
         return np.zeros(ranges.nodes, bool)
     if terms.source or terms.flux_ends or not speed.names.isdisjoint("xt"):
@@ -40,7 +39,7 @@ def shocks_form(ranges: Ranges) -> Mask:
 
 def is_convex(ranges: Ranges) -> bool:
     """Or concave: whether the wave speed is monotone in u on every line."""
-    speeds = ranges.values(derivative(ranges.terms.flux, "u"), "the wave speed")
+    speeds = ranges.values(ranges.terms.speed, "the wave speed")
     rises, slight = np.diff(speeds, axis=1), 1e-9 * np.abs(speeds).max()
     return not np.any((rises > slight).any(axis=1) & (rises < -slight).any(axis=1))
 
@@ -53,7 +52,7 @@ def entering_without_data(ranges: Ranges) -> dict[str, Mask]:
         if not terms.periodic and side not in terms.ends:
             at = {**ranges.symbols, "x": x + inward * 1e-9 * (right - left)}
             at |= {"u": terms.initial(at), "t": ranges.points(terms.flux, "t", _TIMES)}
-            speeds = inward * derivative(terms.flux, "u")(at) * np.ones((ranges.nodes, 1, 1, 1))
+            speeds = inward * terms.speed(at) * np.ones((ranges.nodes, 1, 1, 1))
             found[side] = (
                 np.maximum(speeds, 0).mean(axis=(1, 2, 3)) * end_time > (right - left) / 100
             )

@@ -115,6 +115,12 @@ class Terms:
         return *self.states, *[STORED] * bool(self.storage)
 
     @cached_property
+    def channels(self) -> tuple[str, ...]:
+        """What the sensor reads: u, and those of u_x and the immobile states that it uses."""
+        used = {name for formula in self.observed.values() for name in formula.names}
+        return "u", *(name for name in (SLOPE, *self.immobile) if name in used)
+
+    @cached_property
     def starts(self) -> dict[str, Signal]:
         """The initial data of each field that has a time derivative; u there is the initial u.
 
@@ -134,9 +140,9 @@ class Terms:
 
     @cached_property
     def reactions(self) -> dict[str, Formula]:
-        """How each state changes apart from transport; for u, that is source / (∂storage/∂u)."""
+        """What changes each state apart from transport: the source for u, and else its rate."""
         rates = {name: self.formulas[f"immobile.{name}.rate"] for name in self.immobile}
-        return {"u": self.per_storage(self.source), **rates} if self.source else rates
+        return {"u": self.source, **rates} if self.source else rates
 
     @cached_property
     def speed(self) -> Formula:
@@ -188,6 +194,11 @@ class Terms:
         simple = self.has_maximum_principle and not (self.immobile or self.cumulative)
         simple = simple and SLOPE not in self.names
         return simple and all(each.names.isdisjoint(moved) for each in data)
+
+    def without_sensor(self) -> "Terms":
+        """Return these terms with a sensor that sees u itself."""
+        places = {place: each for place, each in self.places.items() if place not in OBSERVED}
+        return replace(self, places=places, cumulative=False)
 
     def smoothed(self, variables: Set[str]) -> "Terms":
         """With a smooth step for each jump in x or t whose place depends on the `variables`."""

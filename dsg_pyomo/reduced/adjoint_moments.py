@@ -1,14 +1,16 @@
 """The adjoint state p(t) of the Runge-Kutta scheme, integrated against functions of time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..discretization.mesh.cells import gauss
+from ..discretization.mesh.cells import ReferenceCell, gauss
 from ..discretization.mesh.times import locate
+from ..discretization.setup import Setup
+from ..formulas.derivative import derivative
 from ..support.arrays import Array, Indices
 from .data_term import DataTerm, Evaluation
 from .traversal import Course
@@ -20,15 +22,16 @@ TestFunctions = Callable[[Array], tuple[Indices, Array]]
 def adjoint_moments(
     term: DataTerm, theta: Array, tests: TestFunctions, knots: Array
 ) -> tuple[Evaluation, Array]:
-    """The continuous gradient, and moments[bundle, j, line, mode, cell].
+    """The continuous gradient, and moments[bundle, j, evolved field and line, mode, cell].
 
     Moment 0 is p(0). Moment j > 0 is ∫ p φ_j dt, where φ_j is a polynomial between the `knots`,
     and p is linear within a step. As a multiplier of the lines' equations, p carries their weights.
     """
     setup, mesh = term.setup, term.setup.mesh
     count = tests(knots)[0].max() + 1
-    moments = np.zeros((len(setup.bundles), count, setup.bundles.lines, mesh.modes, mesh.cells))
-    groups: dict[Course, list[Indices]] = {}
+    moments = np.zeros((len(setup.bundles), count, len(setup.evolved), mesh.modes, mesh.cells))
+    symbols = setup.symbols(theta)
+    jumps_at: list[tuple[Indices, Course, int, Array]] = []
 
     @cache
     def factors(course: Course) -> tuple[Any, Any, Any]:
@@ -36,31 +39,46 @@ def adjoint_moments(
         after, before = _hat_integrals(course.stepping.grid, tests, knots, count)
         return after, before, after + before
 
-    def add(matrix: Any, group: Indices, at: int, gradient: Array) -> None:
+    def add(matrix: Any, group: Indices, at: int, gradient: Array, u: Array) -> None:
+        gradient = _for_evolved(setup, symbols, group, gradient, u)
         entries = slice(*matrix.indptr[at : at + 2])
         for j, factor in zip(matrix.indices[entries], matrix.data[entries], strict=True):
             moments[group, j] -= factor * gradient
 
-    def watch(group: Indices, course: Course, at: int, gradient: Array) -> None:
-        add(factors(course)[2], group, at, gradient)
+    def watch(group: Indices, course: Course, at: int, gradient: Array, u: Array) -> None:
+        add(factors(course)[2], group, at, gradient, u)
         if at == 0:
-            moments[group, 0] = -gradient
-            groups.setdefault(course, []).append(group)
+            moments[group, 0] = -gradient[:, setup.evolved]
+        if at * course.stepping.order in course.jumps.stage:
+            jumps_at.append((group, course, at, u))
 
     evaluation = term.evaluate(theta, "continuous", watch)
-    for course, parts in groups.items() if term.misfit else ():
-        (after, before, _), jumps, group = factors(course), course.jumps, np.concatenate(parts)
-        pull, probes = (
+    probes = term.integrator.operator.probes
+    for group, course, at, u in jumps_at:
+        (after, before, _), jumps = factors(course), course.jumps
+        pull, here = (
             np.concatenate(evaluation.pull.samples[group]),
-            term.integrator.operator.probes,
+            jumps.stage == at * course.stepping.order,
         )
-        for stage in np.unique(jumps.stage):
-            here = jumps.stage == stage
-            shares = np.bincount(jumps.point[here], jumps.weight[here], pull.shape[1])
-            jump = probes.transposed(pull * shares, mesh.cells).reshape(-1, *moments.shape[2:])
-            # The traversal shows each step's value before its jump is added, except at the start.
-            add(before if stage else -after, group, stage // course.stepping.order, jump)
+        shares = np.bincount(jumps.point[here], jumps.weight[here], pull.shape[1])
+        jump = probes.transposed(pull * shares, len(setup.terms.fields), mesh.cells)
+        # The traversal shows each step's value before its jump is added, except at the start.
+        add(before if at else -after, group, at, jump.reshape(len(group), -1, *u.shape[2:]), u)
     return evaluation, moments
+
+
+def _for_evolved(
+    setup: Setup, symbols: Mapping[str, Any], group: Indices, gradient: Array, u: Array
+) -> Array:
+    """Turn a gradient for all fields into one for those that have a time derivative."""
+    found, mesh = gradient[:, setup.evolved], setup.mesh
+    if setup.terms.storage and gradient[:, 0].any():
+        cell = ReferenceCell.of(mesh.degree, mesh.modes)
+        at = {name: each[group, None] if np.ndim(each) else each for name, each in symbols.items()}
+        at |= {"u": cell.values @ u[:, 0], "x": mesh.centres + mesh.width * cell.nodes[:, None]}
+        at_nodes = cell.values @ gradient[:, 0] / derivative(setup.terms.storage, "u")(at)
+        found[:, 0] += (cell.values.T * cell.weights) @ at_nodes
+    return found
 
 
 def _hat_integrals(grid: Array, tests: TestFunctions, knots: Array, count: int) -> list[Any]:

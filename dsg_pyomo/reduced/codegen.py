@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
-from ..discretization.mesh.cells import DAMPING, TRACE_OFFSET
+from ..discretization.mesh.cells import DAMPING, TRACE_OFFSET, ReferenceCell
 from ..discretization.setup import Setup
+from ..formulas.composition import combined, substituted, symbol
 from ..formulas.derivative import derivative
 from ..formulas.formula import SMOOTH_FUNCTIONS, Algebra, Formula, Recorder, Step
-from ..problem.terms import IN_CELLS
+from ..problem.terms import Terms
+from ..support import limits
 from ..support.arrays import Array
 from .job import FLUX, LANES, OUTFLOW, RING, VALUE
 
@@ -36,7 +38,11 @@ from dsg_pyomo.support.jit.frontend import inlined
 """
 _LARGEST_PRODUCT = 8  # a higher power would lose more than a few bits if it were multiplied out
 
-_COORDINATES = {"u": "u", "x": "at[0]", "t": "at[1]"}
+# No user's name has a bracket, so these stand for the immobile states, and for their rates' places.
+_HELD = tuple(f"s[{j}]" for j in range(limits.IMMOBILE_STATES))
+_REACTIONS = ("source", *_HELD)
+_PULLS = tuple(f"pulls[{j}]" for j in range(len(_REACTIONS)))
+_COORDINATES = {"u": "u", "x": "at[0]", "t": "at[1]"} | {name: name for name in (*_HELD, *_PULLS)}
 _ABSENT = Formula((Step("number"),))
 
 
@@ -55,14 +61,23 @@ class SplitTerms:
     moved: tuple[int, ...]  # the coefficients that depend on a free parameter
 
     @classmethod
-    def of(cls, terms: Mapping[str, Formula], moved: Collection[str]) -> "SplitTerms":
-        parts = {(place, k): term.part(k) for place, term in terms.items() for k in _hoisted(term)}
-        shapes = {
-            place: _shape(term, {k: f"k{j}" for j, (at, k) in enumerate(parts) if at == place})
-            for place, term in terms.items()
-        }
-        found = (j for j, part in enumerate(parts.values()) if not part.names.isdisjoint(moved))
-        return cls(shapes, tuple(parts.values()), tuple(found))
+    def of(cls, terms: Terms, moved: Collection[str]) -> "SplitTerms":
+        held = dict(zip(terms.immobile, _HELD, strict=False))
+        places = {f"immobile.{name}.rate": each for name, each in held.items()}
+        numbers: dict[tuple[str, Formula], int] = {}
+        shapes = {}
+        for stated, formula in terms.in_cells.items():
+            place = places.get(stated, stated)
+            term = substituted(formula, {name: symbol(each) for name, each in held.items()})
+            # The reactions share their coefficients, so that an isotherm is computed only once.
+            owner = "source" if place in _REACTIONS else place
+            own = {
+                k: numbers.setdefault((owner, term.part(k)), len(numbers)) for k in _hoisted(term)
+            }
+            shapes[place] = _shape(term, {k: f"k{j}" for k, j in own.items()})
+        parts = tuple(part for _, part in numbers)
+        found = (j for j, part in enumerate(parts) if not part.names.isdisjoint(moved))
+        return cls(shapes, parts, tuple(found))
 
     @cached_property
     def tabulated(self) -> bool:
@@ -138,7 +153,8 @@ def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
         "PERIODIC": setup.mesh.periodic,
         "COUPLED": setup.bundles.coupled,
         "DIFFUSIVE": "diffusion" in terms.shapes,
-        "SOURCED": "source" in terms.shapes,
+        "SOURCED": "source" in terms.shapes and not setup.terms.immobile,
+        **_field_constants(setup),
         "DAMPED": setup.mesh.captures_shocks,
         "LIMITED": setup.mesh.settings.limiter == "minmod" and degree > 0,
         "TABULATED": terms.tabulated,
@@ -161,9 +177,12 @@ def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
         _function("column(table, first, index)", [], column),
         _function("flux_slope(u, at, k)", [speed], "{}"),
     ]
-    for place in IN_CELLS:
-        shape = terms.shapes.get(place, _ABSENT)
-        slopes = [derivative(shape, by) for by in ("u", *(f"k{j}" for j in moved)) if kind]
+    varied = ("u", *(f"k{j}" for j in moved)) if kind else ()
+    functions += _field_functions(terms.shapes, varied, bool(setup.terms.immobile))
+    for place in ("flux", "diffusion", "source"):
+        alone = place != "source" or constants["SOURCED"]
+        shape = terms.shapes.get(place, _ABSENT) if alone else _ABSENT
+        slopes = [derivative(shape, by) for by in varied]
         functions += [
             _function(f"{place}(u, at, k)", [shape], "{}"),
             _function(f"{place}_derivatives(u, at, k)", slopes, "{}, " * len(slopes)),
@@ -171,6 +190,41 @@ def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
     return "\n".join(
         [_HEADER, *(f"{name} = {each!r}" for name, each in constants.items()), *functions]
     )
+
+
+def _field_constants(setup: Setup) -> dict[str, object]:
+    """Return what the kernels know of a storage and of immobile states."""
+    terms, roots = setup.terms, ReferenceCell.of(setup.mesh.degree, setup.mesh.modes)
+    return {
+        "STORED": terms.storage is not None,
+        "LINEAR_STORAGE": terms.storage is not None and terms.storage.degree("u") == 1,
+        "IMMOBILE": len(terms.immobile),
+        "FIELDS": len(terms.fields),
+        "CONSERVED": int(setup.evolved[0]),
+        "ROOT_NODES": tuple(roots.nodes.tolist()),
+        "ROOT_WEIGHTS": tuple(roots.weights.tolist()),
+        "ROOT_VALUES": tuple(map(_padded, roots.values)),
+    }
+
+
+def _field_functions(
+    shapes: Mapping[str, Formula], varied: tuple[str, ...], has_immobile: bool
+) -> list[str]:
+    """Return the functions of the storage and the reactions, with derivatives in the `varied`."""
+    storage = shapes.get("storage", _ABSENT)
+    reactions = [shapes.get(place, _ABSENT) if has_immobile else _ABSENT for place in _REACTIONS]
+    pairs = zip(_PULLS, reactions, strict=True)
+    parts = [combined("mul", symbol(pull), each) for pull, each in pairs if each is not _ABSENT]
+    pulled = reduce(partial(combined, "add"), parts, _ABSENT)
+    results = {
+        "storage_and_slope(u, at, k)": [storage, derivative(storage, "u")],
+        "storage_derivatives(u, at, k)": [derivative(storage, by) for by in varied],
+        "reactions(u, s, at, k)": reactions,
+        "reactions_derivatives(u, s, pulls, at, k)": [
+            derivative(pulled, by) for by in (*varied, *_HELD) if varied
+        ],
+    }
+    return [_function(name, each, "{}, " * len(each)) for name, each in results.items()]
 
 
 def _padded(modes: Array) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..discretization.mesh.probes import Probes
+from ..discretization.readings import Readings
 from ..discretization.setup import Setup
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
@@ -18,8 +18,8 @@ from ..support.threads import for_each, groups
 from .schedule import Schedule
 from .traversal import Course, Operator, Pull, Traversal
 
-# Called with a group, its course, a step, and the cost's gradient for the group's states there.
-Watcher = Callable[[Indices, Course, int, Array], None]
+# Called with a group, its course, a step, the cost's gradient for the group's states there, and u.
+Watcher = Callable[[Indices, Course, int, Array, Array], None]
 
 _GROUP_BYTES = 64 * 2**20  # of checkpoints and boundary data
 _GROUP_UPDATES = 1e7  # in one call of the kernel: a few milliseconds, against 0.3 ms of Python
@@ -35,7 +35,7 @@ class Adjoint:
 
 
 class Integrator:
-    """Solves that sample u at the points (`t`, `x`). Results are NaN where one breaks down."""
+    """Its solves take the `Readings` of the points (`t`, `x`), and give NaN if they break down."""
 
     def __init__(
         self,
@@ -44,10 +44,12 @@ class Integrator:
         x: Array | None = None,
     ) -> None:
         self.schedule, self.setup = schedule, schedule.setup
-        setup, self._times = self.setup, np.empty(0) if t is None else t
-        self.operator = Operator(setup, Probes.at(setup.mesh, np.empty(0) if x is None else x))
+        setup = self.setup
+        readings = Readings(setup, *(np.empty(0) if each is None else each for each in (t, x)))
+        self._times, self.operator = readings.times, Operator(setup, readings.probes)
         self._shape = *setup.bundles.weights.shape, setup.mesh.modes, setup.mesh.cells
         self._size = setup.bundles.nodes * setup.mesh.modes * setup.mesh.cells
+        self._size *= len(setup.terms.fields)
         self._courses: dict[int, Course] = {}
 
     def course(self, level: int) -> Course:
@@ -56,7 +58,7 @@ class Integrator:
         return self._courses[level]
 
     def forward(self, theta: Array) -> tuple[Array, Array]:
-        """The final states [bundle, line, mode, cell], and the samples [line of all, point]."""
+        """The final u [bundle, line, mode, cell], and the samples [line of all, reading]."""
         symbols = self.setup.symbols(theta)
         return self.solve(symbols, self.schedule.levels_at(theta))
 
@@ -68,7 +70,7 @@ class Integrator:
         dynamics, initial = ({name: np.zeros(setup.bundles.shape) for name in moved} for _ in "di")
         of_terms = [_slopes(each, moved) for each in self.operator.split.coefficients]
         of_ends = {SIDES.index(side): _slopes(g, moved) for side, g in terms.ends.items()}
-        of_initial = _slopes(terms.initial, moved)
+        of_initial = [_slopes(each, moved) for each in terms.starts.values()]
 
         def work(task: tuple[Course, Indices]) -> None:
             course, group = task
@@ -80,22 +82,23 @@ class Integrator:
                         values = way.along_time(slope, job.times)
                         dynamics[name][group] += (job.outside_gradient[..., side] * values).sum(1)
                 if watch:
-                    watch(group, course, step, way.adjoints)
-            final[group] = way.states
+                    watch(group, course, step, way.adjoints, way.first_u)
+            final[group] = way.u
             if watch:
-                last = part.weights[..., None, None] * (way.states - part.target)
-                watch(group, course, course.stepping.steps, last)
+                wide = part.widened(way.states.shape[1])
+                last = wide.weights[..., None, None] * (way.states - wide.target)
+                watch(group, course, course.stepping.steps, last, way.u)
             for index, slopes in enumerate(of_terms):
                 for name, slope in slopes.items():
                     dynamics[name][group] += way.coefficient_gradient[..., index] * slope(
                         way.symbols
                     )
-            at_nodes = way.bundles.project_transposed(way.adjoints)
-            for name, slope in of_initial.items():
-                products = (
-                    setup.initial_state.projected(slope, way.symbols, way.bundles.shape) * at_nodes
-                )
-                initial[name][group] = products.reshape(*way.bundles.shape, -1).sum(-1)
+            fields = np.split(way.adjoints[:, setup.evolved], len(of_initial), axis=1)
+            for field, slopes in zip(fields, of_initial, strict=True):
+                at_nodes, shape = way.bundles.project_transposed(field), way.bundles.shape
+                for name, slope in slopes.items():
+                    products = setup.initial_state.projected(slope, way.symbols, shape) * at_nodes
+                    initial[name][group] += products.reshape(*shape, -1).sum(-1)
 
         for_each(work, self._tasks(self.schedule.levels_at(theta), stepwise=watch is not None))
         slopes = setup.symbol_slopes(theta)
@@ -117,7 +120,7 @@ class Integrator:
             check()
             way = Traversal(self.operator, *task, symbols, None)
             samples[task[1]] = way.forward()
-            final[task[1]] = way.states
+            final[task[1]] = way.u
 
         for_each(work, self._tasks(levels))
         return final, samples.reshape(len(self.setup.mesh.random.probabilities), -1)
@@ -139,9 +142,11 @@ class Integrator:
 
 def breakdown(setup: Setup, theta: Array) -> str:
     """Why a forward solve at θ has no finite result, as far as can be told."""
+    cause = "the storage increases" if setup.terms.storage else "the flux is defined"
+    limiter = "smooth" if len(setup.terms.fields) > 1 else "minmod"
     return setup.ranges(theta).check().trouble() or (
-        "The state has left the range in which the flux is defined, or the steps are unstable. "
-        'Try limiter = "minmod", more time_steps, or a larger viscosity.'
+        f"The state has left the range in which {cause}, or the steps are unstable. "
+        f'Try limiter = "{limiter}", more time_steps, or a larger viscosity.'
     )
 
 

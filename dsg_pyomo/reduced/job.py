@@ -22,7 +22,7 @@ class Job(NamedTuple):
     from_start: bool
     to_end: bool
     span: Indices  # the bundles to take forward: the first, and one beyond the last
-    states: Array  # [bundle, line, mode, cell], advanced in place
+    states: Array  # [bundle, field and line, mode, cell], advanced in place
     adjoints: Array  # like the states, pulled back in place
     target: Array  # like the states
     weights: Array  # [bundle, line]: of the misfit to the target
@@ -48,6 +48,7 @@ class Job(NamedTuple):
     term_weight: Array
     probe_cells: Indices  # [point, side]
     probe_weights: Array  # [point, side, mode]
+    probe_fields: Indices  # [point]
     tape: Array  # [stage, line, mode, cell]; scratch, as are the rest
     branches: Any  # [stage, line, cell]: the limiter's
     faces: Array
@@ -55,6 +56,7 @@ class Job(NamedTuple):
     middle: Array
     stage_adjoints: Array
     table: Array  # see kernels/fluxes.py
+    roots: Array  # see kernels/storage.py
     forward_address: int = 0  # of the forward kernel, which the way back calls
 
 
@@ -68,6 +70,7 @@ def scratch(
     cells = -(-cells // LANES) * LANES
     return {
         "table": _reused("table", table),
+        "roots": _reused("roots", (5, modes * LANES)),
         "tape": _reused("tape", (tape_length, lines, modes, cells)),
         "branches": _reused("branches", (tape_length, lines, cells), np.int8),
         "faces": _reused("faces", (4, cells + LANES), skip=LANES - 1),  # stores start at face 1

@@ -33,13 +33,20 @@ class Pull:
     target: Array  # [bundle, line, mode, cell]
     samples: Array  # [bundle, line, point]
 
+    def widened(self, fields: int) -> "Pull":
+        """Return the same for states with so many fields and lines, of which u's come first."""
+        if not (others := fields - self.weights.shape[1]):
+            return self
+        more = (0, 0), (0, others), (0, 0), (0, 0)
+        return Pull(np.pad(self.weights, more[:2]), np.pad(self.target, more), self.samples)
+
 
 class Operator:
     """A system as the kernels see it, with the places at which it is sampled."""
 
     def __init__(self, setup: Setup, probes: Probes) -> None:
         self.setup, self.probes, terms = setup, probes, setup.terms
-        self.split = SplitTerms.of(terms.in_cells, setup.moved)
+        self.split = SplitTerms.of(terms, setup.moved)
         self.table = self.split.table_shape(len(setup.mesh.cell.nodes), setup.mesh.cells)
         self.viscosities = setup.mesh.viscosities
         self.ends = tuple(
@@ -48,6 +55,7 @@ class Operator:
         )
         # The adjoint of a linear operator reads the states only to differentiate its coefficients.
         linear = all(each.degree("u") in (0, 1) for each in terms.in_cells.values())
+        linear = linear and len(terms.fields) == 1
         any_moved = len(self.split.moved) > 0
         self.needs_tape = not linear or any_moved or setup.mesh.settings.limiter != "none"
         self._kernels: dict[str | None, Routine] = {}
@@ -96,9 +104,17 @@ class Traversal:
         }
         self.symbols[WIDTHS["t"]] = _SWITCH_STEPS * setup.end_time / self.stepping.steps
 
-        self.states = bundles.project(
-            setup.initial_state.projected(setup.terms.initial, self.symbols, bundles.shape)
-        ).copy()
+        starts = {"u": setup.terms.initial} | setup.terms.starts
+        fields = [
+            bundles.project(
+                setup.initial_state.projected(starts[name], self.symbols, bundles.shape)
+            )
+            for name in setup.terms.fields
+        ]
+        self.states = np.ascontiguousarray(np.concatenate(fields, axis=1))
+        if setup.terms.storage:  # u is only a first guess, and its means lie within its range
+            self.states[:, 0, 1:] = 0
+        self.first_u = self.u
         self.adjoints = np.empty_like(self.states)
         coefficients = operator.split.coefficients
         self.coefficients = np.zeros((*bundles.shape, max(len(coefficients), 1)))
@@ -106,9 +122,14 @@ class Traversal:
             self.coefficients[..., index] = coefficient(self.symbols)
         self.coefficient_gradient = np.zeros_like(self.coefficients)
 
+    @property
+    def u(self) -> Array:
+        """The first field of the `states`: [bundle, line, mode, cell]."""
+        return self.states[:, : self.bundles.lines]
+
     def forward(self) -> Array:
         """Advance `states` to the end time, and return the samples [bundle, line, point]."""
-        samples = np.zeros((*self.states.shape[:2], len(self.operator.probes.cells)))
+        samples = np.zeros((*self.bundles.weights.shape, len(self.operator.probes.cells)))
         unused = Pull(self.bundles.weights, self.states, samples)
         for first, last in self._segments(self.course.segment_steps):
             self._run(first, last, self.states, unused, backward=False)
@@ -117,9 +138,11 @@ class Traversal:
     def there_and_back(self, pull: Pull, segment_steps: int) -> Iterator[tuple[int, Job]]:
         """Leaves the final `states`, and pauses with the `adjoints` at each segment's first step.
 
+        `first_u` is then the u of that step, if the equation has a storage.
         Only the first state of each segment is kept; its tape is made again on the way back.
         """
         *earlier, latest = self._segments(segment_steps)
+        pull = pull.widened(self.states.shape[1])
         checkpoints, taped = [], self.operator.needs_tape
         discarded = Pull(pull.weights, pull.target, np.zeros_like(pull.samples))
         for first, last in earlier:
@@ -150,6 +173,8 @@ class Traversal:
         outside = np.zeros((len(states), len(times), self.bundles.nodes, 2))
         for side, signal in setup.terms.ends.items():
             outside[..., SIDES.index(side)] = self.along_time(signal, times)
+        if backward and setup.terms.storage:
+            self.first_u = states[:, :1].copy()
         stages = first * stepping.order + np.arange(len(times) + 1)
         job = Job(
             forward=taped or not backward or last == stepping.steps,
@@ -183,6 +208,7 @@ class Traversal:
             term_weight=terms.weight,
             probe_cells=operator.probes.cells,
             probe_weights=operator.probes.weights,
+            probe_fields=operator.probes.fields,
             **scratch(max(len(times), RING) if taped else RING, operator.table, *states.shape[1:]),
         )
         operator.run(self.kind, job)

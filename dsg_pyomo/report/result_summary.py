@@ -151,8 +151,12 @@ def problem(stated: Problem) -> list[Block]:
 def _entries(stated: Sections) -> dict[str, Any]:
     equation, uncertainty, observations = stated.equation, stated.uncertainty, stated.observations
     entries: dict[str, Any] = {
-        key: getattr(equation, key) for key in ("flux", "diffusion", "source")
+        "storage": None if equation.storage == "u" else equation.storage,
+        **{key: getattr(equation, key) for key in ("flux", "diffusion", "source")},
     }
+    for name, state in equation.immobile.items():
+        entries[f"immobile {name}"] = f"rate = {state.rate}, initially {state.initial}"
+    entries |= {f"definition of {name}": text for name, text in stated.definitions.items()}
     entries["initial data"] = _signal(equation.initial)
     if isinstance(equation.boundary, Ends):
         entries |= {f"{side} end": _signal(end) for side, end in equation.boundary}
@@ -165,6 +169,7 @@ def _entries(stated: Sections) -> dict[str, Any]:
     }
     if observations:
         entries["observed quantity"] = observations.quantity
+        entries["cumulative"] = "integrated over time from 0" if observations.cumulative else None
         entries["weighted by"] = (
             None if observations.weighted_by == "1" else observations.weighted_by
         )

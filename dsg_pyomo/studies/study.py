@@ -25,6 +25,7 @@ _STATING = (
     "observations",
     "equation",
     "constants",
+    "definitions",
     "unknowns",
     "experiments",
 )  # the tables, and what formulas use

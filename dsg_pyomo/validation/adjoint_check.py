@@ -44,6 +44,9 @@ def norm(collocation: JointCollocation, p: Sequence[Array]) -> float:
     squares = 0.0
     for part, own in zip(collocation.parts, p, strict=True):
         values = np.cumsum(own[..., :1, :], axis=-1) if part.prototype.misfit else own
+        setup = part.setup  # each field's p counts in the unit of the first
+        sizes = np.array([setup.mesh.ranges[name] or 1.0 for name in setup.terms.starts])
+        values = values * (sizes / sizes[0])[:, None, None]
         in_time = quadrature(part.timeline)
         in_time[1:] /= part.setup.end_time
         squares += np.einsum("t,bl,btlhc->", in_time, 1 / part.bundles.weights, values**2)

@@ -53,19 +53,21 @@ class Forecast:
     @classmethod
     def _of(cls, setup: Setup, time_elements: int) -> "Forecast":
         mesh, bundles, points = setup.mesh, setup.bundles, setup.mesh.settings.collocation_points
-        states = bundles.lines * mesh.modes * mesh.cells * (time_elements * points + 1)
+        in_cell = bundles.lines * mesh.modes * len(setup.terms.fields)
+        states = in_cell * mesh.cells * (time_elements * points + 1)
         misfit = measurement_misfit(setup)
-        samples = len(misfit.t) if misfit else 0
-        shared = samples + (len(misfit.spread_points) if misfit else 0)
+        samples = len(misfit.readings) * bundles.lines if misfit else 0
+        samples += len(misfit.t) * bundles.nodes if misfit and setup.terms.cumulative else 0
+        shared = len(misfit.t) + len(misfit.spread_points) if misfit else 0
         shared += len(misfit.data.correction.centre) if misfit and misfit.data.correction else 0
         inputs = bundles.nodes * len(setup.law.names) + len(setup.experiment.unknowns)
-        own = states + inputs + samples * bundles.lines
+        own = states + inputs + samples
         free = int(setup.parameters.free.sum())
         variables = len(bundles) * own + shared + free
 
         # The band of a time element is as wide as the unknowns of one cell.
-        block = bundles.lines * mesh.modes * points
-        rows = pattern_rows(setup) + samples * bundles.lines + shared
+        block = in_cell * points
+        rows = pattern_rows(setup) + samples + shared
         at_rest = _BYTES_AT_REST + rows * _BYTES_PER_PATTERN_ROW
         density = (0.25 + 0.75 * block / 9) * (_SHOCK_BYTES if setup.mesh.captures_shocks else 1)
         memory = at_rest + variables * (_BYTES_PER_VARIABLE * density + 24 * free)
@@ -119,4 +121,6 @@ def pattern_rows(setup: Setup) -> float:
     """The equations of one bundle on one time element; coupled ones count for their length."""
     mesh, bundles = setup.mesh, setup.bundles
     rows = bundles.lines * mesh.modes * mesh.cells * setup.mesh.settings.collocation_points
-    return rows * (1 + bundles.coupled * bundles.lines * bundles.nodes / 3)
+    return (
+        rows * len(setup.terms.fields) * (1 + bundles.coupled * bundles.lines * bundles.nodes / 3)
+    )

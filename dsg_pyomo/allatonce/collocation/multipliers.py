@@ -17,13 +17,13 @@ from .joint import JointCollocation
 class Duals(NamedTuple):
     """The adjoint state of each experiment, and the gradient of the reduced cost."""
 
-    p: list[Array]  # [bundle, point in time, line, mode, cell], carrying the lines' weights
+    p: list[Array]  # [bundle, point in time, field and line, mode, cell], with the lines' weights
     gradient: Array  # for every parameter
 
 
 def duals(collocation: JointCollocation, x: Array, multipliers: Array) -> Duals:
     p = [
-        multipliers[rows][part.state_rows]
+        multipliers[rows][part.state_rows[:, :, part.setup.evolved]]
         / np.append(1, part.timeline.weights)[:, None, None, None]
         for part, rows in zip(collocation.parts, collocation.joining.rows, strict=True)
     ]

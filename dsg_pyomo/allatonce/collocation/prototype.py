@@ -90,9 +90,9 @@ class Collocation:
         x, tangents = self.simulate(theta, tangents=True)
         if misfit := self.prototype.misfit:
             by_point = self.columns(self.prototype.bundle.sample).reshape(
-                self.copies, len(misfit.t), -1
+                self.copies, len(misfit.readings), -1
             )
-            samples = np.concatenate(list(by_point.swapaxes(1, 2)))  # [line of all, point]
+            samples = np.concatenate(list(by_point.swapaxes(1, 2)))  # [line of all, reading]
             return misfit.linearize(theta, x[samples], tangents[samples])
         weights, final = np.sqrt(self._weights)[..., None, None], self._final_columns
         target = None if against_zero else self.target
@@ -113,26 +113,43 @@ class Collocation:
 
     @cached_property
     def state_columns(self) -> Indices:
-        """[bundle, point in time, line, mode, cell]."""
-        return self._by_time(self.columns(self.prototype.bundle.u))
+        """[bundle, point in time, field and line, mode, cell], in the order of `Terms.fields`."""
+        bundle, terms = self.prototype.bundle, self.setup.terms
+        names = ["u", *["s"] * bool(terms.immobile), *["m"] * bool(terms.storage)]
+        return self._by_time([self.columns(bundle.component(name)) for name in names])
 
     @cached_property
     def state_rows(self) -> Indices:
         """The equation of each state: the initial condition, then the conservation law."""
-        bundle = self.prototype.bundle
-        return self._by_time(np.hstack([self.rows(bundle.initial), self.rows(bundle.conservation)]))
+        bundle, terms = self.prototype.bundle, self.setup.terms
+        conserved = np.hstack([self.rows(bundle.initial), self.rows(bundle.conservation)])
+        found = [self.rows(bundle.storage), conserved] if terms.storage else [conserved]
+        if terms.immobile:
+            found.insert(
+                1, np.hstack([*map(self.rows, (bundle.immobile_initial, bundle.exchange))])
+            )
+        return self._by_time(found)
 
     @cached_property
     def marching(self) -> Marching:
         limits = self.translation.constraint_limits(self.copies)
         states = self.state_rows, self.state_columns, self.timeline.collocation_points
-        return Marching(self.constraints, limits, self.theta_columns, *states)
+        return Marching(self.constraints, limits, self.theta_columns, *states, self._first_guess())
+
+    def _first_guess(self) -> tuple[Indices, Array]:
+        """Return the columns of u's first means, and values from which to invert a storage."""
+        setup, columns = self.setup, self.state_columns[:, 0, 0, 0]
+        if not setup.terms.storage:
+            return columns, np.zeros(columns.shape)
+        symbols = setup.symbols(setup.parameters.start)
+        u = setup.initial_state.projected(setup.terms.initial, symbols, setup.bundles.shape)
+        return columns, u[self.bundles.index, 0, 0]
 
     @property
     def _final_columns(self) -> Indices:
-        return self.state_columns[:, -1]
+        return self.state_columns[:, -1, : self.bundles.lines]
 
-    def _by_time(self, positions: Indices) -> Indices:
+    def _by_time(self, components: list[Indices]) -> Indices:
         mesh = self.setup.mesh
-        shape = self.copies, -1, self.bundles.lines, mesh.cells, mesh.modes
-        return positions.reshape(shape).swapaxes(-1, -2)
+        shape = self.copies, len(self.timeline.times) + 1, -1, mesh.cells, mesh.modes
+        return np.concatenate([each.reshape(shape) for each in components], axis=2).swapaxes(-1, -2)

@@ -33,7 +33,7 @@ def expected_elements(setup: Setup) -> float:
 def variables_per_element(setup: Setup) -> int:
     """Coupled lines count once for each node, as their equations are that much longer."""
     bundles, mesh = setup.bundles, setup.mesh
-    states = len(bundles) * bundles.lines * mesh.cells * mesh.modes
+    states = len(bundles) * bundles.lines * mesh.cells * mesh.modes * len(setup.terms.fields)
     return states * bundles.nodes * mesh.settings.collocation_points
 
 

@@ -33,7 +33,8 @@ class Marching:
     """Finds all variables of the NLP from θ, and their derivatives with respect to θ.
 
     `state_rows` and `state_columns` are [bundle, point in time, ...], with `points` for each time
-    element. All other equations and variables find their place by their sparsity.
+    element. All other equations and variables find their place by their sparsity. `first` holds
+    some columns at the start of time, and the values from which Newton's method seeks them.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class Marching:
         state_rows: Indices,
         state_columns: Indices,
         points: int,
+        first: tuple[Indices, Array],
     ) -> None:
+        self._first = first
         pattern = constraints.jacobian_pattern()
         partners = partners_of(pattern, theta, limits.lower == limits.upper)
         partners[state_rows] = state_columns
@@ -78,6 +81,8 @@ class Marching:
             return last.x.copy(), last.tangents[:, varied[known]]
         self._last, x = None, last.x if last else np.zeros(len(self._guesses))
         x[self._theta] = theta
+        if last is None:
+            x[self._first[0]] = self._first[1]
         directions = self._theta[varied]
         tangents = np.zeros((len(x), len(directions)))
         tangents[directions, np.arange(len(directions))] = 1

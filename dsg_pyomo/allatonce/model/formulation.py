@@ -5,7 +5,7 @@
     model.bundle[b]        one line, or the coupled lines of one random element
         .xi, .unknown      its own copies of what depends on θ, which keeps θ's columns sparse
         .random            in place of .xi, for variables with other names
-        .u, .dudt          [t, line, cell, mode]; see rates.py
+        .u, .m, .s         the solution, [t, line, cell, mode]; see states.py and rates.py
     model.cost             see objective.py
 
 With several experiments, each has a block ``model.experiment[name]`` for all but θ and the cost.
@@ -20,18 +20,21 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.dae import ContinuousSet
 
+from ...discretization.mesh.cells import ReferenceCell
 from ...discretization.mesh.elements import Bundles
 from ...discretization.misfit import MomentMisfit
 from ...discretization.setup import Setup
 from ...problem.parameters import Parameters
+from ...problem.signals import Signal
 from ...support.arrays import Array
 from .algebra import as_expression, linear
 from .clock import Clock
 from .nodes import at_node, node_symbols
 from .objective import add_misfit
 from .rates import Rates
+from .states import Field, declare_equations, declare_variables
 
 
 def bundle_numbers(setup: Setup, bundles: Bundles, target: Array | None = None) -> dict[str, Array]:
@@ -90,6 +93,8 @@ class Formulation:
         block.nodes = pyo.Set(initialize=range(setup.bundles.nodes))
         block.cells = pyo.Set(initialize=range(setup.mesh.cells))
         block.modes = pyo.Set(initialize=range(setup.mesh.modes))
+        if setup.terms.immobile:
+            block.immobile = pyo.Set(initialize=setup.terms.immobile)
         block.bundle = pyo.Block(range(len(numbers["weight"])), rule=self._declare)
         pyo.TransformationFactory("dae.collocation").apply_to(
             block, nfe=clock.elements, ncp=clock.collocation_points, scheme="LAGRANGE-RADAU"
@@ -97,10 +102,12 @@ class Formulation:
         # Adding the equations now builds each of them once, and none at the start of time.
         clock.attach(block)
         for bundle in block.bundle.values():
-            for index in block.lines * block.cells * block.modes:
-                del bundle.dudt[0, index]  # collocation leaves these dangling
-            self._add_initial_condition(bundle)
-            self._add_conservation_law(bundle)
+            declare_equations(bundle, block, setup.terms)
+            for name, initial in setup.terms.starts.items():
+                self._add_initial_condition(bundle, Field(bundle, name), initial)
+            self._add_rates(bundle)
+            if setup.terms.storage:
+                self._add_storage(bundle, setup.terms.storage)
         self.squares = add_misfit(block, setup, clock, misfit)
 
     def _declare(self, bundle: Any, b: int) -> None:
@@ -130,64 +137,89 @@ class Formulation:
         bundle.link = pyo.Constraint(
             list(unknowns), rule=lambda _, n: bundle.unknown[n] == theta[unknowns[n]]
         )
-        bundle.u = pyo.Var(block.t, block.lines, block.cells, block.modes)
-        bundle.dudt = DerivativeVar(bundle.u, wrt=block.t)
+        declare_variables(bundle, block, self.setup.terms)
 
     def _project(self, bundle: Any, line: int, at_nodes: list[Any]) -> Any:
         if not self.setup.bundles.coupled:
             return at_nodes[0]
         return sum(bundle.to_lines[line, node] * value for node, value in enumerate(at_nodes))
 
-    def _add_initial_condition(self, bundle: Any) -> None:
-        """u(0) = the projection of the initial data."""
-        block, setup, initial = self.block, self.setup, self.setup.terms.initial
-        projection, symbols = setup.initial_state.projection, node_symbols(bundle, setup)
-        if initial.names <= {"x", *setup.constants}:
-            known = projection(initial({**setup.constants, "x": projection.x}))[0].tolist()
-            bundle.initial = pyo.Constraint(
-                block.lines, block.cells, block.modes,
-                rule=lambda _, line, i, h: bundle.u[0, line, i, h] == known[h][i],
-            )  # fmt: skip
+    def _add_initial_condition(self, bundle: Any, field: Field, initial: Signal) -> None:
+        """The field starts as the projection of its initial data."""
+        block, setup, data = self.block, self.setup, self.setup.initial_state
+        projection, symbols = data.projection, node_symbols(bundle, setup)
+        if initial.names <= {"u", "x", *setup.constants}:  # a u that is left there is a table
+            known = projection(data.values(initial, {**setup.constants, "x": projection.x}))
+            for line, i, h in block.lines * block.cells * block.modes:
+                field.start_from((line, i, h), float(known[0, h, i]))
             return
 
-        bundle.initial = pyo.Constraint(block.lines, block.cells, block.modes)
+        def value(at: dict[str, Any]) -> Any:
+            u = {"u": as_expression(setup.terms.initial, at)} if "u" in initial.names else {}
+            return as_expression(initial, at | u)
+
         ends = np.searchsorted(projection.cells, np.arange(setup.mesh.cells + 1))
         for i, pieces in enumerate(map(slice, ends, ends[1:])):
             points = projection.x[pieces].ravel()
-            values = [[as_expression(initial, at | {"x": x}) for x in points] for at in symbols]
+            values = [[value(at | {"x": x}) for x in points] for at in symbols]
             for h in block.modes:
                 weights = projection.weights[pieces, :, h].ravel().tolist()
                 moments = [pyo.quicksum(map(operator.mul, weights, row)) for row in values]
                 for line in block.lines:
-                    projected = self._project(bundle, line, moments)
-                    bundle.initial[line, i, h] = bundle.u[0, line, i, h] == projected
+                    field.start_from((line, i, h), self._project(bundle, line, moments))
 
-    def _add_conservation_law(self, bundle: Any) -> None:
-        """u′ = the rates, at each collocation point."""
-        block, mesh = self.block, self.setup.mesh
+    def _add_rates(self, bundle: Any) -> None:
+        """Each field's derivative equals its rates, at each collocation point."""
+        block, mesh, terms = self.block, self.setup.mesh, self.setup.terms
         faces = range(mesh.cells if mesh.periodic else mesh.cells + 1)
         bundle.face_flux = pyo.Expression(block.t, block.nodes, faces, rule=pyo.Expression.Skip)
-        bundle.conservation = pyo.Constraint(block.t, block.lines, block.cells, block.modes)
         symbols = node_symbols(bundle, self.setup)
+        fields = [Field(bundle, name) for name in terms.starts]
         for t in self.clock.points[1:]:
             rates = [self._rates(bundle, t, node, at) for node, at in enumerate(symbols)]
             length = self.clock.length(t)
-            for i, h in block.cells * block.modes:
-                at_nodes = [each[i, h] for each in rates]
-                for line in block.lines:
-                    rate = length * self._project(bundle, line, at_nodes)
-                    bundle.conservation[t, line, i, h] = bundle.dudt[t, line, i, h] == rate
+            for state, field in zip(terms.states, fields, strict=True):
+                for i, h in block.cells * block.modes:
+                    at_nodes = [each[state, i, h] for each in rates]
+                    for line in block.lines:
+                        rate = length * self._project(bundle, line, at_nodes)
+                        field.change_by(t, (line, i, h), rate)
+
+    def _add_storage(self, bundle: Any, storage: Signal) -> None:
+        """m equals storage(u) at the Gauss nodes of each cell, of which there is one a mode."""
+        block, mesh = self.block, self.setup.mesh
+        cell, (symbols,) = (
+            ReferenceCell.of(mesh.degree, mesh.modes),
+            node_symbols(bundle, self.setup),
+        )
+        places = (mesh.centres[:, None] + mesh.width * cell.nodes).tolist()
+        to_nodes, to_modes = cell.values.tolist(), (cell.values.T * cell.weights).tolist()
+        for t, i in block.t * block.cells:
+            modes = [bundle.u[t, 0, i, h] for h in block.modes]
+            stored = [
+                as_expression(storage, symbols | {"u": linear(row, modes), "x": x})
+                for row, x in zip(to_nodes, places[i], strict=True)
+            ]
+            for h, row in enumerate(to_modes):
+                moment = pyo.quicksum(map(operator.mul, row, stored))
+                bundle.storage[t, 0, i, h] = moment - bundle.m[t, 0, i, h] == 0
 
     def _rates(self, bundle: Any, t: float, node: int, symbols: dict[str, Any]) -> Rates:
         setup, lines = self.setup, range(self.setup.bundles.lines)
-        modes = [
-            [[bundle.u[t, n, i, h] for h in range(setup.mesh.modes)] for n in lines]
-            for i in range(setup.mesh.cells)
-        ]
+        fields = {name: Field(bundle, name) for name in setup.terms.states}
+        modes = {
+            name: [
+                [[field[t, n, i, h] for h in range(setup.mesh.modes)] for n in lines]
+                for i in range(setup.mesh.cells)
+            ]
+            for name, field in fields.items()
+        }
 
-        def values(basis: Array) -> list[Any]:
+        def values(state: str, basis: Array) -> list[Any]:
             row = basis.tolist()
-            return [at_node(bundle, node, [linear(row, each) for each in at]) for at in modes]
+            return [
+                at_node(bundle, node, [linear(row, each) for each in at]) for at in modes[state]
+            ]
 
         return Rates(
             setup,

@@ -1,22 +1,26 @@
 """The model's cost, and for measurements the variables that it needs.
 
-bundle.sample[point, line]   u at each measured time and place
+bundle.sample[reading, line] u at each measured time and place, and all else that the sensor needs
+bundle.total[point, node]    for a cumulative sensor, the quantity's integral up to that point
 model.mean, model.variance   of what is observed: variables, as a squared sum would couple all lines
 model.drift[name]            how far θ is from where the mesh was corrected; see `Correction`
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
 from ...discretization.misfit import MomentMisfit
+from ...discretization.readings import Readings, TimeIntegral
 from ...discretization.setup import Setup
+from ...formulas.formula import Formula
 from ...problem.correction import Correction
 from ...problem.parameters import Parameters
 from .algebra import as_expression, linear
 from .clock import Clock
 from .nodes import at_node, node_symbols
+from .states import Field
 
 
 def set_cost(model: Any, squares: Any, parameters: Parameters | None) -> None:
@@ -35,7 +39,10 @@ def add_misfit(block: Any, setup: Setup, clock: Clock, misfit: MomentMisfit | No
     """Add what an experiment observes, and return ‖observed(u) − data‖²."""
     if misfit is None:
         return _coefficient_squares(block)
-    _add_samples(block, clock, misfit)
+    block.points = pyo.Set(initialize=range(len(misfit.t)))
+    _add_samples(block, setup, clock, misfit.readings)
+    if misfit.readings.integral:
+        _add_totals(block, setup, misfit.readings, misfit.readings.integral)
     _add_moments(block, setup, misfit)
     if correction := misfit.data.correction:
         _add_drift(block, setup.parameters, correction)
@@ -82,22 +89,61 @@ def _coefficient_squares(block: Any) -> Any:
     )
 
 
-def _add_samples(block: Any, clock: Clock, misfit: MomentMisfit) -> None:
-    probes, in_time = misfit.probes, clock.interpolation(misfit.t)
+def _add_samples(block: Any, setup: Setup, clock: Clock, readings: Readings) -> None:
+    probes, times = readings.probes, readings.times
+    in_time = clock.interpolation(times)
 
-    def sampling(bundle: Any, point: int, line: int) -> Any:
-        weights, cells = probes.weights[point].ravel().tolist(), probes.cells[point].tolist()
-        return bundle.sample[point, line] == sum(
-            share * linear(weights, [bundle.u[t, line, i, h] for i in cells for h in block.modes])
-            for t, share in in_time[point]
+    def sampling(bundle: Any, reading: int, line: int) -> Any:
+        weights, cells = probes.weights[reading].ravel().tolist(), probes.cells[reading].tolist()
+        field = Field(bundle, setup.terms.fields[probes.fields[reading]])
+        return bundle.sample[reading, line] == sum(
+            share * linear(weights, [field[t, line, i, h] for i in cells for h in block.modes])
+            for t, share in in_time[reading]
         )
 
-    block.points = pyo.Set(initialize=range(len(misfit.t)))
+    block.readings = pyo.Set(initialize=range(len(readings)))
     for bundle in block.bundle.values():
-        bundle.sample = pyo.Var(block.points, block.lines)
-        bundle.sampling = pyo.Constraint(block.points, block.lines, rule=sampling)
-        for (point, _), constraint in bundle.sampling.items():
-            clock.place(constraint, misfit.t[point])
+        bundle.sample = pyo.Var(block.readings, block.lines)
+        bundle.sampling = pyo.Constraint(block.readings, block.lines, rule=sampling)
+        for (reading, _), constraint in bundle.sampling.items():
+            clock.place(constraint, times[reading])
+
+
+def _seen(
+    bundle: Any,
+    node: int,
+    symbols: Mapping[str, Any],
+    formulas: Mapping[str, Formula],
+    readings: Readings,
+    instant: int,
+) -> dict[str, Any]:
+    """Return the quantity, and any weight, at one node in ξ and one of the readings' instants."""
+    at = {**symbols, "t": float(readings.t[instant]), "x": float(readings.x[instant])}
+    for k, name in enumerate(readings.channels):
+        reading = k * len(readings.t) + instant
+        lines = bundle.parent_block().lines
+        at[name] = at_node(bundle, node, [bundle.sample[reading, line] for line in lines])
+    return {"quantity": at["u"]} | {key: as_expression(f, at) for key, f in formulas.items()}
+
+
+def _add_totals(block: Any, setup: Setup, readings: Readings, integral: TimeIntegral) -> None:
+    """Each total continues the one before it at the same place, so that its row stays short."""
+    formulas, weights, count = setup.terms.observed, integral.weights.tolist(), len(block.points)
+    for bundle in block.bundle.values():
+        bundle.total = pyo.Var(block.points, block.nodes)
+        bundle.total_definition = pyo.Constraint(block.points, block.nodes)
+        for node, symbols in enumerate(node_symbols(bundle, setup)):
+            reached: dict[float, tuple[int, Any]] = {}
+            for point in block.points:  # in the order of time
+                first, before = reached.get(readings.x[point], (integral.start[point], 0))
+                parts = (
+                    weights[k]
+                    * _seen(bundle, node, symbols, formulas, readings, count + k)["quantity"]
+                    for k in range(first, integral.stop[point])
+                )
+                total = bundle.total[point, node]
+                bundle.total_definition[point, node] = total == before + pyo.quicksum(parts)
+                reached[readings.x[point]] = int(integral.stop[point]), total
 
 
 def _add_moments(block: Any, setup: Setup, misfit: MomentMisfit) -> None:
@@ -110,13 +156,12 @@ def _add_moments(block: Any, setup: Setup, misfit: MomentMisfit) -> None:
     ]
 
     def definition(moment: Any, point: int, function: Callable[[Any], Any]) -> Any:
-        terms, place = [], {"t": float(misfit.t[point]), "x": float(misfit.x[point])}
+        terms = []
         for bundle, node, symbols in nodes:
-            u = at_node(bundle, node, [bundle.sample[point, line] for line in block.lines])
-            seen = {
-                key: as_expression(f, {**symbols, **place, "u": u}) for key, f in formulas.items()
-            }
-            value = function(seen.get("quantity", u))
+            seen = _seen(bundle, node, symbols, formulas, misfit.readings, point)
+            value = function(
+                bundle.total[point, node] if setup.terms.cumulative else seen["quantity"]
+            )
             if "weighted_by" in seen:
                 value = seen["weighted_by"] / setup.weight_scale * (value - moment[point])
             terms.append(bundle.probability[node] * value)

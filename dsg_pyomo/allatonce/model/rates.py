@@ -1,4 +1,4 @@
-"""u′ at one node in ξ and one point in time, as the sum of the terms that the equation has."""
+"""The rates of change at one node in ξ and one point in time, as sums of the equation's terms."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -16,11 +16,11 @@ Parts = list[list[list[Any]]]  # [cell][mode]: expressions to be summed
 
 
 class Rates:
-    """Index it by cell and mode.
+    """Index it by state, cell and mode. For u it gives the rate of the storage, if there is one.
 
     Args:
-        values: Σ_h row[h] u_h in every cell, for a row of numbers.
-        express: a signal as an expression, with the given u and x.
+        values: Σ_h row[h] c_h in every cell, for a state with the modes c_h and a row of numbers.
+        express: a signal as an expression, with the given states and x.
         name_face: makes the flux at a face one named expression, which two cells share.
     """
 
@@ -28,34 +28,40 @@ class Rates:
         self,
         setup: Setup,
         viscosity: Any,
-        values: Callable[[Array], list[Any]],
+        values: Callable[[str, Array], list[Any]],
         express: Callable[[Signal, Mapping[str, Any]], Any],
         name_face: Callable[[int, Any], Any],
     ) -> None:
         self.terms, self.mesh, self.cell = setup.terms, setup.mesh, setup.mesh.cell
-        self.viscosity, self.values, self.express = viscosity, values, express
-        self.left, self.right = values(self.cell.left), values(self.cell.right)
-        self.inside = [values(row) for row in self.cell.values]  # [node][cell]
+        self.viscosity, self.values, self.express = viscosity, partial(values, "u"), express
+        self.left, self.right = self.values(self.cell.left), self.values(self.cell.right)
+        self.inside = {  # [node][cell]
+            state: [values(state, row) for row in self.cell.values] for state in self.terms.states
+        }
         self.data = {side: express(signal, {}) for side, signal in self.terms.ends.items()}
         self.centres = self.mesh.centres.tolist()
-        self.parts: Parts = [[[] for _ in range(self.mesh.modes)] for _ in self.centres]
+        self.parts: dict[str, Parts] = {
+            state: [[[] for _ in range(self.mesh.modes)] for _ in self.centres]
+            for state in self.terms.states
+        }
 
         self._add_transport(name_face)
         if self.terms.diffusion:
             self._add_diffusion(self.terms.diffusion)
-        if self.terms.source:
-            self._add_source(self.terms.source)
+        for state, reaction in self.terms.reactions.items():
+            self._add_reaction(state, reaction)
         if setup.mesh.captures_shocks:
             self._add_damping(JUMP * setup.mesh.state_range or 1.0)
 
-    def __getitem__(self, index: tuple[int, int]) -> Any:
-        return sum(self.parts[index[0]][index[1]])
+    def __getitem__(self, index: tuple[str, int, int]) -> Any:
+        state, cell, mode = index
+        return sum(self.parts[state][cell][mode])
 
     def _at(self, signal: Signal, i: int, offset: float, u: Any = None) -> Any:
         return self.express(signal, {"u": u, "x": self.centres[i] + offset * self.mesh.width})
 
-    def _add(self, i: int, row: Array, value: Any) -> None:
-        for parts, weight in zip(self.parts[i], row.tolist(), strict=True):
+    def _add(self, i: int, row: Array, value: Any, state: str = "u") -> None:
+        for parts, weight in zip(self.parts[state][i], row.tolist(), strict=True):
             if weight:
                 parts.append(weight * value)
 
@@ -88,7 +94,7 @@ class Rates:
             self._add(i, cell.left / width, faces[i])
             self._add(i, -cell.right / width, faces[(i + 1) % len(faces)])
             for offset, row, u in zip(
-                cell.nodes.tolist(), cell.stiffness, self.inside, strict=True
+                cell.nodes.tolist(), cell.stiffness, self.inside["u"], strict=True
             ):
                 self._add(i, row / width, self._at(flux, i, offset, u[i]))
 
@@ -134,14 +140,17 @@ class Rates:
 
         read = cache(partial(self._at, diffusion))
         for (i, h), form in forms.items():
-            self.parts[i][h] += [read(*place) * sum(parts) for place, parts in form.items()]
+            self.parts["u"][i][h] += [read(*place) * sum(parts) for place, parts in form.items()]
 
-    def _add_source(self, source: Signal) -> None:
+    def _add_reaction(self, state: str, reaction: Signal) -> None:
+        """Add the source to u, or its rate to an immobile state."""
         cell = self.cell
         rows = cell.weights[:, None] * cell.values
-        for offset, row, states in zip(cell.nodes.tolist(), rows, self.inside, strict=True):
-            for i, u in enumerate(states):
-                self._add(i, row, self._at(source, i, offset, u))
+        for node, (offset, row) in enumerate(zip(cell.nodes.tolist(), rows, strict=True)):
+            for i, centre in enumerate(self.centres):
+                at = {name: each[node][i] for name, each in self.inside.items()}
+                value = self.express(reaction, at | {"x": centre + offset * self.mesh.width})
+                self._add(i, row, value, state)
 
     def _add_damping(self, jump: float) -> None:
         """Smooth shock capturing: −κ (c / Δx) h u_h J / (J + `jump`²)."""
@@ -149,4 +158,4 @@ class Rates:
         for h, unit in list(enumerate(np.eye(self.mesh.modes)))[1:]:
             for i, mode in enumerate(self.values(unit)):
                 squares = sum((j / jump) ** 2 for j in self._jumps[i : i + 2] if j is not None)
-                self.parts[i][h].append(h * strength * (mode - mode / (1 + squares)))
+                self.parts["u"][i][h].append(h * strength * (mode - mode / (1 + squares)))

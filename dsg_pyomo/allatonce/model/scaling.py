@@ -10,12 +10,15 @@ from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
 from ...discretization.setup import Setup
 from ...problem.parameters import power_of_ten
+from ...problem.terms import STORED
+from ...problem.vocabulary import SLOPE
 
 _DEFINITIONS = {
     "xi": "law",
     "random": "random_law",
     "unknown": "link",
     "sample": "sampling",
+    "total": "total_definition",
     "mean": "mean_definition",
     "variance": "variance_definition",
 }
@@ -34,28 +37,33 @@ def add_scaling(model: Any, blocks: Sequence[tuple[Any, Setup]]) -> None:
 
 def _sizes(block: Any, setup: Setup) -> list[tuple[Any, float]]:
     parameters, state = setup.parameters, setup.mesh.state_scale
-    values, nodes = (
-        setup.law.values(parameters.start, setup.bundles.z),
-        range(setup.bundles.nodes),
-    )
+    values = setup.law.values(parameters.start, setup.bundles.z)
     random = {name: power_of_ten(float(np.abs(each).max())) for name, each in values.items()}
     scales = parameters.named(parameters.scale)
+    fields = {name: power_of_ten(each) for name, each in setup.mesh.ranges.items()}
+    fields[SLOPE] = power_of_ten(setup.mesh.state_range / np.ptp(setup.mesh.domain))
+    conserved, channels = fields.get(STORED, state), setup.terms.channels
     sizes: list[tuple[Any, float]] = []
     # The size of each variable, for all its entries or by index. Its definition has the same.
     by_name: dict[str, Any] = {
-        **dict.fromkeys(("u", "dudt", "dudt_disc_eq", "initial", "conservation"), state),
+        **dict.fromkeys(("u", "dudt", "dudt_disc_eq"), state),
+        **dict.fromkeys(("m", "dmdt", "dmdt_disc_eq", "storage"), conserved),
+        **dict.fromkeys(("initial", "conservation"), conserved),
+        **dict.fromkeys(("s", "dsdt", "dsdt_disc_eq", "exchange"), lambda at: fields[at[1]]),
+        "immobile_initial": lambda at: fields[at[0]],
         "xi": random.get("xi", 1),
-        "random": {(name, node): size for name, size in random.items() for node in nodes},
-        "unknown": {symbol: scales[name] for symbol, name in setup.experiment.unknowns.items()},
-        "sample": state,
+        "random": lambda at: random[at[0]],
+        "unknown": lambda symbol: scales[setup.experiment.unknowns[symbol]],
+        "sample": lambda at: fields[channels[at[0] * len(channels) // len(block.readings)]],
+        "total": setup.mesh.observed_scale,
         "mean": setup.mesh.observed_scale,
         "variance": setup.mesh.observed_scale**2,
     }
     by_name |= {row: by_name[name] for name, row in _DEFINITIONS.items()}
     for component in block.component_objects((pyo.Var, pyo.Constraint)):
         size = by_name.get(component.local_name, 1)
-        if isinstance(size, dict):
-            sizes += [(entry, size[index]) for index, entry in component.items()]
+        if callable(size):
+            sizes += [(entry, size(index)) for index, entry in component.items()]
         elif size != 1:
             sizes += [(entry, size) for entry in component.values()]
     return sizes

@@ -1,12 +1,11 @@
 """The mesh in x and its basis ψ_h(x̂) = √(2h + 1) P_h(2x̂) on [−½, ½]."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...formulas.formula import Formula
+from ...problem.terms import Terms
 from ...support.arrays import Array
 
 # A formula is read at a face from this share of a cell inside it, so on the right side of a jump.
@@ -32,12 +31,17 @@ def basis(degree: int, points: Array) -> Array:
     return legendre.legvander(2 * points, degree).astype(float) * _norms(degree)
 
 
-def volume_points(degree: int, formulas: Mapping[str, Formula]) -> int:
-    """Enough Gauss points for a cell's integrals to be exact if they are of polynomials in u."""
+def volume_points(degree: int, terms: Terms) -> int:
+    """Enough Gauss points for a cell's integrals to be exact if they are of polynomials in u.
+
+    A storage and immobile states need one point for each mode, and so does a source beside them.
+    """
     needed = []
-    for place, formula in formulas.items():
+    for place, formula in terms.in_cells.items():
         power = None if "x" in formula.names else formula.degree("u")
-        if place != "source" and not degree:
+        if len(terms.fields) > 1 and place not in ("flux", "diffusion"):
+            needed.append(degree + 1)
+        elif place != "source" and not degree:
             needed.append(0)  # the test functions have no slope
         elif power is None:
             needed.append(degree + 2)

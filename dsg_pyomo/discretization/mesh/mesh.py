@@ -1,5 +1,6 @@
 """The mesh of one experiment: its cells, random elements, viscosities and spacing in time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,7 +21,8 @@ class Rates(NamedTuple):
 
     speed: Array  # |∂flux/∂u|
     diffusion: Array
-    reaction: Array  # |∂source/∂u|
+    reaction: Array  # how fast the source and the rates pull the states to their balance
+    mobility: Array  # 1 / (∂storage/∂u), by which a storage slows the first two
 
 
 class TimeGrading(NamedTuple):
@@ -40,6 +42,7 @@ class Mesh:
         covers: further values of θ for which the viscosity and the ranges were chosen.
         rates: by bundle, at those θ.
         speed: the wave speed to which the viscosity belongs.
+        ranges: how much each field of the solution varies, by its name in `Terms.fields`.
         reads_means: whether sensors are read from the cells' means.
     """
 
@@ -52,7 +55,7 @@ class Mesh:
     covers: tuple[Array, ...]
     rates: Rates
     speed: float
-    state_range: float
+    ranges: Mapping[str, float]
     observed_scale: float
     grading: TimeGrading = TimeGrading()  # noqa: RUF009  (it is immutable)
     reads_means: bool = False
@@ -76,6 +79,10 @@ class Mesh:
     @property
     def centres(self) -> Array:
         return self.domain[0] + self.width * (np.arange(self.cells) + 0.5)
+
+    @property
+    def state_range(self) -> float:
+        return self.ranges["u"]
 
     @property
     def state_scale(self) -> float:
@@ -104,4 +111,6 @@ class Mesh:
     @property
     def courant_number(self) -> float:
         """The number of cells that a wave at the viscosity's speed crosses in the whole run."""
-        return max(self.viscosity, self.speed) * self.end_time / self.width
+        shares = self.random.bundles.node_probabilities.sum(axis=1)
+        mobility = float(np.average(self.rates.mobility, weights=shares))
+        return max(self.viscosity, self.speed) * mobility * self.end_time / self.width

@@ -1,6 +1,7 @@
-"""Reading u at given places from its coefficients in the cells."""
+"""This module reads the solution at given places from its coefficients in the cells."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -14,51 +15,80 @@ _STENCIL = 4  # cells whose means give a cubic
 
 @dataclass(frozen=True, eq=False)
 class Probes:
-    """The linear map u(x) = Σ_k Σ_h weights[point, k, h] u[h, cells[point, k]]."""
+    """Probes are the linear map value[point] = Σ_k Σ_h weights[point, k, h] c[h, cells[point, k]].
+
+    c holds the coefficients of the field that `fields[point]` numbers, as in `Terms.fields`.
+    """
 
     cells: Indices
     weights: Array
+    fields: Indices
+
+    @classmethod
+    def of_u(cls, cells: Indices, weights: Array) -> "Probes":
+        return cls(cells, np.ascontiguousarray(weights), np.zeros(len(cells), np.intp))
 
     @classmethod
     def at(cls, mesh: Mesh, x: Array) -> "Probes":
-        """The value on an interface is the average of the two sides."""
-        position = (x - mesh.domain[0]) / mesh.width
+        """Return the probes of u. The value on an interface is the average of the two sides."""
         if mesh.reads_means:
-            return _from_means(mesh, position)
-        cells = np.floor(position[:, None] + np.array([-1e-9, 1e-9])).astype(np.intp)
-        if not mesh.periodic:
-            cells = np.clip(cells, 0, mesh.cells - 1)
-        weights = basis(mesh.degree, position[:, None] - cells - 0.5) / 2
-        return cls(cells % mesh.cells, np.ascontiguousarray(weights))
+            return from_means(mesh, x)
+        cells, offsets = cells_at(mesh, x)
+        return cls.of_u(cells, basis(mesh.degree, offsets) / 2)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Probes"]) -> "Probes":
+        """Return the probes of all the parts, one after the other."""
+        if len(parts) == 1:
+            return parts[0]
+        width = max(each.cells.shape[1] for each in parts)
+        pads = [((0, 0), (0, width - each.cells.shape[1])) for each in parts]
+        pairs = list(zip(parts, pads, strict=True))
+        return cls(
+            np.concatenate([np.pad(each.cells, pad, "edge") for each, pad in pairs]),
+            np.concatenate([np.pad(each.weights, (*pad, (0, 0))) for each, pad in pairs]),
+            np.concatenate([each.fields for each in parts]),
+        )
+
+    def of_field(self, field: int) -> "Probes":
+        return replace(self, fields=np.full(len(self.cells), field))
 
     def __call__(self, states: Array) -> Array:
-        """From [line, mode, cell] to [line, point]."""
+        """Map the coefficients of one field, [line, mode, cell], to values [line, point]."""
         return np.einsum("lhps,psh->lp", states[:, :, self.cells], self.weights)
 
-    def transposed(self, values: Array, cells: int) -> Array:
-        """From [line, point] to [line, mode, cell]."""
+    def transposed(self, values: Array, fields: int, cells: int) -> Array:
+        """Map values [line, point] to coefficients [line, field, mode, cell]."""
         used = values.any(axis=0)
-        states = np.zeros((cells, len(values), self.weights.shape[-1]))
-        np.add.at(
-            states, self.cells[used], np.einsum("lp,psh->pslh", values[:, used], self.weights[used])
-        )
-        return states.transpose(1, 2, 0)
+        states = np.zeros((fields, cells, len(values), self.weights.shape[-1]))
+        parts = np.einsum("lp,psh->pslh", values[:, used], self.weights[used])
+        np.add.at(states, (self.fields[used, None], self.cells[used]), parts)
+        return states.transpose(2, 0, 3, 1)
 
 
-def _from_means(mesh: Mesh, position: Array) -> Probes:
-    """The cubic that has the same means as u on the four nearest cells.
+def cells_at(mesh: Mesh, x: Array) -> tuple[Indices, Array]:
+    """Return the cells just left and right of each place, and its offset from their centres."""
+    position = (x[:, None] - mesh.domain[0]) / mesh.width
+    cells = np.floor(position + np.array([-1e-9, 1e-9])).astype(np.intp)
+    if not mesh.periodic:
+        cells = np.clip(cells, 0, mesh.cells - 1)
+    return cells % mesh.cells, position - cells - 0.5
+
+
+def from_means(mesh: Mesh, x: Array, slope: bool = False) -> Probes:
+    """Return the probes of the cubic that has u's means on the four nearest cells, or of its slope.
 
     At a shock, the error of a point value depends on where in its cell the point lies. That of
     this cubic is a clean multiple of the cells' width, which extrapolation can remove.
     """
-    count = min(_STENCIL, mesh.cells)
+    position, count = (x - mesh.domain[0]) / mesh.width, min(_STENCIL, mesh.cells)
     first = np.round(position - count / 2).astype(np.intp)
     if not mesh.periodic:
         first = np.clip(first, 0, mesh.cells - count)
     integrals = polynomial.polyvander(np.arange(count + 1.0), count)[:, 1:]
-    means_of_powers = np.diff(integrals, axis=0) / np.arange(1, count + 1)
+    series = np.linalg.inv(np.diff(integrals, axis=0) / np.arange(1, count + 1))
+    if slope:
+        series = polynomial.polyder(series) / mesh.width
     weights = np.zeros((len(position), count, mesh.modes))
-    weights[..., 0] = polynomial.polyvander(position - first, count - 1) @ np.linalg.inv(
-        means_of_powers
-    )
-    return Probes((first[:, None] + np.arange(count)) % mesh.cells, weights)
+    weights[..., 0] = polynomial.polyvander(position - first, len(series) - 1) @ series
+    return Probes.of_u((first[:, None] + np.arange(count)) % mesh.cells, weights)

@@ -24,8 +24,9 @@ def graded(setup: Setup) -> Setup:
     data, at = setup.measurements, setup.mesh.settings.tuned_at
     if data is None or at is None:
         return setup
+    of_u = replace(setup.experiment, terms=setup.terms.without_sensor())
     few = remeshed(
-        setup,
+        replace(setup, experiment=of_u),
         random_elements=round(_LINES ** (1 / max(len(setup.law.variables), 1))),
         random_degree=0,
         **dict.fromkeys(("random_points", "viscosity", "time_steps", "rk_order")),

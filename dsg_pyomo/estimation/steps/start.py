@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...discretization.fit import Fit
+from ...discretization.readings import Readings
 from ...discretization.sensor import Moments
 from ...discretization.setup import Setup
 from ...support.arrays import Array
@@ -119,8 +120,9 @@ def _scanned(simulator: Simulator, guess: Array, restart: bool = False) -> Scan:
 def _require_weight(setup: Setup) -> None:
     """A sensor's weight that does not depend on u can be judged before any solve."""
     weight, data = setup.terms.observed.get("weighted_by"), setup.measurements
-    if data and weight and "u" not in weight.names:
-        samples = np.zeros((len(setup.mesh.random.probabilities), len(data.t)))
+    if data and weight and weight.names.isdisjoint(setup.terms.channels):
+        readings = Readings(setup, data.t, data.x)
+        samples = np.zeros((len(setup.mesh.random.probabilities), len(readings)))
         try:
             Moments(setup, setup.parameters.start, data.t, data.x, samples).require_weight()
         except SolveError as error:

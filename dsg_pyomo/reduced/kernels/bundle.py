@@ -1,7 +1,8 @@
 """Applies the operator L(u) = Δx u′ to a bundle, by adding up the equation's terms on each line.
 
 If the modes in ξ are coupled: interpolate, apply, project. `job` is the `Job` of ``job.py``, `b` is
-a bundle's index in it, and states are [line, mode, cell].
+a bundle's index in it, and states are [line, mode, cell]. With a storage or immobile states there
+is one line, and its fields take the lines' place.
 """
 
 from typing import Any
@@ -10,10 +11,12 @@ from dsg_pyomo.support.jit.frontend import inlined
 
 from .damping import add_damping_transposed
 from .diffusion import add_diffusion, add_diffusion_transposed
+from .exchange import add_exchange, add_exchange_transposed
 from .line import Gradients, Line
 from .modes import Buffer, accumulate, padded
-from .scheme import COUPLED, DAMPED, DIFFUSIVE, SOURCED, coefficients
+from .scheme import CONSERVED, COUPLED, DAMPED, DIFFUSIVE, FIELDS, IMMOBILE, SOURCED, coefficients
 from .source import add_source, add_source_transposed
+from .storage import recover, recover_transposed
 from .transport import Blend, transport, transport_transposed
 
 _ONLY_THE_RATE = (0.0, 0.0, 1.0)
@@ -81,6 +84,12 @@ def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, 
             _apply(rate, _ONLY_THE_RATE, state, state, at, job)
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_lines[b, line, node], rate, cells)
+    elif FIELDS > 1:
+        _blend_without_rate(out, blend, base, u)  # with a storage, that is a first guess of u
+        at = _line(job, b, stage, 0)
+        _apply(out[CONSERVED], (1.0, 0.0, blend[2]), out[CONSERVED], u[0], at, job)
+        if IMMOBILE:
+            add_exchange(out, blend[2], u, at)
     else:
         _apply(out[0], blend, base[0], u[0], _line(job, b, stage, 0), job)
 
@@ -113,7 +122,30 @@ def step_transposed(
                               job, gradients)  # fmt: skip
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_nodes[b, node, line], rate, cells)
+    elif FIELDS > 1:
+        _blend_without_rate(out, blend, base, adjoint)
+        at, gradients = (
+            _line(job, b, stage, 0),
+            Gradients(weight, of_outside[0], of_coefficients[0]),
+        )
+        added = 1.0, 0.0, blend[2]
+        _apply_transposed(out[0], added, out[0], adjoint[CONSERVED], u[0], at, job, gradients)
+        if IMMOBILE:
+            add_exchange_transposed(out, blend[2], adjoint, u, at, gradients)
     else:
         gradients = Gradients(weight, of_outside[0], of_coefficients[0])
         _apply_transposed(out[0], blend, base[0], adjoint[0], u[0], _line(job, b, stage, 0),
                           job, gradients)  # fmt: skip
+
+
+@inlined
+def unstore(job: Any, b: int, states: Buffer) -> None:
+    """Make u agree with the storage."""
+    recover(states, _line(job, b, 0, 0), job.roots)
+
+
+@inlined
+def unstore_transposed(job: Any, b: int, adjoint: Buffer, states: Buffer, weight: float) -> None:
+    """Pull `adjoint` back through `unstore`. The job's gradients gain `weight` times their part."""
+    gradients = Gradients(weight, job.outside_gradient[b, 0, 0], job.coefficient_gradient[b, 0])
+    recover_transposed(adjoint, states[0], _line(job, b, 0, 0), gradients)

@@ -23,6 +23,14 @@ PERIODIC: bool
 COUPLED: bool
 DIFFUSIVE: bool
 SOURCED: bool
+STORED: bool
+LINEAR_STORAGE: bool
+IMMOBILE: int  # the number of immobile states; if there are any, `reactions` holds the source
+FIELDS: int  # u, the immobile states, and any storage
+CONSERVED: int  # the field that the flux changes: the storage, or else u
+ROOT_NODES: tuple[float, ...]  # the Gauss nodes at which u is found from the storage
+ROOT_WEIGHTS: tuple[float, ...]
+ROOT_VALUES: tuple[Modes, ...]
 DAMPED: bool
 LIMITED: bool
 TABULATED: bool  # whether the flux is costly; see fluxes.py
@@ -43,6 +51,16 @@ def flux_slope(u: float, at: Place, k: Coefficients) -> float: ...
 def flux_derivatives(u: float, at: Place, k: Coefficients) -> Derivatives: ...
 def diffusion_derivatives(u: float, at: Place, k: Coefficients) -> Derivatives: ...
 def source_derivatives(u: float, at: Place, k: Coefficients) -> Derivatives: ...
+def storage_and_slope(u: float, at: Place, k: Coefficients) -> tuple[float, float]: ...
+def storage_derivatives(u: float, at: Place, k: Coefficients) -> Derivatives: ...
+def reactions(u: float, s: tuple[float, ...], at: Place, k: Coefficients) -> tuple[float, ...]:
+    """Return the source, and then the rates of three immobile states."""
+
+def reactions_derivatives(
+    u: float, s: tuple[float, ...], pulls: tuple[float, ...], at: Place, k: Coefficients
+) -> tuple[float, ...]:
+    """Return the `Derivatives` of pulls · reactions, and then those in the three states."""
+
 def column(table: object, first: int, index: int) -> Derivatives:
     """Return table[first:, index] as a tuple."""
 

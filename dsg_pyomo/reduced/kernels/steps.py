@@ -4,6 +4,8 @@ A step of the strong-stability-preserving Runge-Kutta scheme has stages r = 0, 1
 
     u_{r+1} = limit(keep_r u_0 + (1 − keep_r) (u_r + Δt/Δx L(u_r)))
 
+With a storage, the stages advance m = storage(u), and u is then found from it.
+
 States are numbered through all stages of all steps. State s is written to job.tape[s mod its
 length]: a long tape keeps them all for the way back, and a short one is a ring.
 """
@@ -12,11 +14,11 @@ from typing import Any
 
 from dsg_pyomo.support.jit.frontend import call, inlined
 
-from .bundle import step, step_transposed
+from .bundle import step, step_transposed, unstore, unstore_transposed
 from .limiter import limit, limit_transposed
 from .modes import Buffer, accumulate
 from .probes import observe, observe_transposed
-from .scheme import LIMITED, RING
+from .scheme import LIMITED, RING, STORED
 
 
 def forward(job: Any) -> None:
@@ -76,6 +78,8 @@ def _forward(job: Any, b: int) -> None:
             n, r = (n + 1, 0) if r + 1 == stages else (n, r + 1)
         if LIMITED:
             limit(job, b, s, u, job.branches[_slot(job, s)])
+        if STORED:
+            unstore(job, b, u)
         if not job.backward:
             observe(job, b, s, u)
     _accumulate(job.states[b], 0.0, 1.0, tape[_slot(job, n * stages)])
@@ -103,6 +107,8 @@ def _discrete(job: Any, b: int) -> None:
                 _accumulate(adjoint, 1.0, job.keep[1], ring[(s + 2) & mask])
         if s > 0 or job.from_start:
             observe_transposed(job, b, s, adjoint)
+            if STORED:
+                unstore_transposed(job, b, adjoint, job.tape[_slot(job, s)], 1.0)
             if LIMITED:
                 limit_transposed(job, b, s, adjoint, job.branches[_slot(job, s)])
     _accumulate(job.adjoints[b], 0.0, 1.0, ring[0])
@@ -122,6 +128,8 @@ def _continuous(job: Any, b: int) -> None:
         start, end = n * stages, (n + 1) * stages
         base = ring[done & mask]
         observe_transposed(job, b, end, base)
+        if STORED:
+            unstore_transposed(job, b, base, tape[_slot(job, end)], 1.0)
         for r in range(stages):
             u = tape[_slot(job, start if r else end)]
             if r == 2:  # the dense output at half a step
@@ -133,7 +141,11 @@ def _continuous(job: Any, b: int) -> None:
             stage = start + (1, 0, 2)[r]  # the forward stage with the boundary data of this time
             out, adjoint = ring[(done + 1) & mask], ring[done & mask]
             step_transposed(job, b, stage, out, blend, base, adjoint, u, job.quadrature[r] * ratio)
+            if STORED:
+                unstore_transposed(job, b, out, u, job.quadrature[r] / (1 - keep))
             done += 1
     if job.from_start:
         observe_transposed(job, b, 0, ring[done & mask])
+        if STORED:
+            unstore_transposed(job, b, ring[done & mask], tape[0], 1.0)
     _accumulate(job.adjoints[b], 0.0, 1.0, ring[done & mask])
