@@ -25,11 +25,11 @@ _MOST_DOUBLINGS = 6
 _RESOLVED_EXCHANGE = 64  # e-foldings in the whole run, beyond which a transient is too brief to see
 
 # These were fitted to timings of forward solves, which they forecast within a factor of two.
-_COSTS = dict.fromkeys(SMOOTH_FUNCTIONS, 60) | {"truediv": 4, "sqrt": 6, "pow": 100}
+_COSTS = dict.fromkeys(SMOOTH_FUNCTIONS, 30) | {"truediv": 4, "sqrt": 6, "pow": 50}
 _OPERATIONS_PER_MODE, _OPERATIONS_PER_SECOND = 12, 3e10
 _NEWTON_STEPS, _OPERATIONS_PER_ROOT = 3, 20  # to find u from a storage that is not linear
 _CELLS_PER_CALL = 20  # what a stage costs besides its cells
-_SECONDS_PER_SOLVE = 0.004  # in Python
+_SECONDS_PER_SOLVE = 0.012  # in Python
 _UPDATES_PER_SECOND = 2e9  # of one coefficient in one stage, roughly
 _STATE_COPIES = 12  # the data, the state, the residuals and their Jacobian
 

@@ -29,7 +29,7 @@ POOR = 0.9  # an R² below which more starts are tried
 _CLEARLY_BETTER = 2.0  # in units of the noise's variance, so two standard errors
 _LEAST_SPREAD = 0.05  # of that at the start: enough for a descent to see it
 _FASTER = 12  # a start may cost so many times the guess, which is about the widest factor
-_CHEAP = 0.05  # seconds that any start may cost
+_CHEAP = 0.06  # seconds that any start may cost
 
 
 class Scan(NamedTuple):

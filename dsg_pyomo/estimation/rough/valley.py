@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 # These were tuned on seeded motorway data.
 _POINTS, _STEPS = 24, 4
 _ERRORS = 3.0  # how far the scan reaches, in standard errors
-_WIDEST = 0.4  # and at most, in the parameters' sizes
+_WIDEST = 2.0  # and at most, in the parameters' sizes
 _NARROW = 0.03  # of the parameters' sizes: a standard error below it leaves no room for steps
 _SHARE = 0.35  # of the work that is left
 
@@ -41,8 +41,9 @@ def along_the_valley(rough: RoughFit, simulator: Simulator) -> RoughFit:
     across = size[:, None] * directions[:, :-1]
     refit = np.linalg.pinv(linear.jacobian @ across)
     best, lowest, trials = rough.theta, np.inf, simulator.on(simulator.requests)
-    for distance in np.linspace(-1, 1, _POINTS) * min(_ERRORS * error, _WIDEST):
-        theta = parameters.stepped(rough.theta, distance * size * directions[:, -1])
+    along = min(_ERRORS * error, _WIDEST) * size * directions[:, -1]
+    for distance in np.linspace(-_room(rough, -along), _room(rough, along), _POINTS):
+        theta = parameters.stepped(rough.theta, distance * along)
         with suppress(InputError, SolveError):
             residuals = rough.fit.weight * trials.deviations(theta)
             step = -refit @ residuals
@@ -53,6 +54,13 @@ def along_the_valley(rough: RoughFit, simulator: Simulator) -> RoughFit:
         other = settled(RoughFit.at(rough.fit, rough.response, best), _STEPS, smoothness=False)
         return other if badness(other) < badness(rough) else rough
     return rough
+
+
+def _room(rough: RoughFit, step: Array) -> float:
+    """The share of a step that stays within the bounds."""
+    parameters = rough.fit.parameters
+    moved = (parameters.stepped(rough.theta, step) - rough.theta)[parameters.free]
+    return float(np.min(moved[step != 0] / step[step != 0], initial=1))
 
 
 def _principal_axes(rough: RoughFit) -> tuple[float, Array]:

@@ -34,7 +34,7 @@ _RIPPLING = (
     1 / GAIN_OF_LINES
 )  # of the tolerance: lines with more error would ripple on twice the cells
 _ENOUGH_TO_JUDGE = 32  # cells, on which no sound model is as poor as a constant
-_CHEAP = 0.1  # seconds for a linearization, up to which a whole search may be repeated
+_CHEAP = 0.15  # seconds for a linearization, up to which a whole search may be repeated
 _TIME_ERROR_IN_ERRORS = 0.15  # a little below the tolerance of the mesh
 _TIME_ERROR_IN_SIZE = 3e-3  # well within what `validate` accepts
 
@@ -77,7 +77,8 @@ class _Refinement:
                     break
                 levels.append(self._with_enough_lines(finer))
             return self._corrected()
-        except (InputError, SolveError):  # the budget is spent, or a finer mesh breaks down
+        except (InputError, SolveError) as error:  # the work is spent, or a mesh breaks down
+            _log.debug("The search for a mesh ends here: %s", error)
             return replace(self._corrected(), unfinished=self._is_modest(self.visited[-1]))
 
     def _with_enough_lines(self, simulator: Simulator) -> Simulator:
