@@ -2,7 +2,7 @@
 
 import sys
 
-from . import all_at_once, elimination, fits, kernels, reduced
+from . import all_at_once, elimination, experiments, fits, kernels, reduced, shocks
 
 BENCHMARKS = {
     "peers": all_at_once.against_peers,
@@ -17,6 +17,9 @@ BENCHMARKS = {
     "long-table": reduced.long_table,
     "parameters": reduced.many_parameters,
     "real-data": fits.public_data,
+    "shocks": shocks.against_a_smooth_fit,
+    "shock-peers": shocks.against_finite_volumes,
+    "experiments": experiments.growth,
     "start-up": reduced.start_up,
     "machine": kernels.machine_use,
     "gradient": reduced.gradient_against_jax,  # last: JAX's threads stay in this process

@@ -16,6 +16,7 @@ class Process:
     seconds: float
     gigabytes: float  # peak resident memory
     output: str
+    processor_seconds: float
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -56,7 +57,8 @@ def python(
             if process.returncode:
                 raise SystemExit(f"{command} failed:\n{errors.read()}")
             unit = 1 if sys.platform == "darwin" else 1024
-            runs.append(Process(seconds, usage.ru_maxrss * unit / 1e9, output.read()))
+            busy = usage.ru_utime + usage.ru_stime
+            runs.append(Process(seconds, usage.ru_maxrss * unit / 1e9, output.read(), busy))
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 

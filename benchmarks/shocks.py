@@ -1,0 +1,78 @@
+"""Fits with shocks and no mesh stated: against a smooth fit, and against a user's own script."""
+
+import json
+
+from .fits import CASES
+from .measure import Process, peer, product, report
+
+# The least-squares fits of the exact solutions, and of Godunov's scheme on 800 cells.
+REFERENCES = {
+    "jump": {"left": (0.2, 0.0021), "right": (0.5, 0.0021)},
+    "buckley-leverett": {"left": (0.302, 0.004), "right": (0.700, 0.005)},
+    "motorway": {"z": (178.0, 6.0), "jam": (444.0, 17.0)},
+}
+_CELLS = (50, 100, 200, 400, 800, 1600, 3200)
+_ACCURATE = 0.5  # standard errors; ours are closer
+
+
+def against_a_smooth_fit() -> None:
+    if not CASES.exists():
+        return
+    smooth = _fit("sand", "reduced", repeats=3).processor_seconds
+    for case in REFERENCES:
+        for method, most in (("reduced", 8), ("all-at-once", 25)):
+            run = _fit(case, method)
+            if _errors_off(run, case) > 1 or any(
+                "mesh" in w for w in json.loads(run.output)["warnings"]
+            ):
+                raise SystemExit(f"wrong estimate: {run.output}")
+            detail = f"{run.processor_seconds:.1f} s, {run.gigabytes:.2f} GB; {smooth:.1f} s"
+            report(
+                f"{case}, {method}, over sand",
+                run.processor_seconds / smooth,
+                "x",
+                detail,
+                most=most,
+            )
+        forecast = json.loads(product("diagnose", CASES / f"{case}.toml").output)["forecast"]
+        ratio = forecast["seconds"] / run.seconds
+        report(f"{case}, diagnose's forecast over the time", ratio, "x", least=1 / 3, most=3)
+
+
+def against_finite_volumes() -> None:
+    """The peer gets the coarsest mesh that is accurate, and is not charged for finding it."""
+    for case, name in (
+        (("buckley-leverett", "flood"), ("motorway", "motorway")) if CASES.exists() else ()
+    ):
+        ours, found = _fit(case, "reduced"), []
+        for scheme in ("godunov", "muscl"):
+            peer("finite_volumes", CASES, name, scheme, 10)  # compiles
+            for cells in _CELLS:
+                run = peer("finite_volumes", CASES, name, scheme, cells)
+                if _errors_off(run, case) <= _ACCURATE:
+                    found.append((run.processor_seconds, f"{scheme}, {cells} cells"))
+                    break
+                if run.processor_seconds > ours.processor_seconds:  # the next takes four times that
+                    break
+        if not found:
+            print(
+                f"| {case} against finite volumes | the peer ends in a false minimum | | {run.estimate} |"
+            )
+            continue
+        seconds, mesh = min(found)
+        detail = f"{ours.processor_seconds:.1f} s; {seconds:.1f} s by {mesh}"
+        report(
+            f"{case} against finite volumes", seconds / ours.processor_seconds, "x", detail, least=2
+        )
+
+
+def _fit(case: str, method: str, repeats: int = 1) -> Process:
+    arguments = "identify", CASES / f"{case}.toml", f"--method={method}"
+    product(*arguments)  # compiles
+    return product(*arguments, repeats=repeats)
+
+
+def _errors_off(run: Process, case: str) -> float:
+    return max(
+        abs(run.estimate[k] - value) / error for k, (value, error) in REFERENCES[case].items()
+    )
