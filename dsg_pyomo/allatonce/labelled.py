@@ -12,7 +12,6 @@ from .collocation.pattern import collector_paused
 from .collocation.prototype import Collocation
 from .model.formulation import new_model
 from .model.objective import observed
-from .model.scaling import add_scaling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +36,6 @@ class LabelledExperiment(Viewable):
         assert misfit
         model = new_model(setup.parameters)
         add_experiment(model, self._part, self._theta)
-        add_scaling(model, [(model, setup)])
         for name, value in setup.parameters.named(self._theta).items():
             model.theta[name].fix(value)  # else doe would let the solver move it back
 

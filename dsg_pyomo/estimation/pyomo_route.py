@@ -65,7 +65,8 @@ def experiments(problem: ProblemLike) -> list[LabelledExperiment]:
         raise SolveError(f"no rough fit gives these experiments a start. {prepared.obstacle}")
     transcription = transcribe(prepared.fit)
     transcription.forecast.require_buildable()
-    noise = replace(prepared.rough, fit=prepared.fit).noise
+    linear = transcription.whole.linearize(prepared.start)
+    noise = replace(prepared.rough, fit=prepared.fit, solved=linear).noise
     return [LabelledExperiment(part, prepared.start, noise) for part in transcription.whole.parts]
 
 

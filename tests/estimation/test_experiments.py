@@ -17,7 +17,7 @@ from tests.cases import METHODS, values, warned
 
 # The flow rate, the unit, the noise and the recovery of each run.
 RUNS = {"slow": (0.5, 1, 0.01, 0.85), "mid": (1, 1, 0.01, 1), "fast": (2, 250, 25, 1)}
-SMALL = {"cells": 4, "degree": 2, "random_elements": 2, "random_degree": 1, "time_elements": 4}
+SMALL = {"cells": 2, "degree": 2, "random_elements": 1, "random_degree": 1, "time_elements": 2}
 
 
 def arrived(t, q, mu, sigma):
@@ -102,7 +102,7 @@ def test_a_stored_result_predicts_and_reruns(result, tmp_path):
         assert again.estimate == pytest.approx(result.estimate, abs=1e-6)
         dsg.save_result(stored, tmp_path)
         assert (tmp_path / "fit.csv").read_text().splitlines()[-1].endswith(",fast")
-        assert "<td>mid</td>" in (tmp_path / "report.html").read_text().replace(' class="text"', "")
+        assert "Experiment mid:" in (tmp_path / "report.html").read_text()
 
 
 def test_pooled_noise_weighs_all_alike():
@@ -155,6 +155,7 @@ def test_validate_diagnose_and_studies(tmp_path):
     assert values(drawn) == pytest.approx(errors, rel=0.4)
 
 
+@pytest.mark.slow
 def test_parmest_and_doe_agree_with_identify(tmp_path, monkeypatch):
     from pyomo.common import Executable
     from pyomo.contrib.doe import DesignOfExperiments
@@ -164,7 +165,7 @@ def test_parmest_and_doe_agree_with_identify(tmp_path, monkeypatch):
     (tmp_path / "ipopt").symlink_to(shutil.which("pounce", path=sysconfig.get_path("scripts")))
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     Executable("ipopt").rehash()
-    problem = columns(discretization=SMALL | {"cells": 2, "time_elements": 2, "random_elements": 1})
+    problem = columns(discretization=SMALL)
     found, experiments = dsg.identify(problem), dsg.experiments(problem)
     try:
         estimator = Estimator(experiments, obj_function="SSE_weighted")

@@ -105,7 +105,7 @@ class MeshError:
 def mesh_error_at(fit: Fit, theta: Array, known: MeshError | None = None) -> MeshError:
     """The error of a fit's meshes at θ. One that is `known` serves if it is from nearby."""
     moved = np.abs(theta - known.theta)[fit.parameters.free] if known else np.inf
-    if known and np.all(moved <= 2 * known.standard_error):
+    if known and np.all(moved <= 3 * known.standard_error):
         return known
     _log.info("Estimating the error of the mesh")
     simulator = Simulator(fit, [MeshRequest.like(each) for each in fit.setups], Budget())

@@ -29,7 +29,7 @@ from .preparation import Preparation
 _log = logging.getLogger(__name__)
 
 _STEPS = 6  # of a rough fit on one mesh, which starts from the estimate of the last
-_NEAR = 1.0  # in standard errors: within it, the linearization gives the rest of the way
+_NEAR = 2.0  # in standard errors: within it, the linearization gives the rest of the way
 _RIPPLING = (
     1 / GAIN_OF_LINES
 )  # of the tolerance: lines with more error would ripple on twice the cells
@@ -92,7 +92,7 @@ class _Refinement:
                 return simulator
             self.visited.append(simulator := finer)
             if len(self.reference.levels) == 1:
-                self.rough = self._fitted(Reference([simulator]))
+                self.rough = self._fitted([simulator])
                 self.reference, self.error = Reference([simulator]), None
 
     def _inherit_ripples(self) -> None:
@@ -102,7 +102,7 @@ class _Refinement:
         ]
 
     def _refit(self, levels: list[Simulator]) -> None:
-        rough = self._fitted(Reference.observed(levels, self.rough.fit, self.rough.theta))
+        rough = self._fitted(levels)
         finest, seconds = levels[-1], levels[-1].seconds(rough.theta)
         if len(levels) > 1 and seconds < _CHEAP and rough.r_squared < POOR and rough.is_poor:
             with suppress(InputError, SolveError):  # a coarser mesh may have hidden the minimum
@@ -123,12 +123,16 @@ class _Refinement:
     def _on(levels: list[Simulator], rough: RoughFit) -> RoughFit:
         return rough.on(Reference.observed(levels, rough.fit, rough.theta).marked(rough.theta))
 
-    def _fitted(self, reference: Reference) -> RoughFit:
-        parameters = self.prepared.fit.parameters
-        theta = with_some_spread(parameters, self.rough.theta, parameters.start)
-        rough = RoughFit.at(self.rough.fit, reference, parameters.in_order(theta)[0])
-        cheap = reference.levels[-1].seconds(theta) < _CHEAP
-        return settled(rough, _STEPS, _NEAR / 4 if cheap else _NEAR, smoothness=cheap)
+    def _fitted(self, levels: list[Simulator]) -> RoughFit:
+        rough, parameters = self.rough, self.prepared.fit.parameters
+        theta = rough.theta
+        # The last mesh's remaining step is free here, and would cost a solve on the next.
+        if len(levels) > 1 and self.law.variables and self._has_shocks(levels[-2]):
+            theta = parameters.stepped(theta, rough.step) if rough.is_within(_NEAR) else theta
+        theta = parameters.in_order(with_some_spread(parameters, theta, parameters.start))[0]
+        rough = RoughFit.at(rough.fit, Reference.observed(levels, rough.fit, theta), theta)
+        cheap = levels[-1].seconds(theta) < _CHEAP * len(levels[-1].requests)
+        return settled(rough, _STEPS, _NEAR / 8 if cheap else _NEAR, smoothness=cheap)
 
     def _is_done(self, finest: Simulator) -> bool:
         if finest.requests[0].settings.cells >= _ENOUGH_TO_JUDGE and self.rough.is_hopeless:
