@@ -79,7 +79,7 @@ class Fit:
     @cached_property
     def data_scale(self) -> float:
         """The mean square of the weighted data about their mean, in which `smoothness` counts."""
-        parts = [each.weight * (each.value - each.value.mean()) for each in self.measurements]
+        parts = [d.weight * (d.value - d.value[d.kept].mean()) for d in self.measurements]
         return (float(np.mean(np.concatenate(parts) ** 2)) if parts else 0.0) or 1.0
 
     @cached_property

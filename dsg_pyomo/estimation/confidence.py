@@ -6,15 +6,18 @@ import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
-from ..problem.measurements import Measurements
 from ..problem.region import along
 from ..support.arrays import Array, Mask
-from .goodness import deviance, neighbour_correlation
+from .goodness import deviance, least_noise
+from .residuals.correlation import Inflation, Sample, inflations
+from .residuals.series import neighbour_correlation
 
 LEVEL = 0.95
 _FLAT = 1e-6  # a singular value this far below the largest is rounding, or differencing error
 _NOTICEABLE_IN_ERRORS = 0.5
 _NOTICEABLE_IN_SIZE = 0.05
+_SURELY_CORRELATED = 0.05  # the probability of white noise, below which a widening is a warning
+_MUCH_WIDER = 1.25
 
 
 class Confidence:
@@ -27,6 +30,8 @@ class Confidence:
             np.array(self.parameters.free_names, str),
             self.parameters.size_at(linearization.theta),
         )
+        kept = [each.kept for each in fit.measurements]
+        self._kept = np.concatenate(kept) if kept else np.full(len(linearization.residuals), True)
         self.on_bound: Mask = self.parameters.on_bound(linearization.theta)[free]
 
         # The information in the data and in the roughness, in the directions that no limit holds.
@@ -47,7 +52,7 @@ class Confidence:
 
     @property
     def freedom(self) -> float:
-        return len(self.linearization.residuals) - self.rank
+        return int(self._kept.sum()) - self.rank
 
     @property
     def squares(self) -> float:
@@ -56,7 +61,7 @@ class Confidence:
     def freedom_of(self, rows: slice) -> float:
         """The share of the degrees of freedom that some of the measurements have."""
         jacobian = self.linearization.jacobian[rows]
-        return len(jacobian) - float(np.sum(jacobian @ self._inverse_hessian * jacobian))
+        return float(self._kept[rows].sum() - np.sum(jacobian @ self._inverse_hessian * jacobian))
 
     @cached_property
     def noise(self) -> float | None:
@@ -80,6 +85,56 @@ class Confidence:
         inverse = self._inverse_hessian
         sizes = np.where(np.isnan(self.standard_error), np.nan, np.sqrt(np.abs(np.diag(inverse))))
         return np.clip(inverse / np.outer(sizes, sizes), -1, 1)
+
+    @cached_property
+    def widening(self) -> Array:
+        """What correlated noise adds to the covariance, over the products of the standard errors.
+
+        The whole is H⁻¹ (JᵀCJ + P) H⁻¹, with the penalty's Hessian P and H = JᵀJ + P, of which
+        `covariance` is the part for C = I.
+        """
+        added = np.zeros_like(self._inverse_hessian)
+        for rows, (sample, (root, _)) in zip(self.fit.rows, self._inflated, strict=True):
+            gain = self._inverse_hessian @ (self.linearization.jacobian[rows].T @ sample.basis)
+            added += gain @ (root @ root.T - np.eye(len(root))) @ gain.T
+        errors = np.where(self.standard_error > 0, self.standard_error, np.inf)
+        return (self.noise or 0) * added / np.outer(errors, errors)
+
+    @property
+    def interval_factor(self) -> Array:
+        return np.sqrt(1 + np.maximum(np.diag(self.widening), 0))
+
+    @cached_property
+    def _inflated(self) -> list[tuple[Sample, Inflation]]:
+        linear = self.linearization
+        penalty = self.parameters.roughness_hessian(linear.theta)
+        samples = [
+            Sample.of(data, data.kept, linear.jacobian[rows], linear.residuals[rows], penalty)
+            for data, rows in zip(self.fit.measurements, self.fit.rows, strict=True)
+        ]
+        return list(zip(samples, inflations(samples), strict=True))
+
+    def residual_warnings(self, experiment: int) -> list[str]:
+        """Warnings that one experiment's residuals are not what the standard errors assume."""
+        (sample, inflation), rows = self._inflated[experiment], self.fit.rows[experiment]
+        data, linear, found = sample.data, self.linearization.part(rows), []
+        factor = self.interval_factor.max(initial=1)
+        visible = np.sqrt(np.mean(linear.deviations[data.kept] ** 2)) > least_noise(data)
+        if visible and inflation.independent < _SURELY_CORRELATED and factor > _MUCH_WIDER:
+            correlation = neighbour_correlation(data, linear.residuals)[0]
+            found.append(
+                f"Neighbouring residuals are correlated ({correlation:.2f}), so the intervals and "
+                f"bands are up to {factor:.1f} times as wide as the standard errors imply. Quote "
+                "the intervals. The noise may drift, or the model may miss a feature of the data."
+            )
+        freedom = max(self.freedom_of(rows), 1)
+        excess = float(linear.residuals @ linear.residuals) / freedom
+        if data.errors_are_stated and excess > max(2, 1 + 5 * np.sqrt(2 / freedom)):
+            found.append(
+                f"The residuals are {np.sqrt(excess):.2g} times their stated errors, so the "
+                "standard errors are too small. Check the stated errors and the model."
+            )
+        return found
 
     @property
     def aic(self) -> float | None:
@@ -120,26 +175,6 @@ class Confidence:
             parameters.prior_weight * (self.linearization.theta - parameters.prior)[parameters.free]
         )
         return -self._directions @ (penalty @ self._directions / self._information)
-
-
-def residual_warnings(data: Measurements, residuals: Array, freedom: float) -> list[str]:
-    """Warnings that one experiment's residuals are not what the standard errors assume."""
-    found = []
-    correlation, pairs = neighbour_correlation(data, residuals)
-    if correlation > max(0.3, 3 / np.sqrt(max(pairs, 1))):
-        factor = np.sqrt((1 + correlation) / (1 - correlation))
-        found.append(
-            f"Neighbouring residuals are correlated ({correlation:.2f}), so the standard "
-            f"errors are too small, by a factor of roughly {factor:.2g}. The model may miss "
-            "a feature of the data, or the data were smoothed."
-        )
-    excess = float(residuals @ residuals) / max(freedom, 1)
-    if data.errors_are_stated and excess > max(2, 1 + 5 * np.sqrt(2 / max(freedom, 1))):
-        found.append(
-            f"The residuals are {np.sqrt(excess):.2g} times their stated errors, so the "
-            "standard errors are too small. Check the stated errors, the law and the mesh."
-        )
-    return found
 
 
 def noise_variance(fit: Fit, squares: float, freedom: float) -> float | None:

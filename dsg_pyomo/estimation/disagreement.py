@@ -6,7 +6,8 @@ from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
 from ..problem.region import along
 from ..support.arrays import Array
-from .goodness import least_noise, neighbour_correlation
+from .goodness import least_noise
+from .residuals.series import neighbour_correlation
 
 _FALSE_ALARMS = 0.002  # the chance of a warning about experiments that agree
 _FLAT = 1e-10  # of the largest curvature: a direction that the data do not see

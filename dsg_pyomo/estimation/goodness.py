@@ -1,16 +1,19 @@
 """How well a fit meets its measurements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
 from ..problem.measurements import Measurements
-from ..support.arrays import Array, Indices, Mask
+from ..support.arrays import Array
+from .residuals.outliers import FAR
+from .residuals.series import series_of
 
 _FAR_ABOVE_SCATTER = 3.0
-_VISIBLE = 0.98  # above this R², the warning of correlated residuals says enough
+_FAIR = 0.9  # above this R², the warnings about the residuals say enough
+HALF = 0.5  # below it, a fit leaves more of the data's variation than it explains
 NO_BETTER = 0.05  # than a constant: an R²
 _LEAST_NOISE = 1e-3  # of the data's own variation: exact data must not ask for an endless mesh
 
@@ -19,9 +22,10 @@ def goodness(
     data: Sequence[Measurements], linear: Linearization, freedom: float
 ) -> dict[str, float | None]:
     """The summary of how the model meets these measurements."""
+    kept = np.concatenate([each.kept for each in data])
     found = {
-        "count": len(linear.residuals),
-        "rmse": float(np.sqrt(np.mean(linear.deviations**2))),
+        "count": int(kept.sum()),
+        "rmse": float(np.sqrt(np.mean(linear.deviations[kept] ** 2))),
         "r_squared": r_squared(data, linear.residuals),
     }
     if all(each.errors_are_stated for each in data):
@@ -43,7 +47,8 @@ def r_squared(data: Sequence[Measurements], residuals: Array) -> float | None:
 
 def variation(data: Measurements) -> float:
     """The size of the changes in the data, which is never zero."""
-    return float(np.std(data.value) or np.abs(data.value).max() or 1)
+    values = data.value[data.kept]
+    return float(np.std(values) or np.abs(values).max() or 1)
 
 
 def least_noise(data: Measurements) -> float:
@@ -54,27 +59,39 @@ def least_noise(data: Measurements) -> float:
 def deviance(fit: Fit, residuals: Array, exact: bool = False) -> float:
     """−2 ln L, up to a constant, with each unknown level of noise at its likeliest value.
 
-    Unless it is to be `exact`, no level counts as lower than `least_noise`.
+    Unless it is to be `exact`, no level counts as lower than `least_noise`. An outlier without
+    weight counts as the nearest that an outlier can be.
     """
     total, data = 0.0, fit.measurements
     for each, rows in zip(data, fit.rows, strict=True):
         total += float(np.sum(residuals[rows] ** 2)) * each.errors_are_stated
+        total += FAR**2 * float(np.sum(~each.kept))
+        if each.relative_error:  # the errors then differ from fit to fit
+            total -= 2 * len(each.kept) * float(np.mean(np.log(each.weight[each.kept])))
     for group in fit.noise_groups:
         own = np.r_[tuple(fit.rows[k] for k in group)]
-        variance = np.mean((residuals[own] / fit.weight[own].max()) ** 2)
+        kept = sum(data[k].kept.sum() for k in group)
+        variance = np.sum((residuals[own] / fit.weight[own].max()) ** 2) / kept
         least = 1e-150 if exact else min(least_noise(data[k]) for k in group)
         total += len(own) * float(np.log(max(variance, least**2)))
     return total
 
 
 def poor_fit_warnings(data: Sequence[Measurements], residuals: Array) -> list[str]:
+    """A warning if the model leaves much of the data's variation, and noise cannot excuse that."""
     explained, typical = r_squared(data, residuals), float(np.sqrt(np.mean(residuals**2)))
     advice = "Do not trust the estimate: check the equation, the units, the columns and the law."
     stated = all(each.errors_are_stated for each in data)
-    if explained is None or explained > _VISIBLE or (stated and typical < 1.5):
+    if explained is None or explained > _FAIR or (stated and typical < 1.5):
         return []
     if explained < NO_BETTER:
         return [f"Poor fit: it is no better than a constant (R² = {explained:.2g}). {advice}"]
+    if explained < HALF:
+        return [
+            f"Poor fit: it explains only {explained:.0%} of the data's variation "
+            f"(R² = {explained:.2g}). Unless the data are that noisy, check the equation and the "
+            "units, and whether the table holds several experiments."
+        ]
     noise = 1.0 if stated else scatter(data[0], residuals) if len(data) == 1 else None
     if noise is None or typical <= _FAR_ABOVE_SCATTER * noise:
         return []
@@ -89,32 +106,8 @@ def scatter(data: Measurements, residuals: Array) -> float | None:
     The trend of the residuals, or of the data, adds to it; so the smaller of the two counts.
     """
     found = []
-    for along, order, paired in _series(data):
-        inner = np.flatnonzero(paired[:-1] & paired[1:]) + 1
-        if len(inner) < 3:
-            continue
-        before, here, after = (order[inner + k] for k in (-1, 0, 1))
-        share = (along[here] - along[before]) / (along[after] - along[before])
-        norm = np.sqrt(1 + share**2 + (1 - share) ** 2)
+    for series in series_of(data).values():
         for values in (residuals, data.value * data.weight):
-            off = (values[here] - (1 - share) * values[before] - share * values[after]) / norm
-            found.append(float(np.sqrt(np.mean(off**2))))
+            if len(off := series.off_the_line(values)[1]) >= 3:
+                found.append(float(np.sqrt(np.mean(off**2))))
     return min(found, default=None)
-
-
-def neighbour_correlation(data: Measurements, residuals: Array) -> tuple[float, int]:
-    """The lag-one autocorrelation along t at a place, or else along x at a time; and its pairs."""
-    best, squares = (0.0, 0), float(np.sum(residuals**2))
-    for _, order, paired in _series(data):
-        products = (residuals[order][1:] * residuals[order][:-1])[paired]
-        if squares and paired.any():
-            best = max(best, (min(float(products.sum()) / squares, 0.999), int(paired.sum())))
-    return best
-
-
-def _series(data: Measurements) -> Iterator[tuple[Array, Indices, Mask]]:
-    """Along t, then x: the coordinate, an order, and which neighbours in it are of one series."""
-    for along, across in ((data.t, data.x), (data.x, data.t)):
-        order = np.lexsort((along, across, data.is_std))
-        same = (np.diff(across[order]) == 0) & ~np.diff(data.is_std[order])
-        yield along, order, same & (np.diff(along[order]) > 0)

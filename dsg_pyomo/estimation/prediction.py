@@ -72,7 +72,7 @@ def predict_setup(result: Result, setup: Setup, t: ArrayLike, x: ArrayLike) -> P
     errors = Propagation(result, setup.parameters)
     shares = _schedules(setup, errors.theta, float(t.max(initial=0)), result.method)
 
-    found = np.empty((3, t.size))
+    found = np.empty((4, t.size))
     lines = len(shares[0][1].setup.mesh.random.probabilities)
     batch = max(_MOST_TANGENTS // (lines * (4 + len(errors.covariance))), 1)
     for first in range(0, t.size, batch):
@@ -81,10 +81,9 @@ def predict_setup(result: Result, setup: Setup, t: ArrayLike, x: ArrayLike) -> P
             [share * _moments(each, errors, t.flat[part], x.flat[part]) for share, each in shares],
             axis=0,
         )
-        reach = errors.coverage * errors.standard_error(np.transpose(values[2:]))
-        found[:, part] = values[0], np.abs(values[1]), reach
-    mean, std, reach = found.reshape(3, *t.shape)
-    return Prediction(t, x, mean, std, mean - reach, mean + reach)
+        found[:, part] = values[0], np.abs(values[1]), *errors.band(np.transpose(values[2:]))
+    mean, std, below, above = found.reshape(4, *t.shape)
+    return Prediction(t, x, mean, std, mean - below, mean + above)
 
 
 def _points(t: ArrayLike, x: ArrayLike, domain: tuple[float, float]) -> tuple[Array, Array]:

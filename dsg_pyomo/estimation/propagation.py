@@ -1,22 +1,38 @@
 """From the errors of an estimate to those of what follows from it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..problem.parameters import Parameters
 from ..support.arrays import Array, Mask
 from .result import Result
 
+_NORMAL = 1.959964  # the half width of a normal law's central 95%
 _NEGLIGIBLE = 1e-6  # of the largest effect that any parameter has
 
 
+def limits_at(parameters: Parameters, theta: Array) -> Array:
+    """[end, free parameter]: the bounds, and zero for a width whose sign means nothing."""
+    lower = parameters.lower.copy()
+    for each in parameters.law.variables:
+        if each.law.mirror is not None:
+            widths = (np.diag(each.law.mirror) < 0) & (theta[each.place] > 0)
+            lower[each.place] = np.maximum(lower[each.place], np.where(widths, 0, -np.inf))
+    return np.array([lower, parameters.upper])[:, parameters.free]
+
+
 class Propagation:
-    """A parameter on a bound counts as known. What depends on an unidentified one has no error.
+    """The errors of a result, ready to be carried over to any quantity that depends on θ.
+
+    A parameter on a bound counts as known. What depends on an unidentified one has no error.
 
     Attributes:
         theta: the estimate.
         covariance: of the free parameters, and zero for those without a standard error.
+        widened: the same with correlated residuals allowed for, which all bands use.
         undetermined: which free parameters spoil the error of whatever depends on them.
-        coverage: the half width of a 95% interval, in standard errors; NaN if there is none.
+        coverage: the half width of a 95% interval, in widened errors; NaN if there is none.
     """
 
     def __init__(self, result: Result, parameters: Parameters) -> None:
@@ -26,16 +42,27 @@ class Propagation:
         self.undetermined: Mask = (
             np.isnan(errors) & ~parameters.on_bound(self.theta)[parameters.free]
         )
-        rows = [(result.correlation or {}).get(name, {}) for name in names]
-        correlation = np.array([row.get(name, 0.0) for row in rows for name in names], float)
-        products = np.outer(errors, errors)
-        self.covariance = np.nan_to_num(correlation.reshape(products.shape) * products)
 
-        ends = [(result.interval or {}).get(name) for name in names]
-        factors = [
-            (e[1] - e[0]) / (2 * s) for e, s in zip(ends, errors, strict=True) if e and s > 0
-        ]
-        self.coverage = float(np.median(factors)) if factors else np.nan
+        def scaled(matrix: Mapping[str, Mapping[str, float]] | None) -> Array:
+            entries = [(matrix or {}).get(a, {}).get(b, 0.0) for a in names for b in names]
+            products = np.outer(errors, errors)
+            return np.nan_to_num(np.reshape(entries, products.shape) * products)
+
+        self.covariance = scaled(result.correlation)
+        self.widened = self.covariance + scaled(result.widening)
+
+        # The intervals hold Student's t and the mesh's error, unless a bound has cut them.
+        centre, limits = self.theta[parameters.free], limits_at(parameters, self.theta)
+        self._room = np.abs(limits - centre)
+        ends = [(result.interval or {}).get(name) or (np.nan, np.nan) for name in names]
+        sides = np.array(ends, float).reshape(-1, 2).T
+        known = np.isfinite(sides) & (errors > 0)
+        whole = known & (sides != limits)
+        units = np.broadcast_to(np.sqrt(np.abs(np.diag(self.widened))), sides.shape)
+        factors = np.abs(sides - centre)[whole] / units[whole]
+        self.coverage = float(
+            np.median(factors) if whole.any() else _NORMAL if known.any() else np.nan
+        )
 
     @property
     def has_errors(self) -> bool:
@@ -43,7 +70,23 @@ class Propagation:
 
     def standard_error(self, jacobian: Array) -> Array:
         """By the delta method, given [..., free parameter]. It is NaN where there is none."""
-        variance = np.sum(jacobian @ self.covariance * jacobian, axis=-1)
+        return self._deviation(jacobian, self.covariance)
+
+    def half_width(self, jacobian: Array) -> Array:
+        """That of the symmetric 95% interval, given [..., free parameter]; NaN if there is none."""
+        return self.coverage * self._deviation(jacobian, self.widened)
+
+    def band(self, jacobian: Array) -> tuple[Array, Array]:
+        """How far the 95% band reaches below and above: no further than the bounds on θ allow."""
+        reach = self.half_width(jacobian)
+        own = self.coverage * np.sqrt(np.abs(np.diag(self.widened)))
+        down, up = np.minimum(self._room, own)
+        rising, falling = np.maximum(jacobian, 0), np.maximum(-jacobian, 0)
+        below, above = rising @ down + falling @ up, rising @ up + falling @ down
+        return np.minimum(reach, below), np.minimum(reach, above)
+
+    def _deviation(self, jacobian: Array, covariance: Array) -> Array:
+        variance = np.sum(jacobian @ covariance * jacobian, axis=-1)
         effects = np.nan_to_num(np.abs(jacobian)) * self.parameters.size[self.parameters.free]
         spoiled = effects[..., self.undetermined] > _NEGLIGIBLE * effects.max(initial=0)
         known = self.has_errors & ~spoiled.any(axis=-1)
@@ -51,13 +94,11 @@ class Propagation:
 
     def draws(self, count: int) -> Array:
         """[draw, parameter], always the same, with 95% of each parameter in its interval."""
-        from scipy.special import ndtri
-
-        errors = np.sqrt(np.diag(self.covariance))
+        errors = np.sqrt(np.abs(np.diag(self.widened)))
         units = np.where(errors > 0, errors, 1.0)
-        values, vectors = np.linalg.eigh(self.covariance / np.outer(units, units))
+        values, vectors = np.linalg.eigh(self.widened / np.outer(units, units))
         normal = np.random.default_rng(0).standard_normal((count, len(values)))
         steps = (normal * np.sqrt(np.maximum(values, 0))) @ vectors.T * errors
         thetas = np.tile(self.theta, (count, 1))
-        thetas[:, self.parameters.free] += steps * self.coverage / ndtri(0.975)
+        thetas[:, self.parameters.free] += steps * self.coverage / _NORMAL
         return thetas

@@ -49,7 +49,12 @@ class Result(Plottable, Record):
     Attributes:
         estimate: every parameter, fixed ones too; None unless `converged`.
         standard_error: for measurements, of each free parameter; None where it has no meaning.
-        interval: the 95% confidence intervals that go with it.
+            It assumes independent residuals.
+        interval: the 95% confidence intervals. They allow for correlated residuals, and stay
+            within the bounds.
+        interval_factor: by how much correlated residuals have widened each; 1 if not at all.
+        widening: what they add to the covariance, over the products of the standard errors.
+        outliers: the t, x, value, quantity and row of each measurement that is far out.
         time_error: how far twice the time elements, or time steps, would move the estimate.
         mesh_error: for measurements, how far a mesh twice as fine in x and ξ would move it.
         goodness: for measurements: count, rmse, r_squared, and reduced_chi_squared.
@@ -69,7 +74,10 @@ class Result(Plottable, Record):
     estimate: dict[str, float] | None
     standard_error: dict[str, float | None] | None = None
     interval: dict[str, tuple[float, float] | None] | None = None
+    interval_factor: dict[str, float | None] | None = None
     correlation: dict[str, dict[str, float]] | None = None
+    widening: dict[str, dict[str, float]] | None = None
+    outliers: list[dict[str, Any]] = []
     time_error: dict[str, float] | None = None
     mesh_error: dict[str, float] | None = None
     goodness: dict[str, int | float | None] | None = None
@@ -94,7 +102,7 @@ class Result(Plottable, Record):
 
     def summary(self) -> dict[str, Any]:
         """What ``--json`` prints: all but the bulky parts."""
-        bulky = {"labels", "history", "fit", "solver", "versions", "problem"}
+        bulky = {"widening", "labels", "history", "fit", "solver", "versions", "problem"}
         chosen = self.problem.discretization.model_dump(exclude_none=True)
         if self.experiments:  # what all have in common
             meshes = [each["discretization"] for each in self.experiments.values()]

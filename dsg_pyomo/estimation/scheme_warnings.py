@@ -43,17 +43,23 @@ def false_minimum_warnings(outcome: Outcome) -> list[str]:
     ]
 
 
-def mesh_warnings(fit: Fit, found: MeshError, reorder: Array, confidence: Confidence) -> list[str]:
-    """A warning if the mesh matters, in standard errors that its own misfit has not inflated."""
+def mesh_warnings(
+    fit: Fit, found: MeshError, reorder: Array, confidence: Confidence, excused: Array
+) -> list[str]:
+    """A warning if the mesh matters, in standard errors that its own misfit has not inflated.
+
+    An error up to `excused`, which is the effect of a flaw in the data, does not matter.
+    """
     error, errors = reorder @ found.error, reorder @ found.standard_error
     excess = error / np.maximum(0.5 * errors, 5e-4 * confidence.size) * ~confidence.unidentified
+    excess *= error > excused
     if excess.max(initial=0) > 1:
         worst = np.argmax(excess)
         effect = (
             f"would move {confidence.names[worst]} by about {error[worst]:.2g}, which the "
             "standard errors do not cover"
         )
-    elif found.error_ratio > _CHANGED_ERRORS:
+    elif found.error_ratio > _CHANGED_ERRORS and not excused.any():
         effect = f"would change the standard errors by a factor of {found.error_ratio:.2g}"
     else:
         return []
@@ -76,11 +82,13 @@ def mesh_advice(fit: Fit, found: MeshError) -> str:
     )
 
 
-def time_warnings(outcome: Outcome, error: Array, confidence: Confidence) -> list[str]:
+def time_warnings(
+    outcome: Outcome, error: Array, confidence: Confidence, excused: Array
+) -> list[str]:
     """Noise excuses an error only up to a point, as that error may itself be the apparent noise."""
-    excused = np.nan_to_num(0.25 * confidence.standard_error)
-    matters = error > np.clip(excused, 1e-3 * confidence.size, 1e-2 * confidence.size)
-    if not (matters := matters & ~confidence.unidentified).any():
+    noise = np.nan_to_num(0.25 * confidence.standard_error)
+    matters = error > np.clip(noise, 1e-3 * confidence.size, 1e-2 * confidence.size)
+    if not (matters := matters & (error > excused) & ~confidence.unidentified).any():
         return []
     worst, key = np.argmax(matters * error / confidence.size), next(iter(outcome.time_settings[0]))
     return [

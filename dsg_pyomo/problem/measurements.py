@@ -29,8 +29,13 @@ class Measurements:
     is_std: Mask
     value: Array
     error: Array  # NaN where none is stated
+    total_error: Array  # the same with the relative error added, once a rough fit has set that
     table: Columns  # as they were read
     weight: Array  # of each residual; one over its error, until a rough fit knows better
+    row: Indices  # of the table; 0 for the mean or the spread of several rows
+    kept: Mask  # False for an outlier that has lost its weight
+    relative_error: float = 0.0
+    robust: bool = False
     correction: Correction | None = None  # of the mesh's error
 
     @property
@@ -39,14 +44,14 @@ class Measurements:
 
     @property
     def errors_are_stated(self) -> bool:
-        return not np.isnan(self.error).any()
+        return bool(self.relative_error) or not np.isnan(self.error).any()
 
     def require_within(self, low: float, high: float, firm: bool) -> None:
         """Name a value far outside [low, high], the range of what the sensor can see.
 
         That range is not `firm` if it moves with a free parameter, whose start is only a guess.
         """
-        check_range(self.table, low, high, firm)
+        check_range(self.table, low, high, firm, self.robust)
 
     def at(self, rows: slice | Indices) -> "Measurements":
         """These of the measurements."""
@@ -100,6 +105,7 @@ def read_measurements(stated: Sections, key: str) -> Measurements:
             raise InputError(f"{table.source} has both value and {others[0]}. Keep one of them.")
         kept = usable["value"]
         entries = _summarize_repeats(t[kept], x[kept], columns["value"][kept])
+        entries = np.vstack([entries, np.zeros(entries.shape[1])])
     else:
         parts = []
         for name in quantities:
@@ -109,16 +115,31 @@ def read_measurements(stated: Sections, key: str) -> Measurements:
                 complaint = "but an error must be positive. Correct it or leave the row out."
                 table.refuse(usable[name] & (error <= 0), f"{name}_error", complaint)
             is_std = np.full(len(t), name == "std")
-            parts.append(np.array([t, x, is_std, columns[name], error])[:, usable[name]])
+            parts.append(
+                np.array([t, x, is_std, columns[name], error, table.rows])[:, usable[name]]
+            )
         entries = np.hstack(parts)
         if observations.file:
             _check_distinct(table, usable[quantities[0]], timeless)
     if not entries.size:
         raise InputError(f"{table.source}: every row lacks its error. Fill or remove that column.")
 
-    t, x, is_std, value, error = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
+    t, x, is_std, value, error, row = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
     table.account_for(np.logical_or.reduce(list(usable.values())))
-    return Measurements(t, x, is_std == 1, value, error, table, 1 / np.nan_to_num(error, nan=1.0))
+    return Measurements(
+        t,
+        x,
+        is_std == 1,
+        value,
+        error,
+        error,
+        table,
+        weight=1 / np.nan_to_num(error, nan=1.0),
+        row=row.astype(int),
+        kept=np.full(len(t), True),
+        relative_error=observations.relative_error,
+        robust=observations.robust,
+    )
 
 
 def _inside(table: Columns, name: str, low: float, high: float, key: str) -> Array:

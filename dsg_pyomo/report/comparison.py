@@ -1,20 +1,27 @@
 """A result's data beside its model, whether they are measurements or coefficients."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..discretization.fit import Fit
+from ..discretization.setup import Setup
 from ..discretization.solution import Solution
 from ..estimation.prediction import Prediction, predict_setup
 from ..estimation.result import FitTable, Result
+from ..estimation.rough.mesh_request import MeshRequest
 from ..problem.experiment import Experiment
 from ..problem.measurements import Measurements
+from ..reduced.schedule import seconds_of
 from ..reduced.simulate import simulate
 from ..support.arrays import Array
 from ..support.errors import InputError, SolveError
+
+_SECONDS = 2.0  # for one solve at the first guess; a faster wave is not worth the wait
 
 
 @dataclass(frozen=True)
@@ -25,24 +32,69 @@ class Comparison:
     model: Callable[..., Prediction]  # at t and x
     experiment: Experiment
     labels: Mapping[str, str]
+    outliers: Sequence[Mapping[str, Any]] = ()
+    is_guess: bool = False  # there is no estimate, so the model is that at the first guess
 
 
 def compared(result: Result) -> list[Comparison]:
-    """A comparison for each experiment; none if there is no estimate."""
+    """A comparison for each experiment. Without an estimate, it is with the first guess."""
     try:
+        if result.estimate is None:
+            setups = Fit.of(result.problem).setups
+            return [_at_the_guess(result, each) for each in setups if each.measurements]
         if result.fit is None:
-            return [] if result.estimate is None else _of_coefficients(result)
+            return _of_coefficients(result)
         return [
-            Comparison(
-                result.fit.of(name := setup.experiment.name),
-                partial(predict_setup, result, setup),
-                setup.experiment,
-                result.experiments[name]["labels"] if name else result.labels,
+            _comparison(
+                result,
+                each,
+                result.fit.of(each.experiment.name),
+                partial(predict_setup, result, each),
             )
-            for setup in Fit.of(result.problem).setups
+            for each in Fit.of(result.problem).setups
         ]
     except (InputError, SolveError):  # a plot is not worth losing the result for
         return []
+
+
+def _comparison(
+    result: Result, setup: Setup, fit: FitTable, model: Callable[..., Prediction]
+) -> Comparison:
+    name = setup.experiment.name
+    labels = result.experiments[name]["labels"] if name else result.labels
+    outliers = [each for each in result.outliers if each.get("experiment", "") == name]
+    return Comparison(fit, model, setup.experiment, labels, outliers, result.estimate is None)
+
+
+def _at_the_guess(result: Result, setup: Setup) -> Comparison:
+    """The model is solved on a coarse mesh, and is NaN if even that fails or takes too long."""
+    parameters, data = setup.parameters, setup.measurements
+    assert data
+    guessed = result.model_copy(update={"estimate": parameters.named(parameters.start)})
+    coarsest = MeshRequest.for_scan(setup)
+    coarsest = replace(coarsest, keys=coarsest.keys | {"correction": None})
+    finer = coarsest.with_cells(4).with_lines(setup.law, [0], 4, ["random_elements"])
+
+    def model(t: Array, x: Array) -> Prediction:
+        for request in (finer, coarsest):
+            with suppress(InputError, SolveError):
+                coarse = replace(setup, mesh=request.mesh_at(parameters, parameters.start))
+                if seconds_of(coarse) <= _SECONDS:
+                    return predict_setup(guessed, coarse, t, x)
+        t, x = np.broadcast_arrays(t, x)
+        return Prediction(t, x, *np.full((4, *t.shape), np.nan))
+
+    there = model(data.t, data.x)
+    fit = FitTable(
+        t=data.t.tolist(),
+        x=data.x.tolist(),
+        quantity=np.where(data.is_std, "std", "mean").tolist(),
+        observed=data.value.tolist(),
+        error=data.error.tolist(),
+        fitted=np.where(data.is_std, there.std, there.mean).tolist(),
+        spread=there.std.tolist(),
+    )
+    return _comparison(result, setup, fit, model)
 
 
 def _of_coefficients(result: Result) -> list[Comparison]:

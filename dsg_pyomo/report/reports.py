@@ -36,7 +36,10 @@ def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str,
         "What was read": result.reading,
         "Fit": [
             *(result_summary.quality(result) if solved else ()),
-            *_pictures("The fit and its residuals", drawings["fit"] + drawings["residuals"]),
+            *_pictures(
+                "The fit and its residuals" if solved else "The data and the first guess",
+                drawings["fit"] + drawings["residuals"],
+            ),
         ],
         "Identified law": laws,
         "Correlation of the estimates": (

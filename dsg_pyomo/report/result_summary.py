@@ -15,6 +15,10 @@ from ..tables.source import Table as DataTable
 from .blocks import Block, Note, Pairs, Table, inline, interval, rough
 
 _STATISTICS = {"q25": "lower quartile", "q75": "upper quartile"}
+_WIDENED = (
+    "The intervals are widened by these factors, as neighbouring residuals may be correlated. "
+    "The standard errors assume that they are not."
+)
 
 
 def result(found: Result) -> list[Block]:
@@ -33,7 +37,14 @@ def estimates(found: Result) -> list[Block]:
     return [
         *(table for name, table in law_tables(found).items() if name in free),
         _parameters(found),
+        *[_WIDENED] * bool(_widened(found)),
     ]
+
+
+def _widened(found: Result) -> dict[str, float]:
+    """The factors of the intervals that are visibly wider than their standard errors imply."""
+    factors = (found.interval_factor or {}).items()
+    return {name: round(each, 2) for name, each in factors if each and round(each, 2) > 1}
 
 
 def _parameters(found: Result) -> Table:
@@ -44,6 +55,7 @@ def _parameters(found: Result) -> Table:
                 "estimate": value,
                 "standard error": rough((found.standard_error or {}).get(name)),
                 "95% interval": interval((found.interval or {}).get(name)),
+                "widened by": _widened(found).get(name),
                 "mesh error": rough((found.mesh_error or {}).get(name)),
                 "time error": rough((found.time_error or {}).get(name)),
             }
@@ -173,6 +185,8 @@ def _entries(stated: Sections) -> dict[str, Any]:
         entries["weighted by"] = (
             None if observations.weighted_by == "1" else observations.weighted_by
         )
+        entries["relative error"] = observations.relative_error or None
+        entries["robust"] = observations.robust or None
         entries |= {"data file": observations.file, "truth": observations.truth}
     for name, law in _laws(stated).items():
         detail = f", {counted(law.law.bins, 'bin')}" * (law.distribution == "free")

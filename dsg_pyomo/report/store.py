@@ -49,7 +49,8 @@ def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) ->
         (scratch / "result.json").write_text(json.dumps(document), encoding="utf-8")
         for name, content in files.items():
             (scratch / name).write_bytes(content)
-        if table := result.fit or (comparisons[0].fit if comparisons else None):
+        tables = [each.fit for each in comparisons if not each.is_guess]
+        if table := result.fit or next(iter(tables), None):
             columns = {key: column for key, column in table if column}
             rows = zip(*columns.values(), strict=True)
             write_csv(scratch / "fit.csv", [dict(zip(columns, row, strict=True)) for row in rows])

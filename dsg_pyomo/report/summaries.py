@@ -130,6 +130,10 @@ def findings(found: "Study") -> list[Block]:
         name, ends = rest.pop("parameter"), rest.pop("interval", None)
         row = {"parameter": name, "estimate": rest.pop("estimate")[name]}
         blocks.append(Table([row | {"95% interval": interval(ends)}]))
+        if (factor := rest.pop("interval_factor", 1)) > 1:
+            blocks.append(
+                f"It is about {factor:.2f} times as wide, as residuals may be correlated."
+            )
         blocks += ["The interval reaches past the values that were tried."] * (None in (ends or ()))
     elif minima := rest.pop("minima", None):
         blocks.append(Table([{"minimum": rank, **each} for rank, each in enumerate(minima, 1)]))

@@ -43,13 +43,15 @@ def figure(subject: Any) -> "Figure":
 
 
 def _result_panels(result: Result) -> "list[Panel]":
-    """The fit and the law, or how far a failed solve came."""
+    """The fit and the law, or else the first guess and how far the solve came."""
     from .comparison import compared
     from .plots.fit import convergence_panels, fit_panels
     from .plots.law import law_panels
 
     panels = [*fit_panels(compared(result)), *law_panels(result)]
-    if not (panels := panels or convergence_panels(result)):
+    if result.estimate is None or not panels:
+        panels += convergence_panels(result)
+    if not panels:
         raise InputError(f"this result has nothing to draw. {result.message}")
     return panels
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..discretization.fit import Fit
 from ..discretization.stored_problem import observations_of, portable_problem
 from ..estimation.confidence import LEVEL, coverage_factor, noise_variance
-from ..estimation.goodness import neighbour_correlation
+from ..estimation.residuals.series import neighbour_correlation
 from ..estimation.steps.weights import as_stored
 from ..problem.measurements import Measurements
 from ..problem.schema import Problem
@@ -33,14 +33,20 @@ def _best_fit(runner: Runner, fit: Fit) -> tuple[Run, dict[str, float], Problem]
 
 
 def profile(runner: Runner, problem: Problem, name: str, points: int) -> Findings:
-    """Fix one parameter at a row of values, and fit the others."""
+    """Fix one parameter at a row of values, and fit the others.
+
+    The deviance assumes independent residuals, so its threshold grows as the fit's interval has.
+    """
     fit = Fit.of(problem)
     parameters = fit.parameters
     if name not in parameters.free_names:
         raise InputError(unknown("free parameter", name, parameters.free_names))
     best, estimate, base = _best_fit(runner, fit)
     index, error = parameters.names.index(name), (best.standard_error or {}).get(name)
-    reach = _PROFILE_IN_ERRORS * error if error else _PROFILE_IN_SIZE * parameters.size[index]
+    factor = (best.interval_factor or {}).get(name) or 1.0
+    reach = (
+        _PROFILE_IN_ERRORS * error * factor if error else _PROFILE_IN_SIZE * parameters.size[index]
+    )
     grid = estimate[name] + reach * np.linspace(-1, 1, points)
     values = np.unique(np.clip(grid, parameters.lower[index], parameters.upper[index])).tolist()
     fixed = {"uncertainty.fixed": [*problem.uncertainty.fixed, name]}
@@ -56,17 +62,23 @@ def profile(runner: Runner, problem: Problem, name: str, points: int) -> Finding
     findings = {"parameter": name, "estimate": estimate}
     if not fit.measurements or best.cost is None:
         return runs, findings
-    freedom = len(fit.weight) - len(parameters.free_names)
-    squares = 2 * (best.cost - as_stored(Fit.of(base)).parameters.penalty(theta))
+    fit = as_stored(Fit.of(base))
+    freedom = _count(fit) - len(parameters.free_names)
+    squares = 2 * (best.cost - fit.parameters.penalty(theta))
     noise = noise_variance(fit, squares, freedom)
     if noise is None or not noise > 0:
         return runs, findings
     deviance = [None if run.cost is None else 2 * (run.cost - best.cost) / noise for run in runs]
     curve = [(value, d) for value, d in zip(values, deviance, strict=True) if d is not None]
-    threshold, centre = coverage_factor(fit, freedom), estimate[name]
+    threshold, centre = factor * coverage_factor(fit, freedom), estimate[name]
     sides = [p for p in reversed(curve) if p[0] < centre], [p for p in curve if p[0] > centre]
     interval = [_crossing(centre, side, threshold) for side in sides]
-    return runs, findings | {"deviance": deviance, "interval": interval}
+    return runs, findings | {"deviance": deviance, "interval": interval, "interval_factor": factor}
+
+
+def _count(fit: Fit) -> int:
+    """The number of measurements that have weight."""
+    return sum(int(each.kept.sum()) for each in fit.measurements)
 
 
 def _crossing(centre: float, outward: list[tuple[float, float]], threshold: float) -> float | None:
@@ -87,8 +99,9 @@ def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findin
     if not fit.measurements or len(fit.weight) <= len(names):
         raise InputError("a bootstrap needs a table with more measurements than free parameters.")
     best, estimate, base = _best_fit(runner, fit)
+    fit = as_stored(Fit.of(base))  # with the weights of that fit
     fitted = [np.array(best.fitted)[rows] for rows in fit.rows]
-    inflation = np.sqrt(len(fit.weight) / (len(fit.weight) - len(names)))
+    inflation = np.sqrt(_count(fit) / (_count(fit) - len(names)))
     residuals = [
         (d.value - f) * d.weight * inflation for d, f in zip(fit.measurements, fitted, strict=True)
     ]
@@ -98,10 +111,10 @@ def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findin
     for replicate in range(count):
         random, overrides = np.random.default_rng([seed, replicate]), {}
         for k, (experiment, data) in enumerate(zip(fit.experiments, fit.measurements, strict=True)):
-            noise = np.empty_like(fitted[k])
-            for rows in (data.is_std, ~data.is_std):
+            noise = np.zeros_like(fitted[k])
+            for rows in (data.is_std & data.kept, ~data.is_std & data.kept):
                 noise[rows] = _resampled(residuals[k][rows], lengths[k], random)
-            values = fitted[k] + noise / data.weight
+            values = np.where(data.kept, fitted[k] + noise / data.weight, data.value)
             section = observations_of(experiment, np.where(data.is_std, np.abs(values), values))
             overrides[experiment.key("observations")] = section
         problems.append(base.with_overrides(overrides))

@@ -35,6 +35,8 @@ class Run(Record):
     message: str
     estimate: dict[str, float] | None = None
     standard_error: dict[str, float | None] | None = None
+    interval_factor: dict[str, float | None] | None = None
+    outliers: list[dict[str, Any]] = []
     mesh_error: dict[str, float] | None = None
     goodness: dict[str, int | float | None] | None = None
     cost: float | None = None

@@ -52,7 +52,7 @@ class Study(Plottable, Record):
         hidden = {"chosen", "fitted", "refused"}
         hidden |= {
             key
-            for key in ("mesh_error", "goodness")
+            for key in ("interval_factor", "outliers", "mesh_error", "goodness")
             if not any(getattr(run, key) for run in self.runs)
         }
         return self.model_dump(mode="json", exclude={"runs": {"__all__": hidden}})

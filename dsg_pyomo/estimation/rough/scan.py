@@ -12,7 +12,7 @@ from ...problem.joint_law import Variable
 from ...problem.parameters import Parameters
 from ...support.arrays import Array
 from ...support.errors import InputError, SolveError
-from ..goodness import deviance
+from ..goodness import HALF, deviance
 from .reweighing import settled
 from .rough_fit import RoughFit, cost_at
 from .simulator import Simulator
@@ -21,9 +21,12 @@ _log = logging.getLogger(__name__)
 
 # The grid of the scan. It was tuned on seeded problems with guesses up to three times off.
 _FACTORS = 3.0 ** (np.array([-6, -4, -3, -2, -1, 1, 2, 3, 4, 6]) / 3)
+# For a guess in the wrong unit: up to 240 times off, in the steps of the near factors.
+_FAR_FACTORS = 3.0 ** (np.array([k * side for k in range(7, 16) for side in (-1, 1)]) / 3)
+_FAR = 20  # times the size at the guess: a start so far off sets the parameters' sizes anew
 _SHIFTS = (-6, -3, -1.5, 1.5, 3, 6)  # in widths
 _SPREADS = (1 / 9, 1 / 3, 3)
-_BASE_SPREADS = (1, 1 / 4, 3)
+_BASE_SPREADS = (1 / 4, 3)
 _ROUNDS, _STEPS = 2, 12
 POOR = 0.9  # an R² below which more starts are tried
 _CLEARLY_BETTER = 2.0  # in units of the noise's variance, so two standard errors
@@ -50,15 +53,17 @@ def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
     limited = Simulator(simulator.fit, simulator.requests, simulator.budget.part(share, most))
     found: list[tuple[RoughFit, Array]] = []
     failures, tried = [], set()
-    # With a spread that is far off, a scan of the place is misled: then it is made again.
-    for factor in _BASE_SPREADS if parameters.law.variables else (1,):
-        base = guess if factor == 1 else _with_spread(parameters, guess, factor)
+    for base, far in _bases(parameters, guess):
+        if far and any(rough.r_squared >= HALF for rough, _ in found):
+            continue
         trials = Simulator(limited.fit, limited.requests, limited.budget.part(0.5, most))
-        for start in (*_scanned(fit, trials, base), guess):
+        for start in (*_scanned(fit, trials, base, far), guess):
             if start.tobytes() not in tried:
                 tried.add(start.tobytes())
                 try:
-                    found.append((settled(RoughFit.at(fit, limited, start), _STEPS), start))
+                    found.append(
+                        (settled(RoughFit.at(_resized(fit, start), limited, start), _STEPS), start)
+                    )
                 except (InputError, SolveError) as error:
                     failures.append(error)
         if any(rough.r_squared >= POOR for rough, _ in found):
@@ -69,6 +74,28 @@ def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
     good = [(rough, start) for rough, start in found if not is_better(best, rough)]
     own = next((rough for rough, start in good if np.array_equal(start, guess)), None)
     return Scan(replace(own or best, response=simulator), good[0][1], rescued=own is None)
+
+
+def _bases(parameters: Parameters, guess: Array) -> Iterator[tuple[Array, bool]]:
+    """The points to scan from until a fit is good, and whether to look far from each."""
+    yield guess, False
+    yield guess, True
+    # With a spread that is far off, a scan of the place is misled: then it is made again.
+    for factor in _BASE_SPREADS if parameters.law.variables else ():
+        yield _with_spread(parameters, guess, factor), False
+
+
+def _resized(fit: Fit, start: Array) -> Fit:
+    """The fit with this start as its guess, if the sizes of the user's guess do not suit it."""
+    parameters = fit.parameters
+    sizes = np.append(
+        parameters.law.sizes(start), np.abs(start[len(parameters.law.parameters) :]) / 2
+    )
+    far = (sizes > _FAR * parameters.size) | ((sizes > 0) & (sizes < parameters.size / _FAR))
+    if not far.any():
+        return fit
+    size = np.where(far, sizes, parameters.size)
+    return replace(fit, parameters=replace(parameters, start=start, size=size))
 
 
 def is_better(one: RoughFit, other: RoughFit) -> bool:
@@ -112,7 +139,7 @@ def _with_spread(parameters: Parameters, theta: Array, factor: float) -> Array:
     return theta
 
 
-def _scanned(fit: Fit, simulator: Simulator, guess: Array) -> list[Array]:
+def _scanned(fit: Fit, simulator: Simulator, guess: Array, far: bool) -> list[Array]:
     """The best point along one direction after another, and the best of the first direction."""
 
     def cost(theta: Array) -> float:
@@ -125,11 +152,11 @@ def _scanned(fit: Fit, simulator: Simulator, guess: Array) -> list[Array]:
     others = [prior] * np.array_equal(guess, parameters.start)
     best, lowest = min(((each, cost(each)) for each in (guess, *others)), key=lambda pair: pair[1])
     first = None
-    for _ in range(_ROUNDS):
+    for factors in [_FAR_FACTORS] * far + [_FACTORS] * _ROUNDS:
         before = lowest
         for direction in range(directions):
             _log.debug("Scan: the lowest cost so far is %.6g", lowest)
-            for candidate in list(_along(parameters, best, direction)):
+            for candidate in list(_along(parameters, best, direction, factors)):
                 if not np.array_equal(candidate, best) and (value := cost(candidate)) < lowest:
                     best, lowest = candidate, value
             first = best if first is None else first
@@ -138,22 +165,23 @@ def _scanned(fit: Fit, simulator: Simulator, guess: Array) -> list[Array]:
     return [best, *([] if first is None else [first])]
 
 
-def _along(parameters: Parameters, theta: Array, direction: int) -> Iterator[Array]:
+def _along(parameters: Parameters, theta: Array, direction: int, factors: Array) -> Iterator[Array]:
     """A variable scaled, shifted or spread, or an unknown scaled."""
     variables = parameters.law.variables
     if direction < 3 * len(variables):
         variable = variables[direction // 3]
         centre, width = variable.law.placement(theta[variable.place])
+        spreads = factors[::3] if factors is _FAR_FACTORS else _SPREADS
         placements = (
-            [(centre * factor, width * factor) for factor in _FACTORS],
+            [(centre * factor, width * factor) for factor in factors],
             [(centre + shift * width, width) for shift in _SHIFTS],
-            [(centre, width * factor) for factor in _SPREADS],
+            [(centre, width * factor) for factor in spreads],
         )[direction % 3]
         for pair in placements:
             yield _placed(parameters, theta, variable, *pair)
         return
     k = len(parameters.law.parameters) + direction - 3 * len(variables)
-    values = theta[k] * _FACTORS if theta[k] else parameters.size[k] * np.array(_SHIFTS) / 3
+    values = theta[k] * factors if theta[k] else parameters.size[k] * np.array(_SHIFTS) / 3
     for value in values if parameters.free[k] else ():
         yield parameters.region.clipped(np.where(np.arange(len(theta)) == k, value, theta))
 

@@ -14,16 +14,21 @@ from ...discretization.stored_problem import resolved_problem
 from ...problem.experiment import Experiment
 from ...problem.experiment_sections import sections_of
 from ...problem.schema import Problem
+from ...problem.statement import Statement
 from ...support.arrays import Array
 from ...support.errors import InputError, SolveError
+from ...support.viewable import listed
 from ...version import __version__
-from ..confidence import Confidence, coverage_factor, residual_warnings
+from ..confidence import Confidence
 from ..disagreement import disagreement_warnings
-from ..goodness import goodness, poor_fit_warnings
+from ..flaws import Flaws, flaws_at, flaws_without_a_fit
+from ..goodness import HALF, goodness, poor_fit_warnings
+from ..intervals import asymmetry_warnings, interval_ends
 from ..marginals import described
 from ..propagation import Propagation
 from ..result import FitTable, Iteration, Result
 from ..rough.mesh_error import mesh_error_at
+from ..rough.scan import POOR
 from ..scheme_warnings import false_minimum_warnings, mesh_warnings, scheme_warnings, time_warnings
 from .preparation import GUESS, Preparation
 
@@ -33,7 +38,7 @@ _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
 def assess(
     outcome: Outcome, method: str, prepared: Preparation | None = None, check_mesh: bool = True
 ) -> Result:
-    """The result of a solve. Without `check_mesh`, the error of the mesh is not estimated."""
+    """The result of a solve. Without `check_mesh`, no check takes further solves."""
     fit, parameters = outcome.fit, outcome.fit.parameters
     readings = [reading for each in fit.experiments for reading in each.readings]
     findings = _Findings(outcome)
@@ -41,11 +46,12 @@ def assess(
     findings.warnings += [warning for reading in readings for warning in reading.warnings]
     if outcome.converged:
         findings.add_estimate(prepared, check_mesh)
+    else:
+        findings.add_failure(prepared)
     problem = resolved_problem(fit, outcome.time_settings)
     result = Result(
         method=method,
         converged=outcome.converged,
-        message=outcome.message,
         iterations=outcome.iterations,
         warnings=list(dict.fromkeys(findings.warnings)),
         history=[
@@ -58,6 +64,7 @@ def assess(
         solver=outcome.solver,
         versions=_versions(),
         experiments=findings.by_experiment(problem),
+        outliers=[entry for each in findings.flaws for entry in each.outliers],
         problem=problem,
         **findings.fields,
     )
@@ -79,8 +86,9 @@ class _Findings:
 
     def __init__(self, outcome: Outcome) -> None:
         self.outcome, self.fit, self.parameters = outcome, outcome.fit, outcome.fit.parameters
-        self.fields: dict[str, Any] = {"estimate": None, "cost": None}
+        self.fields: dict[str, Any] = {"estimate": None, "cost": None, "message": outcome.message}
         self.warnings: list[str] = []
+        self.flaws: list[Flaws] = []
         self._of_each: list[dict[str, Any]] = [{"goodness": None, "noise": None}] * len(
             self.fit.meshes
         )
@@ -100,42 +108,49 @@ class _Findings:
             if each.name
         }
 
+    def add_failure(self, prepared: Preparation | None) -> None:
+        """Name what may have caused it. A solver's own advice would blame the numerics."""
+        self.flaws = flaws_without_a_fit(self.fit)
+        self.warnings += [w for each in self.flaws for w in _about(each.experiment, each.warnings)]
+        if any(each.spiked for each in self.flaws):
+            self.fields["message"] = "No minimum was found, probably because of an outlier."
+        elif prepared and self.flaws and not (prepared.rough and prepared.rough.r_squared >= POOR):
+            self.warnings.append(_about_the_guess(self.fit))
+
     def add_estimate(self, prepared: Preparation | None, check_mesh: bool) -> None:
         outcome, fit, free = self.outcome, self.fit, self.parameters.free
         as_solved = outcome.theta, np.eye(len(free))
         theta, mirror = in_order(fit, outcome.theta) if outcome.may_mirror else as_solved
         self.reorder = np.abs(mirror[np.ix_(free, free)])
         self.fields |= {"estimate": self.parameters.named(theta), "cost": outcome.cost}
-        for setup in fit.setups:
+        linear = outcome.linearization and outcome.linearization.reparametrized(theta, mirror)
+        if linear and fit.measurements and outcome.is_stationary:
+            self.flaws = flaws_at(fit, linear, search=check_mesh)
+        self.excused = sum((each.shift for each in self.flaws), np.zeros(free.sum()))
+        for setup in fit.setups if not any(each.spiked for each in self.flaws) else ():
             self.warnings += _about(setup.experiment, scheme_warnings(setup, theta))
         for variable in self.parameters.law.reversed_in(theta) if fit.measurements else ():
             names = " and ".join(variable.parameters)
             self.warnings.append(f"The estimate of {names} describes the law mirrored.")
         self.warnings[:0] = false_minimum_warnings(outcome)
-        if outcome.linearization is None:
+        if linear is None:
             return
-        confidence = Confidence(
-            fit, outcome.linearization.reparametrized(theta, mirror).for_errors()
-        )
+        confidence = Confidence(fit, linear.for_errors())
         if fit.measurements:
             self._add_goodness(confidence)
         if not outcome.is_stationary:
             return
         if fit.measurements:
             bias = self._add_mesh_error(confidence, prepared) if check_mesh else 0.0
-            self._add_errors(confidence, bias)
+            self._add_errors(confidence, bias, check_mesh)
         self.warnings += confidence.warnings()
-        for each, data, rows in zip(fit.experiments, fit.measurements, fit.rows, strict=False):
-            if confidence.noise is not None:
-                residuals, freedom = (
-                    confidence.linearization.residuals[rows],
-                    confidence.freedom_of(rows),
-                )
-                self.warnings += _about(each, residual_warnings(data, residuals, freedom))
+        for k, each in enumerate(self.flaws):
+            if confidence.noise is not None and not (each.spiked or each.calibration):
+                self.warnings += _about(each.experiment, confidence.residual_warnings(k))
         if outcome.time_error is not None:
             time_error = self.reorder @ outcome.time_error
             self.fields["time_error"] = self.parameters.named_free(time_error)
-            self.warnings += time_warnings(outcome, time_error, confidence)
+            self.warnings += time_warnings(outcome, time_error, confidence, self.excused)
 
     def _add_goodness(self, confidence: Confidence) -> None:
         fit, linear = self.fit, confidence.linearization
@@ -145,16 +160,26 @@ class _Findings:
             {
                 "goodness": goodness([data], linear.part(rows), confidence.freedom_of(rows)),
                 "noise": confidence.noise
-                and float(np.sqrt(confidence.noise * np.mean(data.weight**-2))),
+                and float(np.sqrt(confidence.noise * np.mean(data.weight[data.kept] ** -2))),
             }
             for data, rows in zip(fit.measurements, fit.rows, strict=True)
         ]
-        self.warnings[:0] = disagreement_warnings(fit, linear)
+        spiked = {each.experiment.name for each in self.flaws if each.spiked}
         self.warnings[:0] = [
-            warning
-            for each, data, rows in zip(fit.experiments, fit.measurements, fit.rows, strict=True)
-            for warning in _about(each, poor_fit_warnings([data], linear.residuals[rows]))
+            *(
+                warning
+                for each, data, rows in zip(
+                    fit.experiments, fit.measurements, fit.rows, strict=True
+                )
+                if each.name not in spiked
+                for warning in _about(each, poor_fit_warnings([data], linear.residuals[rows]))
+            ),
+            *(warning for each in self.flaws for warning in _about(each.experiment, each.warnings)),
+            *(() if spiked else disagreement_warnings(fit, linear)),
         ]
+        explained = spiked or any(each.calibration for each in self.flaws)
+        if not explained and (self.fields["goodness"]["r_squared"] or 1) < HALF:
+            self.warnings.append(_about_the_guess(fit))
 
     def _add_mesh_error(
         self, confidence: Confidence, prepared: Preparation | None
@@ -168,22 +193,25 @@ class _Findings:
             self.warnings.append(f"The error of the mesh is unknown: {error}")
             return 0.0
         self.fields["mesh_error"] = self.parameters.named_free(self.reorder @ found.error)
-        self.warnings += mesh_warnings(self.fit, found, self.reorder, confidence)
+        self.warnings += mesh_warnings(self.fit, found, self.reorder, confidence, self.excused)
         return self.reorder @ found.error * any(mesh.tuned for mesh in self.fit.meshes)
 
-    def _add_errors(self, confidence: Confidence, bias: Array | float) -> None:
+    def _add_errors(self, confidence: Confidence, bias: Array | float, search: bool) -> None:
         names, errors = confidence.names.tolist(), confidence.standard_error
         self.fields["aic"] = confidence.aic
         if not len(known := np.flatnonzero(np.isfinite(errors))):
             return
-        centre = confidence.linearization.theta[self.parameters.free]
-        reach = coverage_factor(self.fit, confidence.freedom) * errors + bias
-        ends, correlation = centre[:, None] + np.outer(reach, [-1, 1]), confidence.correlation
-        self.fields |= {
-            "standard_error": dict.fromkeys(names) | {names[k]: errors[k] for k in known},
-            "interval": dict.fromkeys(names) | {names[k]: tuple(ends[k]) for k in known},
-            "correlation": {names[j]: {names[k]: correlation[j, k] for k in known} for j in known},
-        }
+        ends = interval_ends(confidence, bias)
+        self.warnings += asymmetry_warnings(confidence, ends, search)
+        for key, values in (
+            ("standard_error", errors.tolist()),
+            ("interval", list(map(tuple, ends.tolist()))),
+            ("interval_factor", confidence.interval_factor.tolist()),
+        ):
+            self.fields[key] = dict.fromkeys(names) | {names[k]: values[k] for k in known}
+        matrices = {"correlation": confidence.correlation, "widening": confidence.widening}
+        for key, matrix in matrices.items():
+            self.fields[key] = {names[j]: {names[k]: matrix[j, k] for k in known} for j in known}
 
 
 def _about(experiment: Experiment, warnings: Iterable[str]) -> list[str]:
@@ -191,10 +219,20 @@ def _about(experiment: Experiment, warnings: Iterable[str]) -> list[str]:
     return [f"Experiment {experiment.name}: " * bool(experiment.name) + each for each in warnings]
 
 
+def _about_the_guess(fit: Fit) -> str:
+    stated = Statement(fit.problem).parameters
+    guess = listed(stated.named_free(stated.start[stated.free]))
+    return (
+        f"No good fit was found from the first guess {guess}. "
+        "It may be far off, or in another unit than the data. The report's picture compares the "
+        "model with the data; if their curves lie far apart, change the guess under prior."
+    )
+
+
 def _table(fit: Fit, linear: Linearization) -> FitTable:
     t, x, is_std, value, error = (
         np.concatenate([getattr(each, key) for each in fit.measurements])
-        for key in ("t", "x", "is_std", "value", "error")
+        for key in ("t", "x", "is_std", "value", "total_error")
     )
     assert linear.spread is not None
     fitted = value + linear.deviations

@@ -109,6 +109,8 @@ def _scanned(simulator: Simulator, guess: Array, restart: bool = False) -> Scan:
     fit = simulator.fit
     coarse = simulator.on([MeshRequest.for_scan(each) for each in simulator.fit_at(guess).setups])
     rough, origin, rescued = scan(fit, coarse, guess, _SHARE_OF_SCAN)
+    if rough.fit.parameters.start is not fit.parameters.start:  # the guess was far off
+        guess = rough.fit.parameters.start
     theta = fit.parameters.in_order(with_some_spread(fit.parameters, rough.theta, guess))[0]
     if restart:
         fit = replace(rough.fit, parameters=replace(rough.fit.parameters, start=theta))

@@ -37,6 +37,7 @@ class _Quantity:
     series: list[float]  # the values across that are drawn
     complete: bool  # every measurement is in one of them
     experiment: str
+    is_guess: bool
 
     def rows(self, value: float) -> Mask:
         return self.columns[self.across] == value
@@ -57,6 +58,11 @@ class _Quantity:
 
     def titled(self, title: str) -> str:
         return f"{plain(self.experiment)}\n{title}" if self.experiment else title
+
+    def mark_outliers(self, axes: Any, x: Array, y: Array, among: Mask | bool = True) -> None:
+        if (rows := self.columns["outlying"].astype(bool) & among).any():
+            ring = {"markersize": 11, "markerfacecolor": "none", "color": COLOURS[1]}
+            axes.plot(x[rows], y[rows], "o", label="outlier", **ring)
 
     def dots(self, count: int) -> dict[str, Any]:
         size = 4 if count <= _MOST_MARKED else 2
@@ -95,7 +101,8 @@ def _fit_panels(comparison: Comparison) -> list[Panel]:
 
 
 def residual_panels(comparisons: Sequence[Comparison]) -> list[Panel]:
-    return [partial(_residuals, each) for some in _shown(comparisons) for each in _quantities(some)]
+    fitted = [each for each in _shown(comparisons) if not each.is_guess]
+    return [partial(_residuals, each) for some in fitted for each in _quantities(some)]
 
 
 def convergence_panels(result: Result) -> list[Panel]:
@@ -120,6 +127,9 @@ def _quantities(comparison: Comparison) -> Iterator[_Quantity]:
         rows = np.array(fit.quantity) == name
         keys = ("t", "x", "observed", "error", "fitted")
         columns = {key: np.array(getattr(fit, key), float)[rows] for key in keys}
+        far = {(o["t"], o["x"], o["value"]) for o in comparison.outliers if o["quantity"] == name}
+        points = zip(*(columns[key].tolist() for key in keys[:3]), strict=True)
+        columns["outlying"] = np.array([each in far for each in points], float)
         distinct = {key: np.unique(columns[key]) for key in "xt"}
         across, along = sorted(distinct, key=lambda key: len(distinct[key]))
         values = distinct[across]
@@ -130,7 +140,16 @@ def _quantities(comparison: Comparison) -> Iterator[_Quantity]:
         titles = {key: plain(labels.get(key, default)) for key, default in defaults.items()}
         short = plain(labels.get(across, across), _LONGEST_LEGEND)
         yield _Quantity(
-            name, titles, short, along, across, columns, values.tolist(), complete, experiment.name
+            name,
+            titles,
+            short,
+            along,
+            across,
+            columns,
+            values.tolist(),
+            complete,
+            experiment.name,
+            comparison.is_guess,
         )
 
 
@@ -176,14 +195,29 @@ def _curves(quantity: _Quantity, model: Prediction, axes: Any) -> None:
             **quantity.dots(rows.sum()),
         )
     title = "Data (points) and model" + (", with 95% band" if banded else " (line)")
+    if quantity.is_guess:
+        solved = np.isfinite(model.mean).any()
+        title = (
+            "Data, and the model at the first guess"
+            if solved
+            else "Data; no solve at the first guess"
+        )
+    drawn = np.isin(columns[quantity.across], quantity.series)
+    quantity.mark_outliers(axes, columns[quantity.along], columns["observed"], drawn)
     quantity.label(axes, quantity.titles[quantity.name], title)
 
 
 def _parity(quantity: _Quantity, axes: Any) -> None:
     fitted, name = quantity.columns["fitted"], quantity.titles[quantity.name]
-    axes.axline((fitted[0], fitted[0]), slope=1, **GUIDE)
+    axes.axline((quantity.columns["observed"][0],) * 2, slope=1, **GUIDE)
     axes.plot(fitted, quantity.columns["observed"], **quantity.dots(len(fitted)))
-    label(axes, "model", name, quantity.titled("All data against the model"))
+    quantity.mark_outliers(axes, fitted, quantity.columns["observed"])
+    label(
+        axes,
+        "model" + " at the first guess" * quantity.is_guess,
+        name,
+        quantity.titled("All data against the model"),
+    )
 
 
 def _residuals(quantity: _Quantity, axes: Any) -> None:
@@ -196,6 +230,7 @@ def _residuals(quantity: _Quantity, axes: Any) -> None:
     for name, rows in series.items():
         at = columns[quantity.along][rows]
         axes.plot(at, residuals[rows], label=name, **quantity.dots(len(at)))
+    quantity.mark_outliers(axes, columns[quantity.along], residuals)
     unit = "" if np.isnan(columns["error"]).all() else ", in errors"
     title = f"Residuals of the {quantity.name}"
     quantity.label(axes, f"data − model{unit}", title)

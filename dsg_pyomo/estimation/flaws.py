@@ -1,0 +1,184 @@
+"""Flaws in the data that distort an estimate: outliers, a factor and an offset."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..discretization.fit import Fit
+from ..discretization.linearization import Linearization
+from ..problem.experiment import Experiment
+from ..problem.measurements import Measurements
+from ..support.arrays import Array, Mask
+from ..support.errors import InputError, SolveError
+from ..support.viewable import counted
+from .goodness import least_noise, poor_fit_warnings
+from .residuals.calibration import Calibration, calibration
+from .residuals.outliers import outliers, spikes
+from .rough.budget import Budget
+from .rough.mesh_request import MeshRequest
+from .rough.recalibration import recalibrated
+from .rough.simulator import Simulator
+
+_LINEAR = 0.12  # of the data's range: a larger flaw is misjudged by a linearization
+_SECONDS = 1.0  # of forward solves for each experiment, which is a quarter of a search's least
+_UNFOLLOWED = 0.1  # of the data's range: a model that comes nearer to a spike shows a real peak
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Flaws:
+    """What is wrong with one experiment's data.
+
+    Attributes:
+        outlying: the outliers, whether or not they have lost their weight.
+        spiked: whether one of them has its weight, and is so gross that nothing else can be judged.
+        shift: about how far the flaws have moved each free parameter.
+    """
+
+    experiment: Experiment
+    data: Measurements
+    outlying: Mask
+    spiked: bool
+    shift: Array
+    calibration: Calibration | None = None
+
+    @property
+    def outliers(self) -> list[dict[str, Any]]:
+        """The entries of `Result.outliers`."""
+        data, name = self.data, self.experiment.name
+        return [
+            {
+                "t": float(data.t[k]),
+                "x": float(data.x[k]),
+                "value": float(data.value[k]),
+                "quantity": "std" if data.is_std[k] else "mean",
+                "row": int(data.row[k]) if data.reading.from_file and data.row[k] else None,
+            }
+            | ({"experiment": name} if name else {})
+            for k in np.flatnonzero(self.outlying)
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [self._of_outliers()] if self.outlying.any() else []
+        return found + ([self._of_calibration(self.calibration)] if self.calibration else [])
+
+    def _of_outliers(self) -> str:
+        entries, data = self.outliers, self.data
+        named = [
+            f"row {each['row']}, " * bool(each["row"])
+            + "t = {t:.6g}, x = {x:.6g}, {quantity} = {value:.6g}".format(**each)
+            for each in entries[:_MOST_NAMED]
+        ]
+        named += ["and more, which the key outliers lists"] * (len(entries) > _MOST_NAMED)
+        found = f"{counted(len(entries), 'outlier')} in {data.reading.source}: {'; '.join(named)}."
+        if data.robust:
+            return f"The robust fit gives no weight to {found}"
+        return (
+            f"Found {found} A value so far from the others distorts the estimate. Correct it, "
+            f"leave it out, or set {self.experiment.key('observations')}.robust = true."
+        )
+
+    def _of_calibration(self, found: Calibration) -> str:
+        stated, key = self.experiment.stated, self.experiment.key
+        assert stated.observations
+        taken = {*stated.constants, *stated.unknowns, *stated.definitions, *stated.random}
+        formula, model, causes, unknowns = stated.observations.quantity, "the model", [], {}
+        if found.factor is not None:
+            unknowns[name := _unused("recovery", taken)] = found.factor
+            formula = f"{name} * {formula if formula.isidentifier() else f'({formula})'}"
+            model = f"{found.factor:.{2 if abs(found.factor - 1) > 0.05 else 3}g} times {model}"
+            causes.append("a factor, as from a loss of tracer or a sensor's calibration")
+        if found.offset is not None:
+            unknowns[name := _unused("background", taken)] = found.offset
+            formula = f"{name} + {formula}"
+            model += f" {'plus' if found.offset > 0 else 'minus'} {abs(found.offset):.2g}"
+            causes.append("an offset, as from a background")
+        lines = " and ".join(f"{name} = {{ prior = {at:.3g} }}" for name, at in unknowns.items())
+        return (
+            f"The data are about {model}. They seem to have {', and '.join(causes)}; that biases "
+            f'the estimate. To fit it, set quantity = "{formula}" under [{key("observations")}], '
+            f"and add {lines} under [{key('unknowns')}]."
+        )
+
+
+def flaws_without_a_fit(fit: Fit) -> list[Flaws]:
+    """The flaws of each experiment that show in its data alone."""
+    found = []
+    for each, data in zip(fit.experiments, fit.measurements, strict=False):
+        outlying = ~data.kept if data.robust else spikes(data)
+        spiked = bool(np.any(outlying & data.kept))
+        found.append(Flaws(each, data, outlying, spiked, np.zeros(fit.parameters.free.sum())))
+    return found
+
+
+def flaws_at(fit: Fit, linear: Linearization, search: bool) -> list[Flaws]:
+    """The flaws of each experiment at an estimate. With `search`, a large one gets a rough fit."""
+    found = [
+        _with_calibration(_with_outliers(each, linear.part(rows)), linear.part(rows))
+        for each, rows in zip(flaws_without_a_fit(fit), fit.rows, strict=True)
+    ]
+    doubtful = [
+        bool(each.calibration and each.calibration.size > _LINEAR)
+        or bool(poor_fit_warnings([each.data], linear.residuals[rows]))
+        for each, rows in zip(found, fit.rows, strict=True)
+    ]
+    if search and any(doubtful) and not any(each.spiked for each in found):
+        budget = Budget(_SECONDS * len(found))
+        with suppress(InputError, SolveError):
+            simulator = Simulator(fit, [MeshRequest.like(each) for each in fit.setups], budget)
+            there = recalibrated(fit, simulator, linear.theta)
+            moved = np.abs(there.theta - linear.theta)[fit.parameters.free]
+            for k in np.flatnonzero(doubtful):
+                again = _with_calibration(found[k], there.part(fit.rows[k]))
+                found[k] = replace(again, shift=np.maximum(again.shift, moved))
+    return [
+        each if each.calibration and each.calibration.certain else _uncalibrated(each, linear, rows)
+        for each, rows in zip(found, fit.rows, strict=True)
+    ]
+
+
+def _uncalibrated(flaws: Flaws, linear: Linearization, rows: slice) -> Flaws:
+    part = linear.part(rows)
+    return replace(flaws, calibration=None, shift=_shift(flaws, part, part.deviations))
+
+
+def _with_outliers(flaws: Flaws, linear: Linearization) -> Flaws:
+    data = flaws.data
+    if data.robust:
+        return flaws
+    far = outliers(data, data.weight, linear.deviations, linear.slopes, least_noise(data))
+    span = np.ptp(data.value[~flaws.outlying])
+    gross = flaws.outlying & (np.abs(linear.deviations) > _UNFOLLOWED * span)
+    # If the residuals miss a spike, it has distorted them, and they would accuse the innocent.
+    return replace(flaws, outlying=gross if np.any(gross & ~far) else far, spiked=bool(gross.any()))
+
+
+def _with_calibration(flaws: Flaws, linear: Linearization) -> Flaws:
+    observations = flaws.experiment.stated.observations
+    assert observations
+    if flaws.spiked:
+        return flaws
+    penalty = linear.parameters.roughness_hessian(linear.theta)
+    found = calibration(flaws.data, ~flaws.outlying, linear, penalty)
+    # No formula gives an offset of a sum over time; and a negative factor is a wrong model.
+    if not found or (observations.cumulative and found.offset) or (found.factor or 1) < 0:
+        return replace(flaws, calibration=None)
+    return replace(flaws, calibration=found, shift=_shift(flaws, linear, found.deviations))
+
+
+def _shift(flaws: Flaws, linear: Linearization, deviations: Array) -> Array:
+    """How far the estimate would move if these were the deviations, and the outliers were gone."""
+    size, weight = linear.parameters.size_at(linear.theta), flaws.data.weight * ~flaws.outlying
+    if flaws.spiked:
+        return np.full(len(size), np.inf)
+    if deviations is linear.deviations and not np.any(flaws.outlying & flaws.data.kept):
+        return 0 * size
+    columns = weight[:, None] * linear.slopes * size
+    return np.abs(size * np.linalg.lstsq(columns, weight * deviations, 1e-6)[0])
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    return _unused(f"{name}2", taken) if name in taken else name

@@ -1,0 +1,1 @@
+"""Statistics of the residuals. They need a linearization, and never a solve."""
