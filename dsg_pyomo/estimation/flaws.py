@@ -13,17 +13,19 @@ from ..problem.measurements import Measurements
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError, SolveError
 from ..support.viewable import counted
-from .goodness import least_noise, poor_fit_warnings
+from .goodness import least_noise, r_squared
 from .residuals.calibration import Calibration, calibration
 from .residuals.outliers import outliers, spikes
+from .residuals.series import neighbour_correlation
 from .rough.budget import Budget
 from .rough.mesh_request import MeshRequest
 from .rough.recalibration import recalibrated
 from .rough.simulator import Simulator
 
-_LINEAR = 0.12  # of the data's range: a larger flaw is misjudged by a linearization
+_PATTERN = 0.25  # a lag-one correlation that independent residuals seldom reach
 _SECONDS = 1.0  # of forward solves for each experiment, which is a quarter of a search's least
 _UNFOLLOWED = 0.1  # of the data's range: a model that comes nearer to a spike shows a real peak
+_MENDED = 0.8  # an R²; noise of a fifth of a step's height still reaches it
 _MOST_NAMED = 5
 
 
@@ -115,15 +117,13 @@ def flaws_without_a_fit(fit: Fit) -> list[Flaws]:
 
 
 def flaws_at(fit: Fit, linear: Linearization, search: bool) -> list[Flaws]:
-    """The flaws of each experiment at an estimate. With `search`, a large one gets a rough fit."""
+    """The flaws of each experiment at an estimate. With `search`, a doubt gets a rough fit."""
     found = [
         _with_calibration(_with_outliers(each, linear.part(rows)), linear.part(rows))
         for each, rows in zip(flaws_without_a_fit(fit), fit.rows, strict=True)
     ]
     doubtful = [
-        bool(each.calibration and each.calibration.size > _LINEAR)
-        or bool(poor_fit_warnings([each.data], linear.residuals[rows]))
-        for each, rows in zip(found, fit.rows, strict=True)
+        _is_doubtful(each, linear.part(rows)) for each, rows in zip(found, fit.rows, strict=True)
     ]
     if search and any(doubtful) and not any(each.spiked for each in found):
         budget = Budget(_SECONDS * len(found))
@@ -140,6 +140,14 @@ def flaws_at(fit: Fit, linear: Linearization, search: bool) -> list[Flaws]:
     ]
 
 
+def _is_doubtful(flaws: Flaws, linear: Linearization) -> bool:
+    """Whether the residuals have a pattern. Even a loss of 10% is too much for a linearization."""
+    data, kept = flaws.data, ~flaws.outlying
+    visible = np.sqrt(np.mean(linear.deviations[kept] ** 2)) > least_noise(data)
+    patterned = neighbour_correlation(data, linear.residuals * kept)[0] > _PATTERN
+    return bool(flaws.calibration or (visible and patterned))
+
+
 def _uncalibrated(flaws: Flaws, linear: Linearization, rows: slice) -> Flaws:
     part = linear.part(rows)
     return replace(flaws, calibration=None, shift=_shift(flaws, part, part.deviations))
@@ -149,7 +157,7 @@ def _with_outliers(flaws: Flaws, linear: Linearization) -> Flaws:
     data = flaws.data
     if data.robust:
         return flaws
-    far = outliers(data, data.weight, linear.deviations, linear.slopes, least_noise(data))
+    far = outliers(data, data.weight, linear, least_noise(data))
     span = np.ptp(data.value[~flaws.outlying])
     gross = flaws.outlying & (np.abs(linear.deviations) > _UNFOLLOWED * span)
     # If the residuals miss a spike, it has distorted them, and they would accuse the innocent.
@@ -163,10 +171,17 @@ def _with_calibration(flaws: Flaws, linear: Linearization) -> Flaws:
         return flaws
     penalty = linear.parameters.roughness_hessian(linear.theta)
     found = calibration(flaws.data, ~flaws.outlying, linear, penalty)
-    # No formula gives an offset of a sum over time; and a negative factor is a wrong model.
-    if not found or (observations.cumulative and found.offset) or (found.factor or 1) < 0:
+    # No formula gives an offset of a sum over time.
+    if not found or (observations.cumulative and found.offset) or not _mends(flaws, found):
         return replace(flaws, calibration=None)
     return replace(flaws, calibration=found, shift=_shift(flaws, linear, found.deviations))
+
+
+def _mends(flaws: Flaws, found: Calibration) -> bool:
+    """Whether the fit is then good. Any curve of the wrong shape fits better if it is flattened."""
+    data = replace(flaws.data, weight=flaws.data.weight * ~flaws.outlying)
+    explained = r_squared([data], data.weight * found.deviations) or 0
+    return explained > _MENDED and (found.factor or 1) > 0
 
 
 def _shift(flaws: Flaws, linear: Linearization, deviations: Array) -> Array:

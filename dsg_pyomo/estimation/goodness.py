@@ -80,7 +80,10 @@ def deviance(fit: Fit, residuals: Array, exact: bool = False) -> float:
 def poor_fit_warnings(data: Sequence[Measurements], residuals: Array) -> list[str]:
     """A warning if the model leaves much of the data's variation, and noise cannot excuse that."""
     explained, typical = r_squared(data, residuals), float(np.sqrt(np.mean(residuals**2)))
-    advice = "Do not trust the estimate: check the equation, the units, the columns and the law."
+    advice = (
+        "Do not trust the estimate: check the equation, the units, the columns, the law and the "
+        "first guess."
+    )
     stated = all(each.errors_are_stated for each in data)
     if explained is None or explained > _FAIR or (stated and typical < 1.5):
         return []
@@ -89,8 +92,8 @@ def poor_fit_warnings(data: Sequence[Measurements], residuals: Array) -> list[st
     if explained < HALF:
         return [
             f"Poor fit: it explains only {explained:.0%} of the data's variation "
-            f"(R² = {explained:.2g}). Unless the data are that noisy, check the equation and the "
-            "units, and whether the table holds several experiments."
+            f"(R² = {explained:.2g}). Unless the data are that noisy, check the equation, the "
+            "units, the first guess, and whether the table holds several experiments."
         ]
     noise = 1.0 if stated else scatter(data[0], residuals) if len(data) == 1 else None
     if noise is None or typical <= _FAR_ABOVE_SCATTER * noise:

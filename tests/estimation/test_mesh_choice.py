@@ -44,7 +44,8 @@ def test_a_narrow_pulse_under_a_wide_law_from_a_poor_guess(result):
     agrees(result, EXACT, ERRORS)
     assert np.all(values(result.mesh_error) < 0.3 * ERRORS)
     reach = np.ptp(list(result.interval.values()), axis=1) / 2 - values(result.mesh_error)
-    assert reach == pytest.approx(stats.t(18).ppf(0.975) * values(result.standard_error))
+    errors = values(result.standard_error) * values(result.interval_factor)
+    assert reach == pytest.approx(stats.t(18).ppf(0.975) * errors)
     assert "rough Runge-Kutta fit" in result.started_from
     residuals = DATA - pulse(T, *EXACT)
     assert result.goodness == pytest.approx(

@@ -1,11 +1,18 @@
 """Seeded trials of the statistics on a linearized step curve, which need no solve."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
+from dsg_pyomo.discretization.linearization import Linearization
+from dsg_pyomo.estimation.residuals.calibration import calibration
 from dsg_pyomo.estimation.residuals.correlation import Sample, inflations
+from dsg_pyomo.estimation.residuals.outliers import outliers, spikes
 from dsg_pyomo.problem.statement import Statement
 from tests.cases import tubes
+
+MESH = {"cells": 12, "degree": 2, "random_elements": 24, "random_degree": 1}
 
 
 def step(t, x, mu=0.0, sigma=0.3):
@@ -60,3 +67,17 @@ def coverage(datasets, correlations, draws, seed=0, **kind):
         found.append([np.abs(error) < plain, np.abs(error) < plain * factor, factor])
     plain, widened, factors = np.transpose(found, (1, 0, 2))
     return plain.mean(), widened.mean(), np.median(factors)
+
+
+def false_alarms(count, draws, correlation=0.0):
+    """The share of clean records in which an outlier, a factor or an offset is found."""
+    exact, alarms = design(count), []
+    slopes = step(exact.t, exact.x)[1]
+    for noise in 0.02 * noises(exact, correlation, draws, np.random.default_rng(0)):
+        data = replace(exact, value=exact.value + noise)
+        deviations = slopes @ np.linalg.lstsq(slopes, noise)[0] - noise
+        linear = Linearization(None, np.zeros(2), deviations, slopes, data.weight)
+        found = calibration(data, data.kept, linear, np.zeros((2, 2)))
+        far = outliers(data, data.weight, linear, 0.0) | spikes(data)
+        alarms.append(far.any() or bool(found and found.certain))
+    return np.mean(alarms)

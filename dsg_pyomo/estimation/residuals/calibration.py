@@ -12,6 +12,7 @@ from .correlation import Sample, inflations
 # The chances of a false alarm: if the noise is independent, and with its correlation allowed for.
 _FALSE_ALARMS, _FALSE_ALARMS_IF_CORRELATED = 0.002, 0.02
 _NOTICEABLE = 0.005  # of the data's range; a mesh may leave as much
+_LEFT = 0.15  # of the squares: a flaw that leaves less is the misfit, however smooth the rest is
 _CONFOUNDED = 1e-3  # of a column's length: with less left, the parameters already fit it
 _LEAST_FREEDOM = 3
 
@@ -21,14 +22,12 @@ class Calibration:
     """The data are about `factor` × the model + `offset`. What is not needed is None.
 
     Attributes:
-        size: the largest change of a fitted value, over the data's range.
-        certain: whether correlated noise cannot explain it either.
+        certain: whether it is nearly all of the misfit, or more than correlated noise explains.
         deviations: of the model from the data, once the factor and the offset are applied.
     """
 
     factor: float | None
     offset: float | None
-    size: float
     certain: bool
     deviations: Array
 
@@ -84,7 +83,7 @@ def calibration(
     return Calibration(
         factor=1 + float(amounts[0]) if 0 in used else None,
         offset=float(amounts[1]) if 1 in used else None,
-        size=size,
-        certain=chance(saved, len(used), used) < _FALSE_ALARMS_IF_CORRELATED,
+        certain=squares[used] < _LEFT * sample.squares
+        or chance(saved, len(used), used) < _FALSE_ALARMS_IF_CORRELATED,
         deviations=linear.deviations + plain @ amounts,
     )

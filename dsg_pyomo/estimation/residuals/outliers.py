@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...discretization.linearization import Linearization
 from ...problem.measurements import Measurements
 from ...support.arrays import Array, Mask
 from .series import Series, series_of, span
@@ -53,9 +54,7 @@ def _highest_spikes(data: Measurements, series: Series) -> Array:
     return rows[far & (off >= height[:-2]) & (off > height[2:])]
 
 
-def outliers(
-    data: Measurements, weight: Array, deviations: Array, slopes: Array, least_noise: float
-) -> Mask:
+def outliers(data: Measurements, weight: Array, linear: Linearization, least_noise: float) -> Mask:
     """The measurements that a linearized fit to the others misses by far more than chance.
 
     The search begins without the largest residuals, so that outliers cannot hide each other.
@@ -63,7 +62,7 @@ def outliers(
     """
     from scipy.special import stdtrit
 
-    residuals, basis = weight * deviations, span(weight[:, None] * slopes)
+    residuals, basis = weight * linear.deviations, span(weight[:, None] * linear.slopes)
     count, sizes = len(residuals), np.abs(residuals)
     most = min(max(int(_MOST * count), 1), count - basis.shape[1] - _LEAST_FREEDOM)
     if most < 1:
@@ -71,10 +70,12 @@ def outliers(
     least = 1.0 if data.errors_are_stated else least_noise * float(np.median(weight))
     series = next(iter(series_of(data, np.full(count, True)).values()), None)
     found = sizes > max(2.5 * _NORMAL * np.median(sizes), np.sort(sizes)[-most - 1])
+    # On a shock, a residual is the mesh's, unless the value lies past both sides of it.
+    judged = True if linear.on_shocks is None else ~linear.on_shocks | spikes(data)
     for attempt in range(_ROUNDS):
         missed, scores, freedom = _left_out(basis, residuals, ~found, least)
         far = scores > max(-stdtrit(freedom, _FALSE_ALARMS / (2 * count)), FAR)
-        far &= scores > np.sort(scores)[-most - 1]
+        far &= judged & (scores > np.sort(scores)[-most - 1])
         if series and far.any():
             far &= _stand_alone(data, series, np.abs(missed), weight, far)
         if attempt > 2:  # from here on the set only shrinks, so the search cannot circle

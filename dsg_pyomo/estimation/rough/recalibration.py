@@ -1,6 +1,6 @@
 """A rough fit in which each experiment has a free factor and a free offset.
 
-A linearization finds those only if they are small, as large ones take the estimate far away.
+A linearization finds those only if they are very small, as others take the estimate far away.
 """
 
 from dataclasses import dataclass, replace

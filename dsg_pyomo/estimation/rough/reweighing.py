@@ -134,7 +134,7 @@ def _floor(data: Measurements, deviations: Array) -> float:
 def _kept(data: Measurements, weight: Array, linear: Linearization) -> Mask:
     if not data.robust:
         return data.kept
-    return ~outliers(data, weight, linear.deviations, linear.slopes, least_noise(data))
+    return ~outliers(data, weight, linear, least_noise(data))
 
 
 def _noise_groups(fit: Fit) -> list[list[int]]:

@@ -22,7 +22,7 @@ from ...version import __version__
 from ..confidence import Confidence
 from ..disagreement import disagreement_warnings
 from ..flaws import Flaws, flaws_at, flaws_without_a_fit
-from ..goodness import HALF, goodness, poor_fit_warnings
+from ..goodness import NO_BETTER, goodness, poor_fit_warnings
 from ..intervals import asymmetry_warnings, interval_ends
 from ..marginals import described
 from ..propagation import Propagation
@@ -178,7 +178,7 @@ class _Findings:
             *(() if spiked else disagreement_warnings(fit, linear)),
         ]
         explained = spiked or any(each.calibration for each in self.flaws)
-        if not explained and (self.fields["goodness"]["r_squared"] or 1) < HALF:
+        if not explained and (self.fields["goodness"]["r_squared"] or 1) < NO_BETTER:
             self.warnings.append(_about_the_guess(fit))
 
     def _add_mesh_error(
