@@ -9,12 +9,12 @@ import numpy as np
 from ..formulas.powers import rounding_of
 from ..formulas.smoothing import WIDTHS
 from ..problem.experiment import Experiment
-from ..problem.joint_law import JointLaw
+from ..problem.joint_law import TILT, JointLaw
 from ..problem.measurements import Measurements
 from ..problem.parameters import Parameters, power_of_ten
 from ..problem.signals import breakpoints
 from ..problem.terms import Terms
-from ..support.arrays import Array, Indices
+from ..support.arrays import Array, Indices, Mask
 from .initial_state import InitialState
 from .mesh.elements import Bundles
 from .mesh.mesh import Mesh
@@ -54,6 +54,30 @@ class Setup:
     def moved(self) -> tuple[str, ...]:
         """The symbols that a free parameter changes."""
         return self.experiment.moved(self.parameters)
+
+    @cached_property
+    def driving(self) -> tuple[str, ...]:
+        """The moved symbols on which the states depend, and not only the sensor."""
+        names = self.terms.without_sensor().names
+        return tuple(name for name in self.moved if name in names)
+
+    def states_key(self, theta: Array) -> bytes:
+        """A key that is the same for two θ if the states are."""
+        return theta[self._of_states].tobytes()
+
+    @cached_property
+    def _of_states(self) -> Mask:
+        symbols, formulas = self.terms.without_sensor().names, self.law.formulas
+        names = [self.experiment.unknowns.get(name) for name in symbols]
+        names += [each for name in symbols & formulas.keys() for each in formulas[name].names]
+        return np.array([name in names for name in self.parameters.names], bool)
+
+    def probabilities(self, theta: Array) -> Array:
+        """The probability of each line."""
+        if not self.law.is_tilted:
+            return self.mesh.random.probabilities
+        factors = self.bundles.project(np.exp(self.symbols(theta)[TILT])).ravel()
+        return self.mesh.random.probabilities * factors / (self.mesh.random.probabilities @ factors)
 
     @cached_property
     def constants(self) -> dict[str, float]:

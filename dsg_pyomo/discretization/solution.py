@@ -87,15 +87,16 @@ class Solution(Plottable):
         self.t = setup.end_time
         self.x = setup.mesh.centres
         self._setup, self._stated = setup, setup.experiment.stated
+        self._probabilities = setup.probabilities(theta)
         self._lines = states.reshape(-1, *states.shape[2:])
 
     def mean(self, x: ArrayLike | None = None) -> Array:
         """E[u] at `x`, by default the cell centres."""
-        return self._sample(x) @ self._setup.mesh.random.probabilities
+        return self._sample(x) @ self._probabilities
 
     def std(self, x: ArrayLike | None = None) -> Array:
         """The standard deviation of u at `x`, by default the cell centres."""
-        samples, probabilities = self._sample(x), self._setup.mesh.random.probabilities
+        samples, probabilities = self._sample(x), self._probabilities
         return np.sqrt((samples - (samples @ probabilities)[..., None]) ** 2 @ probabilities)
 
     def save(self, path: PathLike) -> None:

@@ -7,6 +7,7 @@ from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem
 from ..support.files import PathLike
 from .result import Result
+from .rough.support import with_supports
 from .steps.assess import assess
 from .steps.mesh import mesh
 from .steps.preparation import Preparation
@@ -53,5 +54,6 @@ def run(
 def prepare(problem: Problem, method: str, search: bool = True, effort: float = 1.0) -> Preparation:
     """The steps before the solve, which every command shares, so that all see the same problem."""
     require_suitable(problem, method)
+    problem = with_supports(problem, lambda named: mesh(start(as_stored(Fit.of(named)))).rough)
     started = start(as_stored(Fit.of(problem)), search, effort)
     return weights(mesh(started), method)

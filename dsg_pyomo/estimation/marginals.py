@@ -18,7 +18,7 @@ def quantiles(law: JointLaw, variable: Variable, theta: Array, below: Array) -> 
         alone[law.parameters.index(CORRELATION)] = 0.0
     sides = (below, 1 - below)[:: -1 if variable.law.is_reversed(theta[variable.place]) else 1]
     z = np.zeros((len(below), len(law.variables)))
-    z[:, law.variables.index(variable)] = variable.law.quantile(*sides)
+    z[:, law.variables.index(variable)] = variable.law.z_between(theta[variable.place], *sides)
     return law.values(alone, law.features(z))[variable.name]
 
 

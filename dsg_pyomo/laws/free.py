@@ -18,6 +18,7 @@ class Free(Law):
     """Equally likely bins, uniform inside. The parameters are their edges, in order."""
 
     bins: int = 12
+    caution = 2.0  # one sharp gap would otherwise excuse false humps everywhere
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -31,6 +32,11 @@ class Free(Law):
 
     def quantile(self, below: Array, above: Array) -> Array:
         return below
+
+    def density(self, values: Array, xi: Array) -> Array:
+        edges = np.sort(values)
+        heights = np.array([0, *(1 / self.bins / np.diff(edges)), 0])
+        return heights[np.searchsorted(edges, xi, side="right")]
 
     def size(self, values: Array) -> float:
         return Uniform().size(values)

@@ -1,4 +1,4 @@
-"""What a law provides. Each is ξ = g(z; θ), where the law of z does not depend on θ."""
+"""What a law provides. Each is ξ = g(z; θ), where z has a fixed law, which θ may tilt."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,9 +9,10 @@ Texts = Sequence[str]
 
 
 class Law(ABC):
-    """`values` are those of the `parameters`, in their order."""
+    """A family of laws for one variable. `values` are those of the `parameters`, in their order."""
 
     bins = 1  # g is smooth on so many intervals of equal probability
+    caution = 1.0  # the factor by which a chosen smoothness errs towards a smooth law
 
     @property
     @abstractmethod
@@ -21,6 +22,10 @@ class Law(ABC):
     def transform(self, features: Texts, parameters: Texts) -> str:
         """The formula g, with these names for the features of z and for the parameters."""
 
+    def tilt(self, features: Texts, parameters: Texts) -> str:
+        """The formula for the logarithm of a factor on the probability of z; empty if none."""
+        return ""
+
     def features(self, z: Array) -> Array:
         """The functions of z in which g is written: [..., feature]."""
         return z[..., None]
@@ -28,6 +33,14 @@ class Law(ABC):
     @abstractmethod
     def quantile(self, below: Array, above: Array) -> Array:
         """The z with these probabilities on its two sides. Both are given, to resolve the tails."""
+
+    def z_between(self, values: Array, below: Array, above: Array) -> Array:
+        """As `quantile`, with any tilt."""
+        return self.quantile(below, above)
+
+    @abstractmethod
+    def density(self, values: Array, xi: Array) -> Array:
+        """The probability density at `xi`. A point mass adds nothing to it."""
 
     def graded(self, shares: Array) -> Array:
         """The probability below the edges of elements that are less wide in the tails."""

@@ -14,6 +14,8 @@ _GRADING = 0.5
 
 @dataclass(frozen=True)
 class Beta(Law):
+    """The beta law of a fixed shape, between `left` and `right`."""
+
     a: float
     b: float
 
@@ -29,6 +31,13 @@ class Beta(Law):
 
         lower, upper = betaincinv(self.a, self.b, below), 1 - betaincinv(self.b, self.a, above)
         return np.where(below <= above, lower, upper)
+
+    def density(self, values: Array, xi: Array) -> Array:
+        width = values[1] - values[0]
+        z = (xi - values[0]) / width
+        norm = math.exp(math.lgamma(self.a + self.b) - math.lgamma(self.a) - math.lgamma(self.b))
+        inside = norm * z ** (self.a - 1) * (1 - z) ** (self.b - 1) / abs(width)
+        return np.where((z >= 0) & (z <= 1), inside, 0.0)
 
     def graded(self, shares: Array) -> Array:
         from scipy.special import betainc, betaincinv
@@ -59,6 +68,8 @@ class Beta(Law):
 
 @dataclass(frozen=True)
 class Uniform(Beta):
+    """The uniform law between `left` and `right`."""
+
     a: float = 1.0
     b: float = 1.0
 
@@ -71,6 +82,8 @@ class Uniform(Beta):
 
 @dataclass(frozen=True)
 class Normal(Law):
+    """The normal law with a `mean` and a `std`."""
+
     @property
     def parameters(self) -> tuple[str, ...]:
         return "mean", "std"
@@ -82,6 +95,10 @@ class Normal(Law):
         from scipy.special import ndtri
 
         return np.where(below <= above, ndtri(below), -ndtri(above))
+
+    def density(self, values: Array, xi: Array) -> Array:
+        peak = 1 / (math.sqrt(2 * math.pi) * np.abs(values[1]))
+        return np.nan_to_num(peak * np.exp(-(((xi - values[0]) / values[1]) ** 2) / 2))
 
     def graded(self, shares: Array) -> Array:
         from scipy.special import ndtr, ndtri
@@ -107,12 +124,17 @@ class Normal(Law):
 
 @dataclass(frozen=True)
 class Lognormal(Normal):
+    """The law whose logarithm is normal, with the mean `mu` and the spread `sigma`."""
+
     @property
     def parameters(self) -> tuple[str, ...]:
         return "mu", "sigma"
 
     def transform(self, features: Texts, parameters: Texts) -> str:
         return f"exp({super().transform(features, parameters)})"
+
+    def density(self, values: Array, xi: Array) -> Array:
+        return np.where(xi > 0, super().density(values, np.log(xi)) / xi, 0.0)
 
     def size(self, values: Array) -> float:
         return max(abs(values[1]), 0.01)  # mu shifts with the unit of ξ, so its size is no guide

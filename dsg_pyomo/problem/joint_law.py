@@ -15,15 +15,16 @@ from ..laws.law import Law
 from ..laws.named import Normal
 from ..support.arrays import Array
 from ..support.errors import InputError, unknown
-from .sections import Sections
+from .sections import Sections, variables_of
 
 CORRELATION = "correlation"
+TILT = "_tilt"  # the logarithm of a factor on a line's probability; no user's name starts with _
 STRONGEST_CORRELATION = 0.999  # the transform has no derivative at ±1
 
 
 @dataclass(frozen=True)
 class Variable:
-    """Its parameters are θ[place], and their names are the law's after the `prefix`."""
+    """One random variable. Its parameters are θ[place], named as the law's after the `prefix`."""
 
     name: str
     law: Law
@@ -36,11 +37,11 @@ class Variable:
 
 
 class JointLaw:
-    """θ starts with its `parameters`. Each variable has its own z, and those are independent."""
+    """The law of all variables, each with an independent z. θ starts with its `parameters`."""
 
     def __init__(self, problem: Sections) -> None:
         uncertainty = problem.uncertainty
-        stated = problem.random or ({"xi": uncertainty} if uncertainty.prior else {})
+        stated = variables_of(problem)
         self.variables: list[Variable] = []
         self.parameters: tuple[str, ...] = ()
         self.prior: dict[str, float] = {}
@@ -83,17 +84,26 @@ class JointLaw:
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:
-        """Each variable in terms of the features and the parameters."""
+        """Each variable, and any `TILT`, in terms of the features and the parameters."""
         features = dict(self.feature_names)
         if self.correlated:
             (first,), (second,) = (features[name] for name in self.correlated)
             mixed = f"({CORRELATION} * {first} + sqrt(1 - {CORRELATION}^2) * {second})"
             features[self.correlated[1]] = [mixed]
         symbols = (*self.all_features, *self.parameters)
-        return {
-            each.name: parse(each.law.transform(features[each.name], each.parameters), symbols)
-            for each in self.variables
-        }
+        texts = {e.name: e.law.transform(features[e.name], e.parameters) for e in self.variables}
+        tilts = (each.law.tilt(features[each.name], each.parameters) for each in self.variables)
+        texts[TILT] = " + ".join(filter(None, tilts))
+        return {name: parse(text, symbols) for name, text in texts.items() if text}
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether θ changes the lines' probabilities, as it does for a smooth law."""
+        return TILT in self.formulas
+
+    def section(self, variable: Variable) -> str:
+        """The dotted key of the section that states a variable."""
+        return f"random.{variable.name}" if variable.prefix else "uncertainty"
 
     def values(self, theta: Array, features: Array) -> dict[str, Array]:
         """Each variable where z has these features[..., feature]."""

@@ -10,7 +10,7 @@ import numpy as np
 from ..formulas.derivative import derivative
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError, shown, unknown
-from .joint_law import CORRELATION, STRONGEST_CORRELATION, JointLaw
+from .joint_law import CORRELATION, STRONGEST_CORRELATION, TILT, JointLaw
 from .region import TOUCHING, Region
 from .sections import Uncertainty, Unknown
 
@@ -103,6 +103,12 @@ class Parameters:
     @property
     def free_names(self) -> tuple[str, ...]:
         return tuple(name for name, free in zip(self.names, self.free, strict=True) if free)
+
+    @cached_property
+    def splines(self) -> Mask:
+        """Which parameters are a smooth law's coefficients, which mean little one by one."""
+        tilt = self.law.formulas.get(TILT)
+        return np.isin(self.names, list(tilt.names) if tilt else [])
 
     def only_free(self, names: Iterable[str]) -> "Parameters":
         """These parameters with the named ones free, and all others fixed."""

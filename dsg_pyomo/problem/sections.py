@@ -15,6 +15,8 @@ from pydantic import (
 
 from ..laws.catalogue import LAWS
 from ..laws.law import Law
+from ..laws.named import Uniform
+from ..laws.smooth import Smooth
 from ..support import limits
 from ..support.errors import InputError, unknown
 from ..support.fields import (
@@ -100,6 +102,7 @@ class RandomVariable(Section):
     distribution: Annotated[str, AfterValidator(str.lower)] = "uniform"
     shape: tuple[Annotated[Number, Field(ge=0.2, le=1000)], ...] | None = None
     bins: Annotated[Whole, Field(ge=1, le=limits.BINS)] | None = None
+    support: Annotated[tuple[Number, Number], AfterValidator(increasing)] | None = None
     prior: Values = {}
 
     @model_validator(mode="after")
@@ -108,13 +111,24 @@ class RandomVariable(Section):
             raise InputError(unknown("distribution", self.distribution, LAWS))
         if self.distribution == "beta" and len(self.shape or ()) != 2:
             raise InputError("a beta law needs its fixed shape, such as shape = [2, 5].")
-        for key, owner in (("shape", "beta"), ("bins", "free")):
+        for key, owner in (("shape", "beta"), ("bins", "free"), ("support", "smooth")):
             if self.distribution != owner and getattr(self, key) is not None:
                 raise InputError(f"a {self.distribution} law has no {key}. Remove that key.")
+        if self.distribution == "smooth" and self.prior:
+            left, right = (self.prior.get(end, np.nan) for end in ("left", "right"))
+            if not left < right and not (self.support and "left" not in self.prior):
+                raise InputError(
+                    "a smooth law needs a first guess of where it lies, with left below right, "
+                    "such as prior = { left = 0.7, right = 2.5 }."
+                )
         return self
 
     @property
     def law(self) -> Law:
+        if self.distribution == "smooth":  # until a fit chooses it, the support suits the prior
+            ends = np.array([self.prior.get(end, 1.0) for end in ("left", "right")])
+            around = Smooth.support_around(*Uniform().moments(ends), positive=ends[0] > 0)
+            return Smooth(*(self.support or around))
         return LAWS[self.distribution](*(self.shape or ([self.bins] if self.bins else ())))
 
 
@@ -296,3 +310,8 @@ class Sections(Section):
     discretization: Discretization = Field(default_factory=Discretization)
     optimizer: Optimizer = Field(default_factory=Optimizer)
     experiments: dict[str, ExperimentSection] = {}
+
+
+def variables_of(problem: Sections) -> dict[str, RandomVariable]:
+    """The section of each random variable, by its name."""
+    return problem.random or ({"xi": problem.uncertainty} if problem.uncertainty.prior else {})

@@ -46,7 +46,8 @@ class Statement:
             for symbol in each.moved(parameters)
         }
         free = set(parameters.free_names)
-        random = [name for name, formula in self.law.formulas.items() if formula.names & free]
+        random = [each.name for each in self.law.variables if free.intersection(each.parameters)]
+        moved |= {name for each in self.experiments for name in each.terms.names & {*random}}
         for name in (*random, *parameters.names[len(self.law.parameters) :]):
             if observed and name in {*random, *free} - moved:
                 raise InputError(

@@ -15,7 +15,8 @@ from ..formulas.smoothing import smoothed
 from ..support.errors import InputError
 from ..tables.source import Table
 from .interpolant import read_interpolant
-from .sections import Ends, PrescribedFlux, Sections
+from .joint_law import TILT
+from .sections import Ends, PrescribedFlux, Sections, variables_of
 from .signals import Signal
 from .vocabulary import SLOPE, Vocabulary
 
@@ -83,6 +84,12 @@ class Terms:
             for place, each in terms.places.items():
                 if isinstance(each, Formula):
                     terms.places[place] = with_rounded_powers(each, terms.states, problem.constants)
+        if any(each.distribution == "smooth" for each in variables_of(problem).values()):
+            # A weighted mean is normalized already, so the tilt is just one more factor on it.
+            tilt, weight = combined("exp", symbol(TILT)), terms.places.get("weighted_by")
+            terms.places["weighted_by"] = (
+                combined("mul", weight, tilt) if isinstance(weight, Formula) else tilt
+            )
         return terms
 
     def key(self, place: str) -> str:

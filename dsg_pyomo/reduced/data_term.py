@@ -74,7 +74,10 @@ class DataTerm:
         else:
             samples = np.empty((*weights.shape, 0))
             pull = Pull(weights, self.target, samples)
-        adjoint = self.integrator.adjoint(theta, kind, pull, watch)
+        if self.misfit and not (self.setup.driving or watch):  # θ changes no state
+            adjoint = Adjoint(final, 0 * direct, 0 * direct)
+        else:
+            adjoint = self.integrator.adjoint(theta, kind, pull, watch)
         value = self._half_squares(self._deviations(theta, adjoint.final, samples))
         return Evaluation(value, replace(adjoint, dynamics=adjoint.dynamics + direct), pull)
 
@@ -94,8 +97,9 @@ class DataTerm:
 
     def _forward(self, theta: Array) -> tuple[Array, Array]:
         """An optimizer asks for the derivatives where it has just tried the value."""
-        if self._last is None or self._last[0] != theta.tobytes():
-            self._last = theta.tobytes(), self.integrator.forward(theta)
+        key = self.setup.states_key(theta)
+        if self._last is None or self._last[0] != key:
+            self._last = key, self.integrator.forward(theta)
         return self._last[1]
 
     @np.errstate(all="ignore")

@@ -50,8 +50,9 @@ def _differences(
         setup.parameters,
         _ROUGH_STEP if setup.mesh.settings.limiter == "minmod" else _STEP,
     )
-    for name, all_slopes in setup.symbol_slopes(theta).items():
-        slopes = all_slopes[..., parameters.free]
+    all_slopes = setup.symbol_slopes(theta) if setup.driving else {}
+    for name in setup.driving:
+        slopes = all_slopes[name][..., parameters.free]
         step = length * (np.abs(slopes) * parameters.size[parameters.free]).max(axis=-1)
         if name in setup.law.names:
             for node, unit in enumerate(np.eye(setup.bundles.nodes)):

@@ -16,7 +16,9 @@ from pydantic import Field, ValidationError
 
 from ..estimation.identify import run
 from ..estimation.result import Record
+from ..problem.joint_law import JointLaw
 from ..problem.schema import Problem
+from ..problem.sections import variables_of
 from ..problem.statement import Statement
 from ..support.errors import InputError, SolveError
 from ..support.files import require_writable, staged
@@ -76,6 +78,9 @@ def mesh_overrides(resolved: Problem) -> dict[str, Any]:
         ).items()
     }
     weights = resolved.uncertainty.model_dump(include={"smoothness", "weighted_at"})
+    law = JointLaw(resolved)
+    for each, section in zip(law.variables, variables_of(resolved).values(), strict=True):
+        overrides |= {f"{law.section(each)}.support": section.support} if section.support else {}
     return overrides | {f"uncertainty.{key}": value for key, value in weights.items()}
 
 

@@ -68,7 +68,7 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     start = parameters.law.spelled_out(stated.start)
     for old in parameters.law.variables:
-        section = f"random.{old.name}" if problem.random else "uncertainty"
+        section = parameters.law.section(old)
         name, former = settings.get(f"{section}.distribution"), problem.random.get(old.name, stated)
         if not isinstance(name, str) or name not in LAWS or name == former.distribution:
             continue
@@ -83,7 +83,7 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(
                 f"a lognormal law needs a prior under which {old.name} has a positive mean."
             )
-        new = Uniform() if name == "free" else LAWS[name](*(shape or ()))
+        new = Uniform() if name in ("free", "smooth") else LAWS[name](*(shape or ()))
         start = {key: value for key, value in start.items() if key not in old.parameters}
         overrides |= {
             f"{section}.prior": dict(
@@ -91,6 +91,7 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
             ),
             f"{section}.shape": shape,
             f"{section}.bins": None,
+            f"{section}.support": None,
             "uncertainty.start": start,
             "uncertainty.weighted_at": None,
         }

@@ -60,7 +60,7 @@ class Forecast:
         samples += len(misfit.t) * bundles.nodes if misfit and setup.terms.cumulative else 0
         shared = len(misfit.t) + len(misfit.spread_points) if misfit else 0
         shared += len(misfit.data.correction.centre) if misfit and misfit.data.correction else 0
-        inputs = bundles.nodes * len(setup.law.names) + len(setup.experiment.unknowns)
+        inputs = bundles.nodes * len(setup.law.formulas) + len(setup.experiment.unknowns)
         own = states + inputs + samples
         free = int(setup.parameters.free.sum())
         variables = len(bundles) * own + shared + free

@@ -4,6 +4,7 @@
     model.theta[name]      the parameters
     model.bundle[b]        one line, or the coupled lines of one random element
         .xi, .unknown      its own copies of what depends on θ, which keeps θ's columns sparse
+        .tilt              for a smooth law, the logarithm of the factor on its probability
         .random            in place of .xi, for variables with other names
         .u, .m, .s         the solution, [t, line, cell, mode]; see states.py and rates.py
     model.cost             see objective.py
@@ -26,6 +27,7 @@ from ...discretization.mesh.cells import ReferenceCell
 from ...discretization.mesh.elements import Bundles
 from ...discretization.misfit import MomentMisfit
 from ...discretization.setup import Setup
+from ...problem.joint_law import TILT
 from ...problem.parameters import Parameters
 from ...problem.signals import Signal
 from ...support.arrays import Array
@@ -132,6 +134,11 @@ class Formulation:
             bundle.random = pyo.Var(law.names, block.nodes)
             bundle.random_law = pyo.Constraint(
                 law.names, block.nodes, rule=lambda _, *at: bundle.random[at] == definition(*at)
+            )
+        if law.is_tilted:
+            bundle.tilt = pyo.Var(block.nodes)
+            bundle.tilting = pyo.Constraint(
+                block.nodes, rule=lambda _, n: bundle.tilt[n] == definition(TILT, n)
             )
         bundle.unknown = pyo.Var(list(unknowns))
         bundle.link = pyo.Constraint(

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...discretization.setup import Setup
+from ...problem.joint_law import TILT
 
 
 def node_symbols(bundle: Any, setup: Setup) -> list[dict[str, Any]]:
     """What the names in a formula stand for, at each node."""
     shared, names = {**setup.constants, **bundle.unknown}, setup.law.names
-    if names == ("xi",):
-        return [shared | {"xi": xi} for xi in bundle.xi.values()]
-    nodes = range(setup.bundles.nodes)
-    return [shared | {name: bundle.random[name, node] for name in names} for node in nodes]
+    found = []
+    for node in range(setup.bundles.nodes):
+        own = {n: bundle.xi[node] if names == ("xi",) else bundle.random[n, node] for n in names}
+        found.append(shared | own | ({TILT: bundle.tilt[node]} if setup.law.is_tilted else {}))
+    return found
 
 
 def at_node(bundle: Any, node: int, on_lines: Sequence[Any]) -> Any:

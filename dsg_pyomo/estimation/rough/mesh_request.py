@@ -12,6 +12,7 @@ from ...discretization.mesh.mesh import Mesh
 from ...discretization.meshing import make_mesh
 from ...discretization.setup import Setup, remeshed
 from ...discretization.shocks import has_shocks
+from ...laws.smooth import Smooth
 from ...problem.experiment import Experiment
 from ...problem.joint_law import JointLaw
 from ...problem.parameters import Parameters
@@ -22,6 +23,7 @@ from ...support.arrays import Array
 _COARSEST = {"cells": 8, "degree": 2, "random_elements": 10, "random_degree": 1}
 _OF_SEVERAL = {"random_elements": 1, "random_degree": 2}  # a variable may need no more
 _OF_NONE = {"random_elements": 1, "random_degree": 0}
+_FOR_SPLINES = 24  # elements, so about one between two knots of a smooth law
 _HIGHEST_DEGREE = 8
 _WIDENING = 1.25  # of a viscosity, in fixed steps, so that both paths choose the same
 
@@ -46,7 +48,11 @@ class MeshRequest:
         """The mesh from which a search starts, in these of its keys."""
         count = len(setup.law.variables)
         first = _COARSEST | (_OF_SEVERAL if count > 1 else {})
-        chosen = {key: first[key] for key in keys} | ({} if count else _OF_NONE)
+        chosen: dict[str, Any] = {key: first[key] for key in keys} | ({} if count else _OF_NONE)
+        if "random_elements" in keys and setup.law.is_tilted:
+            smooth = [isinstance(each.law, Smooth) for each in setup.law.variables]
+            counts = [_FOR_SPLINES if each else first["random_elements"] for each in smooth]
+            chosen["random_elements"] = counts if count > 1 else counts[0]
         if (points := setup.mesh.settings.random_points) and "random_degree" in keys:
             chosen["random_degree"] = min(chosen["random_degree"], points - 1)
         return cls(setup.experiment, chosen)

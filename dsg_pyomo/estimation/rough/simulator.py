@@ -15,6 +15,8 @@ from ...support.arrays import Array
 from .budget import Budget
 from .mesh_request import MeshRequest
 
+_SECONDS_FOR_SENSORS = 0.003  # to weigh known states anew, as timed for a smooth law
+
 
 class Response(Protocol):
     """Whatever gives the model minus the data at any θ. It raises where it cannot."""
@@ -42,7 +44,7 @@ class Simulator:
 
     def fit_at(self, theta: Array) -> Fit:
         """The fit on these meshes, as they are for θ."""
-        if self._functional and np.array_equal(theta, self._theta):
+        if self._functional and self._has_states_of(theta):
             return self._functional.fit
         parameters = self.fit.parameters
         return replace(self.fit, meshes=tuple(r.mesh_at(parameters, theta) for r in self.requests))
@@ -58,10 +60,13 @@ class Simulator:
 
     def deviations(self, theta: Array) -> Array:
         if not np.array_equal(theta, self._theta) or self._deviations is None:
-            fit = self.fit_at(theta)
-            self.budget.charge(sum(map(seconds_of, fit.setups)))
-            schedules = [Schedule.of(each) for each in fit.setups]
-            functional = Functional(fit, schedules)
+            functional = self._functional
+            if functional and self._has_states_of(theta):
+                self.budget.charge(_SECONDS_FOR_SENSORS * len(self.requests))
+            else:
+                fit = self.fit_at(theta)
+                self.budget.charge(sum(map(seconds_of, fit.setups)))
+                functional = Functional(fit, [Schedule.of(each) for each in fit.setups])
             deviations = np.concatenate([each.deviations(theta) for each in functional.terms])
             self._theta, self._functional = theta.copy(), functional
             self._deviations, self._linearization = deviations, None
@@ -76,7 +81,11 @@ class Simulator:
             self._linearization = self._functional.linearize(theta, central=False)
         return self._linearization
 
+    def _has_states_of(self, theta: Array) -> bool:
+        setups = self._functional.fit.setups if self._functional else []
+        return all(each.states_key(theta) == each.states_key(self._theta) for each in setups)
+
 
 def _solves(setup: Setup) -> int:
     """A linearization takes one, and one more for each symbol that moves."""
-    return 1 + sum(setup.bundles.nodes if name in setup.law.names else 1 for name in setup.moved)
+    return 1 + sum(setup.bundles.nodes if name in setup.law.names else 1 for name in setup.driving)

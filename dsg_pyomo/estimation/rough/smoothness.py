@@ -9,7 +9,6 @@ from .rough_fit import STEPS, RoughFit, descended
 # Values of `smoothness`, tuned on seeded laws with one and two humps.
 STIFF, _SUPPLE = 1.0, 3e-4
 _RANGE = 1e-7, 1e2
-_CAUTION = 2.0  # one sharp gap would otherwise excuse false humps everywhere
 
 
 def with_smoothness(rough: RoughFit, smoothness: float) -> RoughFit:
@@ -51,10 +50,13 @@ def _present(rough: RoughFit) -> float:
 def _likeliest(rough: RoughFit, variance: float) -> float:
     """One step of Fellner and Schall's iteration."""
     linear, parameters = rough.linearization, rough.fit.parameters
+    caution = max(
+        each.law.caution for each in parameters.law.variables if each.law.roughness(each.parameters)
+    )
     roughness, _ = parameters.roughness(rough.theta)
     penalized = np.trace(linear.damped_inverse(1e-12) @ parameters.roughness_hessian(rough.theta))
     weight = (
-        _CAUTION * variance * max(len(roughness) - penalized, 0) / (roughness @ roughness + 1e-12)
+        caution * variance * max(len(roughness) - penalized, 0) / (roughness @ roughness + 1e-12)
     )
     present = _present(rough)
     smoothness = np.clip(weight / rough.fit.data_scale, present / 10, present * 10)

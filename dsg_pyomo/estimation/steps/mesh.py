@@ -132,7 +132,12 @@ class _Refinement:
         theta = parameters.in_order(with_some_spread(parameters, theta, parameters.start))[0]
         rough = RoughFit.at(rough.fit, Reference.observed(levels, rough.fit, theta), theta)
         cheap = levels[-1].seconds(theta) < _CHEAP * len(levels[-1].requests)
-        return settled(rough, _STEPS, _NEAR / 8 if cheap else _NEAR, smoothness=cheap)
+        return settled(
+            rough,
+            _STEPS,
+            _NEAR / 8 if cheap else _NEAR,
+            smoothness=cheap or not any(each.driving for each in self.prepared.fit.setups),
+        )
 
     def _is_done(self, finest: Simulator) -> bool:
         if finest.requests[0].settings.cells >= _ENOUGH_TO_JUDGE and self.rough.is_hopeless:

@@ -16,7 +16,7 @@ from ..rough.budget import Budget, OutOfWorkError
 from ..rough.mesh_request import MeshRequest, unstated
 from ..rough.reweighing import settled
 from ..rough.rough_fit import STEPS, RoughFit
-from ..rough.scan import Scan, is_better, scan, with_some_spread
+from ..rough.scan import POOR, Scan, is_better, scan, with_some_spread
 from ..rough.simulator import Simulator
 from .preparation import GUESS, Preparation
 
@@ -48,9 +48,10 @@ def start(fit: Fit, search: bool = True, effort: float = 1.0) -> Preparation:
         return unmoved
     if not any("cells" in unstated(each) for each in fit.setups):  # their cost is the user's choice
         budget.limit += 2 * STEPS * simulator.seconds(guess)
+    scanning = chosen and not fit.parameters.law.is_tilted  # a smooth law has few false minima
     try:
         rough, origin, rescued = (
-            _scanned(simulator, guess) if chosen else _from_the_guess(simulator)
+            _scanned(simulator, guess) if scanning else _from_the_guess(simulator)
         )
     except (InputError, SolveError) as error:  # unless the work is the cause, a path may succeed
         return replace(
@@ -86,7 +87,7 @@ def _from_the_guess(simulator: Simulator) -> Scan:
         found = Scan(settled(RoughFit.at(fit, simulator, guess)), origin, rescued=False)
     except (InputError, SolveError):
         return _scanned(simulator, guess, restart=True)
-    if found.rough.r_squared < _GOOD:
+    if found.rough.r_squared < (POOR if parameters.law.is_tilted else _GOOD):
         with suppress(InputError, SolveError):
             other = _scanned(simulator, guess, restart=True)
             return other if is_better(other.rough, found.rough) else found

@@ -1,0 +1,116 @@
+"""Choosing the support of a smooth law, from the fit of a named law in its place."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...discretization.fit import Fit
+from ...laws.named import Lognormal, Normal, Uniform
+from ...laws.smooth import Smooth
+from ...problem.joint_law import JointLaw, Variable
+from ...problem.schema import Problem
+from ...problem.sections import variables_of
+from ...support.errors import InputError, SolveError
+from .budget import Budget
+from .mesh_request import MeshRequest
+from .reweighing import settled, with_first_weights
+from .rough_fit import RoughFit
+from .scan import is_better
+from .simulator import Simulator
+
+_log = logging.getLogger(__name__)
+
+# These were tuned on seeded laws with a small hump far from their bulk.
+_EDGE, _PILED_UP = 0.05, 2e-3  # with this probability in that share at an end, try beyond it
+_WIDENING, _ROUNDS = 0.4, 3  # by this share of the support, so many times at most
+_CELLS, _SECONDS = 16, 3.0  # of these trials; their work, for each experiment
+
+
+def with_supports(problem: Problem, rough_fit: Callable[[Problem], RoughFit | None]) -> Problem:
+    """The problem with a support for each smooth law that has none, and a start within it."""
+    sections, law = variables_of(problem), JointLaw(problem)
+    lacking = [
+        e for e in law.variables if isinstance(e.law, Smooth) and not sections[e.name].support
+    ]
+    if not lacking:
+        return problem
+    _log.info("Fitting a named law, to find where the smooth one lies")
+    named = rough_fit(problem.with_overrides(_named_instead(problem, law, lacking)))
+    if named is None:  # the support that suits the prior then stays
+        return problem
+
+    parameters, overrides = named.fit.parameters, dict[str, Any]()
+    start = parameters.named(parameters.in_order(named.theta)[0])
+    for each in parameters.law.variables:
+        if each.name in (other.name for other in lacking):
+            mean, std = each.law.moments(np.array([start.pop(name) for name in each.parameters]))
+            support = Smooth.support_around(mean, std, isinstance(each.law, Lognormal))
+            ends = dict(zip(("left", "right"), Uniform().from_moments(mean, std), strict=True))
+            start |= {each.prefix + name: float(value) for name, value in ends.items()}
+            overrides[f"{law.section(each)}.support"] = _rounded(*support)
+    first = problem.with_overrides(overrides | {"uncertainty.start": start})
+    with suppress(InputError, SolveError):
+        return _widened(first, [each.name for each in lacking])
+    return first
+
+
+def _named_instead(problem: Problem, law: JointLaw, variables: list[Variable]) -> dict[str, Any]:
+    stated, overrides = problem.uncertainty, dict[str, Any]()
+    start = law.spelled_out(stated.start)
+    for each in variables:
+        assert isinstance(each.law, Smooth)
+        if {*each.parameters} & {*stated.fixed, *stated.bounds}:
+            raise InputError(
+                f"a spline's coefficient means nothing without {law.section(each)}.support. State it."
+            )
+        values = np.array([start.pop(name, law.prior[name]) for name in each.parameters])
+        named = Lognormal() if each.law.low > 0 else Normal()
+        prior = named.from_moments(*each.law.moments(values)).tolist()
+        overrides[f"{law.section(each)}.distribution"] = type(named).__name__.lower()
+        overrides[f"{law.section(each)}.prior"] = dict(zip(named.parameters, prior, strict=True))
+    return overrides | {"uncertainty.start": start, "uncertainty.prior_weight": 0}
+
+
+def _widened(problem: Problem, names: list[str]) -> Problem:
+    """The problem with wider supports, for as long as probability piles up and that helps."""
+    budget = Budget(_SECONDS * max(len(problem.experiments), 1))
+    rough = _fitted(problem, budget)
+    for _ in range(_ROUNDS):
+        law, overrides = rough.fit.parameters.law, {}
+        for each in law.variables:
+            if each.name in names and isinstance(each.law, Smooth):
+                masses = each.law.masses(rough.theta[each.place])
+                edge = round(_EDGE * len(masses))
+                piled = np.array([masses[:edge].sum(), masses[-edge:].sum()]) > _PILED_UP
+                if piled.any():
+                    ends = each.law.at(np.array([0, 1]) + _WIDENING * np.array([-1, 1]) * piled)
+                    overrides[f"{law.section(each)}.support"] = _rounded(*ends)
+        if not overrides:
+            break
+        try:
+            wider = _fitted(problem.with_overrides(overrides), budget)
+        except (InputError, SolveError):
+            break
+        if not is_better(wider, rough):
+            break
+        problem, rough = wider.fit.problem, wider
+    return problem
+
+
+def _fitted(problem: Problem, budget: Budget) -> RoughFit:
+    fit = with_first_weights(Fit.of(problem))
+    requests = [MeshRequest.for_scan(each) for each in fit.setups]
+    requests = [replace(each, keys=each.keys | {"cells": _CELLS}) for each in requests]
+    for each in requests:
+        del each.keys["limiter"]
+    return settled(RoughFit.at(fit, Simulator(fit, requests, budget), fit.parameters.start))
+
+
+def _rounded(low: float, high: float) -> list[float]:
+    """The ends, with no more digits than their distance and their own sizes warrant."""
+    digits = 3 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
+    return [float(f"{end:.{digits}g}") for end in (low, high)]

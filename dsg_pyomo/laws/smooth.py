@@ -1,0 +1,138 @@
+"""A law of any smooth shape."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..support.arrays import Array
+from .law import Law, Texts
+from .named import Lognormal, Normal, Uniform
+
+# With 22 to 30 splines, seeded laws with one or two peaks were found equally well.
+_SPLINES = 26
+_FIXED = _SPLINES // 2  # the one whose coefficient is zero, as only differences matter
+_GRID = (np.arange(2000) + 0.5) / 2000  # in z, for integrals
+_TAILS = 3.75  # standard deviations: a normal law has 1e-4 beyond them on each side
+_DEEPEST = 30.0  # how far the log-density of a first guess falls, which keeps it a number
+
+
+@dataclass(frozen=True)
+class Smooth(Law):
+    """The logarithm of the density is a cubic spline on the support from `low` to `high`.
+
+    The lines stay where they are: z is uniform, and ξ is linear in it, or geometric if the support
+    is positive. The parameters tilt the lines' probabilities, so the states do not depend on them.
+    """
+
+    low: float
+    high: float
+
+    @staticmethod
+    def support_around(mean: float, std: float, positive: bool) -> tuple[float, float]:
+        """The support that holds a normal law with these moments, or a lognormal one."""
+        centre, width = Lognormal().from_moments(mean, std) if positive else (mean, std)
+        ends = centre + _TAILS * width * np.array([-1, 1])
+        low, high = np.exp(ends) if positive else ends
+        return float(low), float(high)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(f"spline{k}" for k in range(_SPLINES) if k != _FIXED)
+
+    def transform(self, features: Texts, parameters: Texts) -> str:
+        return features[0]
+
+    def tilt(self, features: Texts, parameters: Texts) -> str:
+        return " + ".join(f"{b} * {c}" for b, c in zip(features[1:], parameters, strict=True))
+
+    def features(self, z: Array) -> Array:
+        return np.concatenate([self.at(z)[..., None], splines(z)], axis=-1)
+
+    def quantile(self, below: Array, above: Array) -> Array:
+        return below
+
+    def z_between(self, values: Array, below: Array, above: Array) -> Array:
+        cumulative = np.append(0, np.cumsum(self.masses(values)))
+        return np.interp(below, cumulative, np.linspace(0, 1, len(cumulative)))
+
+    def at(self, z: Array) -> Array:
+        """The ξ of each z."""
+        if self.low > 0:
+            return self.low * (self.high / self.low) ** z
+        return self.low + (self.high - self.low) * z
+
+    def masses(self, values: Array) -> Array:
+        """The probabilities of many equal intervals of z."""
+        tilt = _on_the_grid() @ values
+        masses = np.exp(tilt - tilt.max())
+        return masses / masses.sum()
+
+    @cached_property
+    def grid(self) -> Array:
+        """The middles of those intervals, in ξ."""
+        return self.at(_GRID)
+
+    def density(self, values: Array, xi: Array) -> Array:
+        z, stretch = self._z(xi)
+        tilt = _on_the_grid() @ values
+        inside = np.exp(splines(z) @ values - tilt.max()) / np.mean(np.exp(tilt - tilt.max()))
+        return np.where((xi >= self.low) & (xi <= self.high), inside / stretch, 0.0)
+
+    def log_slopes(self, values: Array, xi: Array) -> Array:
+        """The derivatives of the log-density: [..., parameter]."""
+        return splines(self._z(xi)[0]) - self.masses(values) @ _on_the_grid()
+
+    def size(self, values: Array) -> float:
+        return 1.0  # changes the density by a factor of e
+
+    def moments(self, values: Array) -> tuple[float, float]:
+        masses = self.masses(values)
+        mean = masses @ self.grid
+        return mean, np.sqrt(masses @ (self.grid - mean) ** 2)
+
+    def from_moments(self, mean: float, std: float) -> Array:
+        """The spline of a normal law, or of a lognormal one if the support is positive."""
+        knots = self.at((np.arange(_SPLINES) - 1) / (_SPLINES - 3))
+        geometric = self.low > 0
+        inside = float(np.clip(mean, self.low, self.high))
+        centre, width = (Lognormal() if geometric else Normal()).from_moments(inside, std)
+        distance = ((np.log(knots) if geometric else knots) - centre) / width
+        log_density = -np.minimum(distance**2 / 2, _DEEPEST)
+        return np.delete(log_density - log_density[_FIXED], _FIXED)
+
+    def roughness(self, parameters: Texts) -> list[str]:
+        """The second differences of the coefficients."""
+        names = [*parameters[:_FIXED], "0", *parameters[_FIXED:]]
+        return [
+            f"{a} - 2 * {b} + {c}" for a, b, c in zip(names, names[1:], names[2:], strict=False)
+        ]
+
+    def spelled_out(self, values: Mapping[str, float], prefix: str) -> dict[str, float]:
+        """`left` and `right` stand for one peak with the mean and spread of that uniform law."""
+        rest, ends = dict(values), (f"{prefix}left", f"{prefix}right")
+        if not all(isinstance(rest.get(end), int | float) for end in ends):
+            return rest
+        mean, std = Uniform().moments(np.array([rest.pop(end) for end in ends]))
+        spline = self.from_moments(mean, std or (self.high - self.low) / _SPLINES).tolist()
+        return dict(zip((prefix + name for name in self.parameters), spline, strict=True)) | rest
+
+    def _z(self, xi: Array) -> tuple[Array, Array]:
+        """The z of each ξ, or of the nearest in the support, and dξ/dz there."""
+        xi = np.clip(xi, self.low, self.high)
+        if self.low > 0:
+            span = np.log(self.high / self.low)
+            return np.log(xi / self.low) / span, span * xi
+        return (xi - self.low) / (self.high - self.low), np.full(xi.shape, self.high - self.low)
+
+
+def splines(z: Array) -> Array:
+    """The cubic B-splines on equal knots that have a coefficient: [..., parameter]."""
+    distance = np.abs(z[..., None] * (_SPLINES - 3) + 1 - np.delete(np.arange(_SPLINES), _FIXED))
+    return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+
+
+@cache
+def _on_the_grid() -> Array:
+    return splines(_GRID)
