@@ -207,7 +207,10 @@ class Ranges:
 
     @cached_property
     def _typical(self) -> dict[str, float]:
-        return {name: float(np.median(value)) for name, value in self.symbols.items()}
+        return {
+            name: float(np.median(each) if np.ndim(each) else each)
+            for name, each in self.symbols.items()
+        }
 
     def _is_defined_at_zero(self) -> bool:
         speed = self.terms.speed
@@ -265,7 +268,9 @@ class Ranges:
             self._change_of(state, each) for each in (reaction, derivative(reaction, state))
         ]
         (left, right), interval = self.intervals.values()
-        middles = self.points(reaction, "t", _SOURCE_STEPS)
+        # One exponential step is exact for a state in place whose rate is steady and linear in it.
+        is_exact = not moves and formulas[1].names.isdisjoint([state]) and "t" not in reaction.names
+        middles = self.points(reaction, "t", 1 if is_exact else _SOURCE_STEPS)
         edges = np.array([interval[0], *(middles[1:] + middles[:-1]) / 2, interval[1]])
         symbols, start = self._corners(reaction, state), extreme.reshape(-1, 1, 1, 1)
         push = sign * formulas[0](symbols | {state: sign * start, "t": middles})

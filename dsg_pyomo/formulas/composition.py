@@ -1,7 +1,7 @@
 """This module makes new formulas out of existing ones."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import lru_cache, partial
 
 from .formula import NUMPY, Formula, Recorder, Step
 
@@ -11,6 +11,7 @@ def symbol(name: str) -> Formula:
     return Formula((Step("name", value=name),))
 
 
+@lru_cache(maxsize=1024)
 def combined(operation: str, *operands: Formula) -> Formula:
     """Return the formula that applies one operation, such as "mul", to whole formulas."""
     recorder = Recorder()

@@ -216,8 +216,9 @@ def _field_functions(
     pairs = zip(_PULLS, reactions, strict=True)
     parts = [combined("mul", symbol(pull), each) for pull, each in pairs if each is not _ABSENT]
     pulled = reduce(partial(combined, "add"), parts, _ABSENT)
+    slope = derivative(storage, "u")
     results = {
-        "storage_and_slope(u, at, k)": [storage, derivative(storage, "u")],
+        "storage_series(u, at, k)": [storage, slope, derivative(slope, "u")],
         "storage_derivatives(u, at, k)": [derivative(storage, by) for by in varied],
         "reactions(u, s, at, k)": reactions,
         "reactions_derivatives(u, s, pulls, at, k)": [

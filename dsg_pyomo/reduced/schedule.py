@@ -27,7 +27,7 @@ _RESOLVED_EXCHANGE = 64  # e-foldings in the whole run, beyond which a transient
 # These were fitted to timings of forward solves, which they forecast within a factor of two.
 _COSTS = dict.fromkeys(SMOOTH_FUNCTIONS, 30) | {"truediv": 4, "sqrt": 6, "pow": 50}
 _OPERATIONS_PER_MODE, _OPERATIONS_PER_SECOND = 12, 3e10
-_NEWTON_STEPS, _OPERATIONS_PER_ROOT = 3, 20  # to find u from a storage that is not linear
+_ROOT_STEPS, _OPERATIONS_PER_ROOT = 2, 20  # to find u from a storage that is not linear
 _CELLS_PER_CALL = 20  # what a stage costs besides its cells
 _SECONDS_PER_SOLVE = 0.012  # in Python
 _UPDATES_PER_SECOND = 2e9  # of one coefficient in one stage, roughly
@@ -129,7 +129,7 @@ def seconds_of(setup: Setup) -> float:
         _OPERATIONS_PER_MODE * mesh.modes * (len(setup.terms.in_cells) + mesh.captures_shocks)
     )
     if storage := setup.terms.storage:
-        evaluations["storage"] = mesh.modes * (1 if storage.degree("u") == 1 else _NEWTON_STEPS)
+        evaluations["storage"] = mesh.modes * (1 if storage.degree("u") == 1 else _ROOT_STEPS)
         operations += evaluations["storage"] * _OPERATIONS_PER_ROOT
     varying = {"x", "t", *setup.terms.states}
     for place, formula in setup.terms.in_cells.items():

@@ -21,32 +21,39 @@ from .scheme import (
     ROOT_NODES,
     ROOT_VALUES,
     ROOT_WEIGHTS,
-    storage_and_slope,
     storage_derivatives,
+    storage_series,
     summed,
 )
 
 _U, _M, _X, _LOW, _HIGH = range(5)  # the rows of the working space
 _ROOTS = (DEGREE + 1) * LANES  # that are sought together: those of one vector of cells
 _MOST_STEPS = 80  # enough for bisection alone
-_LAST_STEP = 1e-7  # relative to u; after a Newton step of this size, only rounding errors are left
+_LAST_STEP = 3e-5  # relative; the error after such a step is its cube, and so a few roundings
 _NEAR_ZERO = 1e-4  # of `Line.jump`: a smaller u is found as accurately as one of this size
 _ROUNDING = 1e-15
 
 
 @inlined
 def _improve(roots: Buffer, line: Line) -> float:
-    """Take one safeguarded Newton step for each root. Return how many need another."""
+    """Take one safeguarded step of Chebyshev's method for each root. Return how many need another.
+
+    It is Newton's step with a correction for the curvature, so that one step is often enough.
+    """
     pending = 0.0
     for index in independent(_ROOTS):
         u, m = roots[_U, index], roots[_M, index]
-        value, slope = storage_and_slope(u, (roots[_X, index], line.time), line.k)
-        excess = value - m
-        new = u - excess / slope
+        value, slope, curvature = storage_series(u, (roots[_X, index], line.time), line.k)
+        excess, inverse = value - m, 1 / slope
+        step = excess * inverse
+        new = u - step
         if not LINEAR_STORAGE:
+            bend = 0.5 * step * curvature * inverse
+            new -= step * choose(abs(bend) < 0.5, bend, 0.0)
             low = choose(excess < 0, u, roots[_LOW, index])
             high = choose(excess > 0, u, roots[_HIGH, index])
-            large = abs(new - u) > _LAST_STEP * (abs(u) + _NEAR_ZERO * line.jump)
+            size = choose(abs(u) < line.jump, abs(u) + _NEAR_ZERO * line.jump, line.jump)
+            large = (abs(step) > _LAST_STEP * size) | (abs(bend) > _LAST_STEP)
             large = large & (abs(excess) > _ROUNDING * abs(m))
             # An isotherm is steepest at 0, and a step across that could pass Langmuir's pole.
             new = choose(large & (new * u < 0), 0.0, new)
