@@ -10,6 +10,7 @@ from ...discretization.fit import Fit
 from ...discretization.readings import Readings
 from ...discretization.sensor import Moments
 from ...discretization.setup import Setup
+from ...reduced.schedule import stiffness_advice
 from ...support.arrays import Array
 from ...support.errors import InputError, SolveError
 from ..rough.budget import Budget, OutOfWorkError
@@ -54,9 +55,9 @@ def start(fit: Fit, search: bool = True, effort: float = 1.0) -> Preparation:
             _scanned(simulator, guess) if scanning else _from_the_guess(simulator)
         )
     except (InputError, SolveError) as error:  # unless the work is the cause, a path may succeed
-        return replace(
-            unmoved, obstacle=str(error), hopeless=chosen and isinstance(error, OutOfWorkError)
-        )
+        too_long = isinstance(error, OutOfWorkError)
+        stiff = next(filter(None, map(stiffness_advice, unmoved.fit.setups)), "") * too_long
+        return replace(unmoved, obstacle=stiff or str(error), hopeless=chosen and too_long)
     source = f"a rough Runge-Kutta fit from {'the best of a scan of starts' if rescued else GUESS}"
     assert isinstance(rough.response, Simulator)
     return Preparation(
