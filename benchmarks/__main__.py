@@ -2,7 +2,7 @@
 
 import sys
 
-from . import all_at_once, elimination, experiments, fits, kernels, reduced, shocks
+from . import all_at_once, elimination, experiments, fits, kernels, reduced, residuals, shocks
 
 BENCHMARKS = {
     "peers": all_at_once.against_peers,
@@ -20,6 +20,7 @@ BENCHMARKS = {
     "shocks": shocks.against_a_smooth_fit,
     "shock-peers": shocks.against_finite_volumes,
     "experiments": experiments.growth,
+    "residuals": residuals.long_records,
     "start-up": reduced.start_up,
     "machine": kernels.machine_use,
     "gradient": reduced.gradient_against_jax,  # last: JAX's threads stay in this process

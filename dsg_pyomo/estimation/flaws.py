@@ -1,6 +1,5 @@
 """Flaws in the data that distort an estimate: outliers, a factor and an offset."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,22 +9,26 @@ from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
 from ..problem.experiment import Experiment
 from ..problem.measurements import Measurements
+from ..problem.statement import Statement
 from ..support.arrays import Array, Mask
 from ..support.errors import InputError, SolveError
 from ..support.viewable import counted
-from .goodness import least_noise, r_squared
+from .goodness import HALF, least_noise, r_squared
 from .residuals.calibration import Calibration, calibration
 from .residuals.outliers import outliers, spikes
 from .residuals.series import neighbour_correlation
 from .rough.budget import Budget
 from .rough.mesh_request import MeshRequest
 from .rough.recalibration import recalibrated
+from .rough.reference import uncorrected
 from .rough.simulator import Simulator
 
 _PATTERN = 0.25  # a lag-one correlation that independent residuals seldom reach
 _SECONDS = 1.0  # of forward solves for each experiment, which is a quarter of a search's least
 _UNFOLLOWED = 0.1  # of the data's range: a model that comes nearer to a spike shows a real peak
 _MENDED = 0.8  # an R²; noise of a fifth of a step's height still reaches it
+_GOOD = 0.99  # an R² that data in another unit do not reach
+_LEFT = 0.1  # of the misfit: a coarse mesh alone does not gain so much
 _MOST_NAMED = 5
 
 
@@ -45,6 +48,10 @@ class Flaws:
     spiked: bool
     shift: Array
     calibration: Calibration | None = None
+
+    @property
+    def is_miscalibrated(self) -> bool:
+        return bool(self.calibration and self.calibration.certain)
 
     @property
     def outliers(self) -> list[dict[str, Any]]:
@@ -126,18 +133,52 @@ def flaws_at(fit: Fit, linear: Linearization, search: bool) -> list[Flaws]:
         _is_doubtful(each, linear.part(rows)) for each, rows in zip(found, fit.rows, strict=True)
     ]
     if search and any(doubtful) and not any(each.spiked for each in found):
-        budget = Budget(_SECONDS * len(found))
-        with suppress(InputError, SolveError):
-            simulator = Simulator(fit, [MeshRequest.like(each) for each in fit.setups], budget)
-            there = recalibrated(fit, simulator, linear.theta)
-            moved = np.abs(there.theta - linear.theta)[fit.parameters.free]
-            for k in np.flatnonzero(doubtful):
-                again = _with_calibration(found[k], there.part(fit.rows[k]))
-                found[k] = replace(again, shift=np.maximum(again.shift, moved))
-    return [
-        each if each.calibration and each.calibration.certain else _uncalibrated(each, linear, rows)
+        requests = [MeshRequest.like(each) for each in fit.setups]
+        again = _refitted(found, fit, requests, linear.theta, linear.theta)
+        found = [pair[doubt] for *pair, doubt in zip(found, again, doubtful, strict=True)]
+    found = [
+        each if each.is_miscalibrated else _uncalibrated(each, linear.part(rows))
         for each, rows in zip(found, fit.rows, strict=True)
     ]
+    explained = r_squared(fit.measurements, linear.residuals) or 0
+    if search and any(doubtful) and explained < _GOOD:
+        return with_units_checked(found, fit, linear.theta, explained)
+    return found
+
+
+def with_units_checked(found: list[Flaws], fit: Fit, theta: Array, explained: float) -> list[Flaws]:
+    """The flaws, with a factor or an offset so large that no descent from θ would find it.
+
+    It is sought from the user's guess, on a coarse mesh. It must leave far less of the data's
+    variation than the fit at θ, whose R² is `explained`.
+    """
+    if any(each.spiked or each.calibration for each in found):
+        return found
+    requests = [MeshRequest.for_scan(each) for each in fit.setups]
+    guess = Statement(fit.problem).parameters.start
+    again = _refitted(found, uncorrected(fit), requests, guess, theta)
+    least = 1 - _LEFT * (1 - max(explained, HALF))
+    return [
+        new
+        if new.calibration and new.is_miscalibrated and _explained(new, new.calibration) > least
+        else old
+        for old, new in zip(found, again, strict=True)
+    ]
+
+
+def _refitted(
+    found: list[Flaws], fit: Fit, requests: list[MeshRequest], start: Array, estimate: Array
+) -> list[Flaws]:
+    """The flaws as a rough fit with free factors and offsets sees them, if it can be made."""
+    try:
+        there = recalibrated(fit, Simulator(fit, requests, Budget(_SECONDS * len(found))), start)
+    except (InputError, SolveError):
+        return found
+    moved = np.abs(there.theta - estimate)[fit.parameters.free]
+    again = (
+        _with_calibration(e, there.part(rows)) for e, rows in zip(found, fit.rows, strict=True)
+    )
+    return [replace(each, shift=np.maximum(each.shift, moved)) for each in again]
 
 
 def _is_doubtful(flaws: Flaws, linear: Linearization) -> bool:
@@ -148,9 +189,8 @@ def _is_doubtful(flaws: Flaws, linear: Linearization) -> bool:
     return bool(flaws.calibration or (visible and patterned))
 
 
-def _uncalibrated(flaws: Flaws, linear: Linearization, rows: slice) -> Flaws:
-    part = linear.part(rows)
-    return replace(flaws, calibration=None, shift=_shift(flaws, part, part.deviations))
+def _uncalibrated(flaws: Flaws, linear: Linearization) -> Flaws:
+    return replace(flaws, calibration=None, shift=_shift(flaws, linear, linear.deviations))
 
 
 def _with_outliers(flaws: Flaws, linear: Linearization) -> Flaws:
@@ -179,9 +219,13 @@ def _with_calibration(flaws: Flaws, linear: Linearization) -> Flaws:
 
 def _mends(flaws: Flaws, found: Calibration) -> bool:
     """Whether the fit is then good. Any curve of the wrong shape fits better if it is flattened."""
+    return _explained(flaws, found) > _MENDED and (found.factor or 1) > 0
+
+
+def _explained(flaws: Flaws, found: Calibration) -> float:
+    """R² with this calibration, and without the outliers."""
     data = replace(flaws.data, weight=flaws.data.weight * ~flaws.outlying)
-    explained = r_squared([data], data.weight * found.deviations) or 0
-    return explained > _MENDED and (found.factor or 1) > 0
+    return r_squared([data], data.weight * found.deviations) or 0
 
 
 def _shift(flaws: Flaws, linear: Linearization, deviations: Array) -> Array:

@@ -63,6 +63,14 @@ def test_other_factors_and_offsets(factor, offset):
     assert not warned(result, "discretization")
 
 
+@slow
+@pytest.mark.parametrize("factor", [0.01, 3])
+def test_a_factor_that_takes_the_fit_astray(factor):
+    result = dsg.identify(channel(convert={"mean": f"{factor} * mean"}), "reduced")
+    assert warned(result, f"The data are about {factor} times the model.")
+    assert not warned(result, "discretization")
+
+
 @both_paths
 @pytest.mark.parametrize(("file", "row", "t"), [("spike46.csv", 25, 24), ("spike13.csv", 7, 25)])
 def test_a_spike_is_named_and_a_robust_fit_is_that_without_it(file, row, t, method):

@@ -74,10 +74,10 @@ def test_sensors_experiments_and_other_noise(designs, correlations, kind):
     assert any(correlations) or factor <= 1.15
 
 
-def drifting(seed, correlation=0.85):
+def drifting(seed, correlation=0.85, mesh=MESH):
     data = design(60, uneven=True)
     noise = 0.02 * noises(data, correlation, 1, np.random.default_rng(seed))[0]
-    return tubes({"t": data.t, "mean": data.value + noise}, discretization=MESH)
+    return tubes({"t": data.t, "mean": data.value + noise}, discretization=mesh)
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def test_a_result_without_the_widening_has_bands():
 @slow
 @pytest.mark.parametrize("correlation", [0, 0.85])
 def test_whole_fits(correlation):
-    results = [dsg.identify(drifting(seed, correlation), "reduced") for seed in range(30)]
+    results = [dsg.identify(drifting(seed, correlation, {}), "reduced") for seed in range(30)]
     ends = np.array([values(each.interval) for each in results])
     assert np.mean((ends[..., 0] < [0, 0.3]) & (ends[..., 1] > [0, 0.3])) >= 0.9
     assert correlation or np.mean([bool(each.warnings) for each in results]) <= 0.1

@@ -21,7 +21,7 @@ from ...support.viewable import listed
 from ...version import __version__
 from ..confidence import Confidence
 from ..disagreement import disagreement_warnings
-from ..flaws import Flaws, flaws_at, flaws_without_a_fit
+from ..flaws import Flaws, flaws_at, flaws_without_a_fit, with_units_checked
 from ..goodness import NO_BETTER, goodness, poor_fit_warnings
 from ..intervals import asymmetry_warnings, interval_ends
 from ..marginals import described
@@ -111,10 +111,14 @@ class _Findings:
     def add_failure(self, prepared: Preparation | None) -> None:
         """Name what may have caused it. A solver's own advice would blame the numerics."""
         self.flaws = flaws_without_a_fit(self.fit)
+        rough = prepared.rough if prepared else None
+        lost = bool(prepared and self.flaws) and not (rough and rough.r_squared >= POOR)
+        if lost and rough:
+            self.flaws = with_units_checked(self.flaws, self.fit, rough.theta, rough.r_squared)
         self.warnings += [w for each in self.flaws for w in _about(each.experiment, each.warnings)]
-        if any(each.spiked for each in self.flaws):
-            self.fields["message"] = "No minimum was found, probably because of an outlier."
-        elif prepared and self.flaws and not (prepared.rough and prepared.rough.r_squared >= POOR):
+        if any(each.spiked or each.calibration for each in self.flaws):
+            self.fields["message"] = "No minimum was found, probably for a flaw in the data."
+        elif lost:
             self.warnings.append(_about_the_guess(self.fit))
 
     def add_estimate(self, prepared: Preparation | None, check_mesh: bool) -> None:
@@ -127,7 +131,10 @@ class _Findings:
         if linear and fit.measurements and outcome.is_stationary:
             self.flaws = flaws_at(fit, linear, search=check_mesh)
         self.excused = sum((each.shift for each in self.flaws), np.zeros(free.sum()))
-        for setup in fit.setups if not any(each.spiked for each in self.flaws) else ():
+        # Where a flaw has taken the fit far astray, its waves and its mesh mean nothing.
+        if astray := np.any(self.excused > self.parameters.size_at(theta) / 2):
+            self.excused[:] = np.inf
+        for setup in () if astray else fit.setups:
             self.warnings += _about(setup.experiment, scheme_warnings(setup, theta))
         for variable in self.parameters.law.reversed_in(theta) if fit.measurements else ():
             names = " and ".join(variable.parameters)
