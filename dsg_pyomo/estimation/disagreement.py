@@ -27,7 +27,8 @@ def disagreement_warnings(fit: Fit, linear: Linearization) -> list[str]:
     size = fit.parameters.size_at(linear.theta)
     steps = size[:, None] * along(fit.parameters.region.touching(linear.theta), size)
     parts = [_alone(fit, k, linear.part(rows), steps) for k, rows in enumerate(fit.rows)]
-    gradient, hessian = (np.sum([part[j] for part in parts], axis=0) for j in (0, 1))
+    gradient = np.sum([part[0] for part in parts], axis=0)
+    hessian = np.sum([part[1] for part in parts], axis=0)
     together, rank = _gain(gradient, hessian)
     chances = []
     for own_gradient, own_hessian, freedom in parts:

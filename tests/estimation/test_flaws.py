@@ -72,7 +72,9 @@ def test_a_factor_that_takes_the_fit_astray(factor):
 
 
 @both_paths
-@pytest.mark.parametrize(("file", "row", "t"), [("spike46.csv", 25, 24), ("spike13.csv", 7, 25)])
+@pytest.mark.parametrize(
+    ("file", "row", "t"), [("spike46.csv", 25, 24), pytest.param("spike13.csv", 7, 25, marks=slow)]
+)
 def test_a_spike_is_named_and_a_robust_fit_is_that_without_it(file, row, t, method):
     plain = dsg.identify(channel(file=file), method)
     assert [(each["row"], each["t"]) for each in plain.outliers] == [(row, t)]

@@ -103,6 +103,7 @@ def test_intervals_and_bands_are_widened_alike(result):
     assert band.high - band.mean == pytest.approx(slope * reach[0], rel=0.05)
 
 
+@slow
 def test_the_profile_agrees_with_the_widened_interval(result, tmp_path):
     found = dsg.study(drifting(1), profile="mu", points=5, workers=1, out=tmp_path).findings
     width = np.ptp(result.interval["mu"])

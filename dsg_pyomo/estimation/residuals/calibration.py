@@ -57,7 +57,7 @@ def calibration(
     }
     if not fits:
         return None
-    squares = {used: float(each[1][0]) for used, each in fits.items()}
+    squares: dict[tuple[int, ...], float] = {used: float(each[1][0]) for used, each in fits.items()}
 
     def chance(saved: float, count: int, used: tuple[int, ...]) -> float:
         freedom = sample.freedom - len(used)

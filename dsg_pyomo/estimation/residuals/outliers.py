@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...discretization.linearization import Linearization
 from ...problem.measurements import Measurements
-from ...support.arrays import Array, Mask
+from ...support.arrays import Array, Indices, Mask
 from .series import Series, series_of, span
 
 FAR = 4.0  # no outlier is nearer than so many standard deviations
@@ -37,7 +37,7 @@ def spikes(data: Measurements) -> Mask:
     return found
 
 
-def _highest_spikes(data: Measurements, series: Series) -> Array:
+def _highest_spikes(data: Measurements, series: Series) -> Indices:
     """A spike makes its neighbours look like spikes, so of those in a row only one counts."""
     inner, off = series.off_the_line(data.value)
     if len(inner) < 5:
