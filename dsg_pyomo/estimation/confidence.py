@@ -10,7 +10,6 @@ from ..problem.region import along
 from ..support.arrays import Array, Mask
 from .goodness import deviance, least_noise
 from .residuals.correlation import Inflation, Sample, inflations
-from .residuals.series import neighbour_correlation
 
 LEVEL = 0.95
 _FLAT = 1e-6  # a singular value this far below the largest is rounding, or differencing error
@@ -121,9 +120,8 @@ class Confidence:
         factor = self.interval_factor.max(initial=1)
         visible = np.sqrt(np.mean(linear.deviations[data.kept] ** 2)) > least_noise(data)
         if visible and inflation.independent < _SURELY_CORRELATED and factor > _MUCH_WIDER:
-            correlation = neighbour_correlation(data, linear.residuals)[0]
             found.append(
-                f"Neighbouring residuals are correlated ({correlation:.2f}), so the intervals and "
+                "Neighbouring residuals are correlated, so the intervals and "
                 f"bands are up to {factor:.1f} times as wide as the standard errors imply. Quote "
                 "the intervals. The noise may drift, or the model may miss a feature of the data."
             )
