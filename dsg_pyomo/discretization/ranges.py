@@ -80,7 +80,7 @@ class Ranges:
             diffusion = self._largest(values)
         if terms.storage:
             slope = derivative(terms.storage, "u")
-            grid = self._grid(slope, 16)
+            grid = self.grid(slope, 16)
             values = self.values(slope, "∂storage/∂u")
             self._note("equation.storage does not increase with u", values <= 0, slope, grid)
             mobility = self._largest(1 / np.where(values > 0, values, 1))
@@ -174,13 +174,13 @@ class Ranges:
 
     def values(self, signal: Signal, what: str, count: int = 16) -> Array:
         """On a grid of the states, places and times on which it depends: [node, u, x, t]."""
-        grid = self._grid(signal, count)
+        grid = self.grid(signal, count)
         values = signal({**self.symbols, **grid}) * np.ones((1, 1, 1, 1))
         self._note(f"{what} is not a finite number", ~np.isfinite(values), signal, grid)
         return values
 
-    def _grid(self, signal: Signal, count: int) -> dict[str, Array]:
-        """All states share u's axis, along which they run through every combination."""
+    def grid(self, signal: Signal, count: int) -> dict[str, Array]:
+        """Return where `values` looks. On u's axis, the states run through every combination."""
         grid = {name: self.points(signal, name, count) for name in "xt" if name in signal.names}
         if not (states := [name for name in (*self.terms.states, SLOPE) if name in signal.names]):
             return grid

@@ -9,7 +9,7 @@ from ..support.arrays import Array, Mask
 from .mesh.elements import Bundles, RandomMesh, Resolution
 from .meshing import jump_width, ranges_at
 from .setup import Setup
-from .waves import entering_without_data, shocks_form
+from .waves import entering_without_data, shocks_form, steepening
 
 _NOTICEABLE = 0.01  # a probability
 _LINES = 27  # enough to judge the equation alone; a cube, for three variables
@@ -25,7 +25,7 @@ def has_shocks(
     few = Resolution(round(_LINES ** (1 / max(len(law.names), 1))), 0, 1)
     bundles = RandomMesh(law, [few] * len(law.names), graded=True).bundles
     ranges = ranges_at(parameters, experiment, settings, theta, bundles)
-    sharp = 2 * ranges.rates.speed * jump_width(experiment, settings) > ranges.rates.diffusion
+    sharp = 2 * steepening(ranges) * jump_width(experiment, settings) > ranges.rates.diffusion
     return _probability(bundles, shocks_form(ranges) & sharp) > _NOTICEABLE
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..formulas.composition import combined
 from ..problem.terms import SIDES
 from ..support.arrays import Array, Mask
 from .ranges import Ranges
@@ -35,6 +36,25 @@ def shocks_form(ranges: Ranges) -> Mask:
         behind = np.maximum.accumulate(reached, axis=1) - reached
         crossed |= behind.max(axis=1) > _OVERTAKEN * (right - left)
     return crossed
+
+
+def steepening(ranges: Ranges) -> Array:
+    """Return for each node the speed c for which diffusion spreads a shock over about D / c.
+
+    In a travelling wave, D u_x is the gap between the flux and its chord over the storage. That gap
+    is small for a mild isotherm, however fast the flow. For Burgers' flux, c is the wave speed.
+    """
+    flux, storage = ranges.terms.flux, ranges.terms.storage
+    if storage is None:
+        return ranges.rates.speed
+    grid = ranges.grid(combined("add", flux, storage), _TIMES)
+    values = np.broadcast_arrays(
+        *(each(ranges.symbols | grid) for each in (flux, storage)), grid["u"]
+    )
+    f, m, u = (each - each[:, :1] for each in values)
+    with np.errstate(all="ignore"):
+        gaps = np.abs(f - f[:, -1:] * m / m[:, -1:]) / u[:, -1:]
+    return np.fmin(8 * gaps.max(axis=(1, 2, 3)), ranges.rates.speed)
 
 
 def is_convex(ranges: Ranges) -> bool:
