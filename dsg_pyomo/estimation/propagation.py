@@ -1,15 +1,30 @@
 """From the errors of an estimate to those of what follows from it."""
 
 from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
 from ..problem.parameters import Parameters
 from ..support.arrays import Array, Mask
-from .result import Result
 
 _NORMAL = 1.959964  # the half width of a normal law's central 95%
 _NEGLIGIBLE = 1e-6  # of the largest effect that any parameter has
+
+
+class Estimated(Protocol):
+    """The parts of a `Result` that say where θ is, and how sure that is."""
+
+    @property
+    def estimate(self) -> Mapping[str, float] | None: ...
+    @property
+    def standard_error(self) -> Mapping[str, float | None] | None: ...
+    @property
+    def interval(self) -> Mapping[str, tuple[float, float] | None] | None: ...
+    @property
+    def correlation(self) -> Mapping[str, Mapping[str, float]] | None: ...
+    @property
+    def widening(self) -> Mapping[str, Mapping[str, float]] | None: ...
 
 
 def limits_at(parameters: Parameters, theta: Array) -> Array:
@@ -35,7 +50,7 @@ class Propagation:
         coverage: the half width of a 95% interval, in widened errors; NaN if there is none.
     """
 
-    def __init__(self, result: Result, parameters: Parameters) -> None:
+    def __init__(self, result: Estimated, parameters: Parameters) -> None:
         self.parameters, names = parameters, parameters.free_names
         self.theta = parameters.vector(result.estimate or {}, parameters.start, "estimate")
         errors = np.array([(result.standard_error or {}).get(name) for name in names], float)

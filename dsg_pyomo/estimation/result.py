@@ -2,10 +2,16 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict
 
+from ..discretization.solution import as_numbers
 from ..problem.schema import Problem
+from ..problem.statement import Statement
+from ..support.errors import InputError
 from ..support.viewable import Plottable, counted, listed
+from .density import Density, density, variable_named
+from .propagation import Propagation
 
 
 class Record(BaseModel):
@@ -59,7 +65,8 @@ class Result(Plottable, Record):
         mesh_error: for measurements, how far a mesh twice as fine in x and ξ would move it.
         goodness: for measurements: count, rmse, r_squared, and reduced_chi_squared.
         law: for each random variable: mean, std, q25, median and q75, and their standard errors
-            as mean_error and so on.
+            as mean_error and so on. For a smooth law also its peaks, the range that the data have
+            seen, and the unseen_probability outside it.
         aic: Akaike's information criterion, to compare fits to the same measurements.
         reading: a line for each table: its columns, the rows used and the rows left out.
         labels: the names that the table of measurements has for t, x, mean and so on.
@@ -81,7 +88,7 @@ class Result(Plottable, Record):
     time_error: dict[str, float] | None = None
     mesh_error: dict[str, float] | None = None
     goodness: dict[str, int | float | None] | None = None
-    law: dict[str, dict[str, float | None]] | None = None
+    law: dict[str, dict[str, Any]] | None = None
     cost: float | None
     aic: float | None = None
     iterations: int
@@ -97,8 +104,33 @@ class Result(Plottable, Record):
     problem: Problem
 
     def _brief(self) -> str:
-        outcome = "no estimate" if self.estimate is None else listed(self.estimate)
+        outcome = "no estimate" if self.estimate is None else listed(self._described())
         return f"{outcome}; {self.method}, {counted(len(self.warnings), 'warning')}"
+
+    def _described(self) -> dict[str, float]:
+        """The estimate, with the mean and the spread of a smooth law in place of its splines."""
+        parameters = Statement(self.problem).parameters
+        hidden = {
+            name
+            for name, is_spline in zip(parameters.names, parameters.splines, strict=True)
+            if is_spline
+        }
+        smooth = {name: law for name, law in (self.law or {}).items() if "peaks" in law}
+        found = {
+            f"{key} of {name}": law[key] for name, law in smooth.items() for key in ("mean", "std")
+        }
+        return found | {k: v for k, v in (self.estimate or {}).items() if k not in hidden}
+
+    def density(self, values: ArrayLike, variable: str | None = None) -> Density:
+        """The identified density at these `values`, as ``.value``, with ``.low`` and ``.high``.
+
+        `variable` names the random variable, if there are several.
+        """
+        if self.estimate is None:
+            raise InputError(f"this result has no estimate, and so no density. {self.message}")
+        errors = Propagation(self, Statement(self.problem).parameters)
+        chosen = variable_named(errors.parameters.law, variable)
+        return density(errors, chosen, as_numbers(values, "values"))
 
     def summary(self) -> dict[str, Any]:
         """What ``--json`` prints: all but the bulky parts."""

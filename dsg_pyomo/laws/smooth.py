@@ -10,8 +10,8 @@ from ..support.arrays import Array
 from .law import Law, Texts
 from .named import Lognormal, Normal, Uniform
 
-# With 22 to 30 splines, seeded laws with one or two peaks were found equally well.
-_SPLINES = 26
+# With fewer splines, the band missed the gap between two peaks of the seeded test laws.
+_SPLINES = 34
 _FIXED = _SPLINES // 2  # the one whose coefficient is zero, as only differences matter
 _GRID = (np.arange(2000) + 0.5) / 2000  # in z, for integrals
 _TAILS = 3.75  # standard deviations: a normal law has 1e-4 beyond them on each side
@@ -82,7 +82,16 @@ class Smooth(Law):
 
     def log_slopes(self, values: Array, xi: Array) -> Array:
         """The derivatives of the log-density: [..., parameter]."""
-        return splines(self._z(xi)[0]) - self.masses(values) @ _on_the_grid()
+        return splines(self._z(xi)[0]) - self.shares(values)
+
+    def shares(self, values: Array) -> Array:
+        """The probability that lies under each spline."""
+        return self.masses(values) @ _on_the_grid()
+
+    @property
+    def centres(self) -> Array:
+        """The ξ at which each spline is largest within the support."""
+        return self.at(np.clip((np.delete(np.arange(_SPLINES), _FIXED) - 1) / (_SPLINES - 3), 0, 1))
 
     def size(self, values: Array) -> float:
         return 1.0  # changes the density by a factor of e

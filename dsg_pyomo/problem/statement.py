@@ -68,6 +68,11 @@ class Statement:
                 observations.require_one_source()
             causes = [*map(terms.key, terms.observed), *["[experiments]"] * bool(name)]
             causes += ["observations.cumulative"] * terms.cumulative
+            if observations and not observations.is_table and self.law.is_tilted:
+                raise InputError(
+                    "a smooth law only changes how likely each value is, which coefficients do not "
+                    'show. Give a table of measurements, or use distribution = "free".'
+                )
             if observations and not observations.is_table and causes:
                 raise InputError(
                     f"{causes[0]} is for measurements; coefficients are those of u itself, in a "

@@ -42,9 +42,7 @@ def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str,
             ),
         ],
         "Identified law": laws,
-        "Correlation of the estimates": (
-            [result_summary.correlation(result.correlation)] if result.correlation else []
-        ),
+        "Correlation of the estimates": result_summary.correlation(result),
         "Convergence": _pictures("Convergence", drawings["convergence"]),
         "Problem": result_summary.problem(problem),
         "Discretization": result_summary.meshes(result),

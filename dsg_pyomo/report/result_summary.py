@@ -8,7 +8,7 @@ from ..estimation.propagation import Propagation
 from ..estimation.result import Result
 from ..problem.experiment_sections import sections_of
 from ..problem.schema import Problem
-from ..problem.sections import Ends, PrescribedFlux, RandomVariable, Sections
+from ..problem.sections import Ends, PrescribedFlux, Sections, variables_of
 from ..problem.statement import Statement
 from ..support.viewable import counted, few
 from ..tables.source import Table as DataTable
@@ -32,13 +32,32 @@ def failure(found: Result) -> Note:
 
 
 def estimates(found: Result) -> list[Block]:
-    """The edges of a free law say little, so its statistics come first."""
-    free = [name for name, law in _laws(found.problem).items() if law.distribution == "free"]
+    """The edges of a free law say little, and splines nothing, so such a law's statistics lead."""
+    families = {name: law.distribution for name, law in variables_of(found.problem).items()}
+    blocks: list[Block] = []
+    for name, table in law_tables(found).items():
+        blocks += [table] * (families[name] in ("free", "smooth"))
+        blocks += _shape(name, found.law[name]) if found.law else []
+    table = _parameters(found)
+    widened = any(row["widened by"] for row in table.rows)
+    return [*blocks, *[table] * bool(table.rows), *[_WIDENED] * widened]
+
+
+def _shape(name: str, law: Mapping[str, Any]) -> list[Block]:
+    if "peaks" not in law:
+        return []
+    places = " and ".join(f"{each:.3g}" for each in law["peaks"])
+    seen = "from {:.3g} to {:.3g}".format(*law["seen"]) if law["seen"] else "nowhere"
     return [
-        *(table for name, table in law_tables(found).items() if name in free),
-        _parameters(found),
-        *[_WIDENED] * bool(_widened(found)),
+        f"The density of {name} has {counted(len(law['peaks']), 'peak')}{f', at {places}' * bool(places)}. The data "
+        f"tell its values apart {seen}; outside lies {law['unseen_probability']:.1%} of the probability."
     ]
+
+
+def shown_names(found: Result) -> list[str]:
+    """The parameters that are worth a row: all but a smooth law's coefficients."""
+    parameters = Statement(found.problem).parameters
+    return [n for n, hidden in zip(parameters.names, parameters.splines, strict=True) if not hidden]
 
 
 def _widened(found: Result) -> dict[str, float]:
@@ -48,6 +67,7 @@ def _widened(found: Result) -> dict[str, float]:
 
 
 def _parameters(found: Result) -> Table:
+    shown = shown_names(found)
     return Table(
         [
             {
@@ -60,6 +80,7 @@ def _parameters(found: Result) -> Table:
                 "time error": rough((found.time_error or {}).get(name)),
             }
             for name, value in (found.estimate or {}).items()
+            if name in shown
         ]
     )
 
@@ -143,9 +164,11 @@ def law_tables(found: Result) -> dict[str, Table]:
     }
 
 
-def correlation(matrix: Mapping[str, Mapping[str, float]]) -> Table:
+def correlation(found: Result) -> list[Block]:
+    names = [name for name in shown_names(found) if name in (found.correlation or {})]
+    matrix = {a: {b: (found.correlation or {})[a][b] for b in names} for a in names}
     rows = [{"": name} | {k: round(row[k], 2) + 0.0 for k in row} for name, row in matrix.items()]
-    return Table(rows, matrix=True)
+    return [Table(rows, matrix=True)] if rows else []
 
 
 def problem(stated: Problem) -> list[Block]:
@@ -188,8 +211,9 @@ def _entries(stated: Sections) -> dict[str, Any]:
         entries["relative error"] = observations.relative_error or None
         entries["robust"] = observations.robust or None
         entries |= {"data file": observations.file, "truth": observations.truth}
-    for name, law in _laws(stated).items():
+    for name, law in variables_of(stated).items():
         detail = f", {counted(law.law.bins, 'bin')}" * (law.distribution == "free")
+        detail += f", on {inline(law.support)}" * bool(law.support)
         detail += f", shape {inline(law.shape)}" * bool(law.shape)
         entries |= {f"law of {name}": law.distribution + detail, f"prior of {name}": law.prior}
     if pair := uncertainty.correlation:
@@ -203,10 +227,6 @@ def _entries(stated: Sections) -> dict[str, Any]:
         "smoothness": uncertainty.smoothness,
     }
     return {key: value for key, value in entries.items() if value not in (None, {})}
-
-
-def _laws(stated: Sections) -> Mapping[str, RandomVariable]:
-    return stated.random or ({"xi": stated.uncertainty} if stated.uncertainty.prior else {})
 
 
 def _signal(signal: str | DataTable | PrescribedFlux) -> str:

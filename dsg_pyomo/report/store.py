@@ -1,12 +1,18 @@
 """A result's folder: result.json, the fit as CSV, plots and a report."""
 
 import json
+import math
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
+from ..estimation.density import tabulated
+from ..estimation.propagation import Propagation
 from ..estimation.result import Result
 from ..problem.schema import Problem, require_inputs_spared
+from ..problem.statement import Statement
 from ..support.errors import InputError
 from ..support.files import PathLike, decode, read_bytes, require_writable, staged
 from ..support.messages import explain
@@ -17,6 +23,7 @@ FILES = (
     "result.json",
     "report.html",
     "fit.csv",
+    "density.csv",
     "fit.png",
     "residuals.png",
     "density.png",
@@ -54,9 +61,26 @@ def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) ->
             columns = {key: column for key, column in table if column}
             rows = zip(*columns.values(), strict=True)
             write_csv(scratch / "fit.csv", [dict(zip(columns, row, strict=True)) for row in rows])
+        if densities := _density_rows(result):
+            write_csv(scratch / "density.csv", densities)
         stale = [folder / name for name in FILES if not (scratch / name).exists()]
     for path in stale:
         path.unlink(missing_ok=True)
+
+
+def _density_rows(result: Result) -> list[dict[str, Any]]:
+    if result.estimate is None:
+        return []
+    errors, rows = Propagation(result, Statement(result.problem).parameters), []
+    for variable in errors.parameters.law.variables:
+        found = tabulated(errors, variable)
+        for row in np.transpose([found.at, found.value, found.low, found.high]).tolist():
+            numbers = (None if math.isnan(each) else each for each in row)
+            rows.append(
+                {"variable": variable.name}
+                | dict(zip(("value", "density", "low", "high"), numbers, strict=True))
+            )
+    return rows
 
 
 def load_result(path: PathLike) -> Result:

@@ -1,5 +1,6 @@
 """The other public objects, in words and tables."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .blocks import Block, Note, Numerals, Table, apart, inline, interval, rough
 if TYPE_CHECKING:
     from ..allatonce.diagnostics import Diagnosis
     from ..discretization.solution import Curves, Solution
+    from ..estimation.density import Density
     from ..estimation.prediction import Prediction
     from ..estimation.reduced_cost import ReducedCost
     from ..studies.runner import Run
@@ -49,6 +51,11 @@ def prediction(found: "Prediction") -> list[Block]:
     some = np.linspace(0, size - 1, min(size, _SAMPLE + 1)).round().astype(int)
     table = _table({name: each.flat[some] for name, each in vars(found).items()})
     return [table, f"{len(some)} of {counted(size, 'point')}; low and high bound the mean at 95%."]
+
+
+def density(found: "Density") -> list[Block]:
+    some = slice(None, None, max(found.value.size // _SAMPLE, 1))
+    return [_table({name: each.ravel()[some] for name, each in vars(found).items()})]
 
 
 def reduced_cost(found: "ReducedCost") -> list[Block]:
@@ -182,4 +189,13 @@ def _shortened(settings: dict[str, Any]) -> dict[str, Any]:
 def _with_errors(run: "Run") -> dict[str, Numerals]:
     errors = {name: f" ({each:.2g})" for name, each in (run.standard_error or {}).items() if each}
     values = (run.estimate or {}).items()
+    if any("peaks" in law for law in (run.law or {}).values()):  # its splines mean nothing
+        moments = [
+            (f"{k} of {name}", law[k])
+            for name, law in (run.law or {}).items()
+            for k in ("mean", "std")
+        ]
+        values = dict(
+            [*moments, *(p for p in values if not re.search(r"spline\d+$", p[0]))]
+        ).items()
     return {name: Numerals(f"{value:.6g}{errors.get(name, '')}") for name, value in values}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # By the names of the classes, so that showing one does not import the solvers of all.
 _SUMMARIES: dict[str, Callable[[Any], list[Block]]] = {
     "Curves": summaries.curves,
+    "Density": summaries.density,
     "Diagnosis": summaries.diagnosis,
     "Prediction": summaries.prediction,
     "Problem": lambda problem: [*filter(None, [problem.title]), *result_summary.problem(problem)],

@@ -12,10 +12,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import Field, ValidationError
 
+from ..estimation.density import tabulated
 from ..estimation.identify import run
-from ..estimation.result import Record
+from ..estimation.propagation import Propagation
+from ..estimation.result import FitTable, Record
 from ..problem.joint_law import JointLaw
 from ..problem.schema import Problem
 from ..problem.sections import variables_of
@@ -41,6 +44,7 @@ class Run(Record):
     outliers: list[dict[str, Any]] = []
     mesh_error: dict[str, float] | None = None
     goodness: dict[str, int | float | None] | None = None
+    law: dict[str, dict[str, Any]] | None = None
     cost: float | None = None
     aic: float | None = None
     iterations: int = 0
@@ -48,6 +52,9 @@ class Run(Record):
     viscosity: float | None = None
     chosen: dict[str, Any] = Field(default={}, repr=False)  # the overrides that fix its mesh
     fitted: list[float] | None = Field(default=None, repr=False)  # at each measurement
+    # For the pictures of a sweep: the measurements, and each variable's values and density.
+    table: FitTable | None = Field(default=None, repr=False)
+    densities: dict[str, list[list[float]]] = Field(default={}, repr=False)
     refused: bool = False  # it could not start, so it is not kept
 
 
@@ -64,6 +71,13 @@ def execute(task: str) -> str:
         "chosen": mesh_overrides(result.problem),
         "fitted": result.fit and result.fit.fitted,
     }
+    if arguments.get("alone") and result.estimate:
+        errors = Propagation(result, Statement(result.problem).parameters)
+        found = {each.name: tabulated(errors, each) for each in errors.parameters.law.variables}
+        curves = {
+            name: np.nan_to_num([each.at, each.value]).tolist() for name, each in found.items()
+        }
+        fields |= {"table": result.fit, "densities": curves}
     return Run(settings={}, **fields).model_dump_json()
 
 

@@ -49,10 +49,10 @@ class Study(Plottable, Record):
         return f"{self.kind} of {counted(len(self.runs), 'run')}, {failed} failed"
 
     def summary(self) -> dict[str, Any]:
-        hidden = {"chosen", "fitted", "refused"}
+        hidden = {"chosen", "fitted", "table", "densities", "refused"}
         hidden |= {
             key
-            for key in ("interval_factor", "outliers", "mesh_error", "goodness")
+            for key in ("interval_factor", "outliers", "mesh_error", "law", "goodness")
             if not any(getattr(run, key) for run in self.runs)
         }
         return self.model_dump(mode="json", exclude={"runs": {"__all__": hidden}})

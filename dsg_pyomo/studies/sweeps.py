@@ -12,6 +12,7 @@ from ..discretization.stored_problem import portable_problem, resolved_problem
 from ..estimation.identify import prepare
 from ..laws.catalogue import LAWS
 from ..laws.named import Uniform
+from ..problem.joint_law import JointLaw
 from ..problem.schema import Problem
 from ..problem.statement import Statement
 from ..support import limits
@@ -104,6 +105,8 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findings:
     """A Latin hypercube between a parameter's two bounds, or else around its prior."""
+    if JointLaw(problem).is_tilted:  # the splines' coefficients mean something only on one support
+        problem = prepare(problem, runner.arguments["method"]).fit.problem
     fit = Fit.of(problem)
     parameters, random = fit.parameters, np.random.default_rng(seed)
     bounded = np.isfinite(parameters.upper - parameters.lower)

@@ -23,7 +23,7 @@ from ...support.arrays import Array
 _COARSEST = {"cells": 8, "degree": 2, "random_elements": 10, "random_degree": 1}
 _OF_SEVERAL = {"random_elements": 1, "random_degree": 2}  # a variable may need no more
 _OF_NONE = {"random_elements": 1, "random_degree": 0}
-_FOR_SPLINES = 24  # elements, so about one between two knots of a smooth law
+_FOR_SPLINES = 32  # elements, so about one between two knots of a smooth law
 _HIGHEST_DEGREE = 8
 _WIDENING = 1.25  # of a viscosity, in fixed steps, so that both paths choose the same
 

@@ -68,9 +68,17 @@ class RoughFit:
             return 1.0
         linear = self.linearization
         left = linear.residuals + linear.jacobian @ self.step
-        variance = left @ left / max(len(left) - linear.jacobian.shape[1], 1)
+        variance = left @ left / max(len(left) - self._effective_parameters, 1)
         least = min(least_noise(each) * each.weight.max() for each in self.fit.measurements)
         return float(max(np.sqrt(variance), least))
+
+    @property
+    def _effective_parameters(self) -> float:
+        """A smooth law may have nearly as many as there are data, but its penalty decides most."""
+        linear, parameters = self.linearization, self.fit.parameters
+        if not parameters.law.is_tilted:
+            return linear.jacobian.shape[1]
+        return float(np.sum(linear.jacobian @ linear.damped_inverse(1e-12) * linear.jacobian))
 
     @cached_property
     def sensitivity(self) -> Array:

@@ -27,6 +27,7 @@ _log = logging.getLogger(__name__)
 # These were tuned on seeded laws with a small hump far from their bulk.
 _EDGE, _PILED_UP = 0.05, 2e-3  # with this probability in that share at an end, try beyond it
 _WIDENING, _ROUNDS = 0.4, 3  # by this share of the support, so many times at most
+_SUPPLE = 1e-3  # the smoothness of those trials
 _CELLS, _SECONDS = 16, 3.0  # of these trials; their work, for each experiment
 
 
@@ -97,12 +98,12 @@ def _widened(problem: Problem, names: list[str]) -> Problem:
             break
         if not is_better(wider, rough):
             break
-        problem, rough = wider.fit.problem, wider
+        problem, rough = problem.with_overrides(overrides), wider
     return problem
 
 
 def _fitted(problem: Problem, budget: Budget) -> RoughFit:
-    fit = with_first_weights(Fit.of(problem))
+    fit = with_first_weights(Fit.of(problem.with_overrides({"uncertainty.smoothness": _SUPPLE})))
     requests = [MeshRequest.for_scan(each) for each in fit.setups]
     requests = [replace(each, keys=each.keys | {"cells": _CELLS}) for each in requests]
     for each in requests:

@@ -11,6 +11,7 @@ from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
 from ...discretization.outcome import Outcome
 from ...discretization.stored_problem import resolved_problem
+from ...laws.smooth import Smooth
 from ...problem.experiment import Experiment
 from ...problem.experiment_sections import sections_of
 from ...problem.schema import Problem
@@ -30,6 +31,7 @@ from ..result import FitTable, Iteration, Result
 from ..rough.mesh_error import mesh_error_at
 from ..rough.scan import POOR
 from ..scheme_warnings import false_minimum_warnings, mesh_warnings, scheme_warnings, time_warnings
+from ..smooth_shape import shape_of, unseen_warnings
 from .preparation import GUESS, Preparation
 
 _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
@@ -68,7 +70,10 @@ def assess(
         problem=problem,
         **findings.fields,
     )
-    law = described(Propagation(result, parameters)) if outcome.converged else None
+    if not outcome.converged:
+        return result
+    statistics = described(Propagation(result, parameters))
+    law = {name: each | findings.shapes.get(name, {}) for name, each in statistics.items()}
     return result.model_copy(update={"law": law})
 
 
@@ -89,6 +94,7 @@ class _Findings:
         self.fields: dict[str, Any] = {"estimate": None, "cost": None, "message": outcome.message}
         self.warnings: list[str] = []
         self.flaws: list[Flaws] = []
+        self.shapes: dict[str, dict[str, Any]] = {}  # of the smooth laws
         self._of_each: list[dict[str, Any]] = [{"goodness": None, "noise": None}] * len(
             self.fit.meshes
         )
@@ -151,6 +157,11 @@ class _Findings:
             bias = self._add_mesh_error(confidence, prepared) if check_mesh else 0.0
             self._add_errors(confidence, bias, check_mesh)
         self.warnings += confidence.warnings()
+        for variable in self.parameters.law.variables:
+            if isinstance(variable.law, Smooth):
+                shape = shape_of(variable, linear, float(np.sqrt(confidence.noise or 0)))
+                self.shapes[variable.name] = shape
+                self.warnings += unseen_warnings(variable.name, shape)
         for k, each in enumerate(self.flaws):
             if confidence.noise is not None and not (each.spiked or each.calibration):
                 self.warnings += _about(each.experiment, confidence.residual_warnings(k))

@@ -18,6 +18,7 @@ from ...support.errors import InputError, SolveError
 from ..goodness import poor_fit_warnings
 from ..rough.mesh_error import GAIN_OF_LINES, Change, MeshError, by_lines, of_reference
 from ..rough.mesh_request import unstated
+from ..rough.on_shocks import has_sharp_shocks
 from ..rough.reference import Reference, recipe
 from ..rough.reweighing import settled
 from ..rough.rough_fit import RoughFit
@@ -34,6 +35,7 @@ _RIPPLING = (
     1 / GAIN_OF_LINES
 )  # of the tolerance: lines with more error would ripple on twice the cells
 _ENOUGH_TO_JUDGE = 32  # cells, on which no sound model is as poor as a constant
+_DEARER = 4  # a trial step may cost so many times a linearization; more is a singular formula
 _CHEAP = 0.15  # seconds for a linearization, up to which a whole search may be repeated
 _TIME_ERROR_IN_ERRORS = 0.15  # a little below the tolerance of the mesh
 _TIME_ERROR_IN_SIZE = 3e-3  # well within what `validate` accepts
@@ -110,7 +112,7 @@ class _Refinement:
                 if is_better(other.rough, rough):
                     rough, self.prepared = other.rough, replace(self.prepared, origin=other.origin)
         rough = self._on(levels, rough)
-        sharp = len(levels) > 1 and self._has_shocks(finest)
+        sharp = len(levels) > 1 and has_sharp_shocks(finest.fit_at(rough.theta))
         self.scanned = sharp and is_worth_a_scan(rough, seconds, finest.budget)
         if self.scanned:
             rough = self._on(levels, along_the_valley(rough, finest))
@@ -166,9 +168,10 @@ class _Refinement:
             for new, old in zip(requests, simulator.requests, strict=True)
         ):
             return None
-        finer = simulator.on(requests)
-        # Half as much again pays for the comparisons that give its error.
-        if not 1.5 * finer.seconds(self.rough.theta) <= finer.budget.left:
+        finer, budget = simulator.on(requests), self.prepared.budget
+        seconds = finer.seconds(self.rough.theta)
+        finer = Simulator(finer.fit, requests, budget.part(1, _DEARER * seconds))
+        if not 1.5 * seconds <= budget.left:  # half as much again pays for finding its error
             self.prepared = replace(self.prepared, unfinished=self._is_modest(finer))
             return None
         lines = requests[0].size(self.law)

@@ -10,6 +10,7 @@ import numpy as np
 from ...studies.runner import Run
 from ...studies.study import Study
 from ..blocks import cell
+from .law import symbol_of
 from .style import BAND, COLOURS, GUIDE, Panel, label, plain
 
 _MOST_NAMED = 12  # values on an axis
@@ -26,6 +27,8 @@ def study_panels(study: Study) -> list[Panel]:
     if study.kind == "bootstrap":
         names = study.findings.get("standard_error", study.findings["estimate"])
         return [partial(_histogram, study, name) for name in names]
+    if any(key.endswith(".distribution") for key in study.runs[0].settings):
+        return _law_panels(study)
     return _sweep_panels(study)
 
 
@@ -71,6 +74,44 @@ def _waterfall(study: Study, axes: Any) -> None:
 def _failures(study: Study) -> str:
     failed = sum(not run.converged for run in study.runs)
     return f"; {failed} of {len(study.runs)} failed" * bool(failed)
+
+
+def _law_panels(study: Study) -> list[Panel]:
+    """The densities of a sweep over laws and their fits, each together, and which fits best."""
+    runs = [run for run in study.runs if run.table][: len(COLOURS)]
+    if not runs or not runs[0].table:
+        return _sweep_panels(study)
+    panels: list[Panel] = [partial(_densities, runs, name) for name in runs[0].densities]
+    names = list(dict.fromkeys(runs[0].table.experiment)) or [""]
+    panels += [partial(_fits, runs, name) for name in names[:_MOST_NAMED]]
+    return panels + _sweep_panels(study)[:1]
+
+
+def _legend(run: Run) -> str:
+    return plain(", ".join(map(cell, run.settings.values())))
+
+
+def _densities(runs: list[Run], name: str, axes: Any) -> None:
+    for run in runs:
+        axes.plot(*run.densities.get(name, ([], [])), label=_legend(run))
+    label(axes, symbol_of(name), "probability density", "The identified laws")
+
+
+def _fits(runs: list[Run], experiment: str, axes: Any) -> None:
+    for k, run in enumerate(runs):
+        assert run.table
+        table = run.table.of(experiment)
+        along, across = ("t", "x") if len(set(table.t)) >= len(set(table.x)) else ("x", "t")
+        means = np.array(table.quantity) == table.quantity[0]
+        columns = (getattr(table, key) for key in (along, across, "observed", "fitted"))
+        at, series, observed, fitted = (np.array(each)[means] for each in columns)
+        order = np.lexsort((at, series))
+        gaps = np.flatnonzero(np.diff(series[order])) + 1  # between two sensors
+        if not k:
+            axes.plot(at, observed, "o", color="0.15", markersize=3, zorder=3, label="data")
+        curve = (np.insert(each[order], gaps, np.nan) for each in (at, fitted))
+        axes.plot(*curve, color=COLOURS[k], linewidth=1.3, label=_legend(run))
+    label(axes, along, table.quantity[0], f"{plain(experiment)} Their fits".strip())
 
 
 def _sweep_panels(study: Study) -> list[Panel]:
