@@ -55,9 +55,7 @@ def against_finite_volumes() -> None:
                 if run.processor_seconds > ours.processor_seconds:  # the next takes four times that
                     break
         if not found:
-            print(
-                f"| {case} against finite volumes | the peer ends in a false minimum | | {run.estimate} |"
-            )
+            print(f"| {case} against finite volumes | no accurate peer | | {run.estimate} |")
             continue
         seconds, mesh = min(found)
         detail = f"{ours.processor_seconds:.1f} s; {seconds:.1f} s by {mesh}"

@@ -47,11 +47,11 @@ def shape_of(variable: Variable, linear: Linearization, noise: float) -> dict[st
     jacobian[:, linear.parameters.free] = linear.jacobian
     # A spline's column is its probability times what its lines show, less a common mean.
     responses = (jacobian[:, variable.place] / np.maximum(law.shares(values), 1e-300)).T
-    ends = []
-    for order in (slice(None), slice(None, None, -1)):
+    ends, splines = [], np.arange(len(responses))
+    for order in (splines, splines[::-1]):
         distances = np.linalg.norm(responses[order] - responses[order][0], axis=1)
         told_apart = np.append(_MOVED * distances > 2 * noise, True)
-        ends.append(float(law.centres[order][max(np.argmax(told_apart) - 1, 0)]))
+        ends.append(float(law.centres[order][max(int(np.argmax(told_apart)) - 1, 0)]))
     seen = (law.grid >= ends[0]) & (law.grid <= ends[1])
     return {
         "peaks": peaks(law, values),

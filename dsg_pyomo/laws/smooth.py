@@ -99,7 +99,7 @@ class Smooth(Law):
     def moments(self, values: Array) -> tuple[float, float]:
         masses = self.masses(values)
         mean = masses @ self.grid
-        return mean, np.sqrt(masses @ (self.grid - mean) ** 2)
+        return float(mean), float(np.sqrt(masses @ (self.grid - mean) ** 2))
 
     def from_moments(self, mean: float, std: float) -> Array:
         """The spline of a normal law, or of a lognormal one if the support is positive."""

@@ -47,10 +47,11 @@ def _shape(name: str, law: Mapping[str, Any]) -> list[Block]:
     if "peaks" not in law:
         return []
     places = " and ".join(f"{each:.3g}" for each in law["peaks"])
+    peaks = counted(len(law["peaks"]), "peak") + (f", at {places}" if places else "")
     seen = "from {:.3g} to {:.3g}".format(*law["seen"]) if law["seen"] else "nowhere"
     return [
-        f"The density of {name} has {counted(len(law['peaks']), 'peak')}{f', at {places}' * bool(places)}. The data "
-        f"tell its values apart {seen}; outside lies {law['unseen_probability']:.1%} of the probability."
+        f"The density of {name} has {peaks}. The data tell its values apart {seen}; "
+        f"outside lies {law['unseen_probability']:.1%} of the probability."
     ]
 
 

@@ -147,11 +147,6 @@ def test_refusals(overrides, words):
 def test_the_band_holds_seeded_laws(name):
     results = [dsg.identify(seeded(name, seed), "reduced") for seed in range(5)]
     shares, errors = ([measure(each, name) for each in results] for measure in (coverage, l1_error))
-        name,
-        np.round(shares, 2),
-        np.round(errors, 2),
-        [each.law["xi"]["peaks"] for each in results],
-    )
     assert np.mean(shares) >= 0.85
     assert np.mean(errors) < 0.15
     assert all(len(each.law["xi"]["peaks"]) == len(LAWS[name]) for each in results)

@@ -66,7 +66,8 @@ def _named_instead(problem: Problem, law: JointLaw, variables: list[Variable]) -
         assert isinstance(each.law, Smooth)
         if {*each.parameters} & {*stated.fixed, *stated.bounds}:
             raise InputError(
-                f"a spline's coefficient means nothing without {law.section(each)}.support. State it."
+                f"a spline's coefficient can be fixed or bounded only on a known support. "
+                f"State {law.section(each)}.support."
             )
         values = np.array([start.pop(name, law.prior[name]) for name in each.parameters])
         named = Lognormal() if each.law.low > 0 else Normal()

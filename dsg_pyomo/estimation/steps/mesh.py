@@ -31,9 +31,8 @@ _log = logging.getLogger(__name__)
 
 _STEPS = 6  # of a rough fit on one mesh, which starts from the estimate of the last
 _NEAR = 2.0  # in standard errors: within it, the linearization gives the rest of the way
-_RIPPLING = (
-    1 / GAIN_OF_LINES
-)  # of the tolerance: lines with more error would ripple on twice the cells
+# Lines with more than this share of the tolerance as error would ripple on twice the cells.
+_RIPPLING = 1 / GAIN_OF_LINES
 _ENOUGH_TO_JUDGE = 32  # cells, on which no sound model is as poor as a constant
 _DEARER = 4  # a trial step may cost so many times a linearization; more is a singular formula
 _CHEAP = 0.15  # seconds for a linearization, up to which a whole search may be repeated
@@ -148,7 +147,7 @@ class _Refinement:
         cheap = finest.seconds(self.rough.theta) < _CHEAP * len(finest.requests)
         early = self.scanned or (cheap and self._has_shocks(finest))
         # A finer mesh may free some measurements from a shock, and so let them count in the errors.
-        early |= self.reference.on_shocks is not None and self.reference.on_shocks.any()
+        early |= self.reference.on_shocks is not None and bool(self.reference.on_shocks.any())
         return not early and self.error is not None and self.error.in_all[0].excess <= 1
 
     def _finer(self, simulator: Simulator, cells: bool) -> Simulator | None:
