@@ -18,7 +18,7 @@ from .residuals.calibration import Calibration, calibration
 from .residuals.outliers import outliers, spikes
 from .residuals.series import neighbour_correlation
 from .rough.budget import Budget
-from .rough.mesh_request import MeshRequest
+from .rough.mesh_request import MeshRequest, unstated
 from .rough.recalibration import recalibrated
 from .rough.reference import uncorrected
 from .rough.simulator import Simulator
@@ -29,6 +29,7 @@ _UNFOLLOWED = 0.1  # of the data's range: a model that comes nearer to a spike s
 _MENDED = 0.8  # an R²; noise of a fifth of a step's height still reaches it
 _GOOD = 0.99  # an R² that data in another unit do not reach
 _LEFT = 0.1  # of the misfit: a coarse mesh alone does not gain so much
+_LASTING = 0.75  # of a flaw, on twice the cells; they at least halve an error of the mesh
 _MOST_NAMED = 5
 
 
@@ -109,7 +110,8 @@ class Flaws:
         return (
             f"The data are about {model}. They seem to have {', and '.join(causes)}; that biases "
             f'the estimate. To fit it, set quantity = "{formula}" under [{key("observations")}], '
-            f"and add {lines} under [{key('unknowns')}]."
+            f"and add {lines} under [{key('unknowns')}]. If the data cannot have that, then the "
+            "model has the wrong shape."
         )
 
 
@@ -136,6 +138,8 @@ def flaws_at(fit: Fit, linear: Linearization, search: bool) -> list[Flaws]:
         requests = [MeshRequest.like(each) for each in fit.setups]
         again = _refitted(found, fit, requests, linear.theta, linear.theta)
         found = [pair[doubt] for *pair, doubt in zip(found, again, doubtful, strict=True)]
+        if any(each.is_miscalibrated for each in found) and not any(map(unstated, fit.setups)):
+            found = _confirmed(found, fit, requests, linear.theta)
     found = [
         each if each.is_miscalibrated else _uncalibrated(each, linear.part(rows))
         for each, rows in zip(found, fit.rows, strict=True)
@@ -163,6 +167,24 @@ def with_units_checked(found: list[Flaws], fit: Fit, theta: Array, explained: fl
         if new.calibration and new.is_miscalibrated and _explained(new, new.calibration) > least
         else old
         for old, new in zip(found, again, strict=True)
+    ]
+
+
+def _confirmed(
+    found: list[Flaws], fit: Fit, requests: list[MeshRequest], theta: Array
+) -> list[Flaws]:
+    """The flaws without a calibration that shrinks on twice the cells.
+
+    A coarse mesh damps the waves, which looks like a factor. A chosen mesh has passed this test.
+    """
+    finer = _refitted(found, fit, [each.with_cells(2) for each in requests], theta, theta)
+    sizes = (
+        [each.calibration.size if each.calibration else 0.0 for each in some]
+        for some in (found, finer)
+    )
+    return [
+        each if after >= _LASTING * before else replace(each, calibration=None)
+        for each, before, after in zip(found, *sizes, strict=True)
     ]
 
 

@@ -41,7 +41,7 @@ def advised(warning):
     ],
 )
 def test_the_lines_of_a_warning_fit_the_flaw(file, words, name, value):
-    (warning,) = dsg.identify(channel(file=file), "reduced").warnings
+    warning = dsg.identify(channel(file=file), "reduced").warnings[0]
     assert words in warning
     mended = dsg.identify(channel(advised(warning), file=file), "reduced")
     assert mended.estimate[name] == pytest.approx(value, abs=0.01)

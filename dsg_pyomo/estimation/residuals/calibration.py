@@ -22,12 +22,14 @@ class Calibration:
     """The data are about `factor` × the model + `offset`. What is not needed is None.
 
     Attributes:
+        size: the largest change of a fitted value, over the data's range.
         certain: whether it is nearly all of the misfit, or more than correlated noise explains.
         deviations: of the model from the data, once the factor and the offset are applied.
     """
 
     factor: float | None
     offset: float | None
+    size: float
     certain: bool
     deviations: Array
 
@@ -83,6 +85,7 @@ def calibration(
     return Calibration(
         factor=1 + float(amounts[0]) if 0 in used else None,
         offset=float(amounts[1]) if 1 in used else None,
+        size=size,
         certain=squares[used] < _LEFT * sample.squares
         or chance(saved, len(used), used) < _FALSE_ALARMS_IF_CORRELATED,
         deviations=linear.deviations + plain @ amounts,

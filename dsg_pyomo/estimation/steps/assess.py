@@ -163,7 +163,7 @@ class _Findings:
                 self.shapes[variable.name] = shape
                 self.warnings += unseen_warnings(variable.name, shape)
         for k, each in enumerate(self.flaws):
-            if confidence.noise is not None and not (each.spiked or each.calibration):
+            if confidence.noise is not None and not each.spiked:
                 self.warnings += _about(each.experiment, confidence.residual_warnings(k))
         if outcome.time_error is not None:
             time_error = self.reorder @ outcome.time_error
