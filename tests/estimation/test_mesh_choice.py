@@ -166,18 +166,6 @@ def test_public_data(case, estimate, errors, speed, spread, method):
 
 
 @slow
-@pytest.mark.parametrize(("method", "distance"), [("reduced", 0.015), ("all-at-once", 0.04)])
-def test_buckley_leverett(method, distance):
-    found = dsg.identify(shared("cases/fits/buckley-leverett.toml"), method)
-    assert found.estimate == pytest.approx({"left": 0.302, "right": 0.700}, abs=distance)
-    assert found.problem.discretization.limiter == "smooth"
-    off = np.abs(values(found.estimate) - [0.302, 0.700])
-    assert np.all(off < values(found.mesh_error) + 2 * values(found.standard_error)) or warned(
-        found, "mesh"
-    )
-
-
-@slow
 def test_intervals_hold_the_truth_of_48_exact_solutions():
     covered = []
     for seed in range(48):

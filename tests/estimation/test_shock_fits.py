@@ -1,0 +1,137 @@
+"""Fits with shocks and no mesh stated, against the fits of exact solutions."""
+
+import logging
+
+import numpy as np
+import pytest
+from scipy.optimize import curve_fit
+
+import dsg_pyomo as dsg
+from tests.cases import METHODS, shared, values, warned
+from tests.estimation.shocks import shock_problem
+
+slow = pytest.mark.slow
+X, NOISE = np.linspace(0.3, 0.9, 25), 0.01
+
+
+def behind_the_shock(x, left, right, t=0.5):
+    """The shock from 1 to 0 starts at a uniform place, and moves at the speed ½."""
+    return np.clip((right + t / 2 - x) / (right - left), 0, 1)
+
+
+DATA = behind_the_shock(X, 0.21, 0.49) + NOISE * np.random.default_rng(1).normal(size=len(X))
+EXACT, COVARIANCE = curve_fit(behind_the_shock, X, DATA, [0.21, 0.49], [NOISE] * len(X), True)
+ERRORS = np.sqrt(np.diag(COVARIANCE))
+JUMP = dsg.Problem(
+    equation={
+        "flux": "u^2/2",
+        "initial": "where(x < xi, 1, 0)",
+        "domain": [0, 1],
+        "end_time": 0.5,
+        "boundary": {"left": "1", "right": "outflow"},
+    },
+    uncertainty={"prior": {"left": 0.1, "right": 0.6}},
+    observations={"t": np.full(len(X), 0.5), "x": X, "mean": DATA, "mean_error": NOISE},
+)
+
+
+def errors_off(estimate, exact=EXACT, errors=ERRORS):
+    return np.max(np.abs(values(estimate) - exact) / errors)
+
+
+@pytest.fixture(scope="module", params=["reduced", pytest.param("all-at-once", marks=slow)])
+def result(request):
+    return dsg.identify(JUMP, request.param)
+
+
+def test_a_shock_at_an_uncertain_place(result):
+    assert errors_off(result.estimate) < 0.5
+    assert values(result.standard_error) == pytest.approx(ERRORS, rel=0.25)
+    assert np.all(values(result.mesh_error) < 0.5 * ERRORS)
+    assert result.warnings == []
+
+
+def test_the_result_names_the_meshes_that_correct_it(result):
+    mesh = result.problem.discretization
+    finest = mesh.correction.meshes[-1]
+    assert finest.cells >= 4 * mesh.cells
+    assert f"{finest.cells} cells" in result._repr_html_()
+
+
+def test_the_working_mesh_alone_is_far_worse(result):
+    alone = result.problem.with_overrides({"discretization.correction": None})
+    assert errors_off(dsg.identify(alone, "reduced").estimate) > 2 * errors_off(result.estimate)
+
+
+def test_a_stored_result_is_corrected_in_the_same_way(result):
+    stored = dsg.Result.model_validate_json(result.model_dump_json())
+    again = dsg.identify(stored.problem, result.method)
+    assert again.problem.discretization == result.problem.discretization
+    assert errors_off(again.estimate, values(result.estimate)) < 0.01
+    assert again.cost == pytest.approx(result.cost, rel=1e-4)
+
+
+def test_predictions_are_corrected(result):
+    x = np.linspace(0.35, 0.6, 6)
+    predicted = dsg.predict(result, t=0.3, x=x)
+    exact = behind_the_shock(x, *result.estimate.values(), t=0.3)
+    assert predicted.mean == pytest.approx(exact, abs=NOISE)
+
+
+@slow
+def test_the_other_commands_solve_the_corrected_problem(tmp_path):
+    found = dsg.identify(JUMP)
+    estimate = values(found.estimate)
+    model = dsg.build_model(JUMP)
+    assert errors_off(dsg.solve_model(model).estimate, estimate) < 0.02
+    assert dsg.diagnose(JUMP).forecast["variables"] == found.solver["variables"]
+    assert errors_off(dsg.identify(JUMP, solver="pounce").estimate, estimate) < 0.02
+
+    report = dsg.validate(JUMP)
+    assert report.passed, report.message
+    profile = dsg.study(JUMP, profile="left", points=3, workers=1, out=tmp_path)
+    assert profile.findings["deviance"] == pytest.approx([16, 0, 16], rel=0.3, abs=1e-3)
+
+
+def test_waves_too_fast_for_any_mesh_end_the_search_at_once(caplog):
+    absurd = JUMP.with_overrides({"equation.end_time": 5e6, "observations.t": [5e6] * len(X)})
+    with caplog.at_level(logging.INFO, "dsg_pyomo"):
+        found = dsg.identify(absurd, "reduced")
+    assert found.estimate is None
+    assert "Check the units" in found.message
+    assert "Scanning for a start" in caplog.text
+
+
+@slow
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("case", "estimate", "errors"),  # exact solutions; for the motorway, Godunov on 800 cells
+    [
+        ("jump", [0.2, 0.5], [0.0021, 0.0021]),
+        ("buckley-leverett", [0.302, 0.700], [0.004, 0.005]),
+        ("motorway", [178, 444], [6, 17]),
+    ],
+)
+def test_cases_with_references(case, estimate, errors, method):
+    found = dsg.identify(shared(f"cases/fits/{case}.toml"), method)
+    assert errors_off(found.estimate, estimate, np.array(errors)) < 1
+    assert not warned(found, "mesh")
+    ratios = values(found.standard_error) / errors
+    if case == "motorway":  # Godunov's errors lean on four values inside its smeared shocks
+        assert np.all((ratios > 1) & (ratios < 1.5))
+    else:
+        assert ratios == pytest.approx(1, rel=0.25)
+
+
+@slow
+@pytest.mark.parametrize("method", METHODS)
+def test_nine_in_ten_seeded_estimates_are_right_and_the_others_warned_of(method):
+    right = []
+    for seed in range(30):
+        problem, exact, errors = shock_problem(seed)
+        found = dsg.identify(problem, method)
+        near = np.abs(values(found.estimate) - exact) < errors
+        assert near.all() or warned(found, "mesh"), seed
+        sure = np.abs(values(found.standard_error) / errors - 1) < 0.25
+        right += list(near & sure & (not warned(found, "mesh")))
+    assert np.mean(right) >= 0.9
