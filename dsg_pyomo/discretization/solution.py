@@ -133,12 +133,12 @@ class Solution(Plottable):
 
     def _scheme(self) -> dict[str, Any]:
         """The settings that a fit to these coefficients needs, and cannot tell from their shape."""
-        settings = self._setup.mesh.settings
-        keys = ["random_elements", "random_degree"] * (len(self._setup.law.variables) > 1)
-        keys += ["limiter"] * self._setup.mesh.captures_shocks + [
-            "tuned_at"
-        ] * self._setup.mesh.tuned
-        return {key: getattr(settings, key) for key in keys}
+        mesh, scheme = self._setup.mesh, dict[str, Any]()
+        if len(self._setup.law.variables) > 1:
+            scheme |= mesh.settings.model_dump(include={"random_elements", "random_degree"})
+        if mesh.captures_shocks:
+            scheme |= {"limiter": "smooth", "state_range": mesh.state_range or None}
+        return scheme | ({"tuned_at": mesh.settings.tuned_at} if mesh.tuned else {})
 
     def _sample(self, x: ArrayLike | None) -> Array:
         """[..., line]."""

@@ -16,7 +16,7 @@ from ..support.messages import explain
 from .sections import Discretization, Sections
 
 FORMAT_VERSION = 2  # only a file that format 1 cannot describe has it
-_SCHEME = ("random_elements", "random_degree", "limiter", "tuned_at")
+_SCHEME = ("random_elements", "random_degree", "limiter", "state_range", "tuned_at")
 
 
 @dataclass(frozen=True, eq=False)

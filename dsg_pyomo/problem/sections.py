@@ -238,6 +238,7 @@ class Discretization(Section):
     random_points: Annotated[Whole, Field(le=limits.RANDOM_POINTS)] | None = None
     viscosity: Positive | None = None
     limiter: Literal["none", "smooth", "minmod"] = "none"
+    state_range: Positive | None = None
     tvb: Annotated[Number, Field(ge=0)] = 0.0
     time_steps: Count | None = None
     rk_order: Annotated[Whole, Field(ge=1, le=3)] | None = None
@@ -310,6 +311,7 @@ class Sections(Section):
     discretization: Discretization = Field(default_factory=Discretization)
     optimizer: Optimizer = Field(default_factory=Optimizer)
     experiments: dict[str, ExperimentSection] = {}
+    labels: dict[str, Text] = {}
 
 
 def variables_of(problem: Sections) -> dict[str, RandomVariable]:

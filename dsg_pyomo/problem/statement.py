@@ -33,6 +33,7 @@ class Statement:
         sections = sections_of(problem)
         self.experiments = tuple(self._experiment(*pair) for pair in sections.items())
         self.parameters = self._with_truth(self._parameters())
+        self._check_labels()
 
     def for_fit(self) -> tuple[Experiment, ...]:
         """The experiments with their data. It refuses what no optimizer could fit."""
@@ -124,6 +125,12 @@ class Statement:
             )
         if of_xi and not uncertainty.prior:
             raise InputError("uncertainty.prior is missing. Add it.")
+
+    def _check_labels(self) -> None:
+        known = ("t", "x", "mean", "std", *self.law.names, *self.parameters.names)
+        for name in self.problem.labels:
+            if name not in known:
+                raise InputError(f"labels: {unknown('name', name, known)}")
 
     def _check_names(self, sections: Sections) -> None:
         of_the_law = {

@@ -10,7 +10,7 @@ from pyomo.mpec import Complementarity, complements
 
 import dsg_pyomo as dsg
 from tests.allatonce.test_nlp import COARSE, residual
-from tests.cases import everywhere, measured_sine, small
+from tests.cases import everywhere, measured_sine, small, warned
 
 on_each_solver = pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
 
@@ -208,3 +208,14 @@ def test_nesting_without_end_is_refused(tiny):
     tiny.deep = pyo.Constraint(expr=nested <= 1)
     with pytest.raises(dsg.InputError, match="nested too deeply"):
         dsg.solve_model(tiny)
+
+
+@pytest.mark.slow
+def test_an_edit_that_ruins_the_fit_is_judged():
+    mesh = {"cells": 8, "degree": 1, "time_elements": 8}
+    model = dsg.build_model(dsg.load("dispersion-column", {"discretization": mesh}))
+    for each in model.mean.values():
+        each.setlb(0)  # the scheme undershoots on so few cells, so no good fit obeys this
+    result = dsg.solve_model(model)
+    assert result.goodness["r_squared"] < 0.9
+    assert warned(result, "Poor fit")

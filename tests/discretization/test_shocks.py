@@ -6,7 +6,7 @@ import pytest
 import dsg_pyomo as dsg
 from dsg_pyomo.discretization.shocks import has_shocks
 from dsg_pyomo.problem.statement import Statement
-from tests.cases import rates, sine_moments, warned
+from tests.cases import rates, sine_moments, small, warned
 
 X = (np.arange(2001) + 0.37) / 2001
 INLET = {"left": "1", "right": "outflow"}
@@ -91,3 +91,14 @@ def test_shocks_are_foreseen(problem, expected):
 def test_waves_that_enter_through_an_outflow_end(flux, side):
     found = dsg.simulate(plain(flux, "1", 0.5, "outflow")).warnings
     assert [f"outflow end on the {side}" in each for each in found] == ([True] if side else [])
+
+
+def test_a_fit_to_simulated_shocks_uses_the_scheme_that_made_them(tmp_path):
+    """The truth's range of u is wider than the guess's, and sets the strength of the capturing."""
+    settings = {"equation.end_time": 0.25, "discretization.cells": 8}
+    made = small("burgers", settings | {"discretization.limiter": "smooth"})
+    dsg.simulate(made).save(tmp_path / "c.npz")
+    data = {"observations": {"file": str(tmp_path / "c.npz")}, "uncertainty.prior_weight": 0}
+    found = dsg.identify(small("burgers", settings | data), "reduced")
+    assert found.estimate == pytest.approx({"left": -1, "right": 1}, abs=1e-6)
+    assert dsg.identify(found.problem, "reduced").estimate == pytest.approx(found.estimate)

@@ -82,7 +82,7 @@ class Mesh:
 
     @property
     def state_range(self) -> float:
-        return self.ranges["u"]
+        return self.settings.state_range or self.ranges["u"]
 
     @property
     def state_scale(self) -> float:
