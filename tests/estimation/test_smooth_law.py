@@ -190,7 +190,12 @@ def test_beside_another_variable():
             "boundary": ends,
         },
         random={
-            "v": {"distribution": "smooth", "prior": {"left": 0.7, "right": 2.5}},
+            # A chosen support would cut off 0.3% of slow tubes, whose spread the feed would take.
+            "v": {
+                "distribution": "smooth",
+                "prior": {"left": 0.7, "right": 2.5},
+                "support": [0.3, 2.8],
+            },
             "feed": {"distribution": "normal", "prior": {"mean": 1.1, "std": 0.1}},
         },
         observations={

@@ -51,11 +51,10 @@ def test_mesh_makes_its_error_small_beside_the_noise(meshed):
 
 
 def test_weights_follow_the_fitted_values_under_a_relative_error():
-    problem = FAR.with_overrides({"observations": {"t": T[4:], "mean": DATA[4:]}}).with_overrides(
-        {"observations.relative_error": 0.02}
-    )
+    problem = tubes({"t": T[4:], "mean": DATA[4:], "relative_error": 0.02, "mean_error": 0.005})
     weighted = weights(mesh(start(as_stored(Fit.of(problem)))), "reduced")
-    assert 1 / weighted.fit.weight == pytest.approx(0.02 * arrived(T[4:], *EXACT), rel=0.03)
+    errors = np.hypot(0.005, 0.02 * arrived(T[4:], *EXACT))
+    assert 1 / weighted.fit.weight == pytest.approx(errors, rel=0.03)
     again = as_stored(Fit.of(weighted.fit.problem))
     assert again.problem.uncertainty.weighted_at == pytest.approx(
         dict(zip(("mu", "sigma"), weighted.start, strict=True))
