@@ -289,7 +289,10 @@ class Ranges:
                 span[:, step + 1 :] = 0
                 growth = np.where(np.abs(slope * span) > 1e-9, np.expm1(slope * span) / slope, span)
                 u = u + (rate * growth).max(axis=2, keepdims=True)
-                remaining = remaining - speed * span
+                # Where an isotherm is steep, such steps only creep towards the balance with an
+                # immobile state. They cannot pass it, so they need not count.
+                creeps = (slope * span < -3).all(axis=2, keepdims=True) & bool(self.terms.immobile)
+                remaining = remaining - speed * span * ~creeps
             if not np.abs(u).max() <= _LARGEST_GROWTH * max(np.abs(start).max(), 1):
                 self._explosion = state, float(time)
                 return np.minimum(most, extreme + 10 * np.abs(extreme).max(initial=0.1))

@@ -16,9 +16,10 @@ from .mesh.slopes import slope_probes
 from .mesh.times import time_grid
 from .setup import Setup
 
-# A time integral takes one interval for each cell that the waves cross, so that it sees a shock
+# A time integral takes one interval for each cell that the waves cross, so that it sees a front
 # pass. The bounds, in intervals for each cell, keep slow runs accurate and long ones affordable.
 _FEWEST, _MOST = 4, 32
+_AT_SHOCKS = 4  # times as many; with two, the Jacobian of a waterflood's outflow rippled by 3%
 _NODES = 2  # in an interval; their order, four, is that of the highest degree
 _BYTES_PER_SAMPLE = 100  # with its copies and its derivatives
 
@@ -79,6 +80,7 @@ class TimeIntegral:
         # A power of two stays the same while a search moves the parameters a little.
         crossings = np.clip(mesh.courant_number / mesh.cells, _FEWEST, _MOST)
         intervals = mesh.cells * 2 ** math.ceil(math.log2(crossings))
+        intervals *= _AT_SHOCKS if mesh.captures_shocks else 1
         samples = _NODES * (len(places) * intervals + len(t)) * len(mesh.random.probabilities)
         what = f"a cumulative record at {len(places):,} places"
         require_capacity(what, _BYTES_PER_SAMPLE * samples, 0, "Ask for fewer places at a time.")

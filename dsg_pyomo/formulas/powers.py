@@ -31,7 +31,7 @@ def with_rounded_powers(
         if is_root and (split := _as_multiple(recorder, mapped[0], states)):
             factor, base, state = split
             exponent, size = (*mapped, number(0.5))[1], recorder.name(rounding_of(state))
-            squares = apply("add", apply("mul", base, base), apply("mul", size, size))
+            squares = apply("add", apply("pow", base, number(2)), apply("pow", size, number(2)))
             half = apply("mul", number(0.5), apply("sub", exponent, number(1)))
             # The derivatives of exp reuse its value, where those of a power would take another.
             step = apply("mul", base, apply("exp", apply("mul", half, apply("log", squares))))

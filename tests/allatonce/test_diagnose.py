@@ -14,7 +14,8 @@ from dsg_pyomo.problem.loading import bundled_models
 from tests.cases import everywhere, measured_sine, small
 
 FREEDOM = {"tracer-column": 3, "speed-and-feed": 4, "dispersion-column": 4, "two-pathways": 11}
-LONG = ("dispersion-column", "runoff", "two-pathways")
+FREEDOM |= {"sorbing-column": 3, "stream-storage": 4}
+LONG = ("dispersion-column", "runoff", "two-pathways", "sorbing-column", "stream-storage")
 
 
 @pytest.mark.parametrize(

@@ -62,35 +62,44 @@ def test_a_freundlich_pulse_has_its_shock_speed_and_its_tail(n):
     assert solution.mean(x) == pytest.approx(((1 / x - 1) / (1.5 * n)) ** (1 / (n - 1)), abs=0.01)
 
 
-@SLOW
-def test_the_cumulative_outflow_of_a_waterflood_is_welges():
-    problem = dsg.Problem(
+def waterflood(data):
+    """Water drives out oil whose viscosity is 1 / M times its own, and the oil is collected."""
+    return dsg.Problem(
         equation={
-            "flux": "u^2 / (u^2 + (1 - u)^2 / 2)",
+            "flux": "u^2 / (u^2 + M * (1 - u)^2)",
             "initial": 0,
             "domain": [0, 1],
             "end_time": 3,
             "boundary": {"left": "1", "right": "outflow"},
         },
-        observations={"quantity": "1 - flux", "cumulative": True, "x": 1, "mean": [0.5]},
-        discretization={"cells": 200, "degree": 2},
+        unknowns={"M": {"prior": 1, "bounds": [0.01, 100]}},
+        observations={"quantity": "1 - flux", "cumulative": True} | data,
     )
 
-    def share(u):
-        return u**2 / (u**2 + (1 - u) ** 2 / 2)
 
-    def speed(u):
-        return u * (1 - u) / (u**2 + (1 - u) ** 2 / 2) ** 2
+@np.vectorize
+def welge(t, ratio):
+    """The oil that has come out by the time t. Until the front arrives, it is what went in."""
 
-    def oil(t):
-        """Until the front arrives, all that is pumped in drives out oil."""
-        if t * speed(3**-0.5) <= 1:
-            return t
-        u = brentq(lambda u: t * speed(u) - 1, 3**-0.5, 1)
-        return u + t * (1 - share(u))
+    def total(u):
+        return u**2 + ratio * (1 - u) ** 2
 
-    curves = dsg.simulate(problem, probe=1).curves
-    assert curves.mean[0] == pytest.approx(list(map(oil, curves.t)), abs=3e-3)
+    def overshoot(u):
+        return t * 2 * ratio * u * (1 - u) / total(u) ** 2 - 1
+
+    front = np.sqrt(ratio / (1 + ratio))
+    if overshoot(front) <= 0:
+        return t
+    u = brentq(overshoot, front, 1)
+    return u + t * (1 - u**2 / total(u))
+
+
+@SLOW
+def test_the_cumulative_outflow_of_a_waterflood_is_welges():
+    problem = waterflood({"x": 1, "mean": [0.5]})
+    fine = problem.with_overrides({"discretization": {"cells": 200, "degree": 2}})
+    curves = dsg.simulate(fine, {"M": 0.5}, probe=1).curves
+    assert curves.mean[0] == pytest.approx(welge(curves.t, 0.5), abs=3e-3)
 
 
 @SLOW

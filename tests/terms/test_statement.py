@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import dsg_pyomo as dsg
 from dsg_pyomo.formulas.derivative import derivative
@@ -9,7 +10,7 @@ from dsg_pyomo.formulas.parser import parse
 from dsg_pyomo.formulas.powers import rounding_of, with_rounded_powers
 from dsg_pyomo.problem.statement import Statement
 
-from ..cases import METHODS
+from ..cases import METHODS, setup_of
 
 EXCHANGE = {"equation.source": "k * (s - u)", "equation.immobile.s.rate": "k * (u - s)"}
 
@@ -124,3 +125,16 @@ def test_a_fit_names_too_fast_an_exchange(method):
     result = dsg.identify(column(EXCHANGE | {"unknowns.k.prior": 1e9}), method)
     assert not result.converged
     assert "exchange with s is too fast" in result.message
+
+
+def test_the_range_of_u_allows_for_what_a_loaded_state_releases():
+    """It lies between what the first water picks up on its way, and the balance with s."""
+    release = {
+        "equation.boundary.left": "0",
+        "equation.source": "k * (s - u^0.7)",
+        "equation.immobile.s": {"rate": "k * (u^0.7 - s)", "initial": "0.5"},
+    }
+    passing = solve_ivp(lambda _, u: 3 * (0.5 - u**0.7), [0, 0.5], [0.0], rtol=1e-6).y[0, -1]
+    ranges = setup_of(column(release)).mesh.ranges
+    assert ranges["s"] == pytest.approx(0.5 * (1 - np.exp(-3)))  # washed out by clean water
+    assert 0.9 * passing < ranges["u"] <= 0.5 ** (1 / 0.7)
