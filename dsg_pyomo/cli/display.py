@@ -1,4 +1,4 @@
-"""Results for a reader at the terminal."""
+"""This module prints results for a reader at the terminal."""
 
 import json
 import shutil

@@ -1,4 +1,4 @@
-"""What a terminal, a notebook and a report page are all made of."""
+"""These blocks make up the output for a terminal, a notebook and a report page alike."""
 
 import math
 from collections.abc import Container, Mapping, Sequence
@@ -8,18 +8,22 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class Heading:
+    """A heading starts a section of a page."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Note:
+    """A note is a warning or a failure, which is set off from the other text."""
+
     text: str
     kind: Literal["warning", "failure"] = "warning"
 
 
 @dataclass(frozen=True)
 class Pictures:
-    """PNGs, side by side as far as there is room."""
+    """These PNG images are shown side by side, as far as there is room."""
 
     subject: str
     images: Sequence[bytes]
@@ -27,11 +31,13 @@ class Pictures:
 
 @dataclass(frozen=True)
 class Pairs:
+    """Pairs are shown as a table of names and their values."""
+
     entries: Mapping[str, Any]
 
 
 class Numerals(str):
-    """Numbers that are already written out, and are aligned like numbers."""
+    """This text holds numbers that are already written out, and is aligned like a number."""
 
 
 @dataclass(frozen=True)
@@ -71,23 +77,6 @@ def cell(value: Any) -> str:
 
 def inline(value: Any) -> str:
     return cell(value).replace("\n", ", ")
-
-
-def rough(value: float | None, digits: int = 2) -> float | None:
-    return None if value is None else float(f"{value:.{digits}g}")
-
-
-def interval(ends: Sequence[float | None] | None) -> Numerals | None:
-    """With the digits that give its width to two figures."""
-    if ends is None:
-        return None
-    low, high = ends
-    if low is None or high is None or not 0 < high - low < math.inf:
-        return Numerals(cell(ends))
-    last = math.floor(math.log10((high - low) / 2)) - 1
-    digits = (min(math.floor(math.log10(abs(end) or 1)) - last + 1, 7) for end in (low, high))
-    texts = (f"{end:#.{max(count, 1)}g}" for end, count in zip((low, high), digits, strict=True))
-    return Numerals(f"[{', '.join(text.replace('.e', 'e').rstrip('.') for text in texts)}]")
 
 
 def apart(named: Mapping[str, Any], headers: Container[str]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A result's data beside its model, whether they are measurements or coefficients."""
+"""A result's data are set beside its model here, whether measurements or coefficients."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -26,7 +26,7 @@ _SECONDS = 2.0  # for one solve at the first guess; a faster wave is not worth t
 
 @dataclass(frozen=True)
 class Comparison:
-    """The measurements with their fitted values, and the model at any other point."""
+    """It holds the measurements with their fitted values, and gives the model at other points."""
 
     fit: FitTable
     model: Callable[..., Prediction]  # at t and x
@@ -62,6 +62,7 @@ def _comparison(
 ) -> Comparison:
     name = setup.experiment.name
     labels = result.experiments[name]["labels"] if name else result.labels
+    labels = {**labels, **result.problem.labels}
     outliers = [each for each in result.outliers if each.get("experiment", "") == name]
     return Comparison(fit, model, setup.experiment, labels, outliers, result.estimate is None)
 
@@ -130,4 +131,4 @@ def _of_coefficients(result: Result) -> list[Comparison]:
             np.full(x.shape, model.t), x, model.mean(x), model.std(x), no_band, no_band
         )
 
-    return [Comparison(fit, at_the_end, setup.experiment, {})]
+    return [Comparison(fit, at_the_end, setup.experiment, problem.labels)]

@@ -1,11 +1,11 @@
-"""The pictures and the report page of a result, and of a study."""
+"""The pictures and the report page of a result or a study are put together here."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..estimation.result import Result
 from ..support.viewable import counted
-from . import result_summary, summaries
+from . import methods, problem_summary, result_summary, summaries
 from .blocks import Block, Heading, Note, Pairs, Pictures
 from .comparison import Comparison
 from .page import page
@@ -25,7 +25,10 @@ def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str,
         "convergence": _drawn(convergence_panels(result)),
     }
     problem, solved = result.problem, result.estimate is not None
-    laws = [*_pictures("The law", drawings["density"]), *result_summary.law_tables(result).values()]
+    laws = [
+        *_pictures("The distribution", drawings["density"]),
+        *result_summary.law_tables(result).values(),
+    ]
     sections: dict[str, Sequence[Block]] = {
         "Estimate": [
             *[f"This comes with {counted(len(result.warnings), 'warning')}, below."]
@@ -41,10 +44,11 @@ def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str,
                 drawings["fit"] + drawings["residuals"],
             ),
         ],
-        "Identified law": laws,
+        "Fitted distribution": laws,
         "Correlation of the estimates": result_summary.correlation(result),
+        "Model": problem_summary.problem(problem),
+        "For a methods section": [methods.paragraph(result)] if solved else [],
         "Convergence": _pictures("Convergence", drawings["convergence"]),
-        "Problem": result_summary.problem(problem),
         "Discretization": result_summary.meshes(result),
         "Versions": [Pairs(result.versions)],
     }
@@ -53,7 +57,7 @@ def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str,
 
 
 def study_files(study: "Study") -> dict[str, bytes]:
-    """By suffix."""
+    """Return the study's picture and its page, by the suffix of their files."""
     from .plots.study import study_panels
 
     pictures = _drawn(study_panels(study))

@@ -1,18 +1,19 @@
-"""A result and its problem, in words and tables."""
+"""A result is summarized here in words and tables."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 from ..estimation.marginals import STATISTICS, described
 from ..estimation.propagation import Propagation
 from ..estimation.result import Result
 from ..problem.experiment_sections import sections_of
-from ..problem.schema import Problem
-from ..problem.sections import Ends, PrescribedFlux, Sections, variables_of
+from ..problem.sections import variables_of
 from ..problem.statement import Statement
 from ..support.viewable import counted, few
-from ..tables.source import Table as DataTable
-from .blocks import Block, Note, Pairs, Table, inline, interval, rough
+from .blocks import Block, Note, Pairs, Table, inline
+from .digits import estimate, interval, rough, standard_error, with_error
+from .labels import named, titled
 
 _STATISTICS = {"q25": "lower quartile", "q75": "upper quartile"}
 _WIDENED = (
@@ -34,13 +35,24 @@ def failure(found: Result) -> Note:
 def estimates(found: Result) -> list[Block]:
     """The edges of a free law say little, and splines nothing, so such a law's statistics lead."""
     families = {name: law.distribution for name, law in variables_of(found.problem).items()}
-    blocks: list[Block] = []
+    labels, blocks = found.problem.labels, list[Block]()
     for name, table in law_tables(found).items():
         blocks += [table] * (families[name] in ("free", "smooth"))
-        blocks += _shape(name, found.law[name]) if found.law else []
+        blocks += _shape(named(labels, name), found.law[name]) if found.law else []
     table = _parameters(found)
     widened = any(row["widened by"] for row in table.rows)
-    return [*blocks, *[table] * bool(table.rows), *[_WIDENED] * widened]
+    moments = [
+        _moments(named(labels, name), law)
+        for name, law in (found.law or {}).items()
+        if families[name] == "lognormal"
+    ]
+    return [*blocks, *[table] * bool(table.rows), *[_WIDENED] * widened, *moments]
+
+
+def _moments(name: str, law: Mapping[str, Any]) -> str:
+    """A lognormal law's parameters describe the logarithm, so this gives the variable itself."""
+    mean, std = (with_error(law[key], law[f"{key}_error"]) for key in ("mean", "std"))
+    return f"The distribution of {name} has the mean {mean} and the standard deviation {std}."
 
 
 def _shape(name: str, law: Mapping[str, Any]) -> list[Block]:
@@ -56,9 +68,10 @@ def _shape(name: str, law: Mapping[str, Any]) -> list[Block]:
 
 
 def shown_names(found: Result) -> list[str]:
-    """The parameters that are worth a row: all but a smooth law's coefficients."""
+    """Return the parameters that are worth a row: all but a smooth law's coefficients."""
     parameters = Statement(found.problem).parameters
-    return [n for n, hidden in zip(parameters.names, parameters.splines, strict=True) if not hidden]
+    hidden = set(compress(parameters.names, parameters.splines))
+    return [name for name in found.estimate or {} if name not in hidden]
 
 
 def _widened(found: Result) -> dict[str, float]:
@@ -68,13 +81,14 @@ def _widened(found: Result) -> dict[str, float]:
 
 
 def _parameters(found: Result) -> Table:
-    shown = shown_names(found)
+    shown, errors = shown_names(found), found.standard_error or {}
+    labels, fixed = found.problem.labels, found.problem.uncertainty.fixed
     return Table(
         [
             {
-                "parameter": name + " (fixed)" * (name in found.problem.uncertainty.fixed),
-                "estimate": value,
-                "standard error": rough((found.standard_error or {}).get(name)),
+                "parameter": titled(labels, name) + " (fixed)" * (name in fixed),
+                "estimate": estimate(value, errors.get(name)),
+                "standard error": standard_error(errors.get(name)),
                 "95% interval": interval((found.interval or {}).get(name)),
                 "widened by": _widened(found).get(name),
                 "mesh error": rough((found.mesh_error or {}).get(name)),
@@ -154,9 +168,11 @@ def law_tables(found: Result) -> dict[str, Table]:
         name: Table(
             [
                 {
-                    f"law of {name}": _STATISTICS.get(key, key),
-                    "estimate": values[key],
-                    "standard error": rough(values[f"{key}_error"]),
+                    f"distribution of {named(found.problem.labels, name)}": _STATISTICS.get(
+                        key, key
+                    ),
+                    "estimate": estimate(values[key], values[f"{key}_error"]),
+                    "standard error": standard_error(values[f"{key}_error"]),
                 }
                 for key in STATISTICS
             ]
@@ -168,69 +184,8 @@ def law_tables(found: Result) -> dict[str, Table]:
 def correlation(found: Result) -> list[Block]:
     names = [name for name in shown_names(found) if name in (found.correlation or {})]
     matrix = {a: {b: (found.correlation or {})[a][b] for b in names} for a in names}
-    rows = [{"": name} | {k: round(row[k], 2) + 0.0 for k in row} for name, row in matrix.items()]
+    rows = [
+        {"": titled(found.problem.labels, name)} | {k: estimate(row[k], 0.1) for k in row}
+        for name, row in matrix.items()
+    ]
     return [Table(rows, matrix=True)] if rows else []
-
-
-def problem(stated: Problem) -> list[Block]:
-    """What all experiments have in common, and then what each has of its own."""
-    entries = {name: _entries(each) for name, each in sections_of(stated).items()}
-    first = next(iter(entries.values()))
-    shared = {k: v for k, v in first.items() if all(each.get(k) == v for each in entries.values())}
-    blocks: list[Block] = [Pairs(shared)]
-    for name, each in entries.items():
-        if own := {key: value for key, value in each.items() if key not in shared}:
-            blocks += [f"Experiment {name}:", Pairs(own)]
-    return blocks
-
-
-def _entries(stated: Sections) -> dict[str, Any]:
-    equation, uncertainty, observations = stated.equation, stated.uncertainty, stated.observations
-    entries: dict[str, Any] = {
-        "storage": None if equation.storage == "u" else equation.storage,
-        **{key: getattr(equation, key) for key in ("flux", "diffusion", "source")},
-    }
-    for name, state in equation.immobile.items():
-        entries[f"immobile {name}"] = f"rate = {state.rate}, initially {state.initial}"
-    entries |= {f"definition of {name}": text for name, text in stated.definitions.items()}
-    entries["initial data"] = _signal(equation.initial)
-    if isinstance(equation.boundary, Ends):
-        entries |= {f"{side} end": _signal(end) for side, end in equation.boundary}
-    else:
-        entries["ends"] = equation.boundary
-    entries |= {
-        "domain": equation.domain,
-        "end time": equation.end_time,
-        "constants": stated.constants,
-    }
-    if observations:
-        entries["observed quantity"] = observations.quantity
-        entries["cumulative"] = "integrated over time from 0" if observations.cumulative else None
-        entries["weighted by"] = (
-            None if observations.weighted_by == "1" else observations.weighted_by
-        )
-        entries["relative error"] = observations.relative_error or None
-        entries["robust"] = observations.robust or None
-        entries |= {"data file": observations.file, "truth": observations.truth}
-    for name, law in variables_of(stated).items():
-        detail = f", {counted(law.law.bins, 'bin')}" * (law.distribution == "free")
-        detail += f", on {inline(law.support)}" * bool(law.support)
-        detail += f", shape {inline(law.shape)}" * bool(law.shape)
-        entries |= {f"law of {name}": law.distribution + detail, f"prior of {name}": law.prior}
-    if pair := uncertainty.correlation:
-        entries["correlation"] = f"between {' and '.join(pair.between)}, prior {pair.prior:g}"
-    own_bounds = {name: each.bounds for name, each in stated.unknowns.items() if each.bounds}
-    entries |= {
-        "unknowns' priors": {name: each.prior for name, each in stated.unknowns.items()},
-        "bounds": own_bounds | uncertainty.bounds,
-        "fixed": ", ".join(uncertainty.fixed) or None,
-        "prior weight": uncertainty.prior_weight,
-        "smoothness": uncertainty.smoothness,
-    }
-    return {key: value for key, value in entries.items() if value not in (None, {})}
-
-
-def _signal(signal: str | DataTable | PrescribedFlux) -> str:
-    if isinstance(signal, PrescribedFlux):
-        return f"flux = {_signal(signal.flux)}"
-    return signal if isinstance(signal, str) else "a table"

@@ -1,4 +1,4 @@
-"""CSV files that are safe to open in a spreadsheet."""
+"""This module writes CSV files that are safe to open in a spreadsheet."""
 
 import csv
 import json

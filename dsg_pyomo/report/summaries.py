@@ -1,4 +1,4 @@
-"""The other public objects, in words and tables."""
+"""Simulations, studies and the other public objects are summarized here in words and tables."""
 
 import re
 from typing import TYPE_CHECKING, Any
@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..support.viewable import counted
-from .blocks import Block, Note, Numerals, Table, apart, inline, interval, rough
+from .blocks import Block, Note, Numerals, Table, apart, inline
+from .digits import estimate, interval, rough, standard_error, with_error
+from .labels import Labels, named, of_solution, of_study, titled
 
 if TYPE_CHECKING:
     from ..allatonce.diagnostics import Diagnosis
@@ -26,24 +28,27 @@ _BY_RUN = {"delta_aic": "delta AIC", "deviance": "deviance"}
 
 
 def solution(found: "Solution") -> list[Block]:
-    given = f", with {inline(found.parameters)}" * bool(found.parameters)
+    labels, notes = found.problem.labels, map(Note, found.warnings)
+    values = [f"{named(labels, name)} = {inline(at)}" for name, at in found.parameters.items()]
+    given = f", with {', '.join(values)}" * bool(values)
     if found.curves:
-        return [f"Over time{given}:", *curves(found.curves), *map(Note, found.warnings)]
-    x = found.x[:: -(-len(found.x) // _SAMPLE)]
-    table = _table({"x": x, "mean": found.mean(x), "std": found.std(x)})
-    return [f"At t = {found.t:g}{given}:", table, *map(Note, found.warnings)]
+        return [f"Over time{given}:", *curves(found.curves, labels), *notes]
+    x, of_u = found.x[:: -(-len(found.x) // _SAMPLE)], of_solution(found)
+    columns = {"x": x, "mean": found.mean(x), "std": found.std(x)}
+    table = _table({titled(of_u, name): each for name, each in columns.items()})
+    return [f"At {named(labels, 't')} = {found.t:g}{given}:", table, *notes]
 
 
-def curves(found: "Curves") -> list[Block]:
-    some = slice(None, None, max(len(found.t) // _SAMPLE, 1))
+def curves(found: "Curves", labels: Labels | None = None) -> list[Block]:
+    some, labels = slice(None, None, max(len(found.t) // _SAMPLE, 1)), labels or {}
     moments = {"mean": found.mean} | ({"std": found.std} if found.std.any() else {})
-    return [
-        _table(
-            {"t": found.t[some]}
-            | {f"{name} at {x:.8g}": row[some] for x, row in zip(found.x, rows, strict=True)}
-        )
-        for name, rows in moments.items()
-    ]
+    blocks: list[Block] = []
+    for name, rows in moments.items():
+        if labels.keys() & {name, "x"}:
+            blocks.append(f"The columns give {named(labels, name)} by {named(labels, 'x')}.")
+        columns = {f"{name} at {x:.8g}": row[some] for x, row in zip(found.x, rows, strict=True)}
+        blocks.append(_table({titled(labels, "t"): found.t[some]} | columns))
+    return blocks
 
 
 def prediction(found: "Prediction") -> list[Block]:
@@ -125,17 +130,25 @@ def study(found: "Study") -> list[Block]:
 
 def findings(found: "Study") -> list[Block]:
     rest = {key: value for key, value in found.findings.items() if key not in _BY_RUN}
-    blocks: list[Block] = []
+    labels, blocks = of_study(found), list[Block]()
     if found.kind == "bootstrap":
-        columns = {
-            "estimate": rest.pop("estimate"),
-            "standard error": {k: rough(v) for k, v in rest.pop("standard_error", {}).items()},
-            "95% interval": {k: interval(v) for k, v in rest.pop("interval", {}).items()},
-        }
-        blocks.append(_by_parameter("parameter", columns))
+        errors, ends = rest.pop("standard_error", {}), rest.pop("interval", {})
+        rows = [
+            {
+                "parameter": titled(labels, name),
+                "estimate": estimate(value, errors.get(name)),
+                "standard error": standard_error(errors.get(name)),
+                "95% interval": interval(ends.get(name)),
+            }
+            for name, value in rest.pop("estimate").items()
+        ]
+        blocks.append(Table(rows))
     elif found.kind == "profile":
         name, ends = rest.pop("parameter"), rest.pop("interval", None)
-        row = {"parameter": name, "estimate": rest.pop("estimate")[name]}
+        # A 95% interval is about four standard errors wide.
+        error = (ends[1] - ends[0]) / 4 if ends and None not in ends else None
+        value = estimate(rest.pop("estimate")[name], error)
+        row = {"parameter": titled(labels, name), "estimate": value}
         blocks.append(Table([row | {"95% interval": interval(ends)}]))
         if (factor := rest.pop("interval_factor", 1)) > 1:
             blocks.append(
@@ -143,8 +156,18 @@ def findings(found: "Study") -> list[Block]:
             )
         blocks += ["The interval reaches past the values that were tried."] * (None in (ends or ()))
     elif minima := rest.pop("minima", None):
-        blocks.append(Table([{"minimum": rank, **each} for rank, each in enumerate(minima, 1)]))
+        rows = [
+            {"minimum": rank} | each | {"estimate": _labelled(each["estimate"], labels)}
+            for rank, each in enumerate(minima, 1)
+        ]
+        blocks.append(Table(rows))
     return blocks + [f"{key.replace('_', ' ')}: {inline(value)}" for key, value in rest.items()]
+
+
+def _labelled(values: dict[str, Any], labels: Labels) -> dict[str, Any]:
+    """Two parameters with the same label keep their names too, so that neither is lost."""
+    found = {named(labels, name): value for name, value in values.items()}
+    return found if len(found) == len(values) else {titled(labels, k): values[k] for k in values}
 
 
 def runs(found: "Study") -> list[Block]:
@@ -152,11 +175,14 @@ def runs(found: "Study") -> list[Block]:
         return []
     scores = {title: found.findings[key] for key, title in _BY_RUN.items() if key in found.findings}
     scores = scores or {"AIC": [run.aic for run in found.runs]}
-    rows = []
+    labels, rows = of_study(found), []
     for k, run in enumerate(found.runs):
-        row = {"estimate": _with_errors(run) or "failed", "cost": run.cost}
+        row = {
+            "estimate": _labelled(_with_errors(run, labels), labels) or "failed",
+            "cost": run.cost,
+        }
         row |= {title: each[k] and round(each[k], 2) for title, each in scores.items()}
-        rows.append(apart(_shortened(run.settings), row) | row)
+        rows.append(apart(_labelled(_shortened(run.settings), labels), row) | row)
     return [Table(rows)]
 
 
@@ -186,16 +212,21 @@ def _shortened(settings: dict[str, Any]) -> dict[str, Any]:
     return short if len(short) == len(settings) else settings
 
 
-def _with_errors(run: "Run") -> dict[str, Numerals]:
-    errors = {name: f" ({each:.2g})" for name, each in (run.standard_error or {}).items() if each}
-    values = (run.estimate or {}).items()
-    if any("peaks" in law for law in (run.law or {}).values()):  # its splines mean nothing
-        moments = [
-            (f"{k} of {name}", law[k])
-            for name, law in (run.law or {}).items()
-            for k in ("mean", "std")
-        ]
-        values = dict(
-            [*moments, *(p for p in values if not re.search(r"spline\d+$", p[0]))]
-        ).items()
-    return {name: Numerals(f"{value:.6g}{errors.get(name, '')}") for name, value in values}
+def _with_errors(run: "Run", labels: Labels) -> dict[str, Numerals]:
+    """A smooth law is shown by its mean and spread, since its coefficients mean little."""
+    smooth = {name: law for name, law in (run.law or {}).items() if "peaks" in law}
+    moments = {
+        f"{key} of {named(labels, name)}": with_error(law[key], law.get(f"{key}_error"))
+        for name, law in smooth.items()
+        for key in ("mean", "std")
+    }
+    return moments | {
+        name: with_error(value, (run.standard_error or {}).get(name))
+        for name, value in (run.estimate or {}).items()
+        if not (smooth and is_spline(name))
+    }
+
+
+def is_spline(name: str) -> bool:
+    """Tell whether a parameter is named like a coefficient of a smooth law."""
+    return bool(re.search(r"spline\d+$", name))

@@ -1,11 +1,11 @@
-"""The notebook display and the figure of each public object."""
+"""Each public object gets its notebook display and its figure here."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..estimation.result import Result
 from ..support.errors import InputError
-from . import result_summary, summaries
+from . import problem_summary, result_summary, summaries
 from .blocks import Block
 from .page import fragment
 
@@ -20,7 +20,7 @@ _SUMMARIES: dict[str, Callable[[Any], list[Block]]] = {
     "Density": summaries.density,
     "Diagnosis": summaries.diagnosis,
     "Prediction": summaries.prediction,
-    "Problem": lambda problem: [*filter(None, [problem.title]), *result_summary.problem(problem)],
+    "Problem": lambda problem: [*filter(None, [problem.title]), *problem_summary.problem(problem)],
     "ReducedCost": summaries.reduced_cost,
     "Result": result_summary.result,
     "Solution": summaries.solution,

@@ -37,6 +37,14 @@ def test_long_names_split_no_number(capsys):
     assert "RMSE" in text
 
 
+def test_a_label_is_printed_as_it_was_typed(capsys):
+    result = changed({"labels": {"left": "[red]<b>$x$ (m/s)"}}, standard_error={"left": 0.02})
+    text = printed(capsys, result_summary.result(result))
+    assert f"left: [red]<b>$x$ (m/s) {result.estimate['left']:.3f} 0.020" in " ".join(text.split())
+    assert "left: [red]&lt;b&gt;$x$ (m/s)" in result._repr_html_()
+    assert set(result.summary()["estimate"]) == {"left", "right"}
+
+
 def test_thirty_parameters(capsys):
     edges = {f"q{k}": k + 0.1234 for k in range(30)}
     text = printed(capsys, result_summary.result(with_law("free", edges)))

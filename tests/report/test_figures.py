@@ -42,6 +42,38 @@ def test_axes_carry_the_users_names_as_text():
     assert axes.get_legend().get_title().get_text().strip() == "_day"
 
 
+def test_labels_outrank_the_tables_names_and_are_not_cut_off():
+    long = "concentration of bromide in the effluent, relative to the feed, in $ per $ (mg/L)"
+    labels = {"x": "depth (cm)", "mean": long, "xi": "speed (m/s)"}
+    figure = changed({"labels": labels}, labels={"x": "column B", "std": "column D"}).plot()
+    as_png(figure)
+    mean, std, law = figure.axes
+    assert (mean.get_xlabel(), std.get_ylabel()) == ("depth (cm)", "column D")
+    assert law.get_xlabel() == "speed (m/s)"
+    assert mean.get_ylabel().replace("\n", " ") == long.replace("$", r"\$")
+    assert figure.bbox.count_contains(mean.yaxis.label.get_window_extent().corners()) == 4
+
+
+def test_a_simulation_is_labelled_as_the_sensor_only_where_it_shows_the_same():
+    changes = {"labels": {"t": "hours", "mean": "discharge"}, "observations.quantity": "2 * u"}
+    solution = dsg.simulate(changed(changes).problem, probe=0.5)
+    over_time, profile = solution.plot().axes
+    assert (over_time.get_xlabel(), over_time.get_ylabel()) == ("hours", "discharge")
+    assert profile.get_ylabel() == "u"
+    assert "t: hours" in solution._repr_html_()
+
+
+@pytest.mark.parametrize(("weight", "name", "height"), [(0, "first guess", 2), (1, "prior", 1)])
+def test_a_guess_is_a_prior_only_if_it_has_weight(weight, name, height):
+    changes = {
+        "uncertainty.prior": {"left": 0.5, "right": 1.5},
+        "uncertainty.start": {"left": 0.75, "right": 1.25},
+        "uncertainty.prior_weight": weight,
+    }
+    line = changed(changes).plot().axes[-1].lines[1]
+    assert (line.get_label(), line.get_ydata().max()) == (name, pytest.approx(height))
+
+
 def test_no_curve_is_drawn_that_was_not_fitted():
     titles = [axes.get_title() for axes in changed({"equation.flux": "3 * xi * u"}).plot().axes]
     assert titles[:2] == ["All data against the model"] * 2
@@ -102,6 +134,21 @@ def test_studies_with_a_failed_run(kind, findings, key, drawn):
     np.testing.assert_array_equal(axes.lines[0].get_xydata(), drawn)
     assert "1 of 3 failed" in axes.get_title()
     assert "Stuck." in found._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("interval", "threshold", "words"),
+    [([1.25, None], 2.25**2, "5.06"), ([None, None], 1.96**2, "at least 3.84")],
+)
+def test_a_profile_shows_its_threshold(interval, threshold, words):
+    findings = PROFILE | {"deviance": [9, 0, 1], "interval": interval}
+    found = study("profile", findings, [{"a": k} for k in (1, 2, 3)], [5, 3, 4])
+    found = found.model_copy(update={"labels": {"a": "rate (1/h)"}})
+    axes = found.plot().axes[0]
+    (line,) = (each for each in axes.lines if each.get_label() == f"95% threshold, {words}")
+    assert line.get_ydata()[0] == pytest.approx(threshold)
+    assert axes.get_xlabel() == "rate (1/h)"
+    assert "a: rate (1/h)" in found._repr_html_()
 
 
 def test_a_bootstrap_counts_each_resample():

@@ -92,7 +92,8 @@ def test_files_of_format_1_still_open():
     stored = dsg.load_result(STORED / "result-1.json")
     assert dsg.identify(stored.problem).estimate == pytest.approx(stored.estimate, abs=1e-6)
     assert len(stored.fit.fitted) == len(stored.problem.observations.mean)
-    assert "1.00032" in stored._repr_html_()
+    assert "1.00032" in repr(stored)
+    assert all(f">{number}<" in stored._repr_html_() for number in ("1.000", "0.016", "2.955"))
 
 
 def test_coefficients_of_format_2_still_open():

@@ -5,7 +5,7 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.diagnostics import Diagnosis, Finding
-from dsg_pyomo.report.blocks import interval
+from dsg_pyomo.report.digits import interval
 from dsg_pyomo.validation.records import Validation
 from tests.results import HOSTILE, changed, fitted_sine, with_law
 

@@ -1,1 +1,1 @@
-"""Figures, each a list of panels."""
+"""Each module here gives the panels of one kind of figure."""

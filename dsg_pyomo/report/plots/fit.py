@@ -1,4 +1,4 @@
-"""A result against its data, and the way there."""
+"""These panels show a fit beside its data, its residuals and its convergence."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -13,11 +13,12 @@ from ...estimation.result import Result
 from ...support.arrays import Array, Mask
 from ...support.errors import InputError, SolveError
 from ..comparison import Comparison
-from .style import BAND, COLOURS, GUIDE, Panel, label, plain
+from ..labels import named
+from .style import BAND, COLOURS, GUIDE, Panel, caption, plain
 
 _CURVE_POINTS = 300
 _FARTHEST = 0.03  # of the data's size, on average, between a curve and the fitted values
-_LONGEST_LEGEND = 12
+_LEGEND_ROOM = 70  # in points, beside the plot
 _MOST_MARKED = 80
 _MOST_SERIES = 6
 _MOST_EXPERIMENTS = 24
@@ -30,7 +31,6 @@ class _Quantity:
 
     name: str
     titles: dict[str, str]  # of t, x and the quantity
-    short_title: str  # of the coordinate across
     along: str
     across: str
     columns: dict[str, Array]
@@ -45,19 +45,18 @@ class _Quantity:
     def legend(self, value: float) -> str:
         apart = len({f"{each:.5g}" for each in self.series}) == len(self.series)
         alone = f"{self.titles[self.across]} = " * (len(self.series) == 1)
-        return f"{alone}{value:.{5 if apart else 10}g}"
+        return plain(f"{alone}{value:.{5 if apart else 10}g}")
 
     def label(self, axes: Any, y: str, title: str) -> None:
         """Several series leave no room for their legend between them."""
-        label(axes, self.titles[self.along], y, self.titled(title))
+        caption(axes, self.titles[self.along], y, self.titled(title))
         if len(self.series) > 1 and axes.get_legend():
             beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
-            axes.legend(
-                title=self.short_title, fontsize=10, handlelength=1, frameon=False, **beside
-            )
+            heading = plain(self.titles[self.across], _LEGEND_ROOM)
+            axes.legend(title=heading, fontsize=10, handlelength=1, frameon=False, **beside)
 
     def titled(self, title: str) -> str:
-        return f"{plain(self.experiment)}\n{title}" if self.experiment else title
+        return f"{self.experiment}: {title[0].lower()}{title[1:]}" if self.experiment else title
 
     def mark_outliers(self, axes: Any, x: Array, y: Array, among: Mask | bool = True) -> None:
         if (rows := self.columns["outlying"].astype(bool) & among).any():
@@ -112,10 +111,13 @@ def convergence_panels(result: Result) -> list[Panel]:
         positive = values[(values > 0) & np.isfinite(values)]
         if len(positive) and positive.max() > 10 * positive.min():
             axes.set_yscale("log")
-        label(axes, "iteration", symbol, title)
+        caption(axes, "iteration", symbol, title)
 
     measure = "norm of the gradient" if result.method == "reduced" else "dual infeasibility"
-    kinds = [("cost", "J", "Cost"), ("optimality", measure, "Optimality, scaled")]
+    kinds = [
+        ("cost", "cost", "The cost that is minimized"),
+        ("optimality", f"{measure}, scaled", "Optimality: zero at a minimum"),
+    ]
     return [partial(history, quantity=q, symbol=s, title=t) for q, s, t in kinds if result.history]
 
 
@@ -136,13 +138,12 @@ def _quantities(comparison: Comparison) -> Iterator[_Quantity]:
         if not (complete := len(values) <= _MOST_SERIES):
             chosen = np.linspace(0, len(values) - 1, _MOST_SERIES).round().astype(int)
             values = values[chosen if rows.sum() >= _FEWEST_IN_A_SERIES * len(values) else []]
-        defaults = {"t": "t", "x": "x", name: f"{name} of {observed}"}
-        titles = {key: plain(labels.get(key, default)) for key, default in defaults.items()}
-        short = plain(labels.get(across, across), _LONGEST_LEGEND)
+        spread = f"standard deviation of {named(labels, 'mean', observed)}"
+        defaults = {"t": "t", "x": "x", name: spread if name == "std" else f"mean of {observed}"}
+        titles = {key: named(labels, key, default) for key, default in defaults.items()}
         yield _Quantity(
             name,
             titles,
-            short,
             along,
             across,
             columns,
@@ -190,11 +191,12 @@ def _curves(quantity: _Quantity, model: Prediction, axes: Any) -> None:
             columns["observed"][rows],
             errors if errors.any() else None,
             color="0.15" if alone else colour,
+            label="data" if alone else "",
             elinewidth=0.8,
             zorder=1.9,  # dense data must not hide the curve
             **quantity.dots(rows.sum()),
         )
-    title = "Data (points) and model" + (", with 95% band" if banded else " (line)")
+    title = "Data and fit" + ", with its 95% band" * bool(banded)
     if quantity.is_guess:
         solved = np.isfinite(model.mean).any()
         title = (
@@ -212,7 +214,7 @@ def _parity(quantity: _Quantity, axes: Any) -> None:
     axes.axline((quantity.columns["observed"][0],) * 2, slope=1, **GUIDE)
     axes.plot(fitted, quantity.columns["observed"], **quantity.dots(len(fitted)))
     quantity.mark_outliers(axes, fitted, quantity.columns["observed"])
-    label(
+    caption(
         axes,
         "model" + " at the first guess" * quantity.is_guess,
         name,
@@ -231,6 +233,6 @@ def _residuals(quantity: _Quantity, axes: Any) -> None:
         at = columns[quantity.along][rows]
         axes.plot(at, residuals[rows], label=name, **quantity.dots(len(at)))
     quantity.mark_outliers(axes, columns[quantity.along], residuals)
-    unit = "" if np.isnan(columns["error"]).all() else ", in errors"
-    title = f"Residuals of the {quantity.name}"
+    unit = "" if np.isnan(columns["error"]).all() else ", divided by the error"
+    title = f"Residuals of {quantity.titles[quantity.name]}"
     quantity.label(axes, f"data − model{unit}", title)

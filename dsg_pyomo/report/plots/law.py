@@ -1,4 +1,4 @@
-"""Each random variable's law, with the band that the errors of its parameters leave."""
+"""These panels show the fitted distribution of each random variable, with its 95% band."""
 
 from functools import partial
 from typing import Any
@@ -13,8 +13,11 @@ from ...problem.joint_law import Variable
 from ...problem.sections import variables_of
 from ...problem.statement import Statement
 from ...support.arrays import Array
-from .style import BAND, COLOURS, GUIDE, Panel, label
+from ..labels import of_variable
+from .style import BAND, COLOURS, GUIDE, Panel, caption
 
+_DRAWS = 600
+_POINTS = 401
 _POINT = 1e-3  # a bin with this share of the law's width is drawn as a point
 
 
@@ -25,26 +28,25 @@ def law_panels(result: Result) -> list[Panel]:
     for variable in errors.parameters.law.variables:
         panels.append(partial(_density, result, variable, errors, tabulated(errors, variable)))
         if isinstance(variable.law, Free):
-            panels.append(partial(_distribution, variable, errors.theta[variable.place]))
+            name = of_variable(result.problem.labels, variable.name)
+            panels.append(partial(_distribution, name, variable, errors))
     return panels
-
-
-def symbol_of(name: str) -> str:
-    return "ξ" if name == "xi" else name
 
 
 def _density(
     result: Result, variable: Variable, errors: Propagation, found: Density, axes: Any
 ) -> None:
-    at, law, name = found.at, variable.law, symbol_of(variable.name)
+    at, law, parameters = found.at, variable.law, errors.parameters
+    # Without a weight, the key `prior` is no more than the place where the search starts.
+    before = parameters.prior if parameters.prior_weight else parameters.start
     with np.errstate(all="ignore"):
-        guess = law.density(errors.parameters.prior[variable.place], at)
-    axes.plot(at, found.value, color=COLOURS[0], label="identified", zorder=3)
+        guess = law.density(before[variable.place], at)
+    axes.plot(at, found.value, color=COLOURS[0], label="fitted", zorder=3)
     axes.plot(
         at,
         guess,
         linestyle="--",
-        label="prior" if errors.parameters.prior_weight else "first guess",
+        label="prior" if parameters.prior_weight else "first guess",
         **GUIDE,
     )
     if np.isfinite(found.high).any():
@@ -52,7 +54,13 @@ def _density(
     seen = (result.law or {}).get(variable.name, {}).get("seen") or (at[0], at[-1])
     unseen = [ends for ends in ((at[0], seen[0]), (seen[1], at[-1])) if ends[0] < ends[1]]
     for k, ends in enumerate(unseen):
-        axes.axvspan(*ends, color="0.5", alpha=0.15, linewidth=0, label="" if k else "not seen")
+        axes.axvspan(
+            *ends,
+            color="0.5",
+            alpha=0.15,
+            linewidth=0,
+            label="" if k else "not resolved by the data",
+        )
 
     points = _point_masses(variable, errors)
     for k, point in enumerate(points):
@@ -67,7 +75,8 @@ def _density(
     peak = value.max() or guess.max() or 1.0
     axes.set_ylim(0, 1.08 * np.clip(max(high.max(), guess.max()), peak, 2 * peak))
     family = variables_of(result.problem)[variable.name].distribution
-    label(axes, name, "probability density", f"The {family} law of {name}")
+    name = of_variable(result.problem.labels, variable.name)
+    caption(axes, name, "probability density", f"The fitted {family} distribution")
 
 
 def _point_masses(variable: Variable, errors: Propagation) -> Array:
@@ -78,7 +87,16 @@ def _point_masses(variable: Variable, errors: Propagation) -> Array:
     return np.array([] if std > _POINT**2 * abs(mean) else [mean])
 
 
-def _distribution(variable: Variable, edges: Array, axes: Any) -> None:
-    name = symbol_of(variable.name)
-    axes.plot(np.sort(edges), np.linspace(0, 1, len(edges)), color=COLOURS[0])
-    label(axes, name, "probability below", f"The distribution function of {name}")
+def _distribution(name: str, variable: Variable, errors: Propagation, axes: Any) -> None:
+    """Draw a free law's distribution function, with the band of the edges' random draws."""
+    edges, own = np.sort(errors.theta[variable.place]), np.eye(len(errors.theta))[variable.place]
+    shares = np.linspace(0, 1, len(edges))
+    axes.plot(edges, shares, color=COLOURS[0], label="fitted")
+    if np.sum(errors.standard_error(own[:, errors.parameters.free])) > 0:
+        at = np.linspace(edges[0], edges[-1], _POINTS)
+        drawn = [
+            np.interp(at, np.sort(each[variable.place]), shares) for each in errors.draws(_DRAWS)
+        ]
+        low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
+        axes.fill_between(at, low, high, color=COLOURS[0], label="95% band", **BAND)
+    caption(axes, name, "probability of a lower value", "The cumulative distribution")

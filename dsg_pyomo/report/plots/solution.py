@@ -1,4 +1,4 @@
-"""A simulation: over time at its probes, and over x at the end time."""
+"""These panels show a simulation over time at its probes, and over x at the end time."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 
 from ...discretization.solution import Curves, Solution
 from ...support.arrays import Array
-from .style import BAND, COLOURS, Panel, label, plain
+from ..labels import Labels, named, of_solution
+from .style import BAND, COLOURS, Panel, caption, plain
 
 _CURVE_POINTS = 600
 
@@ -17,23 +18,29 @@ def solution_panels(solution: Solution) -> list[Panel]:
     if solution.curves is None:
         return [profile]
     quantity = observations.quantity if observations else "u"
-    return [partial(_over_time, solution.curves, plain(quantity)), profile]
+    if observations and observations.cumulative:
+        quantity = f"integral of {quantity} over time"
+    return [partial(_over_time, solution.curves, solution.problem.labels, quantity), profile]
 
 
 def _profile(solution: Solution, axes: Any) -> None:
     x = np.linspace(*solution._stated.equation.domain, max(_CURVE_POINTS, 2 * len(solution.x)))
     std = solution.std(x)
     _draw(axes, x, solution.mean(x), std, COLOURS[0], "")
-    label(axes, "x", "u", f"{_title(std)} at t = {solution.t:g}")
+    labels = of_solution(solution)
+    title = f"{_title(std)} at {named(labels, 't')} = {solution.t:g}"
+    caption(axes, named(labels, "x"), named(labels, "mean", "u"), title)
 
 
-def _over_time(curves: Curves, quantity: str, axes: Any) -> None:
+def _over_time(curves: Curves, labels: Labels, quantity: str, axes: Any) -> None:
     count = min(len(curves.x), len(COLOURS))
     chosen = np.linspace(0, len(curves.x) - 1, count).round().astype(int)
     for k, colour in zip(chosen, COLOURS, strict=False):
-        _draw(axes, curves.t, curves.mean[k], curves.std[k], colour, f"x = {curves.x[k]:g}")
+        place = plain(f"{named(labels, 'x')} = {curves.x[k]:g}")
+        _draw(axes, curves.t, curves.mean[k], curves.std[k], colour, place)
     some = f", at {count} of {len(curves.x)} places" * (count < len(curves.x))
-    label(axes, "t", quantity, f"{_title(curves.std)} over time{some}")
+    title = f"{_title(curves.std)} over time{some}"
+    caption(axes, named(labels, "t"), named(labels, "mean", quantity), title)
 
 
 def _draw(axes: Any, at: Array, mean: Array, std: Array, colour: str, name: str) -> None:

@@ -1,4 +1,4 @@
-"""A study: its profile, histograms, waterfall or sweep."""
+"""These panels show a study: a profile, a bootstrap, a multistart or a sweep."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -9,11 +9,16 @@ import numpy as np
 
 from ...studies.runner import Run
 from ...studies.study import Study
+from ...support.arrays import Array
 from ..blocks import cell
-from .law import symbol_of
-from .style import BAND, COLOURS, GUIDE, Panel, label, plain
+from ..labels import Labels, named, of_study, of_variable
+from ..summaries import is_spline
+from .style import BAND, COLOURS, GUIDE, Panel, caption, plain
 
 _MOST_NAMED = 12  # values on an axis
+_AIC = "AIC above the best"
+_TITLES = {_AIC: "The data favour the lowest AIC", "cost": "The cost of each fit"}
+_NORMAL_95 = 1.96
 _WIDE = 30  # values with this ratio get a logarithmic axis
 
 Measure = Callable[[Run], tuple[float | None, float | None]]  # a value and its error
@@ -26,7 +31,8 @@ def study_panels(study: Study) -> list[Panel]:
         return [partial(_waterfall, study)]
     if study.kind == "bootstrap":
         names = study.findings.get("standard_error", study.findings["estimate"])
-        return [partial(_histogram, study, name) for name in names]
+        shown = [name for name in names if not is_spline(name)] or names
+        return [partial(_histogram, study, name) for name in shown]
     if any(key.endswith(".distribution") for key in study.runs[0].settings):
         return _law_panels(study)
     return _sweep_panels(study)
@@ -36,14 +42,36 @@ def _profile(study: Study, axes: Any) -> None:
     findings, name = study.findings, study.findings["parameter"]
     values = [run.settings[name] for run in study.runs]
     heights = np.array(findings.get("deviance") or [run.cost for run in study.runs], float)
-    axes.plot(values, heights, "o-", markersize=4)
+    axes.plot(values, heights, "o" if "deviance" in findings else "o-", markersize=4)
+    if "deviance" in findings:
+        _deviance(findings, np.array(values, float), heights, axes)
     axes.axvline(findings["estimate"][name], linestyle="--", label="estimate", **GUIDE)
     if interval := findings.get("interval"):
         ends = [values[k] if interval[k] is None else interval[k] for k in (0, -1)]
         text = "95% interval" + ", not closed" * (None in interval)
         axes.axvspan(*ends, color=COLOURS[0], label=text, **BAND | {"alpha": 0.15})
-    height = "deviance" if "deviance" in findings else "cost"
-    label(axes, name, height, "Profile likelihood" + _failures(study))
+    height = "deviance (rise in χ²)" if "deviance" in findings else "cost"
+    caption(axes, named(of_study(study), name), height, "Profile likelihood" + _failures(study))
+    axes.legend(loc="upper center", fontsize=10, edgecolor="0.85", framealpha=0.95)
+
+
+def _deviance(findings: dict[str, Any], values: Array, heights: Array, axes: Any) -> None:
+    """Draw the curve from which the interval was read, and the threshold that it crosses there.
+
+    That curve is linear in the root of the deviance. If it crosses nowhere, the threshold is known
+    only to be at least that for known errors.
+    """
+    centre = findings["estimate"][findings["parameter"]]
+    known = np.isfinite(heights) & (values != centre)
+    at, roots = np.append(values[known], centre), np.sqrt(np.append(heights[known], 0).clip(0))
+    order = np.argsort(at)
+    curve = partial(np.interp, xp=at[order], fp=roots[order])
+    dense = np.union1d(np.linspace(at.min(), at.max(), 200), at)
+    axes.plot(dense, curve(dense) ** 2, color=COLOURS[0])
+    ends = [end for end in findings.get("interval") or () if end is not None]
+    root = curve(ends[0]) if ends else _NORMAL_95 * findings.get("interval_factor", 1)
+    text = f"95% threshold, {'at least ' * (not ends)}{root**2:.3g}"
+    axes.axhline(root**2, color=COLOURS[1], linewidth=1.3, label=text)
 
 
 def _histogram(study: Study, name: str, axes: Any) -> None:
@@ -57,7 +85,8 @@ def _histogram(study: Study, name: str, axes: Any) -> None:
         axes.axvline(end, linestyle="--", label="" if k else "95% interval", **GUIDE)
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.locator_params(axis="x", nbins=4)
-    label(axes, name, "resamples", "Bootstrap" + _failures(study))
+    axes.set_ylim(top=1.3 * axes.get_ylim()[1])  # room for the legend
+    caption(axes, named(of_study(study), name), "resamples", "Bootstrap" + _failures(study))
 
 
 def _waterfall(study: Study, axes: Any) -> None:
@@ -68,7 +97,7 @@ def _waterfall(study: Study, axes: Any) -> None:
         axes.set_ylim(costs[0] / 4, costs[-1] * 4)  # so that rounding does not look like a step
     axes.set_xlim(0.5, len(study.runs) + 0.5)
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    label(axes, "runs, best first", "cost", "Where each run ended" + _failures(study))
+    caption(axes, "runs, best first", "cost", "Where each run ended" + _failures(study))
 
 
 def _failures(study: Study) -> str:
@@ -81,9 +110,10 @@ def _law_panels(study: Study) -> list[Panel]:
     runs = [run for run in study.runs if run.table][: len(COLOURS)]
     if not runs or not runs[0].table:
         return _sweep_panels(study)
-    panels: list[Panel] = [partial(_densities, runs, name) for name in runs[0].densities]
+    labels = of_study(study)
+    panels: list[Panel] = [partial(_densities, runs, labels, name) for name in runs[0].densities]
     names = list(dict.fromkeys(runs[0].table.experiment)) or [""]
-    panels += [partial(_fits, runs, name) for name in names[:_MOST_NAMED]]
+    panels += [partial(_fits, runs, labels, name) for name in names[:_MOST_NAMED]]
     return panels + _sweep_panels(study)[:1]
 
 
@@ -91,13 +121,13 @@ def _legend(run: Run) -> str:
     return plain(", ".join(map(cell, run.settings.values())))
 
 
-def _densities(runs: list[Run], name: str, axes: Any) -> None:
+def _densities(runs: list[Run], labels: Labels, name: str, axes: Any) -> None:
     for run in runs:
         axes.plot(*run.densities.get(name, ([], [])), label=_legend(run))
-    label(axes, symbol_of(name), "probability density", "The identified laws")
+    caption(axes, of_variable(labels, name), "probability density", "The fitted distributions")
 
 
-def _fits(runs: list[Run], experiment: str, axes: Any) -> None:
+def _fits(runs: list[Run], labels: Labels, experiment: str, axes: Any) -> None:
     for k, run in enumerate(runs):
         assert run.table
         table = run.table.of(experiment)
@@ -111,7 +141,8 @@ def _fits(runs: list[Run], experiment: str, axes: Any) -> None:
             axes.plot(at, observed, "o", color="0.15", markersize=3, zorder=3, label="data")
         curve = (np.insert(each[order], gaps, np.nan) for each in (at, fitted))
         axes.plot(*curve, color=COLOURS[k], linewidth=1.3, label=_legend(run))
-    label(axes, along, table.quantity[0], f"{plain(experiment)} Their fits".strip())
+    title = f"{experiment}: data and fits" if experiment else "Data and fits"
+    caption(axes, named(labels, along), named(labels, table.quantity[0]), title)
 
 
 def _sweep_panels(study: Study) -> list[Panel]:
@@ -122,11 +153,15 @@ def _sweep_panels(study: Study) -> list[Panel]:
 
     solved = [run for run in study.runs if run.estimate]
     counts = Counter(name for run in solved for name in run.estimate or {})
-    measures = [(name, parameter(name)) for name, n in counts.items() if n >= min(2, len(solved))]
+    measures = [
+        (named(of_study(study), name), parameter(name))
+        for name, count in counts.items()
+        if count >= min(2, len(solved)) and not is_spline(name)
+    ]
     if "delta_aic" in study.findings:
         best = min(run.aic for run in solved if run.aic is not None)
         quality: Measure = lambda run: (None if run.aic is None else run.aic - best, None)  # noqa: E731
-        measures.insert(0, ("AIC above the best", quality))
+        measures.insert(0, (_AIC, quality))
     else:
         measures.append(("cost", lambda run: (run.cost, None)))
     return [partial(_sweep, study, *each) for each in measures]
@@ -154,12 +189,12 @@ def _sweep(study: Study, name: str, measure: Measure, axes: Any) -> None:
     if not numeric:
         every = -(-len(names) // _MOST_NAMED)
         slant = {"rotation": 25, "ha": "right"} if len("".join(names)) > 36 else {}
-        texts = [plain(each.replace("\n", ", "), 20) for each in names[::every]]
+        texts = [plain(each.replace("\n", ", "), 120, 11) for each in names[::every]]
         axes.set_xticks(range(0, len(names), every), texts, **slant)
         axes.set_xlim(-0.5, len(names) - 0.5)
     elif min(places) > 0 and max(places) >= _WIDE * min(places):
         axes.set_xscale("log")
     elif len(names) <= _MOST_NAMED / 2:
         axes.set_xticks(sorted(set(places)))
-    title = "Estimate ± one standard error" if barred else "Sweep"
-    label(axes, plain(key), name, title + _failures(study))
+    title = "Estimate ± one standard error" if barred else _TITLES.get(name, "Sweep")
+    caption(axes, key, name, title + _failures(study))

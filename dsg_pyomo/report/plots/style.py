@@ -1,7 +1,8 @@
-"""The look of all figures. They never touch pyplot's state or open a window."""
+"""All figures share this look. They never touch pyplot's state or open a window."""
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.image import imsave
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.textpath import text_to_path
 from numpy.typing import NDArray
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
@@ -19,7 +22,9 @@ BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1}
 
 _INCHES = 5.4, 3.8  # of a panel, whose lettering is still legible at a phone's width
-_LONGEST_LABEL = 40
+_ROOM = {"x": 280, "y": 185, "title": 300}  # for a line of text, in points
+_SIZES = 13, 11, 9, 7  # of the lettering, which shrinks if a label would take over three lines
+_MOST_LINES = 8  # any more would leave no room for the plot
 
 Panel = Callable[[Any], None]  # draws on an Axes
 Pixels = NDArray[np.uint8]
@@ -61,16 +66,36 @@ def label(axes: Any, x: str, y: str, title: str = "") -> None:
     axes.set_ylabel(y, fontsize=13)
     axes.set_title(title, fontsize=13)
     if x == "iteration":
-        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize=10, edgecolor="0.85", framealpha=0.8)
 
 
-def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
-    """A user's text as a label: no mathtext, and no leading _, which would hide it in a legend."""
+def caption(axes: Any, x: str, y: str, title: str) -> None:
+    """Label the axes with texts that may hold a user's words. Long ones are wrapped."""
+    label(axes, x, y, title)
+    texts = {"x": axes.xaxis.label, "y": axes.yaxis.label, "title": axes.title}
+    for place, text in texts.items():
+        for size in _SIZES:
+            if (wrapped := plain(text.get_text(), _ROOM[place], size)).count("\n") < 3:
+                break
+        text.set(text=wrapped, fontsize=size)
+
+
+def plain(text: str, room: float = 150, size: float = 10) -> str:
+    """Wrap a user's text to `room` points, so that Matplotlib shows it as it was typed.
+
+    A dollar sign would start mathematics, and a leading underscore would hide it in a legend.
+    """
     text = "".join(c if c.isprintable() else " " for c in text)
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    font, lines = FontProperties(size=size), [text]
+    with warnings.catch_warnings(action="ignore"):  # about a glyph that the font lacks
+        for count in range(int(2.5 * room / size), 0, -2):
+            lines = textwrap.wrap(text, count, max_lines=_MOST_LINES, placeholder="…")
+            sizes = (text_to_path.get_text_width_height_descent(s, font, False) for s in lines)
+            if all(width <= room for width, _, _ in sizes):
+                break
+    return " " * text.startswith("_") + "\n".join(lines).replace("$", r"\$")
 
 
 def pixels(figure: Figure) -> Pixels:

@@ -1,0 +1,39 @@
+"""The names and units that a user gives in [labels], for tables and plots."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..discretization.solution import Solution
+    from ..studies.study import Study
+
+Labels = Mapping[str, str]
+
+
+def named(labels: Labels, name: str, default: str = "") -> str:
+    """Return the label of `name`, or else the default, or else the name itself."""
+    return labels.get(name, "").strip() or default or name
+
+
+def titled(labels: Labels, name: str) -> str:
+    """Return the name followed by its label, since warnings and flags use the name."""
+    label = named(labels, name)
+    return name if label == name else f"{name}: {label}"
+
+
+def of_variable(labels: Labels, name: str) -> str:
+    """Return what a plot calls this random variable."""
+    return named(labels, name, "ξ" if name == "xi" else name)
+
+
+def of_solution(solution: "Solution") -> Labels:
+    """Return the labels that suit u itself. Those of mean and std describe what the sensor sees."""
+    labels, sensor = solution.problem.labels, solution._stated.observations
+    if sensor and (sensor.quantity != "u" or sensor.cumulative):
+        return {name: text for name, text in labels.items() if name not in ("mean", "std")}
+    return labels
+
+
+def of_study(study: "Study") -> Labels:
+    """Return the labels of the studied problem, if the study has recorded them."""
+    return getattr(study, "labels", {})
