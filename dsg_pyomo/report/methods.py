@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from pathlib import PurePath
-from typing import Any
 
+from ..discretization.mesh.elements import resolutions
 from ..estimation.result import Result
 from ..problem.experiment_sections import sections_of
+from ..problem.joint_law import JointLaw
 from ..problem.sections import Discretization, RandomVariable, Sections, variables_of
 from ..problem.statement import Statement
 from ..support.viewable import counted
@@ -101,27 +102,21 @@ def _for_each(result: Result, sentence: Callable[[str, Sections], str]) -> list[
 
 
 def _numerics(result: Result) -> list[str]:
-    variables = list(variables_of(result.problem))
-    scheme = f"discontinuous {'stochastic ' * bool(variables)}Galerkin method"
+    law = JointLaw(result.problem)
+    scheme = f"discontinuous {'stochastic ' * bool(law.names)}Galerkin method"
     return [
         f"The equation was discretized by the {scheme}.",
-        *_for_each(result, lambda _, each: _mesh(each.discretization, variables)),
+        *_for_each(result, lambda _, each: _mesh(each.discretization, law)),
         *_for_each(result, lambda _, each: _stepping(each.discretization, result.method)),
         *_for_each(result, lambda _, each: _correction(each.discretization)),
     ]
 
 
-def _mesh(mesh: Discretization, variables: list[str]) -> str:
-    def of(setting: Any, k: int) -> Any:
-        if isinstance(setting, dict):
-            return setting[variables[k]]
-        return setting[k] if isinstance(setting, list) else setting
-
+def _mesh(mesh: Discretization, law: JointLaw) -> str:
     parts = [f"{counted(mesh.cells, 'cell')} of degree {mesh.degree} in x"]
     parts += [
-        f"{counted(of(mesh.random_elements, k), 'element')} of degree {of(mesh.random_degree, k)} "
-        f"in {name}"
-        for k, name in enumerate(variables)
+        f"{counted(each.elements, 'element')} of degree {each.degree} in {name}"
+        for name, each in zip(law.names, resolutions(mesh, law), strict=True)
     ]
     return f"the mesh had {_listed(parts)}{_LIMITERS[mesh.limiter]}"
 
@@ -198,9 +193,10 @@ def _solver(result: Result) -> list[str]:
         gradients = f"gradients from the {options.gradient} adjoint equation"
         return [f"The minimum was found by {algorithm}, with {gradients}."]
     name = PurePath(str(result.solver.get("name") or "an external solver")).name
+    name = "IPOPT" if name.lower().startswith("ipopt") else name
     return [
         "The parameters and the discretized solution were found together, as one nonlinear program "
-        f"that was written in Pyomo and solved by {'IPOPT' if name.lower().startswith('ipopt') else name}."
+        f"that was written in Pyomo and solved by {name}."
     ]
 
 
