@@ -26,11 +26,16 @@ def of_variable(labels: Labels, name: str) -> str:
     return named(labels, name, "ξ" if name == "xi" else name)
 
 
+def of_parameters(labels: Labels) -> Labels:
+    """Leave out mean and std, which label the data even if a normal law's parameters share them."""
+    return {name: text for name, text in labels.items() if name not in ("mean", "std")}
+
+
 def of_solution(solution: "Solution") -> Labels:
     """Return the labels that suit u itself. Those of mean and std describe what the sensor sees."""
     labels, sensor = solution.problem.labels, solution._stated.observations
     if sensor and (sensor.quantity != "u" or sensor.cumulative):
-        return {name: text for name, text in labels.items() if name not in ("mean", "std")}
+        return of_parameters(labels)
     return labels
 
 

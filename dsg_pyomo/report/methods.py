@@ -11,7 +11,7 @@ from ..problem.sections import Discretization, RandomVariable, Sections, variabl
 from ..problem.statement import Statement
 from ..support.viewable import counted
 from .blocks import inline
-from .labels import named
+from .labels import named, of_parameters
 from .problem_summary import models, split
 
 _CITATION = (
@@ -63,7 +63,7 @@ def _unknowns(result: Result) -> list[str]:
     problem, parameters = result.problem, Statement(result.problem).parameters
 
     def called(name: str) -> str:
-        label = named(problem.labels, name)
+        label = named(of_parameters(problem.labels), name)
         return name if label == name else f"{name} [{label}]"
 
     sentences = [

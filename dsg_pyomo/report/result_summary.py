@@ -13,7 +13,7 @@ from ..problem.statement import Statement
 from ..support.viewable import counted, few
 from .blocks import Block, Note, Pairs, Table, inline
 from .digits import estimate, interval, rough, standard_error, with_error
-from .labels import named, titled
+from .labels import named, of_parameters, titled
 
 _STATISTICS = {"q25": "lower quartile", "q75": "upper quartile"}
 _WIDENED = (
@@ -82,7 +82,7 @@ def _widened(found: Result) -> dict[str, float]:
 
 def _parameters(found: Result) -> Table:
     shown, errors = shown_names(found), found.standard_error or {}
-    labels, fixed = found.problem.labels, found.problem.uncertainty.fixed
+    labels, fixed = of_parameters(found.problem.labels), found.problem.uncertainty.fixed
     return Table(
         [
             {
@@ -185,7 +185,8 @@ def correlation(found: Result) -> list[Block]:
     names = [name for name in shown_names(found) if name in (found.correlation or {})]
     matrix = {a: {b: (found.correlation or {})[a][b] for b in names} for a in names}
     rows = [
-        {"": titled(found.problem.labels, name)} | {k: estimate(row[k], 0.1) for k in row}
+        {"": titled(of_parameters(found.problem.labels), name)}
+        | {k: estimate(row[k], 0.1) for k in row}
         for name, row in matrix.items()
     ]
     return [Table(rows, matrix=True)] if rows else []

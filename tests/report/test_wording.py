@@ -78,6 +78,18 @@ def test_the_methods_follow_the_result():
     assert not any(words in text for words in ("BFGS", "Student"))
 
 
+def test_the_label_of_the_data_is_not_that_of_a_normal_laws_mean():
+    changes = {
+        "uncertainty.distribution": "normal",
+        "uncertainty.prior": {"mean": 1, "std": 0.3},
+        "discretization.tuned_at": None,
+        "labels": {"mean": "concentration"},
+    }
+    result = changed(changes, estimate={"mean": 1.0, "std": 0.3})
+    assert ">mean<" in result._repr_html_()
+    assert "concentration" not in result._repr_html_() + paragraph(result)
+
+
 def test_the_methods_name_each_variable():
     estimate = {"v_mu": 0.2, "v_sigma": 0.5, "k_mean": 3, "k_std": 2, "correlation": 0.6}
     result = with_law("two", estimate)

@@ -11,7 +11,7 @@ from ...studies.runner import Run
 from ...studies.study import Study
 from ...support.arrays import Array
 from ..blocks import cell
-from ..labels import Labels, named, of_study, of_variable
+from ..labels import Labels, named, of_parameters, of_study, of_variable
 from ..summaries import is_spline
 from .style import BAND, COLOURS, GUIDE, Panel, caption, plain
 
@@ -38,6 +38,10 @@ def study_panels(study: Study) -> list[Panel]:
     return _sweep_panels(study)
 
 
+def _called(study: Study, parameter: str) -> str:
+    return named(of_parameters(of_study(study)), parameter)
+
+
 def _profile(study: Study, axes: Any) -> None:
     findings, name = study.findings, study.findings["parameter"]
     values = [run.settings[name] for run in study.runs]
@@ -51,7 +55,7 @@ def _profile(study: Study, axes: Any) -> None:
         text = "95% interval" + ", not closed" * (None in interval)
         axes.axvspan(*ends, color=COLOURS[0], label=text, **BAND | {"alpha": 0.15})
     height = "deviance (rise in χ²)" if "deviance" in findings else "cost"
-    caption(axes, named(of_study(study), name), height, "Profile likelihood" + _failures(study))
+    caption(axes, _called(study, name), height, "Profile likelihood" + _failures(study))
     axes.legend(loc="upper center", fontsize=10, edgecolor="0.85", framealpha=0.95)
 
 
@@ -86,7 +90,7 @@ def _histogram(study: Study, name: str, axes: Any) -> None:
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.locator_params(axis="x", nbins=4)
     axes.set_ylim(top=1.3 * axes.get_ylim()[1])  # room for the legend
-    caption(axes, named(of_study(study), name), "resamples", "Bootstrap" + _failures(study))
+    caption(axes, _called(study, name), "resamples", "Bootstrap" + _failures(study))
 
 
 def _waterfall(study: Study, axes: Any) -> None:
@@ -154,7 +158,7 @@ def _sweep_panels(study: Study) -> list[Panel]:
     solved = [run for run in study.runs if run.estimate]
     counts = Counter(name for run in solved for name in run.estimate or {})
     measures = [
-        (named(of_study(study), name), parameter(name))
+        (_called(study, name), parameter(name))
         for name, count in counts.items()
         if count >= min(2, len(solved)) and not is_spline(name)
     ]
