@@ -1,0 +1,31 @@
+"""Runs the gallery's pages, and replaces their pictures with those that they draw.
+
+In the root of a clone with the extra `test`: python -m docs.gallery.redraw [NAME...]
+"""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import click
+
+from tests.pages import GALLERY, run_page
+
+PAGES = {page.stem: page for page in GALLERY}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(PAGES)))
+def redraw(names: tuple[str, ...]) -> None:
+    """Redraw the pictures of the pages named, or of all pages."""
+    for name in names or PAGES:
+        picture, start = PAGES[name].with_suffix(".png"), time.process_time()
+        with tempfile.TemporaryDirectory() as folder:
+            run_page(PAGES[name], folder)
+            shutil.copyfile(Path(folder, picture.name), picture)
+        click.echo(f"Drew {picture.name} in {time.process_time() - start:.0f} processor seconds.")
+
+
+if __name__ == "__main__":
+    redraw()
