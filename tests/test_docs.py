@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from pyomo.common import Executable
 
 from .pages import GALLERY, GALLERY_INDEX, MANUAL, run_page
 
@@ -19,7 +20,10 @@ def test_examples(page, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", GALLERY, ids=name_of)
 def test_gallery(page, tmp_path):
-    run_page(page, tmp_path)
+    try:
+        run_page(page, tmp_path)
+    finally:
+        Executable("ipopt").set_path(None)  # the page on parmest lets pounce stand in for it
     assert (tmp_path / f"{page.stem}.png").exists()
 
 
