@@ -83,7 +83,8 @@ class Setup:
     def constants(self) -> dict[str, float]:
         """The symbols that are the same on every line and for every θ."""
         width = jump_width(self.experiment, self.mesh.settings)
-        share, ranges = rounded_share(self.mesh.settings), self.mesh.ranges
+        share = rounded_share(self.mesh.settings)
+        ranges = {**self.mesh.ranges, "u": self.mesh.state_range}
         sizes = {rounding_of(name): share * (ranges[name] or 1.0) for name in self.terms.states}
         return self.experiment.stated.constants | {WIDTHS["x"]: width} | sizes
 
