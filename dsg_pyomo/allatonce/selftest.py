@@ -1,4 +1,4 @@
-"""Does a solver work here? A tiny real solve with a known answer tells."""
+"""Tells whether a solver works here, by a tiny solve with a known answer."""
 
 from typing import NamedTuple
 

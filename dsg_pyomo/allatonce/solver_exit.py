@@ -9,6 +9,8 @@ from ..support.arrays import Array
 
 
 class Stop(Enum):
+    """The kinds of reason for which a solver stops."""
+
     SOLVED = "found a local minimum."
     ACCEPTABLE = (
         'stopped at a merely "acceptable" point: it could not reach its tolerance, so this is no '
@@ -44,7 +46,10 @@ class Stop(Enum):
 
 @dataclass(frozen=True, eq=False)
 class SolverExit:
-    """`multipliers` are those of the Lagrangian f + multipliers · g, whichever solver ran."""
+    """The point at which a solver stopped, and why.
+
+    `multipliers` are those of the Lagrangian f + multipliers · g, whichever solver ran.
+    """
 
     stop: Stop
     status: str  # in the solver's own words

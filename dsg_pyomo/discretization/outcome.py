@@ -1,4 +1,4 @@
-"""What either path hands back."""
+"""Holds the point at which a solve ended, in the same form for both paths."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Whether a mesh's scheme suits its waves."""
+"""Tells whether shocks form, and warns where a mesh's scheme does not suit its waves."""
 
 import numpy as np
 

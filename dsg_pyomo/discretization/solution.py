@@ -60,16 +60,23 @@ class Curves(Viewable):
 
 
 class Solution(Plottable):
-    """u(T, x, ξ), as `simulate` returns it.
+    """A solution holds u at the end time, for all values of the random variables.
+
+    `simulate` returns it. Its ``plot()`` returns a Matplotlib figure.
 
     Attributes:
         coefficients: [cell, random element, h, k], in the orthonormal bases.
-        parameters: the θ at which it was computed.
+        parameters: the values at which it was computed.
         t: the end time.
-        x: the cell centres.
-        warnings: where the scheme does not suit the waves.
-        curves: over time, if places were probed.
+        x: the centres of the cells.
+        warnings: they say where the scheme does not suit the waves.
+        curves: the observed quantity over time, if places were probed.
         problem: what was solved.
+
+    Examples:
+        >>> solution = dsg.simulate("advection-sine")
+        >>> round(float(solution.mean(0.25)), 2)
+        1.0
     """
 
     def __init__(
@@ -91,18 +98,23 @@ class Solution(Plottable):
         self._lines = states.reshape(-1, *states.shape[2:])
 
     def mean(self, x: ArrayLike | None = None) -> Array:
-        """E[u] at `x`, by default the cell centres."""
+        """Return the mean of u at the places `x`, or else at the centres of the cells."""
         return self._sample(x) @ self._probabilities
 
     def std(self, x: ArrayLike | None = None) -> Array:
-        """The standard deviation of u at `x`, by default the cell centres."""
+        """Return the standard deviation of u at the places `x`, or else at the cells' centres."""
         samples, probabilities = self._sample(x), self._probabilities
         return np.sqrt((samples - (samples @ probabilities)[..., None]) ** 2 @ probabilities)
 
     def save(self, path: PathLike) -> None:
-        """Write the coefficients (.npz), a picture (.png), or t, x, mean and std (.csv).
+        """Write the solution to a file.
 
-        That table holds the `curves` if there are any, and else u at the cell centres.
+        Args:
+            path: its suffix chooses the coefficients (.npz), a picture (.png), or a table of t, x,
+                mean and std (.csv). The table holds the `curves` if there are any, and else u.
+
+        Raises:
+            InputError: for any other suffix, or if the file cannot be written.
         """
         path = Path(path)
         require_solution_suffix(path)

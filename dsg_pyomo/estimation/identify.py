@@ -29,11 +29,24 @@ def identify(
     """Estimate the law's parameters and the unknowns from the observations.
 
     Args:
-        method: "all-at-once" (collocation and IPOPT) or "reduced" (Runge-Kutta and its adjoint).
-        solver: for all-at-once, a bundled profile, a profile's path or an AMPL-protocol executable.
-        options: for that solver, on top of its profile's.
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
+        method: "all-at-once" solves the Pyomo model with IPOPT. "reduced" repeats Runge-Kutta
+            simulations, and is faster. Both give the same estimate, up to its `time_error`.
+        solver: a bundled solver's name, a profile's path, or an executable that follows the AMPL
+            protocol. By default, the IPOPT that comes with CasADi is used.
+        options: options for that solver, which are added to those of its profile.
 
-    A solve that fails is returned with ``converged=False`` and no estimate.
+    Returns:
+        The result. A solve that fails has ``converged=False``, no estimate, and a `message`.
+
+    Raises:
+        InputError: if the problem or its data cannot be used, or if a solver is given for the
+            reduced method.
+
+    Examples:
+        >>> result = dsg.identify("tracer-column", "reduced")
+        >>> result.converged, round(result.estimate["mu"], 2)
+        (True, 0.7)
     """
     return run(as_problem(problem), method, solver, options)
 

@@ -51,10 +51,24 @@ class Prediction(Viewable):
 def predict(
     result: Result, t: ArrayLike, x: ArrayLike, *, experiment: str | None = None
 ) -> Prediction:
-    """The fitted model at the times `t` and the places `x`, which broadcast against each other.
+    """Compute what the fitted model gives at other times and places.
 
-    Times may lie past the problem's end time, if its boundary data reach that far.
-    `experiment` says which one is meant, if the problem has several.
+    Args:
+        result: from `identify` or `load_result`.
+        t: the times. They may lie past the end time, if the boundary data reach that far.
+        x: the places, which are broadcast against `t`.
+        experiment: the name of the experiment, if the problem has several.
+
+    Returns:
+        The mean and the spread of the observed quantity, and the 95% band of that mean.
+
+    Raises:
+        InputError: if the result has no estimate, or a point lies outside the problem.
+
+    Examples:
+        >>> result = dsg.identify("tracer-column", "reduced")
+        >>> dsg.predict(result, t=[5, 10, 15], x=20).mean.shape
+        (3,)
     """
     if not isinstance(result, Result):
         raise InputError(

@@ -28,9 +28,22 @@ _EFFORT_OF_A_FORECAST = 0.25  # of a search's work, which nearly always reaches 
 
 
 def build_model(problem: ProblemLike) -> Any:
-    """An ordinary ``ConcreteModel``, discretized and feasible at the start.
+    """Build the problem as an ordinary Pyomo model, which you may change before solving it.
 
-    ``model.theta[name]`` are the parameters, and ``model.cost`` is the objective.
+    Args:
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
+
+    Returns:
+        A ``ConcreteModel`` that is discretized and feasible. ``model.theta[name]`` are the
+            parameters, and ``model.cost`` is the objective.
+
+    Raises:
+        InputError: if the problem cannot be fitted, or its model would not fit into memory.
+
+    Examples:
+        >>> model = dsg.build_model(dsg.load("burgers", {"discretization.cells": 5}))
+        >>> list(model.theta)
+        ['left', 'right']
     """
     return initialized_model(_prepared(problem).fit)
 
@@ -40,16 +53,46 @@ def solve_model(
 ) -> Result:
     """Solve a model from `build_model`, with whatever was added, fixed or deactivated since.
 
-    On success, the model's variables hold the solution, and a ``dual`` suffix the duals.
+    Args:
+        model: on success its variables hold the solution, and a ``dual`` suffix the duals.
+        solver: a bundled solver's name, a profile's path, or an executable that follows the AMPL
+            protocol. By default, the IPOPT that comes with CasADi is used.
+        options: options for that solver, which are added to those of its profile.
+
+    Returns:
+        The result, as from `identify`.
+
+    Raises:
+        InputError: if the model is not from `build_model`, or is no continuous program any more.
+
+    Examples:
+        >>> model = dsg.build_model(dsg.load("burgers", {"discretization.cells": 5}))
+        >>> model.theta["right"].setub(0.9)
+        >>> round(dsg.solve_model(model).estimate["right"], 4)
+        0.9
     """
     return assess(solve_user_model(model, find_solver(solver, options)), "all-at-once")
 
 
 def experiments(problem: ProblemLike) -> list[LabelledExperiment]:
-    """The problem's experiments, for ``parmest.Estimator`` and ``pyomo.contrib.doe``.
+    """Return the problem's experiments, for ``parmest.Estimator`` and ``pyomo.contrib.doe``.
 
-    Each has ``get_labeled_model()``. The meshes and the weights are those that `identify` would
-    use, so give parmest ``obj_function="SSE_weighted"``.
+    The meshes and the weights are those that `identify` would use, so give parmest
+    ``obj_function="SSE_weighted"``.
+
+    Args:
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
+
+    Returns:
+        One object for each experiment, with its `name` and the method ``get_labeled_model()``.
+
+    Raises:
+        InputError: for coefficient data, or a penalty that parmest would leave out.
+        SolveError: if no start can be found for the parameters.
+
+    Examples:
+        >>> [each.name for each in dsg.experiments("three-flows")]
+        ['slow', 'medium', 'fast']
     """
     stated = as_problem(problem)
     unsolved = Fit.of(stated)
@@ -73,10 +116,23 @@ def experiments(problem: ProblemLike) -> list[LabelledExperiment]:
 def export(
     problem: ProblemLike | Any, path: PathLike, *, defined_variables: bool = True
 ) -> list[Path]:
-    """Write a problem, or a model from `build_model`, as AMPL ``.nl`` or GAMS ``.gms``.
+    """Write the optimization problem to a file for another solver.
 
-    An ``.nl`` file comes with ``.row`` and ``.col`` files of names. Without `defined_variables`
-    it is larger, but more solvers can read it. Returns the files written.
+    Args:
+        problem: a problem, its file or its name; or a model from `build_model`.
+        path: its suffix chooses AMPL's ``.nl`` or GAMS's ``.gms``.
+        defined_variables: without them an ``.nl`` file is larger, but more solvers can read it.
+
+    Returns:
+        The files written. An ``.nl`` file comes with the names, in a ``.row`` and a ``.col`` file.
+
+    Raises:
+        InputError: if the problem cannot be fitted, or the file cannot be written.
+
+    Examples:
+        >>> problem = dsg.load("burgers", {"discretization.cells": 5})
+        >>> sorted(path.name for path in dsg.export(problem, "model.nl"))
+        ['model.col', 'model.nl', 'model.row']
     """
     require_exportable(Path(path))
     if isinstance(problem, Problem | str | os.PathLike):
@@ -98,14 +154,47 @@ def _exported_files(path: Path) -> list[Path]:
 
 
 def read_solution(problem: ProblemLike, path: PathLike) -> Result:
-    """Read a solver's ``.sol`` file for the export of `problem`, and check it against the NLP."""
+    """Read another solver's answer to an exported problem, and check that it is a solution.
+
+    Args:
+        problem: the one that was exported.
+        path: the solver's ``.sol`` file, beside the ``.col`` file of the export.
+
+    Returns:
+        The result. It has an estimate only if the point is feasible and stationary.
+
+    Raises:
+        InputError: if the files cannot be read, or belong to another problem.
+
+    Examples:
+        >>> import subprocess
+        >>> problem = dsg.load("burgers", {"discretization.cells": 5})
+        >>> files = dsg.export(problem, "model.nl")
+        >>> run = subprocess.run(["pounce", "model.nl", "-AMPL"], capture_output=True)
+        >>> dsg.read_solution(problem, "model.sol").converged
+        True
+    """
     prepared = _prepared(problem)
     outcome, _ = read_back(transcribe(prepared.fit), Path(path))
     return assess(outcome, "all-at-once", replace(prepared, started_from="the exported file"))
 
 
 def diagnose(problem: ProblemLike) -> Diagnosis:
-    """Forecast the all-at-once solve without building its model, and run IDAES's diagnostics."""
+    """Forecast the time and memory of the all-at-once solve, and look for faults in its model.
+
+    Args:
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
+
+    Returns:
+        The `forecast`, and the `checks` of IDAES's diagnostics with whether they `passed`.
+
+    Raises:
+        InputError: if the problem cannot be fitted.
+
+    Examples:
+        >>> dsg.diagnose(dsg.load("burgers", {"discretization.cells": 5})).degrees_of_freedom
+        2
+    """
     prepared = prepare(
         as_problem(problem), "all-at-once", search=False, effort=_EFFORT_OF_A_FORECAST
     )

@@ -17,13 +17,24 @@ _GRADIENTS = ("discrete", "continuous")
 
 
 class ReducedCost(Viewable):
-    """Ĵ(θ) by Runge-Kutta, with its gradient by the adjoint.
+    """The cost of a fit as a function of its parameters, for an optimizer or sampler of your own.
 
     A point is a dict, or a sequence in the order of `names`. The mesh is the one that `identify`
     would use. The value is infinite where the solve breaks down, as it does far from the start.
 
     Args:
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
         gradient: "discrete" or "continuous"; by default the problem's ``optimizer.gradient``.
+
+    Raises:
+        InputError: if the problem cannot be fitted, or a point has wrong names or a wrong length.
+
+    Examples:
+        >>> cost = dsg.ReducedCost("advection-sine")
+        >>> cost.names
+        ('left', 'right')
+        >>> cost.value([-1, 1]) < cost.value([-0.5, 0.5])
+        True
     """
 
     def __init__(self, problem: ProblemLike, gradient: str | None = None) -> None:
@@ -36,13 +47,15 @@ class ReducedCost(Viewable):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The free parameters."""
+        """The names of the free parameters, in the order of a point."""
         return self._parameters.free_names
 
     def value(self, point: Point) -> float:
+        """Return the cost at this point."""
         return self._functional.value(self._theta(point))
 
     def value_and_gradient(self, point: Point) -> tuple[float, Array]:
+        """Return the cost at this point, and its gradient in the order of `names`."""
         evaluation = self._functional.evaluate(self._theta(point), self._kind)
         return evaluation.value, evaluation.total[self._parameters.free]
 

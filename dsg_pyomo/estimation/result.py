@@ -50,29 +50,49 @@ class FitTable(Record):
 
 
 class Result(Plottable, Record):
-    """The estimate that `identify` found, with its errors. Check `converged` and `warnings` first.
+    """A result holds the estimate of a fit and its errors. Check `converged` and `warnings` first.
+
+    `identify` returns it. Its ``plot()`` returns a Matplotlib figure.
 
     Attributes:
+        method: "all-at-once" or "reduced".
+        converged: whether the solve has found a minimum.
+        message: why the solve stopped.
+        warnings: reasons not to trust the estimate, each with its remedy.
         estimate: every parameter, fixed ones too; None unless `converged`.
         standard_error: for measurements, of each free parameter; None where it has no meaning.
             It assumes independent residuals.
         interval: the 95% confidence intervals. They allow for correlated residuals, and stay
             within the bounds.
         interval_factor: by how much correlated residuals have widened each; 1 if not at all.
-        widening: what they add to the covariance, over the products of the standard errors.
+        correlation: between the errors of the parameters.
+        widening: what correlated residuals add to the covariance, over the products of the
+            standard errors.
         outliers: the t, x, value, quantity and row of each measurement that is far out.
         time_error: how far twice the time elements, or time steps, would move the estimate.
-        mesh_error: for measurements, how far a mesh twice as fine in x and ξ would move it.
+        mesh_error: for measurements, how far a finer mesh in x and ξ would move it.
         goodness: for measurements: count, rmse, r_squared, and reduced_chi_squared.
         law: for each random variable: mean, std, q25, median and q75, and their standard errors
-            as mean_error and so on. For a smooth law also its peaks, the range that the data have
+            as mean_error and so on. A smooth law also has its peaks, the range that the data have
             seen, and the unseen_probability outside it.
+        cost: half the sum of the squared weighted residuals, plus any penalty.
         aic: Akaike's information criterion, to compare fits to the same measurements.
+        iterations: of the last solve; `history` has one entry for each.
+        started_from: in words, where the solve's start came from.
         reading: a line for each table: its columns, the rows used and the rows left out.
         labels: the names that the table of measurements has for t, x, mean and so on.
         experiments: for each, if there are several: goodness, noise, discretization, reading
             and labels.
+        fit: the measurements beside the model's values, as columns.
+        solver: its name and statistics.
+        versions: of this package and of the libraries that computed the result.
         problem: with its data inside and with the settings that were chosen for it.
+
+    Examples:
+        >>> result = dsg.identify("tracer-column", "reduced")
+        >>> low, high = result.interval["sigma"]
+        >>> low < result.estimate["sigma"] < high
+        True
     """
 
     method: str
@@ -122,9 +142,14 @@ class Result(Plottable, Record):
         return found | {k: v for k, v in (self.estimate or {}).items() if k not in hidden}
 
     def density(self, values: ArrayLike, variable: str | None = None) -> Density:
-        """The identified density at these `values`, as ``.value``, with ``.low`` and ``.high``.
+        """Return the identified probability density, with its 95% band.
 
-        `variable` names the random variable, if there are several.
+        Args:
+            values: the values of the random variable at which it is wanted.
+            variable: the name of that variable, if there are several.
+
+        Raises:
+            InputError: if the result has no estimate, or no such variable.
         """
         if self.estimate is None:
             raise InputError(f"this result has no estimate, and so no density. {self.message}")
@@ -133,7 +158,7 @@ class Result(Plottable, Record):
         return density(errors, chosen, as_numbers(values, "values"))
 
     def summary(self) -> dict[str, Any]:
-        """What ``--json`` prints: all but the bulky parts."""
+        """Return what ``--json`` prints, which is all but the bulky parts."""
         bulky = {"widening", "labels", "history", "fit", "solver", "versions", "problem"}
         chosen = self.problem.discretization.model_dump(exclude_none=True)
         if self.experiments:  # what all have in common

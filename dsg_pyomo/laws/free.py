@@ -1,4 +1,4 @@
-"""A law of free shape."""
+"""The free law, which is made of equally likely bins whose edges are estimated."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A law of any smooth shape."""
+"""The smooth law, whose density is the exponential of a spline and may have any shape."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

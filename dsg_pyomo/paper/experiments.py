@@ -75,6 +75,8 @@ TABLE_1 = (
 
 
 class Timed(NamedTuple):
+    """A fit of one of the paper's cases, with the time that it took."""
+
     result: Result
     seconds: float
 
@@ -102,6 +104,8 @@ class Plane(NamedTuple):
 
 @dataclass(frozen=True)
 class Reproduction:
+    """The results of all the paper's experiments."""
+
     table1: list[dict[str, Any]]
     comparisons: list[dict[str, Any]]
     shock: Result

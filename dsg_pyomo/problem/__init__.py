@@ -1,1 +1,1 @@
-"""What the user states: schema, formulas, laws, observations and their readers."""
+"""Checks what the user states, and resolves it into parameters and experiments."""

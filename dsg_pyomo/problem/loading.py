@@ -22,7 +22,19 @@ def bundled_models() -> dict[str, Path]:
 def load(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Problem:
     """Read a problem file, or the bundled model of that name.
 
-    `overrides` changes keys of the file, as in ``{"discretization.cells": 100}``.
+    Args:
+        source: the path of a TOML file, or a name from ``dsg-pyomo models``.
+        overrides: new values for some of its keys, by dotted key.
+
+    Returns:
+        The problem. The tables that it names are read when they are needed.
+
+    Raises:
+        InputError: if the file cannot be read, or states no valid problem.
+
+    Examples:
+        >>> dsg.load("tracer-column", {"discretization.cells": 20}).discretization.cells
+        20
     """
     path, models = Path(source), bundled_models()
     if not os.path.isfile(path):  # noqa: PTH113  (unlike Path.is_file, it never raises)

@@ -26,11 +26,26 @@ class _Origin:
 
 
 class Problem(Viewable, Sections):
-    """An identification problem. The arguments are the sections of a problem file, as dicts.
+    """A problem holds an equation, a law for its random quantity, and the data to fit.
 
-    Data may be arrays: ``observations={"t": ..., "x": ..., "mean": ...}``,
-    ``observations={"coefficients": ...}``, or ``{"x": ..., "value": ...}`` as initial data.
-    A DataFrame may stand for any table, or for its ``file``.
+    Its arguments are the sections of a problem file, as dicts. Data may be arrays, and a DataFrame
+    may stand for any table. A problem cannot be changed; `with_overrides` gives a changed copy.
+
+    Args:
+        **sections: ``equation``, ``uncertainty``, ``observations`` and so on, with the keys that
+            the manual's page on problem files lists.
+
+    Raises:
+        InputError: if a key is unknown, missing or wrong, or if two sections contradict each other.
+
+    Examples:
+        >>> problem = dsg.Problem(
+        ...     equation={"flux": "xi * u", "initial": "sin(x)", "domain": [0, 6], "end_time": 1},
+        ...     uncertainty={"distribution": "normal", "prior": {"mean": 1, "std": 0.2}},
+        ...     observations={"x": [1, 2, 3, 4], "mean": [-0.09, 0.75, 0.91, 0.23]},
+        ... )
+        >>> problem.equation.flux
+        'xi * u'
     """
 
     _origin: _Origin = PrivateAttr(default=_Origin())
@@ -46,7 +61,15 @@ class Problem(Viewable, Sections):
         Statement(self)  # refuses what is wrong across sections
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Problem":
-        """A copy with some keys changed, as in ``{"discretization.cells": 100}``."""
+        """Return a copy with some keys changed.
+
+        Args:
+            overrides: the new values by dotted key, as in ``{"discretization.cells": 100}``.
+                The value None removes a key.
+
+        Raises:
+            InputError: if the changed problem is not valid.
+        """
         changed = Problem(**overridden(self.model_dump(exclude_unset=True), overrides))
         return derived_from(_files(self), changed)
 

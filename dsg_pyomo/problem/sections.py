@@ -47,6 +47,8 @@ Signal = Annotated[
 
 
 class PrescribedFlux(Section):
+    """An end of the domain at which the flux is given, instead of u."""
+
     flux: Signal
 
 
@@ -64,6 +66,8 @@ End = Annotated[
 
 
 class Ends(Section):
+    """The conditions at the left and the right end of the domain."""
+
     left: End
     right: End
 
@@ -93,12 +97,16 @@ class Equation(Section):
 
 
 class Unknown(Section):
+    """A constant of the formulas that is estimated, with its first guess and bounds."""
+
     prior: Number
     start: Number | None = None
     bounds: Bounds | None = None
 
 
 class RandomVariable(Section):
+    """The family of one random variable's law, and the first guess of its parameters."""
+
     distribution: Annotated[str, AfterValidator(str.lower)] = "uniform"
     shape: tuple[Annotated[Number, Field(ge=0.2, le=1000)], ...] | None = None
     bins: Annotated[Whole, Field(ge=1, le=limits.BINS)] | None = None
@@ -133,6 +141,8 @@ class RandomVariable(Section):
 
 
 class Correlation(Section):
+    """The correlation between two random variables, which is estimated."""
+
     between: tuple[str, str]
     prior: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
 
@@ -151,6 +161,8 @@ class Uncertainty(RandomVariable):
 
 
 class Observations(Table):
+    """The data of a fit, and what the sensor sees."""
+
     truth: Values | None = None
     coefficients: Annotated[list[list[list[list[Entry]]]], BeforeValidator(as_lists)] | None = None
     mean: Column | None = None
@@ -231,6 +243,8 @@ class CorrectionRecipe(Section):
 
 
 class Discretization(Section):
+    """The mesh and the numerical scheme, as far as the user states them."""
+
     cells: Count = 50
     degree: Annotated[Whole, Field(ge=0, le=3)] = 1
     random_elements: PerVariable[Count] = 8
@@ -261,6 +275,8 @@ class Discretization(Section):
 
 
 class Optimizer(Section):
+    """The settings of the reduced path's descent."""
+
     algorithm: Literal["bfgs", "steepest-descent"] = "bfgs"
     gradient: Literal["discrete", "continuous"] = "discrete"
     tolerance: Positive | None = None

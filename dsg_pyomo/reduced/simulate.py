@@ -1,4 +1,4 @@
-"""The forward solve."""
+"""Solves the equation for given parameters, as the command `simulate` does."""
 
 import logging
 from collections.abc import Mapping
@@ -36,11 +36,25 @@ def simulate(
     probe: ArrayLike | None = None,
     experiment: str | None = None,
 ) -> Solution:
-    """Solve the equation by Runge-Kutta at the parameters `at`, else the truth, else the prior.
+    """Solve the equation for given parameters, by the Runge-Kutta method.
 
     Args:
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
+        at: values for some parameters. The others are the problem's truth, or else its prior.
         probe: places at which to follow the observed quantity over time, as `Solution.curves`.
-        experiment: which one to solve, if the problem has several.
+        experiment: the name of the experiment, if the problem has several.
+
+    Returns:
+        The solution at the end time.
+
+    Raises:
+        InputError: if the problem cannot be used, or a name in `at` is unknown.
+        SolveError: if the simulation breaks down.
+
+    Examples:
+        >>> solution = dsg.simulate("tracer-column", {"mu": 0.7}, probe=[10, 20])
+        >>> solution.curves.mean.shape
+        (2, 201)
     """
     problem = as_problem(problem)
     statement = Statement(problem)

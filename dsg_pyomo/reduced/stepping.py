@@ -25,6 +25,8 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class Stepping:
+    """A Runge-Kutta scheme on one grid of time steps."""
+
     order: int  # and number of stages
     grid: Array
 

@@ -86,6 +86,8 @@ class Course:
 
 
 class Traversal:
+    """Runs the kernel for one group of bundles, forward through time and back."""
+
     def __init__(
         self,
         operator: Operator,

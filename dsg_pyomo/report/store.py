@@ -42,7 +42,19 @@ def require_room(folder: Path, problem: Problem, overwrite: bool) -> None:
 
 
 def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) -> None:
-    """Write the result's files into `folder`: all of them, or none."""
+    """Write a result's data, pictures and report into a folder: all of the files, or none.
+
+    Args:
+        result: from `identify` or `solve_model`.
+        folder: it is made if it does not exist.
+        overwrite: whether the files of an earlier result may be replaced.
+
+    Raises:
+        InputError: if the folder holds a result already, or cannot be written.
+
+    Examples:
+        >>> dsg.save_result(dsg.identify("tracer-column", "reduced"), "result")
+    """
     from .comparison import compared
     from .reports import result_files
 
@@ -84,7 +96,22 @@ def _density_rows(result: Result) -> list[dict[str, Any]]:
 
 
 def load_result(path: PathLike) -> Result:
-    """Read a ``result.json``, or the folder that holds one."""
+    """Read a stored result.
+
+    Args:
+        path: a ``result.json``, or the folder that holds one.
+
+    Returns:
+        The result. Its `problem` holds the data, so it can be fitted again without other files.
+
+    Raises:
+        InputError: if the file is no result, is damaged, or has a newer format.
+
+    Examples:
+        >>> dsg.save_result(dsg.identify("tracer-column", "reduced"), "stored")
+        >>> dsg.load_result("stored").converged
+        True
+    """
     path = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
     text = decode(read_bytes(path, _LARGEST_FILE))
     try:

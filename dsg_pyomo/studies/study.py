@@ -74,18 +74,35 @@ def study(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Study:
-    """Run one of four studies.
+    """Run many fits of one problem. Choose one of `sweep`, `multistart`, `profile` and `bootstrap`.
 
     Args:
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
         sweep: values for problem keys, as in ``{"discretization.cells": [25, 50, 100]}``.
-        multistart: so many starts around the prior.
-        profile: the parameter whose profile likelihood to trace, at so many `points`.
-        bootstrap: so many resamples of the residuals.
-        method, solver, options: as for `identify`.
+        multistart: the number of starts around the prior.
+        profile: the parameter whose profile likelihood is traced.
+        bootstrap: the number of resamples of the residuals.
+        points: the number of values in a profile.
+        seed: it fixes all random choices.
+        method: "reduced" or "all-at-once", as for `identify`.
+        solver: as for `identify`.
+        options: as for `identify`.
         out: a folder for study.json, .csv, .png and .html. Finished runs are kept there, or else
             in the cache, so that none is repeated.
-        workers: local processes; by default one per core.
+        workers: the number of local processes; by default one for each core.
         scheduler: the address of a Dask scheduler, to run there instead.
+
+    Returns:
+        The `runs`, and the `findings` that they lead to.
+
+    Raises:
+        InputError: if the problem cannot be fitted, or not exactly one kind of study is chosen.
+
+    Examples:
+        >>> found = dsg.study("tracer-column", profile="sigma", points=5, workers=1)
+        >>> low, high = found.findings["interval"]
+        >>> low < 0.25 < high
+        True
     """
     problem = as_problem(problem)
     asked = {"sweep": sweep, "multistart": multistart, "profile": profile, "bootstrap": bootstrap}

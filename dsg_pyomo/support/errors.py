@@ -5,11 +5,30 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """The problem, its data or an option cannot be used. The message names cause and remedy."""
+    """The problem, its data or an option cannot be used. The message names cause and remedy.
+
+    Examples:
+        >>> try:
+        ...     dsg.load("tracer-column", {"discretization.cells": 0})
+        ... except dsg.InputError as error:
+        ...     print(str(error).split(":")[0])
+        discretization.cells
+    """
 
 
 class SolveError(RuntimeError):
-    """A computation on valid input broke down."""
+    """A computation on valid input broke down. The message says why.
+
+    `identify` never raises it: a failed fit is returned with ``converged=False``.
+
+    Examples:
+        >>> blowing_up = {"equation.source": "50 * u^2", "equation.end_time": 1}
+        >>> try:
+        ...     dsg.simulate(dsg.load("advection-sine", blowing_up))
+        ... except (dsg.SolveError, dsg.InputError):
+        ...     print("no solution")
+        no solution
+    """
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

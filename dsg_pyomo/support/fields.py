@@ -50,6 +50,8 @@ Values = dict[str, Number]
 
 
 class Section(BaseModel):
+    """A part of a file, whose keys are checked once and cannot be changed afterwards."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, defer_build=True, ser_json_inf_nan="strings"
     )

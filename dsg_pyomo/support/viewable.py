@@ -13,6 +13,8 @@ _MOST_NAMED = 4
 
 
 class Views(Protocol):
+    """The functions that draw public objects. The package provides them on first use."""
+
     def html(self, subject: Any) -> str: ...
 
     def figure(self, subject: Any) -> "Figure": ...
@@ -42,6 +44,8 @@ class Viewable:
 
 
 class Plottable(Viewable):
+    """A public object that can also be drawn as a figure."""
+
     def plot(self) -> "Figure":
         """A Matplotlib figure. It opens no window: save it, or end a notebook's cell with it."""
         return _views().figure(self)

@@ -9,7 +9,7 @@ Named = dict[str, float]
 
 
 class Check(Record):
-    """`time_error` is the part of `value` that the two time discretizations explain."""
+    """One comparison. `time_error` is the part of `value` that the two grids in time explain."""
 
     name: str
     passed: bool
@@ -31,7 +31,9 @@ class Optimality(Record):
 
 
 class Validation(Viewable, Record):
-    """The figures are None if a solve failed; `message` then says why.
+    """The outcome of `validate`.
+
+    The figures are None if a solve failed; `message` then says why.
 
     Attributes:
         estimate_difference: the largest over the parameters, in their units.

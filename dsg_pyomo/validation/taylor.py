@@ -14,6 +14,8 @@ _HALVINGS = 4
 
 
 class Differentiable(Protocol):
+    """Any cost that can give its value and its gradient at a point."""
+
     def value_and_gradient(self, point: Array, /) -> tuple[float, Array]: ...
 
 
@@ -37,9 +39,23 @@ def taylor_test(
     direction: Sequence[float] | Array | None = None,
     step: float = 1e-3,
 ) -> TaylorTest:
-    """Test the gradient of `cost`, such as a `ReducedCost`, at `point`.
+    """Test whether a gradient is the derivative of its cost.
 
-    The default `direction` changes each parameter in proportion to its size.
+    Args:
+        cost: anything with ``value_and_gradient``, such as a `ReducedCost`.
+        point: where to test.
+        direction: of the steps. By default, each parameter changes in proportion to its size.
+        step: the length of the first step.
+
+    Returns:
+        The remainders of the linear model, and their `order`. It is 2 for a right gradient.
+
+    Raises:
+        InputError: if the direction or the step is zero, or the direction has a wrong length.
+
+    Examples:
+        >>> round(dsg.taylor_test(dsg.ReducedCost("advection-sine"), [-0.5, 0.7]).order, 1)
+        2.0
     """
     theta = np.asarray(point, float)
     sizes = np.where(theta != 0, np.abs(theta), np.abs(theta).max(initial=0) or 1.0)

@@ -47,12 +47,26 @@ def validate(
     options: Options | None = None,
     solution: PathLike | None = None,
 ) -> Validation:
-    """Solve by both paths, and check the estimate against the optimality system.
+    """Solve by both methods, and check the estimate against the paper's optimality condition.
 
     Args:
+        problem: a `Problem`, the path of a problem file, or the name of a bundled model.
         at: test the optimality condition here instead of at the all-at-once estimate.
-        solver, options: as for `identify`.
+        solver: a bundled solver's name, a profile's path, or an executable that follows the AMPL
+            protocol. By default, the IPOPT that comes with CasADi is used.
+        options: options for that solver, which are added to those of its profile.
         solution: a ``.sol`` file for the problem's export, in place of the all-at-once solve.
+
+    Returns:
+        Whether it `passed`, with a `message` and the figures of each check.
+
+    Raises:
+        InputError: if the problem cannot be fitted by both methods.
+
+    Examples:
+        >>> small = {"discretization.cells": 20, "discretization.random_elements": 2}
+        >>> dsg.validate(dsg.load("burgers", small)).passed
+        True
     """
     problem = as_problem(problem)
     parameters, found = Statement(problem).parameters, find_solver(solver, options)

@@ -1,1 +1,1 @@
-"""The NLP of one system on one time grid, and the choice of that grid."""
+"""Builds the NLP of a fit on a time grid, and chooses that grid."""

@@ -1,10 +1,4 @@
-"""Bringing a far start within IPOPT's reach.
-
-IPOPT moves the states along their tangents. That fails while a front is several cells from its
-place: the iterates then wander for hundreds of iterations. Gauss-Newton steps that solve the
-model's equations anew at each θ have no such trouble. They stop as soon as the tangents predict
-a full step, and leave that step to IPOPT, so a good start is not moved at all.
-"""
+"""Moves a far start by Gauss-Newton steps, until IPOPT can reach the minimum from it."""
 
 import logging
 

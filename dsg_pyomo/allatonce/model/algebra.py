@@ -1,4 +1,4 @@
-"""Formulas as Pyomo expressions."""
+"""Turns formulas into Pyomo expressions."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial

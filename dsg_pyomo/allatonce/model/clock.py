@@ -23,6 +23,8 @@ _LENGTH = Formula((Step("name", value=LENGTH),))
 
 
 class Clock(ABC):
+    """Gives the model every number that depends on the time grid."""
+
     def __init__(self, elements: int, collocation_points: int) -> None:
         self.elements, self.collocation_points = elements, collocation_points
         self.moments: dict[int, float] = {}
@@ -50,6 +52,8 @@ class Clock(ABC):
 
 
 class GridClock(Clock):
+    """A clock for the whole model, which gives those numbers as constants."""
+
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline.elements, timeline.collocation_points)
         self._timeline = timeline
@@ -68,6 +72,8 @@ class GridClock(Clock):
 
 
 class ParamClock(Clock):
+    """A clock for a model of one time element, which gives them as mutable Params."""
+
     def __init__(self, collocation_points: int) -> None:
         super().__init__(1, collocation_points)
         # A function of time alone, with the numbers for its other names, and its Param's index.

@@ -1,4 +1,4 @@
-"""Grids in time."""
+"""Makes the grids in time, with a point wherever the data jump."""
 
 import numpy as np
 

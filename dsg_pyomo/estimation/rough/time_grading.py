@@ -1,4 +1,4 @@
-"""When the solution changes, so that time elements are short there and long elsewhere."""
+"""Finds when the solution changes, so that time elements are short there and long elsewhere."""
 
 from dataclasses import replace
 
