@@ -288,7 +288,10 @@ def _changes_of(section: type[Section], **replaced: Any) -> Any:
     """The same section with every key optional, for an experiment that changes some of them."""
     hints = get_type_hints(section, include_extras=True) | replaced
     keys: dict[str, Any] = {key: (hints[key] | None, None) for key in section.model_fields}
-    return create_model(f"{section.__name__}Changes", __base__=Section, **keys)
+    name = f"{section.__name__}Changes"
+    # Pickle finds a class by its name in its module.
+    globals()[name] = create_model(name, __base__=Section, __module__=__name__, **keys)
+    return globals()[name]
 
 
 _BoundaryChanges: Any = Annotated[

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..discretization.solution import Solution
-    from ..studies.study import Study
 
 Labels = Mapping[str, str]
 
@@ -37,8 +36,3 @@ def of_solution(solution: "Solution") -> Labels:
     if sensor and (sensor.quantity != "u" or sensor.cumulative):
         return of_parameters(labels)
     return labels
-
-
-def of_study(study: "Study") -> Labels:
-    """Return the labels of the studied problem, if the study has recorded them."""
-    return getattr(study, "labels", {})

@@ -8,7 +8,7 @@ import numpy as np
 from ..support.viewable import counted
 from .blocks import Block, Note, Numerals, Table, apart, inline
 from .digits import estimate, interval, rough, standard_error, with_error
-from .labels import Labels, named, of_parameters, of_solution, of_study, titled
+from .labels import Labels, named, of_parameters, of_solution, titled
 
 if TYPE_CHECKING:
     from ..allatonce.diagnostics import Diagnosis
@@ -130,7 +130,7 @@ def study(found: "Study") -> list[Block]:
 
 def findings(found: "Study") -> list[Block]:
     rest = {key: value for key, value in found.findings.items() if key not in _BY_RUN}
-    labels, blocks = of_parameters(of_study(found)), list[Block]()
+    labels, blocks = of_parameters(found.labels), list[Block]()
     if found.kind == "bootstrap":
         errors, ends = rest.pop("standard_error", {}), rest.pop("interval", {})
         rows = [
@@ -175,7 +175,7 @@ def runs(found: "Study") -> list[Block]:
         return []
     scores = {title: found.findings[key] for key, title in _BY_RUN.items() if key in found.findings}
     scores = scores or {"AIC": [run.aic for run in found.runs]}
-    labels, rows = of_parameters(of_study(found)), []
+    labels, rows = of_parameters(found.labels), []
     for k, run in enumerate(found.runs):
         row = {
             "estimate": _labelled(_with_errors(run, labels), labels) or "failed",

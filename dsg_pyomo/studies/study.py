@@ -43,6 +43,7 @@ class Study(Plottable, Record):
     computed: int
     reused: int
     reading: list[str] = []  # as in a `Result`
+    labels: dict[str, str] = {}  # the problem's, for tables and plots
 
     def _brief(self) -> str:
         failed = sum(not run.converged for run in self.runs)
@@ -55,7 +56,7 @@ class Study(Plottable, Record):
             for key in ("interval_factor", "outliers", "mesh_error", "law", "goodness")
             if not any(getattr(run, key) for run in self.runs)
         }
-        return self.model_dump(mode="json", exclude={"runs": {"__all__": hidden}})
+        return self.model_dump(mode="json", exclude={"labels": True, "runs": {"__all__": hidden}})
 
 
 def study(
@@ -149,6 +150,7 @@ def study(
         computed=runner.computed,
         reused=runner.reused,
         reading=reading,
+        labels=problem.labels,
     )
 
 

@@ -96,6 +96,8 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
             "uncertainty.start": start,
             "uncertainty.weighted_at": None,
         }
+        gone = {*old.parameters} & {*problem.labels} - {"mean", "std"}  # those two label the data
+        overrides |= dict.fromkeys(f"labels.{key}" for key in gone)
         for each in statement.experiments:
             overrides |= dict.fromkeys(
                 each.key(f"discretization.{k}") for k in ("tuned_at", "correction")

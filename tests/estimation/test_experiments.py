@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import sysconfig
@@ -224,3 +225,8 @@ def test_rows_of_one_file_and_the_command_line(cli, tmp_path):
 def test_bad_input(overrides, words):
     with pytest.raises(dsg.InputError, match=words):
         dsg.identify(columns().with_overrides(overrides), "reduced")
+
+
+def test_a_problem_can_be_sent_to_another_process():
+    problem = dsg.load("three-flows", {"experiments.slow.discretization.cells": 9})
+    assert pickle.loads(pickle.dumps(problem)) == problem

@@ -156,6 +156,14 @@ def test_a_bootstrap_counts_each_resample():
     assert sum(bar.get_height() for bar in found.plot().axes[0].patches) == 3
 
 
+@pytest.mark.slow
+def test_a_sweep_over_laws_keeps_the_labels():
+    problem = dsg.load("tracer-column", {"labels.mu": "logarithm of the median"})
+    found = dsg.study(problem, sweep={"uncertainty.distribution": ["uniform"]}, workers=1)
+    assert found.plot().axes[0].get_xlabel() == "pore velocity (cm/h)"
+    assert "labels" not in found.summary()
+
+
 def test_a_sweep_over_formulas():
     found = study("sweep", {}, [{"title": r"$\oops$"}, {"title": {"b": 1}}], [1, 2])
     figure = found.plot()

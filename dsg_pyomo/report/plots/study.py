@@ -11,7 +11,7 @@ from ...studies.runner import Run
 from ...studies.study import Study
 from ...support.arrays import Array
 from ..blocks import cell
-from ..labels import Labels, named, of_parameters, of_study, of_variable
+from ..labels import Labels, named, of_parameters, of_variable
 from ..summaries import is_spline
 from .style import BAND, COLOURS, GUIDE, Panel, caption, plain
 
@@ -39,7 +39,7 @@ def study_panels(study: Study) -> list[Panel]:
 
 
 def _called(study: Study, parameter: str) -> str:
-    return named(of_parameters(of_study(study)), parameter)
+    return named(of_parameters(study.labels), parameter)
 
 
 def _profile(study: Study, axes: Any) -> None:
@@ -114,7 +114,7 @@ def _law_panels(study: Study) -> list[Panel]:
     runs = [run for run in study.runs if run.table][: len(COLOURS)]
     if not runs or not runs[0].table:
         return _sweep_panels(study)
-    labels = of_study(study)
+    labels = study.labels
     panels: list[Panel] = [partial(_densities, runs, labels, name) for name in runs[0].densities]
     names = list(dict.fromkeys(runs[0].table.experiment)) or [""]
     panels += [partial(_fits, runs, labels, name) for name in names[:_MOST_NAMED]]
