@@ -11,6 +11,16 @@ nav:
   - Learn:
       - tutorial.md
       - questions.md
+  - Gallery:
+      - gallery/index.md
+      - gallery/logger.md
+      - gallery/sorption.md
+      - gallery/stream.md
+      - gallery/traffic.md
+      - gallery/smooth-law.md
+      - gallery/pyomo-model.md
+      - gallery/parmest.md
+      - gallery/paper.md
   - Use:
       - problem-files.md
       - tables.md
