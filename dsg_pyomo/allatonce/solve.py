@@ -11,6 +11,7 @@ import numpy as np
 from ..discretization.outcome import Outcome
 from ..support.arrays import Array, Indices
 from ..support.errors import SolveError
+from ..support.viewable import counted
 from .backends.embedded import solve_embedded
 from .backends.profiles import Solver, find_solver
 from .collocation.gauss_newton import approach, gauss_newton_step
@@ -35,7 +36,8 @@ def solve(transcription: Transcription, solver: Solver, start: Array) -> tuple[O
     start, coarse_iterations = _closer(transcription, solver, start)
     _make_room(transcription)
     size = transcription.whole.joining.size
-    _log.info("Solving for %d variables on %d time elements", size, max(transcription.elements))
+    elements = counted(max(transcription.elements), "time element")
+    _log.info("Solving for %s on %s", counted(size, "variable"), elements)
     answer = run(transcription.whole, solver, start)
     details = describe(solver, answer) | {"variables": size, "coarse_iterations": coarse_iterations}
     return judged(transcription, answer, details), answer

@@ -111,7 +111,7 @@ class Flaws:
             f"The data are about {model}. They seem to have {', and '.join(causes)}; that biases "
             f'the estimate. To fit it, set quantity = "{formula}" under [{key("observations")}], '
             f"and add {lines} under [{key('unknowns')}]. If the data cannot have that, then the "
-            "model has the wrong shape."
+            "model has the wrong shape. A known unit or background belongs in the key convert."
         )
 
 

@@ -237,9 +237,16 @@ class CorrectionRecipe(Section):
 
     meshes: Annotated[list[FineMesh], Field(min_length=1, max_length=3)]  # the finest last
     extrapolation: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    slope_extrapolation: Annotated[Number, Field(ge=0, le=1)] = 0.0
     cell_means: bool = False
     at: Values
     reach: dict[str, Positive]
+
+    @property
+    def cells(self) -> list[int]:
+        """The cells of those meshes that enter the correction."""
+        extrapolated = bool(self.extrapolation or self.slope_extrapolation)
+        return [each.cells for each in self.meshes[-1 - extrapolated :]]
 
 
 class Discretization(Section):

@@ -134,7 +134,7 @@ def _stepping(mesh: Discretization, method: str) -> str:
 def _correction(mesh: Discretization) -> str:
     if not (recipe := mesh.correction):
         return ""
-    cells = _listed(str(each.cells) for each in recipe.meshes[-1 - bool(recipe.extrapolation) :])
+    cells = _listed(map(str, recipe.cells))
     return (
         f"the error of the mesh was corrected by solves on {cells} cells"
         + ", extrapolated towards a still finer mesh" * bool(recipe.extrapolation)

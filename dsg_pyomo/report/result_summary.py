@@ -60,11 +60,11 @@ def _shape(name: str, law: Mapping[str, Any]) -> list[Block]:
         return []
     places = " and ".join(f"{each:.3g}" for each in law["peaks"])
     peaks = counted(len(law["peaks"]), "peak") + (f", at {places}" if places else "")
-    seen = "from {:.3g} to {:.3g}".format(*law["seen"]) if law["seen"] else "nowhere"
-    return [
-        f"The density of {name} has {peaks}. The data tell its values apart {seen}; "
-        f"outside lies {law['unseen_probability']:.1%} of the probability."
-    ]
+    seen = "The data do not show its shape anywhere."
+    if law["seen"]:
+        seen = "The data show its shape between {:.3g} and {:.3g}".format(*law["seen"])
+        seen += f", and {law['unseen_probability']:.1%} of its probability lies outside that range."
+    return [f"The density of {name} has {peaks}. {seen}"]
 
 
 def shown_names(found: Result) -> list[str]:
@@ -142,9 +142,7 @@ def _correction(found: Result) -> list[Block]:
     said: dict[str, list[str]] = {}
     for name, sections in sections_of(found.problem).items():
         if recipe := (mesh := sections.discretization).correction:
-            fine = " and ".join(
-                str(each.cells) for each in recipe.meshes[-1 - bool(recipe.extrapolation) :]
-            )
+            fine = " and ".join(map(str, recipe.cells))
             text = f"fitted on {mesh.cells} cells, and corrected by solves on {fine} cells"
             said.setdefault(text, []).append(name)
     return [

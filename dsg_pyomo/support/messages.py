@@ -40,6 +40,8 @@ def _describe(finding: ErrorDetails, model: type[BaseModel]) -> str:
         # Only a key directly in a section is likely to have slipped from another section.
         advice = f" That key belongs under [{homes[0]}]." if homes and len(parents) < 2 else ""
         advice = _LMFIT_ADVICE if _is_from_lmfit(finding) else advice
+        if name == "fixed" and parents[-2:-1] == ["unknowns"]:
+            advice = " To keep an unknown at its first guess, list it in uncertainty.fixed."
         return place + unknown("key", name, _keys(model, parents)) + advice
     if finding["type"] == "missing":
         return f"{key} is missing. Add it."

@@ -116,11 +116,7 @@ def test_cases_with_references(case, estimate, errors, method):
     found = dsg.identify(shared(f"cases/fits/{case}.toml"), method)
     assert errors_off(found.estimate, estimate, np.array(errors)) < 1
     assert not warned(found, "mesh")
-    ratios = values(found.standard_error) / errors
-    if case == "motorway":  # Godunov's errors lean on four values inside its smeared shocks
-        assert np.all((ratios > 1) & (ratios < 1.5))
-    else:
-        assert ratios == pytest.approx(1, rel=0.25)
+    assert values(found.standard_error) == pytest.approx(errors, rel=0.25)
 
 
 @slow

@@ -119,3 +119,8 @@ def test_any_damage_to_a_problem_file_is_read_or_refused(tmp_path, place, insert
     (tmp_path / "p.toml").write_bytes(content[:place] + inserted + content[place + removed :])
     with contextlib.suppress(dsg.InputError):
         assert dsg.load(tmp_path / "p.toml").equation.end_time > 0
+
+
+def test_fixing_an_unknown_in_its_own_table_points_to_the_key_that_does():
+    with pytest.raises(dsg.InputError, match=r"list it in uncertainty\.fixed"):
+        dsg.load("tracer-column", {"unknowns.recovery.fixed": True})

@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 from pathlib import Path
 
@@ -104,3 +105,28 @@ def test_coefficients_of_format_2_still_open():
 def test_a_result_with_a_chosen_mesh_still_reruns_on_it():
     stored = dsg.load_result(STORED / "result-1-chosen-mesh.json")
     assert dsg.identify(stored.problem).estimate == pytest.approx(stored.estimate, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["corrected", "experiments", "smooth"])
+def test_results_with_later_keys_still_open_whole(name):
+    path = STORED / f"result-1-{name}.json"
+    stored, document = dsg.load_result(path), json.loads(path.read_text("utf-8"))
+    assert holds({"format_version": 1} | json.loads(stored.model_dump_json()), document)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["corrected", "experiments", "smooth"])
+def test_results_with_later_keys_still_rerun(name):
+    stored = dsg.load_result(STORED / f"result-1-{name}.json")
+    again = dsg.identify(stored.problem, stored.method)
+    for key, error in stored.standard_error.items():
+        assert again.estimate[key] == pytest.approx(stored.estimate[key], abs=0.05 * error)
+
+
+def holds(now, then):
+    """Whether everything that was stored is still there. Keys may have been added since."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], then[key]) for key in then)
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then

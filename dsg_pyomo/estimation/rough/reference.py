@@ -31,26 +31,27 @@ class Reference:
     """Meshes, each with twice the cells of the last, and Richardson's extrapolation from them.
 
     Its values are F + `extrapolation` (F − F′), where F is the finest mesh's and F′ the one before.
+    Its slopes have an extrapolation of their own. They ripple more than the values where the lines
+    are few, and an extrapolation that they do not bear out would amplify that.
     """
 
     levels: Sequence[Simulator]
     extrapolation: float = 0.0
+    slope_extrapolation: float = 0.0
     on_shocks: Mask | None = None
 
     @classmethod
     def observed(cls, levels: Sequence[Simulator], fit: Fit, theta: Array) -> "Reference":
-        """With the extrapolation that the last three meshes bear out at θ.
-
-        The last change is regressed on the one before. Where the two are unlike, as at a front
-        that is only a few cells wide, the ratio comes out small, and so does the extrapolation.
-        """
+        """With the extrapolations that the last three meshes bear out at θ."""
         if len(levels) < 3:
             return cls(list(levels))
-        values = [fit.weight * each.deviations(theta) for each in levels[-3:]]
-        earlier, later = np.diff(values, axis=0)
-        ratio = max(float(np.nan_to_num(earlier @ later / (earlier @ earlier or 1))), 0.0)
-        extrapolation = 1.0 if ratio > _FIRST_ORDER else round(ratio / (1 - ratio), 2)
-        return cls(list(levels[-3:]), extrapolation)
+        linear, size = (
+            [each.linearize(theta) for each in levels[-3:]],
+            fit.parameters.size_at(theta),
+        )
+        values = [fit.weight * each.deviations for each in linear]
+        slopes = [fit.weight[:, None] * each.slopes * size for each in linear]
+        return cls(list(levels[-3:]), _borne_out(values), _borne_out(slopes))
 
     @classmethod
     def stated(cls, fit: Fit, budget: Budget) -> "Reference":
@@ -61,7 +62,8 @@ class Reference:
             Simulator(plain, [own[max(len(own) - back, 0)] for own in requests], budget)
             for back in range(max(map(len, requests)), 0, -1)
         ]
-        return cls(levels, _first_recipe(fit).extrapolation)
+        stated = _first_recipe(fit)
+        return cls(levels, stated.extrapolation, stated.slope_extrapolation)
 
     def marked(self, theta: Array) -> "Reference":
         """The same, knowing which measurements lie on shocks at θ."""
@@ -82,9 +84,8 @@ class Reference:
 
     def linearize(self, theta: Array) -> Linearization:
         finest = self.levels[-1].linearize(theta)
-        slopes = np.sum(
-            [share * each.linearize(theta).slopes for share, each in self.shares], axis=0
-        )
+        shares = _shares(self.levels, self.slope_extrapolation)
+        slopes = np.sum([share * each.linearize(theta).slopes for share, each in shares], axis=0)
         marked = finest.on_shocks if self.on_shocks is None else self.on_shocks
         return replace(finest, deviations=self.deviations(theta), slopes=slopes, on_shocks=marked)
 
@@ -101,6 +102,7 @@ def recipe(reference: Reference, rough: RoughFit, experiment: int) -> Correction
     return CorrectionRecipe(
         meshes=meshes,
         extrapolation=reference.extrapolation,
+        slope_extrapolation=reference.slope_extrapolation,
         cell_means=request.reads_means,
         at=parameters.named_free(rough.theta[parameters.free]),
         reach={name: float(f"{each:.2g}") for name, each in parameters.named_free(reach).items()},
@@ -170,6 +172,17 @@ def corrected(fit: Fit, known: Linearization | None = None) -> Fit:
         )
         corrections.append(found if mesh.settings.correction else None)
     return _with_corrections(fit, corrections)
+
+
+def _borne_out(values: Sequence[Array]) -> float:
+    """The extrapolation that suits these values on three meshes.
+
+    The last change is regressed on the one before. Where the two are unlike, as at a front that
+    is only a few cells wide, the ratio comes out small, and so does the extrapolation.
+    """
+    earlier, later = np.diff(values, axis=0).reshape(2, -1)
+    ratio = max(float(np.nan_to_num(earlier @ later / (earlier @ earlier or 1))), 0.0)
+    return 1.0 if ratio > _FIRST_ORDER else round(ratio / (1 - ratio), 2)
 
 
 def _shares(levels: Sequence[Level], extrapolation: float) -> list[tuple[float, Level]]:

@@ -175,7 +175,9 @@ class _Refinement:
             return None
         lines = requests[0].size(self.law)
         _log.info(
-            "Trying %d cells%s", requests[0].settings.cells, f" and {lines} lines" * (lines > 1)
+            "Trying %d cells%s",
+            requests[0].settings.cells,
+            f" and {lines} values of xi" * (lines > 1),
         )
         return finer
 
