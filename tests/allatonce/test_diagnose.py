@@ -14,13 +14,16 @@ from dsg_pyomo.problem.loading import bundled_models
 from tests.cases import everywhere, measured_sine, small
 
 FREEDOM = {"tracer-column": 3, "speed-and-feed": 4, "dispersion-column": 4, "two-pathways": 11}
-FREEDOM |= {"sorbing-column": 3, "stream-storage": 4}
-LONG = ("dispersion-column", "runoff", "two-pathways", "sorbing-column", "stream-storage")
+FREEDOM |= {"sorbing-column": 3, "stream-storage": 4, "smooth-law": 33, "three-flows": 3}
+QUICK = ("advection-sine", "burgers", "buckley-leverett", "tracer-column")
 
 
 @pytest.mark.parametrize(
     "model",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in bundled_models()],
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK))
+        for name in bundled_models()
+    ],
 )
 def test_bundled_models_are_clean(cli, model):
     run = cli("diagnose", model, "--json")

@@ -44,6 +44,7 @@ def test_threads_and_stages_made_anew_change_no_digit(monkeypatch):
     assert np.array_equal(*results)
 
 
+@pytest.mark.slow
 def test_continuation_reaches_what_newtons_method_cannot(monkeypatch):
     """A shock forms, and crosses several cells within one time element."""
     mesh = {"discretization.random_elements": 2, "discretization.random_degree": 1}

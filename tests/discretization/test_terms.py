@@ -112,6 +112,7 @@ def test_what_makes_no_sense_is_named(overrides, message):
 
 
 @pytest.mark.parametrize("method", ["all-at-once", "reduced"])
+@pytest.mark.slow
 def test_a_weight_that_vanishes_with_u_is_named(method):
     problem = tubes({"t": [0, 1, 2], "mean": [0, 0.9, 1], "weighted_by": "u"})
     result = dsg.identify(problem, method)

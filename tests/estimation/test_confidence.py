@@ -32,7 +32,8 @@ def test_errors_match_a_fit_of_the_closed_form(method, stated):
     assert result.warnings == []
 
 
-@pytest.mark.parametrize("stated", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("stated", [False, True])
 def test_95_percent_intervals_cover_the_truth_that_often(stated):
     covered = []
     for seed in range(200):

@@ -126,6 +126,7 @@ def test_an_experiment_that_disagrees_is_named():
     assert warned(found, "Experiment mid disagrees with the others")
 
 
+@pytest.mark.slow
 def test_the_whole_model_and_the_export_are_the_same_problem(tmp_path):
     problem = columns(discretization=SMALL)
     found, model = dsg.identify(problem), dsg.build_model(problem)

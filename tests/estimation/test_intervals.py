@@ -136,6 +136,7 @@ def decaying(noise, **unknown):
     )
 
 
+@pytest.mark.slow
 def test_an_interval_and_its_band_stop_at_a_bound():
     result = dsg.identify(decaying(0.1, bounds=[0.9, 10]), "reduced")
     assert result.interval["k"][0] == 0.9

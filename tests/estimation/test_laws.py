@@ -51,11 +51,13 @@ def test_two_humps_are_found(method):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=slow) for seed in range(1, 6))])
+@pytest.mark.slow
 def test_no_hump_is_invented(seed):
     problem = breakthrough(stats.norm(1.5, 0.25).cdf, seed, discretization=MESH)
     assert humps(dsg.identify(problem, "reduced")) == 1
 
 
+@pytest.mark.slow
 def test_the_chosen_smoothness_has_no_units():
     problem = breakthrough(stats.norm(1.5, 0.25).cdf, discretization=MESH | {"cells": 8})
     scaled = problem.with_overrides(
@@ -187,6 +189,7 @@ def test_a_speed_a_feed_and_their_correlation(method):
     assert speeds > feeds == 1  # u is linear in the feed
 
 
+@pytest.mark.slow
 def test_means_do_not_tell_the_spread_of_the_feed():
     found = dsg.identify(speed_and_feed(0, spread=False), "reduced")
     assert warned(found, "Not identifiable from these data: feed_std.")

@@ -65,6 +65,7 @@ def test_a_stored_result_reruns_on_its_mesh(result):
     assert again.estimate == pytest.approx(result.estimate, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_other_commands_use_the_mesh_that_identify_would(tmp_path):
     problem = tubes({"t": T, "mean": stats.lognorm(0.4).cdf(T), "mean_error": 0.05})
     found = dsg.identify(problem)

@@ -72,6 +72,7 @@ def test_special_values_are_those_of_the_c_library():
 
 
 @pytest.mark.parametrize("cells", [1, 8, 37])
+@pytest.mark.slow
 def test_the_paths_agree_on_a_costly_flux(cells):
     """The other path takes its functions from CasADi, and has no table."""
     problem = everywhere({"equation.flux": COSTLY, "discretization.cells": cells})

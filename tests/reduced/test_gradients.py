@@ -113,6 +113,7 @@ def test_checkpoints_change_nothing(monkeypatch, gradient, kind):
     assert np.hstack(cost.value_and_gradient(POINT)) == pytest.approx(whole, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_linear_flux_without_parameters_needs_no_tape(monkeypatch):
     monkeypatch.setattr(traversal, "TAPE_BYTES", 1)
     cost = dsg.ReducedCost(small("burgers", {"equation.flux": "u"}))
@@ -134,6 +135,7 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch):
     [all_terms(), everywhere({"discretization.cells": 9, "discretization.limiter": "minmod"})],
     ids=["all terms", "minmod"],
 )
+@pytest.mark.slow
 def test_what_lies_in_the_padding_changes_nothing(monkeypatch, problem):
     cost, scratch, results = dsg.ReducedCost(problem), traversal.scratch, []
     for filling in (0, np.nan):

@@ -88,6 +88,7 @@ def test_simulated_files_read_back_exactly(tmp_path, mesh, left):
 
 @settings(max_examples=3)
 @given(st.text(max_size=20), st.integers(0, 9), st.sampled_from([0, 500]))
+@pytest.mark.slow
 def test_a_result_reads_back_whole(tmp_path, title, seed, iterations):
     overrides = {
         "title": title,

@@ -68,6 +68,7 @@ def test_an_unknown_may_be_called_cost(tmp_path):
     assert json.loads((tmp_path / "study.json").read_text())["runs"] == found.summary()["runs"]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_its_last_worker(tmp_path, monkeypatch, caplog):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)

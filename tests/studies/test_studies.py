@@ -22,6 +22,7 @@ def study(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_mesh_convergence(study):
     found = study(
         measured_sine({"discretization.degree": 1}),
@@ -53,6 +54,7 @@ def test_multistart_finds_the_aliases_of_a_periodic_wave(study):
     assert [5.5, 6.5] in best
 
 
+@pytest.mark.slow
 def test_profile_and_bootstrap_agree_with_the_covariance_of_a_nearly_linear_fit(study):
     result = dsg.identify(NOISY, "reduced")
     error = result.standard_error["left"]
@@ -71,6 +73,7 @@ def test_the_profile_of_an_unidentifiable_parameter_is_open(study):
     assert study(problem, profile="left", points=5).findings["interval"] == [None, None]
 
 
+@pytest.mark.slow
 def test_the_seed_decides_and_processes_do_not(study, tmp_path):
     first = study(bootstrap=4, seed=1)
     assert study(bootstrap=4, seed=1, workers=2, out=tmp_path / "other").runs == first.runs
@@ -95,6 +98,7 @@ def test_finished_runs_survive_an_interruption(study, monkeypatch, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses signals")
+@pytest.mark.slow
 def test_ctrl_c_stops_the_workers(tmp_path):
     process = subprocess.Popen(
         [*COMMAND, "study", "burgers", "--multistart=300", "--workers=2", "--out", tmp_path],

@@ -70,6 +70,7 @@ def test_a_folder_that_cannot_be_made(folder):
     assert cached("a", lambda: CODE) == CODE
 
 
+@pytest.mark.slow
 def test_processes_share_the_cache_whatever_numba_is_told(tmp_path):
     cache, numbas = tmp_path / "ours", tmp_path / "numba"
 

@@ -118,6 +118,7 @@ def test_wrong_quadrature_weights_are_caught(monkeypatch):
 
 
 @pytest.mark.parametrize(("points", "elements"), [(1, (16, 32)), (2, (2, 4))])
+@pytest.mark.slow
 def test_differences_fall_at_the_order_of_collocation(points, elements):
     """The estimate sees the ends of elements, of order 2s − 1; p(t) has the order s."""
     data = {"observations": {"coefficients": dsg.simulate(small("burgers")).coefficients * 0.9}}
