@@ -42,9 +42,7 @@ def residual(constraint):
     return pyo.value(constraint.body) - pyo.value(constraint.lower)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "all terms")) for n in PROBLEMS]
-)
+@pytest.mark.parametrize("name", [slow_if_long(each) for each in PROBLEMS])
 def test_the_repeated_nlp_has_the_whole_models_values_and_derivatives(name):
     problem = PROBLEMS[name]()
     nlp, model = transcribe(Fit.of(problem)).whole.nlp, dsg.build_model(problem)

@@ -1,5 +1,6 @@
 import contextlib
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -104,7 +105,7 @@ def test_derivative_pyomo_and_split_forms_agree_with_the_value(text):
     model.v = pyo.Var(list(at), initialize=at)
     assert pyo.value(as_expression(formula, dict(model.v.items()))) == pytest.approx(formula(at))
 
-    split = SplitTerms.of({"flux": formula}, ("xi",))
+    split = SplitTerms.of(SimpleNamespace(immobile=(), in_cells={"flux": formula}), ("xi",))
     coefficients = {f"k{j}": each(at) for j, each in enumerate(split.coefficients)}
     assert split.shapes["flux"](coefficients | at) == pytest.approx(formula(at))
 
@@ -141,6 +142,6 @@ def test_no_text_of_the_user_reaches_the_generated_kernel():
     sources = []
     for each in (problem, plain):
         system = setup_of(each)
-        sources.append(scheme_source(system, SplitTerms.of(system.terms.in_cells, ("xi",)), None))
+        sources.append(scheme_source(system, SplitTerms.of(system.terms, ("xi",)), None))
     assert sources[0] == sources[1]
     assert "eval" not in sources[0]
