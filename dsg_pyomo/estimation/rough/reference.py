@@ -16,7 +16,7 @@ from .budget import Budget
 from .mesh_request import MeshRequest
 from .on_shocks import misleading, on_shocks
 from .rough_fit import RoughFit
-from .simulator import Simulator
+from .simulator import Simulator, on_its_own_meshes
 
 Level = TypeVar("Level")
 
@@ -150,8 +150,7 @@ def corrected(fit: Fit, known: Linearization | None = None) -> Fit:
         stated.reach, then.parameters.size, "discretization.correction.reach"
     )
     fine = known or Reference.stated(then, Budget()).marked(theta).linearize(theta)
-    requests = [MeshRequest.like(each, viscosity=each.mesh.viscosity) for each in then.setups]
-    working = Simulator(then, requests, Budget()).linearize(theta)
+    working = on_its_own_meshes(then).linearize(theta)
 
     assert fine.on_shocks is not None
     used = ~misleading(then, fine, working)

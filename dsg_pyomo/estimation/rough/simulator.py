@@ -89,3 +89,9 @@ class Simulator:
 def _solves(setup: Setup) -> int:
     """A linearization takes one, and one more for each symbol that moves."""
     return 1 + sum(setup.bundles.nodes if name in setup.law.names else 1 for name in setup.driving)
+
+
+def on_its_own_meshes(fit: Fit) -> Simulator:
+    """Return a simulator on the fit's meshes and viscosities, with no bound on its work."""
+    requests = [MeshRequest.like(each, viscosity=each.mesh.viscosity) for each in fit.setups]
+    return Simulator(fit, requests, Budget())

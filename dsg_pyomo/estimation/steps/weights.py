@@ -7,12 +7,10 @@ the time elements. A stored problem names the θ at which they were set, and so 
 from dataclasses import replace
 
 from ...discretization.fit import Fit
-from ..rough.budget import Budget
-from ..rough.mesh_request import MeshRequest
 from ..rough.reference import Reference, corrected
 from ..rough.reweighing import has_open_weights, reweighed, with_first_weights
 from ..rough.rough_fit import RoughFit
-from ..rough.simulator import Simulator
+from ..rough.simulator import on_its_own_meshes
 from ..rough.time_grading import graded
 from .preparation import Preparation
 
@@ -45,6 +43,5 @@ def _weighted(fit: Fit) -> Fit:
     theta = parameters.vector(at, parameters.start, "uncertainty.weighted_at")
     # A study may have fixed a parameter since, and its runs must all have the same weights.
     then = replace(fit, parameters=parameters.only_free(at))
-    requests = [MeshRequest.like(each, viscosity=each.mesh.viscosity) for each in then.setups]
-    found = reweighed(RoughFit.at(then, Simulator(then, requests, Budget()), theta)).fit
+    found = reweighed(RoughFit.at(then, on_its_own_meshes(then), theta)).fit
     return replace(found, parameters=replace(found.parameters, free=parameters.free))
