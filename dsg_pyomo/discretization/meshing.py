@@ -8,7 +8,7 @@ import numpy as np
 from ..formulas.smoothing import WIDTHS
 from ..problem.experiment import Experiment
 from ..problem.parameters import Parameters, power_of_ten
-from ..problem.sections import Discretization
+from ..problem.settings import Discretization
 from ..problem.terms import Terms
 from ..support.arrays import Array
 from ..support.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..problem.experiment import Experiment
 from ..problem.parameters import Parameters
-from ..problem.sections import Discretization
+from ..problem.settings import Discretization
 from ..support.arrays import Array, Mask
 from .mesh.elements import Bundles, RandomMesh, Resolution
 from .meshing import jump_width, ranges_at

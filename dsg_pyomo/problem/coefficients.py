@@ -13,7 +13,8 @@ from ..support import limits
 from ..support.arrays import Array
 from ..support.errors import InputError
 from ..support.messages import explain
-from .sections import Discretization, Sections
+from .sections import Sections
+from .settings import Discretization
 
 FORMAT_VERSION = 2  # only a file that format 1 cannot describe has it
 _SCHEME = ("random_elements", "random_degree", "limiter", "state_range", "tuned_at")

@@ -13,7 +13,7 @@ import numpy as np
 from ..discretization.linearization import Linearization
 from ..discretization.outcome import Iterate, Outcome
 from ..problem.region import along
-from ..problem.sections import Optimizer
+from ..problem.settings import Optimizer
 from ..support.arrays import Array
 from .functional import Functional
 from .integrator import breakdown
@@ -30,6 +30,7 @@ _DAMPING = 1e-9  # keeps a direction open that the data do not see at this θ
 _COMPLETE = 1e-7, 1e-12
 _ACCEPTED = 1e-4, 1e-4
 _ROUGH = 2e-3, 1e-2
+_CONVERGED = "Converged: another step would hardly change the estimate."
 _STALLED = (
     "The line search found no lower cost, although the gradient is not zero. The cost is not "
     "smooth here, or the steps are unstable. Try another start, the discrete gradient, "
@@ -62,7 +63,7 @@ class Descent:
         inverse, refreshed = self._first_inverse(), False
         while True:
             if tolerance and self.history[-1].optimality <= tolerance:
-                return self._stop(True, f"The gradient's norm is below {tolerance:g}.")
+                return self._stop(True, f"Converged: the gradient's norm is below {tolerance:g}.")
             if len(self.history) > self.options.max_iterations:
                 return self._stop(
                     False,
@@ -90,9 +91,7 @@ class Descent:
             accepted = _ROUGH if self.functional.rough else _ACCEPTED
             small, slight = accepted if refreshed else _COMPLETE
             if remaining <= small or (gain <= slight * self.cost and remaining <= _FIRST_STEP):
-                return self._stop(
-                    True, f"The remaining step is {remaining:.0e} of the scale.", linearization
-                )
+                return self._stop(True, _CONVERGED, linearization)
             if refreshed:
                 return replace(self._stop(False, _STALLED), stalled=True)
             refreshed = True

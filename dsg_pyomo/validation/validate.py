@@ -20,7 +20,7 @@ from ..estimation.steps.assess import assess
 from ..estimation.steps.solve import solve
 from ..estimation.steps.start import beside
 from ..problem.loading import ProblemLike, as_problem
-from ..problem.sections import Optimizer
+from ..problem.settings import Optimizer
 from ..problem.statement import Statement
 from ..reduced.descent import Descent
 from ..reduced.functional import Functional
@@ -103,7 +103,7 @@ def validate(
     try:
         if not first.converged:
             raise SolveError(first.message)
-        _log.info("Solving by the reduced path")
+        _log.info("Solving by the reduced method")
         functional = Functional(first.fit)
         second = Descent(functional, Optimizer()).run(prepared.start)
         results["reduced"] = assess(second, "reduced", check_mesh=False)
@@ -124,4 +124,7 @@ def validate(
     except SolveError as error:
         figures = {"passed": False, "message": str(error), "checks": []}
     estimates = {method: result.estimate for method, result in results.items()}
-    return Validation(estimates=estimates, warnings=results["all-at-once"].warnings, **figures)
+    result = results["all-at-once"]
+    return Validation(
+        estimates=estimates, warnings=result.warnings, labels=result.problem.labels, **figures
+    )

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...laws.law import Law
 from ...problem.joint_law import JointLaw
-from ...problem.sections import Discretization
+from ...problem.settings import Discretization
 from ...support import limits
 from ...support.arrays import Array, Indices
 from ...support.errors import InputError

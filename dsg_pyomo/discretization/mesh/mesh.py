@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.parameters import power_of_ten
-from ...problem.sections import Discretization
+from ...problem.settings import Discretization
 from ...support.arrays import Array
 from .cells import ReferenceCell
 from .elements import RandomMesh

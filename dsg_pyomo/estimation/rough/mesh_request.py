@@ -16,7 +16,7 @@ from ...laws.smooth import Smooth
 from ...problem.experiment import Experiment
 from ...problem.joint_law import JointLaw
 from ...problem.parameters import Parameters
-from ...problem.sections import Discretization
+from ...problem.settings import Discretization
 from ...support.arrays import Array
 
 # The coarsest mesh on which a scan still told the basins of the seeded test problems apart.

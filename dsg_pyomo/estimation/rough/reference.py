@@ -10,7 +10,7 @@ from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
 from ...discretization.setup import Setup
 from ...problem.correction import Correction
-from ...problem.sections import CorrectionRecipe, FineMesh
+from ...problem.settings import CorrectionRecipe, FineMesh
 from ...support.arrays import Array, Mask
 from .budget import Budget
 from .mesh_request import MeshRequest
