@@ -7,7 +7,8 @@ from ..discretization.mesh.elements import resolutions
 from ..estimation.result import Result
 from ..problem.experiment_sections import sections_of
 from ..problem.joint_law import JointLaw
-from ..problem.sections import Discretization, RandomVariable, Sections, variables_of
+from ..problem.sections import RandomVariable, Sections, variables_of
+from ..problem.settings import Discretization
 from ..problem.statement import Statement
 from ..support.viewable import counted
 from .blocks import inline

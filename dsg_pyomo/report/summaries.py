@@ -79,7 +79,8 @@ def _table(columns: dict[str, Any]) -> Table:
 
 def validation(report: "Validation") -> list[Block]:
     estimates = {method: each or {} for method, each in report.estimates.items()}
-    blocks: list[Block] = [_by_parameter("estimate", estimates)]
+    labels = of_parameters(report.labels)
+    blocks: list[Block] = [_by_parameter("estimate", estimates, labels)]
     if report.optimality:
         terms = report.optimality.model_dump(exclude={"active_bounds"})
         checks = [
@@ -93,7 +94,7 @@ def validation(report: "Validation") -> list[Block]:
             for check in report.checks
         ]
         blocks += [
-            _by_parameter("optimality", terms),
+            _by_parameter("optimality", terms, labels),
             *(
                 f"{name} is held by a bound, so its residual does not count."
                 for name in report.optimality.active_bounds
@@ -103,19 +104,24 @@ def validation(report: "Validation") -> list[Block]:
     return [*blocks, report.message, *map(Note, report.warnings)]
 
 
-def _by_parameter(header: str, columns: dict[str, dict[str, Any]]) -> Table:
-    """A row for each, as there may be many."""
+def _by_parameter(header: str, columns: dict[str, dict[str, Any]], labels: Labels) -> Table:
+    """Return a table with a row for each parameter, as there may be many."""
     names = dict.fromkeys(name for column in columns.values() for name in column)
-    titled = {key.replace("_", " "): column for key, column in columns.items()}
-    return Table([{header: name} | {k: c.get(name) for k, c in titled.items()} for name in names])
+    rows = [
+        {header: titled(labels, name)}
+        | {key.replace("_", " "): column.get(name) for key, column in columns.items()}
+        for name in names
+    ]
+    return Table(rows)
 
 
 def diagnosis(found: "Diagnosis") -> list[Block]:
     forecast, least = found.forecast, "at least " * found.lower_bound
     examined = "a coarse copy" if found.coarse_copy else "the model"
+    elements = counted(int(forecast["time_elements"]), "time element")
     return [
-        f"IPOPT gets {least}{forecast['variables']:,} variables on {forecast['time_elements']} "
-        f"time element(s), with {found.degrees_of_freedom} degrees of freedom.",
+        f"IPOPT gets {least}{forecast['variables']:,} variables on {elements}, "
+        f"with {found.degrees_of_freedom} degrees of freedom.",
         f"Forecast: {least}about {forecast['memory_bytes'] / 1e9:.2g} GB and "
         f"{rough(forecast['seconds']):g} s to solve; "
         f"{forecast['export_bytes'] / 1e9:.2g} GB to export.",
@@ -130,6 +136,7 @@ def study(found: "Study") -> list[Block]:
 
 def findings(found: "Study") -> list[Block]:
     rest = {key: value for key, value in found.findings.items() if key not in _BY_RUN}
+    rest.pop("warnings", None)  # they follow the runs
     labels, blocks = of_parameters(found.labels), list[Block]()
     if found.kind == "bootstrap":
         errors, ends = rest.pop("standard_error", {}), rest.pop("interval", {})
@@ -152,14 +159,15 @@ def findings(found: "Study") -> list[Block]:
         blocks.append(Table([row | {"95% interval": interval(ends)}]))
         if (factor := rest.pop("interval_factor", 1)) > 1:
             blocks.append(
-                f"It is about {factor:.2f} times as wide, as residuals may be correlated."
+                f"The interval is widened by {factor:.2f}, as residuals may be correlated."
             )
         blocks += ["The interval reaches past the values that were tried."] * (None in (ends or ()))
     elif minima := rest.pop("minima", None):
-        rows = [
-            {"minimum": rank} | each | {"estimate": _labelled(each["estimate"], labels)}
-            for rank, each in enumerate(minima, 1)
-        ]
+        rows = []
+        for rank, each in enumerate(minima, 1):
+            run = next(run for run in found.runs if run.estimate == each["estimate"])
+            values = _labelled(_with_errors(run, labels), labels)
+            rows.append({"minimum": rank} | each | {"estimate": values})
         blocks.append(Table(rows))
     return blocks + [f"{key.replace('_', ' ')}: {inline(value)}" for key, value in rest.items()]
 
@@ -187,22 +195,30 @@ def runs(found: "Study") -> list[Block]:
 
 
 def study_outcome(found: "Study") -> list[Block]:
-    failures = [run for run in found.runs if not run.converged]
-    said: dict[str, list[Run]] = {run.message: [] for run in failures}
+    failed, warnings = sum(not run.converged for run in found.runs), _warnings(found)
+    more = len(warnings) - _MOST_WARNINGS
+    return [
+        f"{counted(found.computed, 'run')} computed, {found.reused} reused, {failed} failed.",
+        *map(Note, warnings[:_MOST_WARNINGS]),
+        *[f"The runs hold {counted(more, 'more warning')}; the JSON lists all."] * (more > 0),
+    ]
+
+
+def _warnings(found: "Study") -> list[str]:
+    """Return why runs have failed, and then the warnings, each once."""
+    failures = [run.message for run in found.runs if not run.converged]
+    if "warnings" in found.findings:
+        # These runs fit changed data or wrong values on purpose, so their own warnings mislead.
+        return list(dict.fromkeys([*failures, *found.findings["warnings"]]))
+    said: dict[str, list[Run]] = {text: [] for text in failures}
     for run in found.runs:
         for text in [run.message] * (not run.converged) + run.warnings:
             said.setdefault(text, []).append(run)
-    warnings = [
+    return [
         f"With {inline(_shortened(some[0].settings))}: "
         * (len(some) == 1 and found.kind == "sweep")
         + text
         for text, some in said.items()
-    ]
-    more = len(warnings) - _MOST_WARNINGS
-    return [
-        f"{found.computed} run(s) computed, {found.reused} reused, {len(failures)} failed.",
-        *map(Note, warnings[:_MOST_WARNINGS]),
-        *[f"The runs hold {counted(more, 'more warning')}; the JSON lists all."] * (more > 0),
     ]
 
 

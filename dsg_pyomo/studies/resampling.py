@@ -27,9 +27,12 @@ def _best_fit(runner: Runner, fit: Fit) -> tuple[Run, dict[str, float], Problem]
     (best,) = runner.run([portable], [{}])
     if best.estimate is None:
         raise SolveError(f"the fit that this study starts from failed. {best.message}")
+    # The run had its data inside the problem, and so knows nothing of how they were read.
+    read = [text for each in fit.experiments for table in each.readings for text in table.warnings]
+    warned = best.model_copy(update={"warnings": [*dict.fromkeys(read + best.warnings)]})
     chosen = best.chosen if fit.measurements else {"discretization.viscosity": best.viscosity}
     overrides = chosen | {"uncertainty.start": best.estimate}
-    return best, best.estimate, portable.with_overrides(overrides)
+    return warned, best.estimate, portable.with_overrides(overrides)
 
 
 def profile(runner: Runner, problem: Problem, name: str, points: int) -> Findings:
@@ -59,7 +62,7 @@ def profile(runner: Runner, problem: Problem, name: str, points: int) -> Finding
     ]
     runs = runner.run(problems, [{name: value} for value in values], alone=False)
 
-    findings = {"parameter": name, "estimate": estimate}
+    findings = {"parameter": name, "estimate": estimate, "warnings": best.warnings}
     if not fit.measurements or best.cost is None:
         return runs, findings
     fit = as_stored(Fit.of(base))
@@ -123,7 +126,7 @@ def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findin
     )
 
     draws = np.array([[run.estimate[name] for name in names] for run in runs if run.estimate])
-    findings = {"estimate": estimate, "block_length": max(lengths)}
+    findings = {"estimate": estimate, "block_length": max(lengths), "warnings": best.warnings}
     if len(draws) < 2:
         return runs, findings
     ends = np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0).T.tolist()

@@ -56,6 +56,7 @@ class Validation(Viewable, Record):
     taylor_order: float | None = None
     checks: list[Check]
     warnings: list[str]
+    labels: dict[str, str] = {}  # the problem's, for the tables
 
     def _brief(self) -> str:
         failed = ", ".join(check.name for check in self.checks if not check.passed)
@@ -63,4 +64,4 @@ class Validation(Viewable, Record):
         return passed if self.passed else f"failed ({failed or 'a solve'})"
 
     def summary(self) -> dict[str, Any]:
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", exclude={"labels"})

@@ -7,6 +7,7 @@ import pytest
 import dsg_pyomo as dsg
 from dsg_pyomo.report.digits import with_error
 from dsg_pyomo.report.methods import paragraph
+from tests.cases import small
 from tests.results import changed, fitted_sine, with_law
 
 
@@ -97,3 +98,9 @@ def test_the_methods_name_each_variable():
     text = paragraph(result.model_copy(update={"problem": result.problem.with_overrides(mesh)}))
     assert "5 elements of degree 1 in v and 3 elements of degree 1 in k" in text
     assert "v and k were correlated" in text
+
+
+def test_a_validation_labels_its_tables_but_not_its_json():
+    report = dsg.validate(small("burgers", {"labels.left": "lowest shift (m)"}))
+    assert "left: lowest shift (m)" in report._repr_html_()
+    assert "labels" not in report.summary()

@@ -66,6 +66,22 @@ def test_profile_and_bootstrap_agree_with_the_covariance_of_a_nearly_linear_fit(
     )
 
 
+@pytest.mark.parametrize("kind", [{"profile": "left", "points": 3}, {"bootstrap": 2}], ids=str)
+def test_a_study_shows_the_warnings_of_the_fit_that_it_starts_from(study, kind, tmp_path):
+    data, table = NOISY.observations, tmp_path / "data.csv"
+    rows = np.c_[data.t, data.x, data.mean, data.std]
+    np.savetxt(
+        table, rows, delimiter=",", header="t,x,mean,std", footer="0.1,0.5,NA,NA", comments=""
+    )
+    observations = {"file": str(table), "mean_error": 0.002, "std_error": 0.002}
+    problem = NOISY.with_overrides({"observations": observations})
+    of_the_table, of_the_fit = dsg.identify(problem, "reduced").warnings
+    found = study(problem, **kind)
+    assert found.findings["warnings"] == [of_the_table, of_the_fit]
+    assert of_the_fit in found._repr_html_()
+    assert found._repr_html_().count("times their stated errors") == 1
+
+
 def test_the_profile_of_an_unidentifiable_parameter_is_open(study):
     x = np.linspace(0.05, 0.95, 10)
     observations = {"t": 0, "x": x, "mean": np.sin(2 * np.pi * x), "mean_error": 0.01}
