@@ -1,4 +1,4 @@
-"""Identify the probability law of an uncertain quantity in a scalar conservation law.
+"""Fit a transport model to measurements, and get the distribution of a parameter that varies.
 
 The names in ``__all__`` are the public interface. The modules behind them are private, and each
 is imported on first use, so that ``import dsg_pyomo`` costs nothing.

@@ -19,7 +19,7 @@ Texts = tuple[str, ...]
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def commands() -> None:
-    """Find the probability law of an uncertain quantity in a scalar conservation law.
+    """Fit a transport model to measurements, and get the distribution of a parameter that varies.
 
     PROBLEM is a TOML file or the name of a bundled model.
     Start with: dsg-pyomo identify tracer-column
@@ -37,7 +37,7 @@ def identify(
     source: str, changes: Texts, as_json: bool, method: str, solver: str | None, options: Texts,
     solution: Path | None, out: Path | None, overwrite: bool,
 ) -> int:  # fmt: skip
-    """Estimate the law's parameters from the observations."""
+    """Fit the model's parameters to the data."""
     from ..estimation.identify import identify
     from ..report import result_summary
     from ..report.store import require_room, save_result
@@ -124,7 +124,7 @@ def validate(
     source: str, changes: Texts, as_json: bool, at: str | None, solver: str | None, options: Texts,
     solution: Path | None,
 ) -> int:  # fmt: skip
-    """Check both paths and the optimality system against each other."""
+    """Fit by both methods, and check that they agree on a minimum."""
     from ..report import summaries
     from ..validation.validate import validate
 
@@ -144,7 +144,7 @@ def validate(
 def export(
     source: str, changes: Texts, as_json: bool, file: Path, no_defined_variables: bool
 ) -> None:
-    """Write the whole NLP as AMPL .nl or GAMS .gms."""
+    """Write the fit for another solver, as AMPL .nl or GAMS .gms."""
     from ..allatonce.collocation.pattern import collector_paused
     from ..estimation.pyomo_route import export
 
@@ -159,7 +159,7 @@ def export(
 @commands.command()
 @flags.on_a_problem
 def diagnose(source: str, changes: Texts, as_json: bool) -> int:
-    """Forecast size and memory, and run IDAES's diagnostics."""
+    """Forecast a fit's time and memory, and check its Pyomo model."""
     from ..estimation.pyomo_route import diagnose
     from ..report import summaries
 
@@ -177,8 +177,8 @@ def diagnose(source: str, changes: Texts, as_json: bool) -> int:
 @click.option("--multistart", type=int, metavar="N", help="Fit from N starts.")
 @click.option("--profile", metavar="NAME", help="Trace a parameter's profile likelihood.")
 @click.option("--bootstrap", type=int, metavar="N", help="Refit N resamples of the residuals.")
-@click.option("--points", type=int, default=11, show_default=True, help="Of a profile.")
-@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--points", type=int, default=11, show_default=True, help="Values in a profile.")
+@click.option("--seed", type=int, default=0, show_default=True, help="Fix the random choices.")
 @flags.method("reduced")
 @flags.with_a_solver
 @click.option("--out", type=PATH, metavar="DIR", help="Keep the runs here, with a report.")
@@ -208,7 +208,7 @@ def study(
 @flags.method("reduced")
 @flags.as_json
 def paper(out: Path | None, method: str, as_json: bool) -> int:
-    """Reproduce the paper. --method is that of Table 1."""
+    """Reproduce the paper's table and figures. --method applies to the table."""
     from ..paper.experiments import reproduce
     from ..paper.files import save_paper
     from ..support.files import require_writable

@@ -62,6 +62,7 @@ def method(default: str) -> Callable[[Command], Command]:
         type=click.Choice(["all-at-once", "reduced"]),
         default=default,
         show_default=True,
+        help="Solve one Pyomo model by IPOPT, or repeat simulations, which is faster.",
     )
 
 

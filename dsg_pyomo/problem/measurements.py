@@ -7,6 +7,7 @@ import numpy as np
 
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError
+from ..support.viewable import counted
 from ..tables.cells.numerals import rounding
 from ..tables.columns import Columns, read_columns
 from ..tables.outliers import check_range
@@ -167,9 +168,9 @@ def _check_distinct(table: Columns, used: Mask, timeless: bool) -> None:
     again = int(np.argmax(first[group] != np.arange(len(points))))
     rows = table.rows[used][[first[group[again]], again]]
     table.reading.warn(
-        f"{table.source}: {len(points) - len(first)} measurement(s) have the time and place of "
-        f"another, as in rows {rows[0]} and {rows[1]}. All were fitted. If they are from different "
-        "sensors or runs, name the column of t or x, or pick some with the key rows."
+        f"{table.source} has {counted(len(points) - len(first), 'measurement')} with the time and "
+        f"place of another, as in rows {rows[0]} and {rows[1]}. All were fitted. If they are from "
+        "different sensors or runs, name the column of t or x, or pick some with the key rows."
     )
 
 

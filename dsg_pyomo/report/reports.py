@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ..estimation.result import Result
 from ..support.viewable import counted
 from . import methods, problem_summary, result_summary, summaries
-from .blocks import Block, Heading, Note, Pairs, Pictures
+from .blocks import Block, Heading, Note, Pairs, Pictures, inline
 from .comparison import Comparison
 from .page import page
 from .plots.fit import convergence_panels, fit_panels, residual_panels
@@ -39,6 +39,7 @@ def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str,
         "What was read": result.reading,
         "Fit": [
             *(result_summary.quality(result) if solved else ()),
+            *[f"The solve started from {result.started_from}."] * solved,
             *_pictures(
                 "The fit and its residuals" if solved else "The data and the first guess",
                 drawings["fit"] + drawings["residuals"],
@@ -48,7 +49,10 @@ def result_files(result: Result, comparisons: Sequence[Comparison]) -> dict[str,
         "Correlation of the estimates": result_summary.correlation(result),
         "Model": problem_summary.problem(problem),
         "For a methods section": [methods.paragraph(result)] if solved else [],
-        "Convergence": _pictures("Convergence", drawings["convergence"]),
+        "Convergence": [
+            *[f"{result.message} The final cost is {inline(result.cost)}."] * solved,
+            *_pictures("Convergence", drawings["convergence"]),
+        ],
         "Discretization": result_summary.meshes(result),
         "Versions": [Pairs(result.versions)],
     }

@@ -101,19 +101,17 @@ def _parameters(found: Result) -> Table:
 
 
 def quality(found: Result) -> list[Block]:
-    """The goodness of fit, and how the solve went."""
-    iterations = counted(found.iterations, "iteration")
-    solve = (
-        f"Cost {inline(found.cost)} after {iterations} ({found.method}), "
-        f"started from {found.started_from}. {found.message}"
-    )
+    """Say how well the model fits, and that the solve has converged."""
+    solve = f"The {found.method} method converged in {counted(found.iterations, 'iteration')}."
     if not (goodness := found.goodness):
-        return [solve]
+        return [f"{solve} The final cost is {inline(found.cost)}."]
     forms = {
         "rmse": "RMSE {:.3g}",
         "r_squared": "R² {:.5g}",
         "reduced_chi_squared": "reduced χ² {:.3g}",
     }
+    if found.experiments:  # their units may differ, so each has its own RMSE in the table
+        del forms["rmse"]
     parts = [
         form.format(goodness[key]) for key, form in forms.items() if goodness.get(key) is not None
     ]

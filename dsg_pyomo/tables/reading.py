@@ -3,6 +3,8 @@
 import logging
 from dataclasses import dataclass, field
 
+from ..support.viewable import counted
+
 log = logging.getLogger(__name__)
 
 EMPTY = "empty or NA"
@@ -29,18 +31,18 @@ class Reading:
 
     def leave_out(self, rows: list[int], why: str, warn: bool = False) -> None:
         if rows:
-            self.omitted.append(f"{_counted(len(rows), 'row')} {why} ({_listed(rows)})")
+            self.omitted.append(f"{counted(len(rows), 'row')} {why} ({_listed(rows)})")
             if warn:
                 self.warn(f"Left out of {self.source}: {self.omitted[-1]}.")
 
     def leave_out_cells(self, rows: list[int], why: str) -> None:
         """Record cells that are left out. `rows` has the row's number once for each cell."""
         if rows:
-            self.omitted.append(f"{_counted(len(rows), 'cell')} {why} ({_listed(rows)})")
-            cells = (
-                f"{why} cell(s) of {self.key}" if why == EMPTY else f"cell(s) of {self.key} {why}"
-            )
-            self.warn(f"Left out {len(rows)} {cells}.")
+            self.omitted.append(f"{counted(len(rows), 'cell')} {why} ({_listed(rows)})")
+            if why == EMPTY:
+                self.warn(f"Left out {counted(len(rows), f'{why} cell')} of {self.key}.")
+            else:
+                self.warn(f"Left out {counted(len(rows), 'cell')} of {self.key} {why}.")
 
     def explain(self, name: str, remark: str) -> None:
         """Add to the account of a role how its cells were converted."""
@@ -50,7 +52,7 @@ class Reading:
     def note_hidden(self, rows: list[int]) -> None:
         if rows:
             self.warn(
-                f"{self.source}: {_counted(len(rows), 'hidden row')} used ({_listed(rows)}). To "
+                f"{self.source}: {counted(len(rows), 'hidden row')} used ({_listed(rows)}). To "
                 "leave a row out, delete it or empty its cells."
             )
 
@@ -64,7 +66,7 @@ class Reading:
         source = self.source if self.from_file else "the problem"
         source += f", sheet {self.sheet!r}" * bool(self.sheet)
         return (
-            f"Read {self.key} from {source}: {roles}; {_counted(self.used, 'row')} used; "
+            f"Read {self.key} from {source}: {roles}; {counted(self.used, 'row')} used; "
             f"left out: {'; '.join(self.omitted) or 'none'}."
         )
 
@@ -72,10 +74,6 @@ class Reading:
         """Log the account of a file. Lists in the problem are no news, so they are not logged."""
         if self.from_file:
             log.info("%s", self.line)
-
-
-def _counted(count: int, unit: str) -> str:
-    return f"{count:,} {unit}{'s' * (count != 1)}"
 
 
 def _listed(rows: list[int]) -> str:

@@ -46,7 +46,7 @@ REDUCED = "--method=reduced"
         (["--set=observations={x=[0.1,0.2,0.3],mean=[0,0]}"], "2 entries, but there are 3"),
         (["--set=cells"], "key=value"),
         (["--solver=ipoopt"], "Did you mean 'ipopt'"),
-        (["--solver=pounce", REDUCED], "for the all-at-once path"),
+        (["--solver=pounce", REDUCED], "for the all-at-once method"),
         (["--option=max_itr=3"], "No such IPOPT option: max_itr"),
         (["--option=max_iter=-3"], "IPOPT cannot start"),
         (["--option=a;b=c d"], "is no solver option"),

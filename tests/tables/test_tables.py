@@ -56,7 +56,7 @@ def test_workbook_with_a_title_and_a_cover_sheet(tmp_path):
 def test_empty_cells_are_left_out_and_counted(tmp_path):
     data = read(tmp_path, CLEAN + "0.03,0.5,NA\n0.04,0.5,\n#N/A,0.5,1\n")
     assert data.as_section() == EXPECTED
-    assert data.reading.warnings == ["Left out 3 empty or NA cell(s) of observations."]
+    assert data.reading.warnings == ["Left out 3 empty or NA cells of observations."]
 
 
 @pytest.mark.parametrize(

@@ -53,8 +53,8 @@ def path_named(method: str, solver: PathLike | None, options: "Options | None") 
     if method == "reduced":
         if solver or options:
             raise InputError(
-                "a solver and its options are for the all-at-once path. "
-                "The reduced path is set up in the section [optimizer]."
+                "a solver and its options are for the all-at-once method. "
+                "The reduced method is set up in the section [optimizer]."
             )
         return _descend
 
@@ -70,7 +70,7 @@ def require_suitable(problem: Problem, method: str = "all-at-once") -> None:
     limiters = {each.stated.discretization.limiter for each in Statement(problem).experiments}
     if method != "reduced" and "minmod" in limiters:
         raise InputError(
-            "the all-at-once path cannot use a limiter that is not smooth, as minmod is not. "
+            "the all-at-once method cannot use a limiter that is not smooth, as minmod is not. "
             'Set discretization.limiter = "smooth", or use --method reduced.'
         )
 

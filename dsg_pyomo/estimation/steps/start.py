@@ -58,7 +58,8 @@ def start(fit: Fit, search: bool = True, effort: float = 1.0) -> Preparation:
         too_long = isinstance(error, OutOfWorkError)
         stiff = next(filter(None, map(stiffness_advice, unmoved.fit.setups)), "") * too_long
         return replace(unmoved, obstacle=stiff or str(error), hopeless=chosen and too_long)
-    source = f"a rough Runge-Kutta fit from {'the best of a scan of starts' if rescued else GUESS}"
+    began = "the best of a scan of starts" if rescued else GUESS
+    source = f"a rough Runge-Kutta fit, which began at {began}"
     assert isinstance(rough.response, Simulator)
     return Preparation(
         rough.response.working_fit(rough.fit, rough.theta),

@@ -111,6 +111,9 @@ def convergence_panels(result: Result) -> list[Panel]:
         positive = values[(values > 0) & np.isfinite(values)]
         if len(positive) and positive.max() > 10 * positive.min():
             axes.set_yscale("log")
+        else:
+            axes.ticklabel_format(axis="y", useOffset=False)
+        axes.locator_params(axis="x", integer=True)
         caption(axes, "iteration", symbol, title)
 
     measure = "norm of the gradient" if result.method == "reduced" else "dual infeasibility"
