@@ -95,7 +95,7 @@ def test_a_damaged_cache_of_machine_code_does_no_harm(tmp_path):
     environment = os.environ | {"DSG_PYOMO_CACHE": str(tmp_path)}
     for _ in range(2):
         assert int(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 1
-        entries = list(tmp_path.rglob("*.nb?"))
+        entries = list((tmp_path / "compiled").iterdir())
         assert entries
         for entry in entries:
             entry.write_bytes(entry.read_bytes()[:100])
