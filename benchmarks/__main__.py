@@ -1,33 +1,75 @@
-"""Run all benchmarks, or those named, and print a Markdown table."""
+"""Run all benchmarks, or those named, and print the tables of docs/performance.md."""
 
+import multiprocessing
 import sys
 
-from . import all_at_once, elimination, experiments, fits, kernels, reduced, residuals, shocks
+from . import (
+    all_at_once,
+    elimination,
+    experiments,
+    fits,
+    kernels,
+    reduced,
+    residuals,
+    shocks,
+    sorption,
+    start_up,
+)
 
-BENCHMARKS = {
-    "peers": all_at_once.against_peers,
-    "full-size": all_at_once.at_full_size,
-    "growth": all_at_once.growth,
-    "long-peer": elimination.against_casadi,
-    "mumps": elimination.against_mumps,
-    "time-elements": elimination.growth,
-    "memory": elimination.memory_and_forecast,
-    "jax": reduced.against_jax,
-    "long-horizon": reduced.long_horizon,
-    "long-table": reduced.long_table,
-    "parameters": reduced.many_parameters,
-    "real-data": fits.public_data,
-    "shocks": shocks.against_a_smooth_fit,
-    "shock-peers": shocks.against_finite_volumes,
-    "experiments": experiments.growth,
-    "residuals": residuals.long_records,
-    "start-up": reduced.start_up,
-    "machine": kernels.machine_use,
-    "gradient": reduced.gradient_against_jax,  # last: JAX's threads stay in this process
+TABLES = {
+    "Fits with no mesh stated": {
+        "real-data": fits.public_data,
+        "sorption": sorption.public_data,
+        "smooth-law": fits.smooth_law,
+        "experiments": experiments.growth,
+    },
+    "Fits with shocks": {
+        "shocks": shocks.against_a_smooth_fit,
+        "shock-peers": shocks.against_finite_volumes,
+    },
+    "All at once, against other tools": {
+        "peers": all_at_once.against_peers,
+        "long-peer": elimination.against_casadi,
+        "mumps": elimination.against_mumps,
+    },
+    "All at once, on large meshes": {
+        "full-size": all_at_once.at_full_size,
+        "growth": all_at_once.growth,
+        "time-elements": elimination.growth,
+        "memory": elimination.memory_and_forecast,
+        "capturing": all_at_once.shock_capturing,
+        "export": all_at_once.export_and_whole_model,
+    },
+    "The reduced method": {
+        "jax": reduced.against_jax,
+        "gradient": reduced.gradient_against_jax,
+        "long-horizon": reduced.long_horizon,
+        "long-table": reduced.long_table,
+        "residuals": residuals.long_records,
+        "parameters": reduced.many_parameters,
+        "machine": kernels.machine_use,
+    },
+    "Starting and compiling": {"start-up": start_up.imports, "compiling": start_up.compiling},
 }
 
-if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-    sys.exit(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
-print("| measure | result | target | ours; the other |\n|---|---|---|---|")
-for name in sys.argv[1:] or BENCHMARKS:
-    BENCHMARKS[name]()
+
+def main(chosen: list[str]) -> None:
+    names, failed = [name for table in TABLES.values() for name in table], []
+    if unknown := set(chosen) - set(names):
+        sys.exit(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(names)}")
+    for title, table in TABLES.items():
+        if wanted := [name for name in table if name in (chosen or names)]:
+            print(f"\n### {title}\n\n| measure | result | target | details |")
+            print("|---|---|---|---|", flush=True)
+        for name in wanted:
+            # Each has its own process, so that none inherits the memory or the threads of another.
+            process = multiprocessing.get_context("spawn").Process(target=table[name])
+            process.start()
+            process.join()
+            failed += [name] * bool(process.exitcode)
+    if failed:
+        sys.exit(f"these benchmarks failed: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,11 +1,12 @@
-"""The all-at-once path beside plain pyomo.dae and CasADi, at the paper's sizes, and as it grows."""
+"""The all-at-once method beside plain pyomo.dae and CasADi, and on large meshes."""
 
+import json
 import shutil
 import sysconfig
 import tempfile
 from pathlib import Path
 
-from .measure import peer, product, report
+from .measure import peer, product, python, report, warm
 
 SINE_AT_100_CELLS = 0.97006
 CASES = {  # the estimate, its tolerance, and the target in seconds
@@ -28,21 +29,23 @@ def against_peers() -> None:
             "export", "advection-sine", Path(folder, "ours.nl"), cells=100, time_elements=2
         )
     report(
-        "Whole solve, against only building and writing plain pyomo.dae",
+        "A fit, against only building and writing plain pyomo.dae",
         plain.seconds / ours.seconds,
         "× faster",
-        f"{ours}; {plain}",
+        f"{ours}; pyomo.dae {plain}",
         least=12,
     )
-    report("Export, against the same", plain.seconds / export.seconds, "× faster", export, least=3)
+    report(
+        "An export, against the same", plain.seconds / export.seconds, "× faster", export, least=3
+    )
     for style, target, repeats in (("direct", 10, 1), ("tuned", 2, 3)):
         theirs = peer("casadi_collocation", 100, style, 0.01, 2, 20, repeats=repeats)
         theirs.reaches(*estimate)
         report(
-            f"Whole solve, against {style} CasADi",
+            f"A fit, against {style} CasADi",
             theirs.seconds / ours.seconds,
             "× faster",
-            theirs,
+            f"CasADi {theirs}",
             least=target,
         )
 
@@ -63,10 +66,10 @@ def _check_plain_model() -> None:
 def at_full_size() -> None:
     cases = CASES | ({str(SOIL): (1.193, 2.615, 0.01, 45)} if SOIL.exists() else {})
     for case, (left, right, tolerance, target) in cases.items():
-        run = product("identify", case).reaches(left, right, tolerance)
-        name = case if case in CASES else "The soil column"
-        report(f"{name}, default settings", run.seconds, "s", most=target)
-        report(f"{name}, memory", run.gigabytes, "GB", most=6)
+        run = warm("identify", case).reaches(left, right, tolerance)
+        name = case if case in CASES else "the soil column"
+        report(f"Time of {name}", run.seconds, "s", most=target)
+        report("Its memory", run.gigabytes, "GB", most=6)
 
 
 def growth() -> None:
@@ -75,10 +78,39 @@ def growth() -> None:
         for n in (10, 100)
     )
     report(
-        "advection-shock, 100 random elements against 10: time",
+        "Time of advection-shock for 100 random elements over that for 10",
         large.seconds / small.seconds,
         "×",
         f"{large}; {small}",
         most=12,
     )
-    report("The same: memory", large.gigabytes / small.gigabytes, "×", most=12)
+    report("The same for memory", large.gigabytes / small.gigabytes, "×", most=12)
+
+
+def shock_capturing() -> None:
+    with_it, without = (
+        warm("identify", "burgers", f"--set=discretization.limiter={limiter}").reaches(-1, 1, 1e-4)
+        for limiter in ("smooth", "none")
+    )
+    what = "Time of burgers with shock capturing over that without"
+    report(what, with_it.seconds / without.seconds, "×", f"{with_it}; {without}")
+
+
+def export_and_whole_model() -> None:
+    """The difference between two sizes leaves out what the imports take."""
+    build = "import sys, dsg_pyomo as d; d.export(d.build_model(sys.argv[1]), sys.argv[2])"
+    model = product("models", "advection-sine").output
+    counts, exports, wholes = [], [], []
+    with tempfile.TemporaryDirectory() as folder:
+        problem, file = Path(folder, "sine.toml"), Path(folder, "sine.nl")
+        for elements in (1, 4):
+            mesh = f"[discretization]\ntime_elements = {elements}"
+            problem.write_text(json.loads(model)["text"].replace("[discretization]", mesh), "utf-8")
+            wholes.append(python("-c", build, problem, file))
+            exports.append(product("export", problem, file))
+            counts.append(len(file.with_suffix(".col").read_text("utf-8").splitlines()))
+    for what, (small, large) in {"`export`": exports, "`build_model` and `export`": wholes}.items():
+        more = counts[1] - counts[0]
+        time = f"{1e3 * (large.seconds - small.seconds) / more:.2g} ms for each"
+        memory = 1e6 * (large.gigabytes - small.gigabytes) / more
+        report(f"Memory for each further variable in {what}", memory, "kB", time)

@@ -1,4 +1,4 @@
-"""The all-at-once path on many time elements, where a general linear solver fills in."""
+"""The all-at-once method on many time elements, where a general linear solver fills in."""
 
 import json
 from typing import Any
@@ -22,10 +22,10 @@ def against_casadi() -> None:
     )
     theirs = peer("casadi_collocation", cells, "tuned", end_time, elements, random_elements)
     report(
-        f"Whole solve on {elements} time elements, against tuned CasADi",
+        f"A fit on {elements} time elements, against tuned CasADi",
         theirs.agrees_with(ours, 1e-5).seconds / ours.seconds,
         "× faster",
-        f"{ours}; {theirs}",
+        f"{ours}; CasADi {theirs}",
         least=8,
     )
 
@@ -36,9 +36,9 @@ def against_mumps() -> None:
         for options in ([], ["--option=linear_solver=mumps"])
     )
     mumps.agrees_with(ours, 1e-7)
-    what = "tracer-column on 32 time elements, elimination against MUMPS"
-    report(what, mumps.seconds / ours.seconds, "× faster", f"{ours}; {mumps}")
-    report("The same: memory", mumps.gigabytes / ours.gigabytes, "× less")
+    what = "tracer-column on 32 time elements, against MUMPS"
+    report(what, mumps.seconds / ours.seconds, "× faster", f"{ours}; MUMPS {mumps}")
+    report("The same for memory", mumps.gigabytes / ours.gigabytes, "× less")
 
 
 def growth() -> None:
@@ -47,9 +47,9 @@ def growth() -> None:
         for elements in (30, 300)
     )
     large.agrees_with(small, 1e-3)
-    what = "tracer-column, 300 time elements against 30: time"
+    what = "Time of tracer-column for 300 time elements over that for 30"
     report(what, large.seconds / small.seconds, "×", f"{large}; {small}", most=12)
-    report("The same: memory", large.gigabytes / small.gigabytes, "×", most=12)
+    report("The same for memory", large.gigabytes / small.gigabytes, "×", most=12)
 
 
 def memory_and_forecast() -> None:
@@ -60,7 +60,7 @@ def memory_and_forecast() -> None:
         diagnosis, run = (product(command, case, **mesh) for command in ("diagnose", "identify"))
         forecast = json.loads(diagnosis.output)["forecast"]
         report(
-            f"{case} with {forecast['variables']:,} variables: memory for each",
+            f"Memory for each of the {forecast['variables']:,} variables of {case}",
             1e6 * run.gigabytes / forecast["variables"],
             "kB",
             run,
@@ -68,10 +68,10 @@ def memory_and_forecast() -> None:
         )
         ratios = forecast["seconds"] / run.seconds, forecast["memory_bytes"] / 1e9 / run.gigabytes
         report(
-            "The same: error of the forecast",
+            "The factor by which `diagnose` is off there",
             max(max(ratio, 1 / ratio) for ratio in ratios),
             "×",
             f"{forecast['seconds']:.0f} s, {forecast['memory_bytes'] / 1e9:.2f} GB forecast",
             most=3,
         )
-        report("The same: diagnose", diagnosis.seconds, "s", most=15)
+        report("The time that `diagnose` takes there", diagnosis.seconds, "s", most=15)

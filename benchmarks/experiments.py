@@ -31,16 +31,14 @@ def growth() -> None:
                 for n in counts
             }
             for few, many in ((1, 4), (4, 20)):
-                what, detail = (
-                    f"{many} experiments over {few}, {method}",
-                    f"{runs[many]}; {runs[few]}",
-                )
+                what = f"{many} experiments over {few}, {method}"
+                detail = f"{runs[many]}; {runs[few]}"
                 time = runs[many].processor_seconds / runs[few].processor_seconds
-                report(f"{what}: time", time, "x", detail, most=many / few)
+                report(f"Processor time for {what}", time, "×", detail, most=many / few)
                 report(
-                    f"{what}: memory",
+                    "The same for memory",
                     runs[many].gigabytes / runs[few].gigabytes,
-                    "x",
+                    "×",
                     most=many / few,
                 )
 

@@ -50,7 +50,7 @@ def machine_use() -> None:
         cost.value_and_gradient([-0.8, 0.8])
     code = "".join(backend._machine().emit_assembly(*call.args) for call in emit.call_args_list)
     packed = re.findall(r"vfn?m(?:add|sub)\d+pd.*%[yz]mm|fml[as]\s+v\d+\.2d", code)
-    report("Vector multiply-adds in the kernel's machine code", len(packed), "", least=1)
+    report("Vector multiply-adds in the compiled code", len(packed), "", least=1)
 
     def gradient(count: int) -> Any:
         with mock.patch.dict(os.environ, DSG_PYOMO_THREADS=str(count)):
@@ -77,7 +77,7 @@ def machine_use() -> None:
     )
     ours, peak = _FLOPS / many / 1e9, 2 * _CHAINS * _ROUNDS * threads / parallel / 1e9
     report(
-        "Share of the measured floating-point peak",
+        "Share of the processor's floating-point peak",
         100 * ours / peak,
         "%",
         f"{ours:.0f} of {peak:.0f} GFLOP/s",

@@ -71,6 +71,12 @@ def product(
     )
 
 
+def warm(*arguments: object, repeats: int = 1) -> Process:
+    """Run the product once to compile its kernels, and return the runs after that."""
+    product(*arguments)
+    return product(*arguments, repeats=repeats)
+
+
 def peer(name: str, *arguments: object, repeats: int = 1) -> Process:
     return python("-m", f"benchmarks.peers.{name}", *arguments, repeats=repeats)
 
@@ -90,9 +96,9 @@ def seconds_of(*calls: Callable[[], object], best: bool = False) -> list[float]:
 def report(
     what: str, figure: float, unit: str, detail: object = "", *, least: float = 0, most: float = 0
 ) -> None:
-    target = f"at least {least:g}" if least else f"at most {most:g}" if most else ""
-    missed = figure < least or (most and figure > most)
+    """Print a row of the table. `least` and `most` are the target, if there is one."""
+    target = ", ".join([f"at least {least:.2g}"] * bool(least) + [f"at most {most:g}"] * bool(most))
+    missed = figure < least or bool(most and figure > most)
     print(
-        f"| {what} | {figure:.3g} {unit} | {target}{' (MISSED)' if missed else ''} | {detail} |",
-        flush=True,
+        f"| {what} | {figure:.3g} {unit} | {target}{', missed' * missed} | {detail} |", flush=True
     )

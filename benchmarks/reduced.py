@@ -1,4 +1,4 @@
-"""The reduced path beside JAX, its memory, and how soon the product starts."""
+"""The reduced method beside JAX, and how its cost grows."""
 
 import tempfile
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .measure import peer, product, python, report, seconds_of
+from .measure import peer, product, report, seconds_of
 
 BURGERS = -0.999994, 0.999994, 1e-6
 IDENTIFY = "identify", "burgers", "--method=reduced"
@@ -23,13 +23,13 @@ def against_jax() -> None:
     cold = sorted(colds, key=lambda run: run.seconds)[1].reaches(*BURGERS)
     jax = peer("jax_reduced", repeats=5).reaches(*BURGERS)
     report(
-        "Whole burgers run, warm cache, against JAX",
+        "The burgers fit, against JAX",
         jax.seconds / warm.seconds,
         "× faster",
-        f"{warm}; {jax}",
+        f"{warm}; JAX {jax}",
         least=3,
     )
-    report("The same, cold cache", cold.seconds / jax.seconds, "× its time", cold, most=1.5)
+    report("The same, with compiling", cold.seconds / jax.seconds, "× its time", cold, most=1.5)
 
 
 def gradient_against_jax() -> None:
@@ -45,10 +45,10 @@ def gradient_against_jax() -> None:
     np.testing.assert_allclose(np.hstack(ours(point)), np.hstack(theirs(point)), rtol=1e-9)
     fast, slow = seconds_of(lambda: ours(point), lambda: theirs(point))
     report(
-        "One burgers value and gradient, against JAX",
+        "One cost and gradient of burgers, against JAX",
         slow / fast,
         "× faster",
-        f"{1e3 * fast:.1f} ms; {1e3 * slow:.0f} ms",
+        f"{1e3 * fast:.1f} ms; JAX {1e3 * slow:.0f} ms",
         least=15,
     )
 
@@ -69,12 +69,12 @@ def many_parameters() -> None:
 
     few, many = seconds_of(descent(1), descent(29))
     detail = f"{many:.2f} s; {few:.2f} s"
-    report("The descent with 30 parameters against 2", many / few, "×", detail, most=15)
+    report("Time for 30 parameters over that for 2", many / few, "×", detail, most=15)
 
 
 def long_horizon() -> None:
     run = product(*IDENTIFY, cells=2000).reaches(-1, 1, 1e-5)
-    report("burgers at 2000 cells, memory", run.gigabytes, "GB", run, most=1)
+    report("Memory of burgers on 2000 cells", run.gigabytes, "GB", run, most=1)
 
 
 def long_table() -> None:
@@ -96,16 +96,9 @@ def long_table() -> None:
                 ).reaches(-1, 1, 0.05)
             )
     report(
-        "A table of 100,000 rows against 10,000",
+        "Time for 100,000 rows of data over that for 10,000",
         runs[1].seconds / runs[0].seconds,
         "×",
         f"{runs[1]}; {runs[0]}",
         most=12,
     )
-
-
-def start_up() -> None:
-    report(
-        "dsg-pyomo --help", python("-m", "dsg_pyomo", "--help", repeats=5).seconds, "s", most=0.3
-    )
-    report("import dsg_pyomo", python("-c", "import dsg_pyomo", repeats=5).seconds, "s", most=0.3)

@@ -17,9 +17,9 @@ _LENGTH = 20.0  # of the correlation, in mean gaps
 
 def long_records() -> None:
     seconds = {rows: min(_seconds(rows) for _ in range(3)) for rows in (10_000, 100_000)}
-    detail = f"{seconds[10_000]:.2f} s at 10,000 rows"
-    report("intervals and flaws of 100,000 uneven rows", seconds[100_000], "s", detail)
-    report("the same, over 10,000 rows", seconds[100_000] / seconds[10_000], "times", most=15)
+    detail = f"{seconds[100_000]:.2f} s; {seconds[10_000]:.2f} s"
+    what = "The same for the intervals and the search for outliers alone"
+    report(what, seconds[100_000] / seconds[10_000], "×", detail, most=15)
 
 
 def _seconds(rows: int) -> float:

@@ -3,7 +3,7 @@
 import json
 
 from .fits import CASES
-from .measure import Process, peer, product, report
+from .measure import Process, peer, product, report, warm
 
 # The least-squares fits of the exact solutions, and of Godunov's scheme on 800 cells.
 REFERENCES = {
@@ -11,6 +11,7 @@ REFERENCES = {
     "buckley-leverett": {"left": (0.302, 0.004), "right": (0.700, 0.005)},
     "motorway": {"z": (178.0, 6.0), "jam": (444.0, 17.0)},
 }
+_NAMES = {"jump": "A Burgers shock", "buckley-leverett": "Buckley-Leverett", "motorway": "Motorway"}
 _CELLS = (50, 100, 200, 400, 800, 1600, 3200)
 _ACCURATE = 0.5  # standard errors; ours are closer
 
@@ -26,17 +27,17 @@ def against_a_smooth_fit() -> None:
                 "mesh" in w for w in json.loads(run.output)["warnings"]
             ):
                 raise SystemExit(f"wrong estimate: {run.output}")
-            detail = f"{run.processor_seconds:.1f} s, {run.gigabytes:.2f} GB; {smooth:.1f} s"
+            detail = f"{run}; {run.processor_seconds:.1f} over {smooth:.1f} processor seconds"
             report(
-                f"{case}, {method}, over sand",
+                f"{_NAMES[case]}, {method}: processor time over sand's reduced fit",
                 run.processor_seconds / smooth,
-                "x",
+                "×",
                 detail,
                 most=most,
             )
         forecast = json.loads(product("diagnose", CASES / f"{case}.toml").output)["forecast"]
         ratio = forecast["seconds"] / run.seconds
-        report(f"{case}, diagnose's forecast over the time", ratio, "x", least=1 / 3, most=3)
+        report("The forecast of `diagnose` over that time", ratio, "×", least=1 / 3, most=3)
 
 
 def against_finite_volumes() -> None:
@@ -45,29 +46,26 @@ def against_finite_volumes() -> None:
         (("buckley-leverett", "flood"), ("motorway", "motorway")) if CASES.exists() else ()
     ):
         ours, found = _fit(case, "reduced"), []
-        for scheme in ("godunov", "muscl"):
+        for scheme, title in (("godunov", "Godunov"), ("muscl", "MUSCL")):
             peer("finite_volumes", CASES, name, scheme, 10)  # compiles
             for cells in _CELLS:
                 run = peer("finite_volumes", CASES, name, scheme, cells)
                 if _errors_off(run, case) <= _ACCURATE:
-                    found.append((run.processor_seconds, f"{scheme}, {cells} cells"))
+                    found.append((run.processor_seconds, f"{title} on {cells} cells"))
                     break
                 if run.processor_seconds > ours.processor_seconds:  # the next takes four times that
                     break
+        what = f"{_NAMES[case]}, reduced, against finite volumes"
         if not found:
-            print(f"| {case} against finite volumes | no accurate peer | | {run.estimate} |")
+            print(f"| {what} | no accurate peer | | {run.estimate} |")
             continue
         seconds, mesh = min(found)
-        detail = f"{ours.processor_seconds:.1f} s; {seconds:.1f} s by {mesh}"
-        report(
-            f"{case} against finite volumes", seconds / ours.processor_seconds, "x", detail, least=2
-        )
+        detail = f"{ours.processor_seconds:.1f} processor seconds; {seconds:.1f} by {mesh}"
+        report(what, seconds / ours.processor_seconds, "× as fast", detail, least=2)
 
 
 def _fit(case: str, method: str, repeats: int = 1) -> Process:
-    arguments = "identify", CASES / f"{case}.toml", f"--method={method}"
-    product(*arguments)  # compiles
-    return product(*arguments, repeats=repeats)
+    return warm("identify", CASES / f"{case}.toml", f"--method={method}", repeats=repeats)
 
 
 def _errors_off(run: Process, case: str) -> float:

@@ -2,6 +2,7 @@ import json
 import os
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -17,10 +18,40 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--figures", action="store_true", help="list the measured figures that the manual quotes"
+    )
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if not config.getoption("--figures"):
+        return
+    terminalreporter.section("figures")
+    reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
+    for report in sorted(reports, key=lambda each: each.nodeid):
+        if report.user_properties:
+            terminalreporter.line(report.nodeid)
+        for name, text in report.user_properties:
+            terminalreporter.line(f"    {name}: {text}")
+
+
 def pytest_configure(config):
     """Kernels are shared by the test processes, and stay out of the user's cache."""
     os.environ["DSG_PYOMO_CACHE"] = str(config.rootpath / ".pytest_cache" / "dsg-pyomo")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture
+def figures(record_property):
+    """Keep what a test has measured, as numbers, lists or dicts, for `--figures`."""
+
+    def record(**named):
+        for name, figure in named.items():
+            numbers = np.ravel(list(figure.values()) if isinstance(figure, dict) else figure)
+            record_property(name, ", ".join(f"{number:.7g}" for number in numbers))
+
+    return record
 
 
 @dataclass

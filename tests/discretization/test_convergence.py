@@ -24,19 +24,21 @@ def root_mean_square(error):
 
 
 @pytest.mark.parametrize(("degree", "largest"), [(0, 0.05), (1, 4e-4), (2, 4e-6), (3, 2e-8)])
-def test_order_in_x(degree, largest):
+def test_order_in_x(degree, largest, figures):
     problems = [sine(cells=n, degree=degree, time_steps=n * 20) for n in (20, 40, 80)]
     # Lines much slower than the viscosity reach the asymptotic order only on finer meshes.
     exact, ends = sine_moments(0.25, X, 0.5, 1)[0], {"left": 0.5, "right": 1}
     errors = [root_mean_square(dsg.simulate(each, ends).mean(X) - exact) for each in problems]
+    figures(order=rates(errors)[-1], error=errors[-1])
     assert rates(errors)[-1] == pytest.approx(degree + 1, abs=0.15)
     assert errors[-1] < largest
 
 
-def test_spectral_convergence_in_xi():
+def test_spectral_convergence_in_xi(figures):
     _, exact = sine_moments(0.25, X, -1, 1)
     problems = [sine(cells=160, degree=3, random_degree=degree) for degree in (1, 3, 5, 7)]
     errors = [root_mean_square(dsg.simulate(each).std(X) - exact) for each in problems]
+    figures(errors=errors)
     assert np.all(np.diff(rates(errors)[:2]) > 1)  # faster than any fixed ratio
     assert errors[-1] < 1e-7
 
@@ -63,11 +65,12 @@ def one_line(**settings):
 
 
 @pytest.mark.parametrize(("order", "largest"), [(1, 3e-3), (2, 1e-5), (3, 3e-8)])
-def test_order_of_runge_kutta(order, largest):
+def test_order_of_runge_kutta(order, largest, figures):
     finals = [
         dsg.simulate(one_line(rk_order=order, time_steps=n)).coefficients for n in (80, 160, 320)
     ]
     errors = [np.abs(each[:, 0, :, 0] - exact_in_time(0.25)).max() for each in finals]
+    figures(order=rates(errors)[-1], error=errors[-1])
     assert rates(errors) == pytest.approx(order, abs=0.1)
     assert errors[-1] < largest
 
@@ -87,13 +90,14 @@ def test_dense_output_keeps_the_third_order():
 
 
 @pytest.mark.parametrize(("points", "largest"), [(1, 3e-2), (2, 3e-6), (3, 3e-10)])
-def test_order_of_collocation(points, largest):
+def test_order_of_collocation(points, largest, figures):
     errors = []
     for elements in (16, 32):
         system = Fit.of(one_line(collocation_points=points, time_elements=elements))
         errors.append(
             np.abs(transcribe(system).whole.parts[0].target[0, 0].T - exact_in_time(0.25)).max()
         )
+    figures(order=rates(errors)[-1], error=errors[-1])
     assert rates(errors) == pytest.approx(2 * points - 1, abs=0.15)
     assert errors[-1] < largest
 
@@ -133,7 +137,9 @@ def test_the_limiter_makes_no_new_extrema_and_no_variation():
     assert unlimited.coefficients[:, 0, 0, 0].max() > 1.001
 
 
-def test_agreement_with_pyclaw_after_the_shock():
+def test_agreement_with_pyclaw_after_the_shock(figures):
     reference = np.loadtxt(shared("data/pyclaw/burgers_1d.csv"), delimiter=",", skiprows=1)[:, 1]
     solution = dsg.simulate(after_the_shock(cells=500), {"left": 1, "right": 1})
-    assert np.abs(solution.coefficients[:, 0, 0, 0] - reference).mean() < 2e-3
+    distance = np.abs(solution.coefficients[:, 0, 0, 0] - reference).mean()
+    figures(distance=distance)
+    assert distance < 2e-3

@@ -34,7 +34,7 @@ def test_errors_match_a_fit_of_the_closed_form(method, stated):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stated", [False, True])
-def test_95_percent_intervals_cover_the_truth_that_often(stated):
+def test_95_percent_intervals_cover_the_truth_that_often(stated, figures):
     covered = []
     for seed in range(200):
         interval = dsg.identify(
@@ -44,6 +44,7 @@ def test_95_percent_intervals_cover_the_truth_that_often(stated):
             low < truth < high
             for (low, high), truth in zip(interval.values(), (0.5, 1.5), strict=True)
         ]
+    figures(covered=np.mean(covered))
     assert np.mean(covered) == pytest.approx(0.95, abs=0.03)  # about three binomial deviations
 
 

@@ -163,8 +163,10 @@ def test_data_in_another_unit_get_both_remedies():
 
 
 @pytest.mark.parametrize("count", [13, pytest.param(46, marks=slow), pytest.param(200, marks=slow)])
-def test_clean_data_are_rarely_accused(count):
-    assert false_alarms(count, 300) <= 0.03
+def test_clean_data_are_rarely_accused(count, figures):
+    accused = false_alarms(count, 300)
+    figures(accused=accused, with_a_drift=false_alarms(count, 300, correlation=0.9))
+    assert accused <= 0.03
 
 
 @pytest.mark.parametrize("factor", [0.01, pytest.param(100, marks=slow)])

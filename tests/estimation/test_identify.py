@@ -27,8 +27,9 @@ both_paths = pytest.mark.parametrize("method", METHODS)
         ("burgers", [-0.999994, 0.999994], 4.000e-4),
     ],
 )
-def test_the_papers_cases(case, estimate, cost, method):
+def test_the_papers_cases(case, estimate, cost, method, figures):
     result = dsg.identify(dsg.load(case), method)
+    figures(first_cost=result.history[0].cost, last_cost=result.cost)
     assert values(result.estimate) == pytest.approx(estimate, abs=1e-5)
     assert result.cost == pytest.approx(cost, rel=2e-4)
     assert result.warnings == []
@@ -43,9 +44,10 @@ def test_the_papers_cases(case, estimate, cost, method):
         ("lognormal", {"mu": 0.7, "sigma": 0.3}, [0.6365, 0.2408], [0.0011, 0.0021]),
     ],
 )
-def test_the_soil_column(law, prior, expected, errors, method):
+def test_the_soil_column(law, prior, expected, errors, method, figures):
     overrides = {"uncertainty.distribution": law, "uncertainty.prior": prior}
     result = dsg.identify(dsg.load(shared("data/soil-column/uniform.toml"), overrides), method)
+    figures(estimate=result.estimate)
     assert values(result.estimate) == pytest.approx(expected, rel=0.004)
     assert values(result.standard_error) == pytest.approx(errors, rel=0.2)
     assert any("correlated" in warning for warning in result.warnings)
@@ -196,13 +198,23 @@ def test_a_trial_step_may_overflow():
 
 
 @pytest.mark.parametrize("method", SLOW_ALL_AT_ONCE)
-def test_burgers_after_the_shock(method):
+def test_burgers_after_the_shock(method, figures):
     overrides = {
         "equation.end_time": 0.3,
         "discretization.cells": 50,
         "discretization.random_elements": 4,
     }
     result = dsg.identify(dsg.load("burgers", overrides), method)
+    figures(estimate=result.estimate)
+    assert values(result.estimate) == pytest.approx([-1, 1], abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limiter", ["none", "smooth", "minmod"])
+def test_burgers_after_the_shock_on_the_papers_mesh(limiter, figures):
+    problem = dsg.load("burgers", {"equation.end_time": 0.3, "discretization.limiter": limiter})
+    result = dsg.identify(problem, "reduced")
+    figures(estimate=result.estimate)
     assert values(result.estimate) == pytest.approx([-1, 1], abs=1e-4)
 
 

@@ -46,8 +46,9 @@ def test_correlated_noise_is_covered_and_independent_noise_costs_little():
 @pytest.mark.parametrize("uneven", [False, True])
 @pytest.mark.parametrize("count", [25, 60, 200])
 @pytest.mark.parametrize("correlation", [0, 0.3, 0.6, 0.9])
-def test_nine_in_ten_intervals_hold_the_truth(correlation, count, uneven):
-    _, widened, factor = coverage([design(count, uneven)], [correlation], 1000)
+def test_nine_in_ten_intervals_hold_the_truth(correlation, count, uneven, figures):
+    plain, widened, factor = coverage([design(count, uneven)], [correlation], 1000)
+    figures(covered=widened, by_standard_errors=plain, median_factor=factor)
     assert widened >= 0.9
     assert correlation or factor <= 1.15
 
@@ -67,9 +68,10 @@ def test_nine_in_ten_intervals_hold_the_truth(correlation, count, uneven):
     ],
     ids=str,
 )
-def test_sensors_experiments_and_other_noise(designs, correlations, kind):
+def test_sensors_experiments_and_other_noise(designs, correlations, kind, figures):
     datasets = [design(**{"count": 25} | each) for each in designs]
-    _, widened, factor = coverage(datasets, correlations, 500, **kind)
+    plain, widened, factor = coverage(datasets, correlations, 500, **kind)
+    figures(covered=widened, by_standard_errors=plain, median_factor=factor)
     assert widened >= 0.9
     assert any(correlations) or factor <= 1.15
 

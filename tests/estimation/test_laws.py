@@ -121,9 +121,10 @@ def test_a_free_law_validates():
 
 
 @slow
-def test_a_free_law_beats_the_named_ones_on_the_soil_column():
+def test_a_free_law_beats_the_named_ones_on_the_soil_column(figures):
     laws = {"uncertainty.distribution": ["uniform", "normal", "free"]}
     found = dsg.study(shared("data/soil-column/uniform.toml"), sweep=laws, workers=1)
+    figures(rmse=[run.goodness["rmse"] for run in found.runs])
     assert found.findings["best_by_aic"] == {"uncertainty.distribution": "free"}
     assert found.runs[2].goodness["rmse"] < 0.0086
 

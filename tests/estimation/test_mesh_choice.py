@@ -160,14 +160,16 @@ def test_pure_noise_is_not_chased():
         ("sand", [0.9155, 0.0773], [0.0015, 0.0022]),
     ],
 )
-def test_public_data(case, estimate, errors, speed, spread, method):
+def test_public_data(case, estimate, errors, speed, spread, method, figures):
     prior = {"mu": estimate[0] + np.log(speed), "sigma": estimate[1] * spread}
     problem = dsg.load(shared(f"cases/fits/{case}.toml"), {"uncertainty.prior": prior})
-    agrees(dsg.identify(problem, method), estimate, errors)
+    found = dsg.identify(problem, method)
+    figures(estimate=found.estimate, errors=found.standard_error)
+    agrees(found, estimate, errors)
 
 
 @slow
-def test_intervals_hold_the_truth_of_48_exact_solutions():
+def test_intervals_hold_the_truth_of_48_exact_solutions(figures):
     covered = []
     for seed in range(48):
         problem, truth = seeded_problem(seed)
@@ -176,4 +178,5 @@ def test_intervals_hold_the_truth_of_48_exact_solutions():
             covered.append(found.interval[name][0] < value < found.interval[name][1])
             far = abs(found.estimate[name] - value) > 4 * found.standard_error[name]
             assert not far or warned(found, "mesh"), seed
+    figures(covered=sum(covered), of=len(covered))
     assert np.mean(covered) >= 0.9

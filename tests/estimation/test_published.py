@@ -48,10 +48,12 @@ CASES = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-def test_both_paths_reproduce_it_and_validate(case):
+def test_both_paths_reproduce_it_and_validate(case, figures):
     problem, estimate, errors = CASES[case]
     for method in METHODS:
-        agrees(dsg.identify(problem(), method), estimate, errors)
+        found = dsg.identify(problem(), method)
+        figures(**{method: found.estimate, "errors": found.standard_error})
+        agrees(found, estimate, errors)
     assert dsg.validate(problem()).passed
 
 

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import curve_fit
 
 import dsg_pyomo as dsg
@@ -112,22 +113,60 @@ def test_waves_too_fast_for_any_mesh_end_the_search_at_once(caplog):
         ("motorway", [178, 444], [6, 17]),
     ],
 )
-def test_cases_with_references(case, estimate, errors, method):
+def test_cases_with_references(case, estimate, errors, method, figures):
     found = dsg.identify(shared(f"cases/fits/{case}.toml"), method)
+    figures(estimate=found.estimate, errors=found.standard_error)
     assert errors_off(found.estimate, estimate, np.array(errors)) < 1
     assert not warned(found, "mesh")
     assert values(found.standard_error) == pytest.approx(errors, rel=0.25)
 
 
+def drainage(t, mu, sigma):
+    """The outflow in mm/h of kinematic waves, 300 mm below 10 mm/h of rain that ends at 64410 s.
+
+    Each line's shock brings the full rate, and the fan from the rain's end takes it away.
+    """
+    rain, t = 10 / 3600, np.maximum(t, 1e-9)
+    arrived = stats.norm(mu, sigma).sf(np.log((300 / t) ** 3 / rain**2))
+    xi = stats.lognorm(sigma, scale=np.exp(mu)).ppf((np.arange(2000) + 0.5) / 2000)
+    fan = (100 / np.maximum(t[:, None] - 64410, 1e-9)) ** 1.5 / np.sqrt(xi)
+    return 3600 * arrived * np.minimum(rain, fan).mean(axis=1)
+
+
+@slow
+def test_on_a_long_record_the_mesh_error_tells_how_far_off_the_estimate_is(figures):
+    t, flow = np.loadtxt(shared("data/soil-column/drainage.csv"), delimiter=",", skiprows=1).T
+    exact, covariance = curve_fit(drainage, t, flow, [7, 0.4])
+    rain = {"flux": "where(t < 64410, 10 / 3600, 0)"}
+    problem = dsg.Problem(
+        equation={
+            "flux": "xi * u^3",
+            "initial": 0,
+            "domain": [0, 300],
+            "end_time": t[-1],
+            "boundary": {"left": rain, "right": "outflow"},
+        },
+        uncertainty={"distribution": "lognormal", "prior": {"mu": 7, "sigma": 0.4}},
+        observations={"t": t, "x": 300, "mean": flow, "quantity": "3600 * flux"},
+    )
+    found, errors = dsg.identify(problem, "reduced"), np.sqrt(np.diag(covariance))
+    figures(exact=exact, exact_errors=errors, estimate=found.estimate, errors=found.standard_error)
+    figures(mesh_error=found.mesh_error, interval=found.interval)
+    assert errors_off(found.estimate, exact, values(found.mesh_error) + errors / 2) < 1
+    assert values(found.standard_error) == pytest.approx(errors, rel=0.25)
+
+
 @slow
 @pytest.mark.parametrize("method", METHODS)
-def test_nine_in_ten_seeded_estimates_are_right_and_the_others_warned_of(method):
-    right = []
+def test_nine_in_ten_seeded_estimates_are_right_and_the_others_warned_of(method, figures):
+    right, distances = [], []
     for seed in range(30):
         problem, exact, errors = shock_problem(seed)
         found = dsg.identify(problem, method)
+        distances.append(errors_off(found.estimate, exact, errors))
         near = np.abs(values(found.estimate) - exact) < errors
         assert near.all() or warned(found, "mesh"), seed
         sure = np.abs(values(found.standard_error) / errors - 1) < 0.25
         right += list(near & sure & (not warned(found, "mesh")))
+    figures(right=sum(right), of=len(right), largest_distances=sorted(distances)[-3:])
     assert np.mean(right) >= 0.9

@@ -53,7 +53,8 @@ def result(request):
     return dsg.identify("smooth-law", request.param)
 
 
-def test_two_pathways(result):
+def test_two_pathways(result, figures):
+    figures(peaks=result.law["xi"]["peaks"], l1_error=l1_error(result, "two peaks"))
     assert result.law["xi"]["peaks"] == pytest.approx([0.95, 2.2], abs=0.1)
     assert l1_error(result, "two peaks") <= 0.15
     assert coverage(result, "two peaks") >= 0.85
@@ -144,9 +145,10 @@ def test_refusals(overrides, words):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", LAWS)
-def test_the_band_holds_seeded_laws(name):
+def test_the_band_holds_seeded_laws(name, figures):
     results = [dsg.identify(seeded(name, seed), "reduced") for seed in range(5)]
     shares, errors = ([measure(each, name) for each in results] for measure in (coverage, l1_error))
+    figures(covered=np.mean(shares), l1_error=np.mean(errors))
     assert np.mean(shares) >= 0.85
     assert np.mean(errors) < 0.15
     assert all(len(each.law["xi"]["peaks"]) == len(LAWS[name]) for each in results)

@@ -26,10 +26,15 @@ def test_the_command_on_three_rows(cli, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["reduced", "all-at-once"])
-def test_the_whole_of_table_1(cli, tmp_path, method):
+def test_the_whole_of_table_1(cli, tmp_path, method, figures):
     reference = rows(shared("paper/table1.csv"))
     assert cli("paper", "--out=out", "--method", method).status == 0
-    for ours, theirs in zip(rows(tmp_path / "out/table1.csv"), reference, strict=True):
+    table = rows(tmp_path / "out/table1.csv")
+    figures(**{key: [float(row[key]) for row in table] for key in ("right", "iterations")})
+    for row in rows(tmp_path / "out/comparisons.csv"):
+        counts = [float(row[key]) for key in ("iterations", "armijo_steps", "left", "right")]
+        figures(**{" ".join(list(row.values())[:4]): counts})
+    for ours, theirs in zip(table, reference, strict=True):
         assert list(ours.items())[:6] == list(theirs.items())[:6]
         assert float(ours["right"]) == pytest.approx(float(theirs["reference_right"]), abs=1e-4)
         for key in ("paper_iterations", "paper_seconds", "paper_right"):

@@ -39,12 +39,15 @@ def mass_of(solution, storage):
     return half * np.sum(storage(solution.mean(solution.x[:, None] + half * nodes)) * weights)
 
 
-def test_a_langmuir_pulse_has_its_shock_speed_its_tail_and_its_mass():
+def test_a_langmuir_pulse_has_its_shock_speed_its_tail_and_its_mass(figures):
     solution = dsg.simulate(pulse("u + K * u / (1 + b * u)", K=3, b=1))
     assert front_of(solution) == pytest.approx(2 / 2.5, abs=0.002)  # a fifth of a cell
     x = np.linspace(0.3, 0.52, 12)  # in the fan, x / (t − 1) = 1 / (1 + K / (1 + b u)²)
-    assert solution.mean(x) == pytest.approx(np.sqrt(3 / (1 / x - 1)) - 1, abs=0.01)
-    assert mass_of(solution, lambda u: u + 3 * u / (1 + u)) == pytest.approx(1, abs=1e-12)
+    tail = np.abs(solution.mean(x) - (np.sqrt(3 / (1 / x - 1)) - 1)).max()
+    mass = abs(mass_of(solution, lambda u: u + 3 * u / (1 + u)) - 1)
+    figures(front=front_of(solution), error_of_the_tail=tail, error_of_the_mass=mass)
+    assert tail <= 0.01
+    assert mass <= 1e-12
 
 
 def test_a_steep_langmuir_isotherm_stays_clear_of_its_pole():
@@ -95,11 +98,13 @@ def welge(t, ratio):
 
 
 @SLOW
-def test_the_cumulative_outflow_of_a_waterflood_is_welges():
+def test_the_cumulative_outflow_of_a_waterflood_is_welges(figures):
     problem = waterflood({"x": 1, "mean": [0.5]})
     fine = problem.with_overrides({"discretization": {"cells": 200, "degree": 2}})
     curves = dsg.simulate(fine, {"M": 0.5}, probe=1).curves
-    assert curves.mean[0] == pytest.approx(welge(curves.t, 0.5), abs=3e-3)
+    error = np.abs(curves.mean[0] - welge(curves.t, 0.5)).max()
+    figures(error=error)
+    assert error <= 3e-3
 
 
 @SLOW
@@ -165,11 +170,12 @@ SENSORS = {
 
 @pytest.mark.parametrize("sensor", SENSORS)
 @pytest.mark.parametrize("degree", [pytest.param(1, marks=SLOW), 2, pytest.param(3, marks=SLOW)])
-def test_a_manufactured_solution_shows_the_full_order(degree, sensor):
+def test_a_manufactured_solution_shows_the_full_order(degree, sensor, figures):
     (keys, exact), errors = SENSORS[sensor], []
     for cells in (16, 32):
         places = np.linspace(0, 2 * np.pi, 101)
         curves = dsg.simulate(manufactured(degree, cells, keys), probe=places).curves
         later = curves.t >= 0.25  # the slope of the projected initial data is less accurate
         errors.append(np.std((curves.mean - exact(curves.t, places[:, None]))[:, later]))
+    figures(order=rates(errors))
     assert rates(errors)[0] > degree + 0.85

@@ -135,15 +135,16 @@ def test_differences_fall_at_the_order_of_collocation(points, elements):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["advection-shock", "advection-sine", "burgers", "soil"])
-def test_at_full_size(case):
-    assert dsg.validate(
-        dsg.load(shared("data/soil-column/uniform.toml") if case == "soil" else case)
-    ).passed
+def test_at_full_size(case, figures):
+    report = dsg.validate(shared("data/soil-column/uniform.toml") if case == "soil" else case)
+    figures(**report.estimates, **{check.name: check.value for check in report.checks})
+    assert report.passed
 
 
 @pytest.mark.slow
-def test_burgers_after_the_shock_with_shock_capturing():
+def test_burgers_after_the_shock_with_shock_capturing(figures):
     settings = {"discretization.limiter": "smooth", "discretization.random_elements": 8}
     report = dsg.validate(dsg.load("burgers", settings | {"equation.end_time": 0.3}))
     assert report.passed, report.checks
+    figures(**report.estimates)
     assert values(report.estimates["all-at-once"]) == pytest.approx([-1, 1], abs=1e-5)
