@@ -99,13 +99,14 @@ def shock_capturing() -> None:
 def export_and_whole_model() -> None:
     """The difference between two sizes leaves out what the imports take."""
     build = "import sys, dsg_pyomo as d; d.export(d.build_model(sys.argv[1]), sys.argv[2])"
-    model = product("models", "advection-sine").output
+    model = json.loads(product("models", "advection-sine").output)["text"]
+    sections = model.partition("[discretization]")[0]
     counts, exports, wholes = [], [], []
     with tempfile.TemporaryDirectory() as folder:
         problem, file = Path(folder, "sine.toml"), Path(folder, "sine.nl")
-        for elements in (1, 4):
-            mesh = f"[discretization]\ntime_elements = {elements}"
-            problem.write_text(json.loads(model)["text"].replace("[discretization]", mesh), "utf-8")
+        for elements in (1, 3):
+            mesh = f"[discretization]\ncells = 300\ntime_elements = {elements}"
+            problem.write_text(sections + mesh, "utf-8")
             wholes.append(python("-c", build, problem, file))
             exports.append(product("export", problem, file))
             counts.append(len(file.with_suffix(".col").read_text("utf-8").splitlines()))

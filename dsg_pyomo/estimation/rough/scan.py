@@ -33,6 +33,9 @@ _CLEARLY_BETTER = 2.0  # in units of the noise's variance, so two standard error
 _LEAST_SPREAD = 0.05  # of that at the start: enough for a descent to see it
 _FASTER = 12  # a start may cost so many times the guess, which is about the widest factor
 _CHEAP = 0.06  # seconds that any start may cost
+# Of the scan's share, for each further base. It pays for one round and a descent on public tracer
+# data whose guess is three times too wide.
+_RESERVE = 1 / 3
 
 
 class Scan(NamedTuple):
@@ -46,7 +49,8 @@ class Scan(NamedTuple):
 def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
     """The fit from the `guess`, unless another start gives a clearly better one.
 
-    It spends at most this `share` of what the simulator's budget has left.
+    It spends this `share` of what the simulator's budget has left. If that has found no good fit,
+    each further base gets a reserve: a guess that is dear to simulate must not starve the others.
     """
     parameters = fit.parameters
     most = max(_CHEAP, _FASTER * simulator.seconds(without_spread(parameters, guess)))
@@ -56,6 +60,8 @@ def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
     for base, far in _bases(parameters, guess):
         if far and any(rough.r_squared >= HALF for rough, _ in found):
             continue
+        reserve = _RESERVE * share * simulator.budget.left
+        limited.budget.limit = max(limited.budget.limit, limited.budget.spent + reserve)
         trials = Simulator(limited.fit, limited.requests, limited.budget.part(0.5, most))
         for start in (*_scanned(fit, trials, base, far), guess):
             if start.tobytes() not in tried:
