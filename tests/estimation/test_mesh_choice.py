@@ -151,7 +151,9 @@ def test_pure_noise_is_not_chased():
 
 @slow
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("speed", "spread"), [(1, 1), (3, 1), (1 / 3, 1), (1, 3), (1, 1 / 3)])
+@pytest.mark.parametrize(
+    ("speed", "spread"), [(1, 1), (3, 1), (1 / 3, 1), (1, 3), (1, 1 / 3), (3, 3)]
+)
 @pytest.mark.parametrize(
     ("case", "estimate", "errors"),  # least squares of the closed form
     [

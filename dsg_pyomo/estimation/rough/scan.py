@@ -36,6 +36,7 @@ _CHEAP = 0.06  # seconds that any start may cost
 # Of the scan's share, for each further base. It pays for one round and a descent on public tracer
 # data whose guess is three times too wide.
 _RESERVE = 1 / 3
+_DEAR = 2  # if the fast tail of a guess more than doubles its cost, a narrower law is scanned first
 
 
 class Scan(NamedTuple):
@@ -57,7 +58,7 @@ def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
     limited = Simulator(simulator.fit, simulator.requests, simulator.budget.part(share, most))
     found: list[tuple[RoughFit, Array]] = []
     failures, tried = [], set()
-    for base, far in _bases(parameters, guess):
+    for base, far in _bases(simulator, guess):
         if far and any(rough.r_squared >= HALF for rough, _ in found):
             continue
         reserve = _RESERVE * share * simulator.budget.left
@@ -82,13 +83,17 @@ def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
     return Scan(replace(own or best, response=simulator), good[0][1], rescued=own is None)
 
 
-def _bases(parameters: Parameters, guess: Array) -> Iterator[tuple[Array, bool]]:
+def _bases(simulator: Simulator, guess: Array) -> Iterator[tuple[Array, bool]]:
     """The points to scan from until a fit is good, and whether to look far from each."""
+    parameters = simulator.fit.parameters
+    narrow, wide = (_with_spread(parameters, guess, factor) for factor in _BASE_SPREADS)
+    if narrow_first := simulator.seconds(guess) > _DEAR * simulator.seconds(narrow):
+        yield narrow, False
     yield guess, False
     yield guess, True
     # With a spread that is far off, a scan of the place is misled: then it is made again.
-    for factor in _BASE_SPREADS if parameters.law.variables else ():
-        yield _with_spread(parameters, guess, factor), False
+    for base in [narrow, wide][narrow_first:] if parameters.law.variables else ():
+        yield base, False
 
 
 def _resized(fit: Fit, start: Array) -> Fit:
