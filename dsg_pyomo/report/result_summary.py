@@ -102,7 +102,9 @@ def _parameters(found: Result) -> Table:
 
 def quality(found: Result) -> list[Block]:
     """Say how well the model fits, and that the solve has converged."""
-    solve = f"The {found.method} method converged in {counted(found.iterations, 'iteration')}."
+    # Another solver's answer, read from its file, comes without a count.
+    iterations = f" in {counted(found.iterations, 'iteration')}" * bool(found.iterations)
+    solve = f"The {found.method} method converged{iterations}."
     if not (goodness := found.goodness):
         return [f"{solve} The final cost is {inline(found.cost)}."]
     forms = {
