@@ -29,6 +29,13 @@ def test_public_data(name, method, figures):
     agrees(found, estimate, errors)
 
 
+@pytest.mark.parametrize("name", ["Tritium", "Uvas Creek", "PFOS"])
+def test_public_data_validate(name):
+    shared("data")
+    report = dsg.validate(PUBLIC[name][0]())
+    assert report.passed, report.message
+
+
 def fitted_to(exact, t, truth, noise):
     """Made-up data, and the estimate and the errors of the exact solution's fit to them."""
     data = exact(t, *truth) + noise * np.random.default_rng(1).standard_normal(len(t))
