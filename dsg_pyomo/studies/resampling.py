@@ -27,12 +27,9 @@ def _best_fit(runner: Runner, fit: Fit) -> tuple[Run, dict[str, float], Problem]
     (best,) = runner.run([portable], [{}])
     if best.estimate is None:
         raise SolveError(f"the fit that this study starts from failed. {best.message}")
-    # The run had its data inside the problem, and so knows nothing of how they were read.
-    read = [text for each in fit.experiments for table in each.readings for text in table.warnings]
-    warned = best.model_copy(update={"warnings": [*dict.fromkeys(read + best.warnings)]})
     chosen = best.chosen if fit.measurements else {"discretization.viscosity": best.viscosity}
     overrides = chosen | {"uncertainty.start": best.estimate}
-    return warned, best.estimate, portable.with_overrides(overrides)
+    return best, best.estimate, portable.with_overrides(overrides)
 
 
 def profile(runner: Runner, problem: Problem, name: str, points: int) -> Findings:

@@ -141,7 +141,9 @@ def study(
         runs, findings = resampling.bootstrap(runner, problem, bootstrap, seed)
     else:
         runs, findings = resampling.profile(runner, problem, str(profile), points)
-    runs, reading = _with_readings(problem, runs, sweep is not None)
+    runs, readings = _with_readings(problem, runs, sweep is not None)
+    if "warnings" in findings:  # those of the fit that the study starts from
+        findings["warnings"] = _after_those_of(readings, findings["warnings"])
     return Study(
         kind=kinds[0],
         converged=(any if multistart else all)(run.converged for run in runs),
@@ -149,12 +151,14 @@ def study(
         runs=runs,
         computed=runner.computed,
         reused=runner.reused,
-        reading=reading,
+        reading=list(dict.fromkeys(each.line for each in readings)),
         labels=problem.labels,
     )
 
 
-def _with_readings(problem: Problem, runs: list[Run], swept: bool) -> tuple[list[Run], list[str]]:
+def _with_readings(
+    problem: Problem, runs: list[Run], swept: bool
+) -> tuple[list[Run], list[Reading]]:
     """The runs, with the warnings about their tables, and what was read from those.
 
     A run gets its data inside the problem, and so knows nothing of how they were read.
@@ -166,8 +170,11 @@ def _with_readings(problem: Problem, runs: list[Run], swept: bool) -> tuple[list
         if (key := repr(changes)) not in readings:
             experiments = Statement(problem.with_overrides(changes)).for_fit()
             readings[key] = [reading for each in experiments for reading in each.readings]
-        warnings = [warning for each in readings[key] for warning in each.warnings]
-        warned.append(
-            run.model_copy(update={"warnings": [*dict.fromkeys(warnings + run.warnings)]})
-        )
-    return warned, list(dict.fromkeys(each.line for some in readings.values() for each in some))
+        warnings = _after_those_of(readings[key], run.warnings)
+        warned.append(run.model_copy(update={"warnings": warnings}))
+    return warned, [each for some in readings.values() for each in some]
+
+
+def _after_those_of(readings: list[Reading], warnings: list[str]) -> list[str]:
+    """Return the warnings about the tables and then these, each once."""
+    return list(dict.fromkeys([*(text for each in readings for text in each.warnings), *warnings]))
