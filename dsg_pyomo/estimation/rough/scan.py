@@ -83,17 +83,16 @@ def scan(fit: Fit, simulator: Simulator, guess: Array, share: float) -> Scan:
     return Scan(replace(own or best, response=simulator), good[0][1], rescued=own is None)
 
 
-def _bases(simulator: Simulator, guess: Array) -> Iterator[tuple[Array, bool]]:
+def _bases(simulator: Simulator, guess: Array) -> list[tuple[Array, bool]]:
     """The points to scan from until a fit is good, and whether to look far from each."""
-    parameters = simulator.fit.parameters
-    narrow, wide = (_with_spread(parameters, guess, factor) for factor in _BASE_SPREADS)
-    if narrow_first := simulator.seconds(guess) > _DEAR * simulator.seconds(narrow):
-        yield narrow, False
-    yield guess, False
-    yield guess, True
+    parameters, own = simulator.fit.parameters, [(guess, False), (guess, True)]
+    if not parameters.law.variables:
+        return own
     # With a spread that is far off, a scan of the place is misled: then it is made again.
-    for base in [narrow, wide][narrow_first:] if parameters.law.variables else ():
-        yield base, False
+    narrow, wide = (_with_spread(parameters, guess, factor) for factor in _BASE_SPREADS)
+    if simulator.seconds(guess) > _DEAR * simulator.seconds(narrow):
+        return [(narrow, False), *own, (wide, False)]
+    return [*own, (narrow, False), (wide, False)]
 
 
 def _resized(fit: Fit, start: Array) -> Fit:
