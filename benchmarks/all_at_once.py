@@ -6,7 +6,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from .measure import peer, product, python, report, warm
+from .measure import SHARED, peer, product, python, report, warm
 
 SINE_AT_100_CELLS = 0.97006
 CASES = {  # the estimate, its tolerance, and the target in seconds
@@ -14,7 +14,7 @@ CASES = {  # the estimate, its tolerance, and the target in seconds
     "advection-shock": (-1.0, 1.00003, 1e-4, 45),
     "burgers": (-0.999994, 0.999994, 1e-4, 90),
 }
-SOIL = Path(__file__).parents[2] / "shared/data/soil-column/uniform.toml"
+SOIL = SHARED / "data/soil-column/uniform.toml"
 
 
 def against_peers() -> None:

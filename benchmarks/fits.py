@@ -1,11 +1,10 @@
 """Fits with no mesh stated, so with the choice of the mesh and all its errors."""
 
 import json
-from pathlib import Path
 
-from .measure import product, report
+from .measure import SHARED, product, report
 
-CASES = Path(__file__).parents[2] / "shared/cases/fits"
+CASES = SHARED / "cases/fits"
 SIGMA = {"field-bromide": (0.803, 0.059), "soil-probe": (0.8743, 0.0057), "sand": (0.0773, 0.0022)}
 _NAMES = {"field-bromide": "Bromide", "soil-probe": "TDR", "sand": "Sand"}
 

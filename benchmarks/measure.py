@@ -9,6 +9,9 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+
+SHARED = Path(__file__).parents[2] / "shared"  # public data, which are not in the repository
 
 
 @dataclass(frozen=True)

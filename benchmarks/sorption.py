@@ -2,16 +2,15 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import dsg_pyomo as dsg
 
-from .measure import report
+from .measure import SHARED, report
 
-DATA = Path(__file__).parents[2] / "shared/data"
+DATA = SHARED / "data"
 
 
 def _unknowns(guess: dict[str, float], **bounds: list[float]) -> dict[str, Any]:

@@ -149,5 +149,11 @@ def values(named):
     return np.array(list(named.values()))
 
 
+def matches(result, estimate, errors):
+    """Require a reference's estimate within half a standard error, and its errors within 25%."""
+    assert np.all(np.abs(values(result.estimate) - estimate) < 0.5 * np.array(errors))
+    assert values(result.standard_error) == pytest.approx(errors, rel=0.25)
+
+
 def rates(errors):
     return np.log2(np.array(errors[:-1]) / errors[1:])

@@ -14,7 +14,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 import dsg_pyomo as dsg
-from tests.cases import METHODS, values, warned
+from tests.cases import METHODS, matches, values, warned
 
 # The flow rate, the unit, the noise and the recovery of each run.
 RUNS = {"slow": (0.5, 1, 0.01, 0.85), "mid": (1, 1, 0.01, 1), "fast": (2, 250, 25, 1)}
@@ -66,8 +66,7 @@ def exact_fit(problem):
 
 def agrees(result):
     estimate, errors, noise = exact_fit(result.problem)
-    assert np.all(np.abs(values(result.estimate) - estimate) < 0.5 * errors)
-    assert values(result.standard_error) == pytest.approx(errors, rel=0.25)
+    matches(result, estimate, errors)
     assert [each["noise"] for each in result.experiments.values()] == pytest.approx(noise, rel=0.15)
 
 

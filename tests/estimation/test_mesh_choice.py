@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import curve_fit
 
 import dsg_pyomo as dsg
-from tests.cases import METHODS, ROOT, shared, tubes, values, warned
+from tests.cases import METHODS, ROOT, matches, shared, tubes, values, warned
 from tests.estimation.exact import seeded_problem
 
 slow = pytest.mark.slow
@@ -28,8 +28,7 @@ ERRORS = np.sqrt(np.diag(COVARIANCE))
 
 
 def agrees(result, estimate, errors):
-    assert np.all(np.abs(values(result.estimate) - estimate) < 0.5 * np.array(errors))
-    assert values(result.standard_error) == pytest.approx(errors, rel=0.25)
+    matches(result, estimate, errors)
     assert not warned(result, "mesh")
     assert not warned(result, "Poor fit")
 

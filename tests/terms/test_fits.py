@@ -8,15 +8,10 @@ from scipy.optimize import curve_fit
 import dsg_pyomo as dsg
 from benchmarks.sorption import PUBLIC
 
-from ..cases import METHODS, shared, values
+from ..cases import METHODS, matches, shared, values
 from .test_solutions import waterflood, welge
 
 pytestmark = pytest.mark.slow
-
-
-def agrees(result, estimate, errors):
-    assert np.all(np.abs(values(result.estimate) - estimate) < 0.5 * np.array(errors))
-    assert values(result.standard_error) == pytest.approx(errors, rel=0.25)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -26,7 +21,7 @@ def test_public_data(name, method, figures):
     problem, estimate, errors = PUBLIC[name]
     found = dsg.identify(problem(), method)
     figures(estimate=found.estimate, errors=found.standard_error)
-    agrees(found, estimate, errors)
+    matches(found, estimate, errors)
 
 
 @pytest.mark.parametrize("name", ["Tritium", "Uvas Creek", "PFOS"])
@@ -62,13 +57,13 @@ def test_a_random_langmuir_capacity(method):
         uncertainty={"distribution": "lognormal", "prior": {"mu": 0.3, "sigma": 0.6}},
         observations=data,
     )
-    agrees(dsg.identify(problem, method), estimate, errors)
+    matches(dsg.identify(problem, method), estimate, errors)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_viscosity_ratio_from_the_cumulative_outflow(method):
     data, estimate, errors = fitted_to(welge, np.linspace(0.1, 3, 30), [0.5], 0.005)
-    agrees(dsg.identify(waterflood(data), method), estimate, errors)
+    matches(dsg.identify(waterflood(data), method), estimate, errors)
 
 
 BUNDLED = {"sorbing-column": [0.4, 0.7, 0.6], "stream-storage": [0.5, 0.2, 0.02, 20]}
