@@ -16,8 +16,11 @@ nav:
       - gallery/logger.md
       - gallery/sorption.md
       - gallery/stream.md
+      - gallery/infiltration.md
       - gallery/traffic.md
       - gallery/smooth-law.md
+      - gallery/well.md
+      - gallery/posterior.md
       - gallery/pyomo-model.md
       - gallery/parmest.md
       - gallery/paper.md
@@ -25,6 +28,7 @@ nav:
       - problem-files.md
       - tables.md
       - uncertainty.md
+      - predictions.md
       - pyomo.md
       - solvers.md
   - Reference:

@@ -14,22 +14,25 @@ viewable.provide(lambda: import_module(".report.views", __name__))
 
 _HOMES = {
     "InputError": "support.errors",
+    "Likelihood": "prediction.likelihood",
     "Problem": "problem.schema",
     "ReducedCost": "estimation.reduced_cost",
     "Result": "estimation.result",
     "Solution": "discretization.solution",
     "SolveError": "support.errors",
     "build_model": "estimation.pyomo_route",
+    "compare": "prediction.compare",
     "diagnose": "estimation.pyomo_route",
     "experiments": "estimation.pyomo_route",
     "export": "estimation.pyomo_route",
     "identify": "estimation.identify",
     "load": "problem.loading",
     "load_result": "report.store",
-    "predict": "estimation.prediction",
+    "next_samples": "prediction.next_samples",
+    "predict": "prediction.predict",
     "read_solution": "estimation.pyomo_route",
     "save_result": "report.store",
-    "simulate": "reduced.simulate",
+    "simulate": "prediction.simulate",
     "solve_model": "estimation.pyomo_route",
     "study": "report.study_files",
     "taylor_test": "validation.taylor",
@@ -38,18 +41,21 @@ _HOMES = {
 
 __all__ = [
     "InputError",
+    "Likelihood",
     "Problem",
     "ReducedCost",
     "Result",
     "Solution",
     "SolveError",
     "build_model",
+    "compare",
     "diagnose",
     "experiments",
     "export",
     "identify",
     "load",
     "load_result",
+    "next_samples",
     "predict",
     "read_solution",
     "save_result",
@@ -63,7 +69,6 @@ __all__ = [
 if TYPE_CHECKING:
     from .discretization.solution import Solution
     from .estimation.identify import identify
-    from .estimation.prediction import predict
     from .estimation.pyomo_route import (
         build_model,
         diagnose,
@@ -74,9 +79,13 @@ if TYPE_CHECKING:
     )
     from .estimation.reduced_cost import ReducedCost
     from .estimation.result import Result
+    from .prediction.compare import compare
+    from .prediction.likelihood import Likelihood
+    from .prediction.next_samples import next_samples
+    from .prediction.predict import predict
+    from .prediction.simulate import simulate
     from .problem.loading import load
     from .problem.schema import Problem
-    from .reduced.simulate import simulate
     from .report.store import load_result, save_result
     from .report.study_files import study
     from .support.errors import InputError, SolveError

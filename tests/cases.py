@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import dsg_pyomo as dsg
+from dsg_pyomo.allatonce.backends.profiles import find_solver
 from dsg_pyomo.discretization.fit import Fit
 from dsg_pyomo.problem.statement import Statement
 
@@ -14,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "dsg_pyomo"]
 METHODS = ["all-at-once", "reduced"]
+ALL_METHODS = [*METHODS, "finite-volume"]
 
 SMALL = {
     "discretization.cells": 12,
@@ -27,6 +29,21 @@ def shared(name):
     if not (SHARED / name).exists():
         pytest.skip(f"needs {name}, which is not part of the repository")
     return SHARED / name
+
+
+def program(name):
+    """Return the path of a solver's executable, or skip the test."""
+    try:
+        return find_solver(name).executable
+    except dsg.InputError:
+        pytest.skip(f"needs the program {name}; docs/solvers.md tells how to get it")
+
+
+def script(path, body):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return path
 
 
 def small(model, overrides=None):
@@ -153,6 +170,11 @@ def matches(result, estimate, errors):
     """Require a reference's estimate within half a standard error, and its errors within 25%."""
     assert np.all(np.abs(values(result.estimate) - estimate) < 0.5 * np.array(errors))
     assert values(result.standard_error) == pytest.approx(errors, rel=0.25)
+
+
+def one_digit(figure):
+    """Round an error as the manual quotes it."""
+    return float(f"{figure:.0e}")
 
 
 def rates(errors):

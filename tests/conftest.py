@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from dsg_pyomo.cli import main
+from tests.cases import program
 
 settings.register_profile(
     "seeded",
@@ -22,6 +23,15 @@ def pytest_addoption(parser):
     parser.addoption(
         "--figures", action="store_true", help="list the measured figures that the manual quotes"
     )
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", report.longrepr[-1]
+    return report
 
 
 def pytest_terminal_summary(terminalreporter, config):
@@ -38,7 +48,7 @@ def pytest_terminal_summary(terminalreporter, config):
 
 def pytest_configure(config):
     """Kernels are shared by the test processes, and stay out of the user's cache."""
-    os.environ["DSG_PYOMO_CACHE"] = str(config.rootpath / ".pytest_cache" / "dsg-pyomo")
+    os.environ["DSG_PYOMO_CACHE"] = str(config.rootpath / config.getini("cache_dir") / "dsg-pyomo")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
@@ -52,6 +62,16 @@ def figures(record_property):
             record_property(name, ", ".join(f"{number:.7g}" for number in numbers))
 
     return record
+
+
+@pytest.fixture
+def ipopt():
+    """The real executable, which Pyomo then also finds."""
+    from pyomo.common import Executable
+
+    Executable("ipopt").set_path(str(path := program("ipopt")))
+    yield path
+    Executable("ipopt").set_path(None)
 
 
 @dataclass

@@ -28,6 +28,11 @@ BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?")
 
 
+def needs_ipopt(page):
+    """Pyomo's parmest runs the executable."""
+    return "pyomo.contrib.parmest" in page.read_text("utf-8")
+
+
 def shows(shown, printed):
     """The same words, and the same numbers to the digits shown. "..." stands for a line's rest."""
     words = NUMBER.sub("#", shown).removesuffix("...").split()

@@ -3,9 +3,8 @@
 import re
 
 import pytest
-from pyomo.common import Executable
 
-from .pages import GALLERY, GALLERY_INDEX, MANUAL, run_page
+from .pages import GALLERY, GALLERY_INDEX, MANUAL, needs_ipopt, run_page
 
 
 def name_of(page):
@@ -18,12 +17,15 @@ def test_examples(page, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", GALLERY, ids=name_of)
-def test_gallery(page, tmp_path):
-    try:
-        run_page(page, tmp_path)
-    finally:
-        Executable("ipopt").set_path(None)  # the page on parmest lets pounce stand in for it
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(each, marks=[pytest.mark.programs] * needs_ipopt(each)) for each in GALLERY],
+    ids=name_of,
+)
+def test_gallery(page, tmp_path, request):
+    if needs_ipopt(page):
+        request.getfixturevalue("ipopt")
+    run_page(page, tmp_path)
     assert (tmp_path / f"{page.stem}.png").exists()
 
 

@@ -1,6 +1,7 @@
 """Runs the gallery's pages, and replaces their pictures with those that they draw.
 
 In the root of a clone with the extra `test`: python -m docs.gallery.redraw [NAME...]
+The page on parmest needs the executable `ipopt`, and keeps its picture without it.
 """
 
 import shutil
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from tests.pages import GALLERY, run_page
+from tests.pages import GALLERY, needs_ipopt, run_page
 
 PAGES = {page.stem: page for page in GALLERY}
 
@@ -20,6 +21,9 @@ PAGES = {page.stem: page for page in GALLERY}
 def redraw(names: tuple[str, ...]) -> None:
     """Redraw the pictures of the pages named, or of all pages."""
     for name in names or PAGES:
+        if needs_ipopt(PAGES[name]) and not shutil.which("ipopt"):
+            click.echo(f"Left out {name}, which needs the executable ipopt.")
+            continue
         picture, start = PAGES[name].with_suffix(".png"), time.process_time()
         with tempfile.TemporaryDirectory() as folder:
             run_page(PAGES[name], folder)

@@ -131,7 +131,10 @@ def _inspect(model: Any) -> tuple[dict[str, int], list[Finding]]:
 def _jacobian(toolbox: Any) -> Finding:
     from pyomo.contrib.pynumero.asl import AmplInterface
 
-    remedy = "PyNumero's ASL library: idaes get-extensions"
+    remedy = (
+        "PyNumero's ASL library. Build it in the conda environment with "
+        "'python -m pyomo.contrib.pynumero.build', or run 'idaes get-extensions'."
+    )
     try:
         if not AmplInterface.available():
             return Finding("Jacobian", "skipped", f"needs {remedy}")

@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..discretization.fit import Fit
-from ..problem.parameters import Parameters
 from ..problem.schema import Problem
+from ..problem.theta.parameters import Parameters
 from ..support.arrays import Array
 from ..support.errors import InputError
 

@@ -16,7 +16,10 @@ from .model.objective import observed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LabelledExperiment(Viewable):
-    """An experiment for ``parmest.Estimator`` or ``DesignOfExperiments``, which has a `name`."""
+    """An experiment for ``parmest.Estimator`` or ``DesignOfExperiments``, which has a `name`.
+
+    Give doe ``solver=SolverFactory("ipopt")``, unless your IPOPT has the linear solver MA57.
+    """
 
     _part: Collocation
     _theta: Array

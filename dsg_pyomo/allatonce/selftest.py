@@ -7,6 +7,7 @@ import numpy as np
 from ..discretization.fit import Fit
 from ..problem.loading import load
 from ..support.errors import InputError
+from .backends.library import library_path
 from .backends.profiles import find_solver
 from .collocation.time_elements import transcribe
 from .solve import run
@@ -19,10 +20,11 @@ _TINY = {
 
 
 class SelfTest(NamedTuple):
-    """Whether one solver works, and where it is or why not."""
+    """Whether one solver works, its version, and where it is or why not."""
 
     name: str
     works: bool
+    version: str | None
     detail: str
 
 
@@ -33,8 +35,10 @@ def self_test(name: str) -> SelfTest:
         solver = find_solver(name)
         outcome = run(collocation, solver, fit.parameters.start)
     except InputError as error:
-        return SelfTest(name, False, str(error))
+        return SelfTest(name, False, None, str(error))
     error_in_theta = np.abs(outcome.x[collocation.theta_columns] - fit.parameters.truth).max()
     if outcome.stop is Stop.SOLVED and error_in_theta < 1e-5:
-        return SelfTest(name, True, str(solver.executable or "in process"))
-    return SelfTest(name, False, f"it failed a tiny problem [{outcome.status}]. {solver.remedy}")
+        place = solver.executable or f"in process, from {library_path() or 'the casadi package'}"
+        return SelfTest(name, True, outcome.version, str(place))
+    failure = f"it failed a tiny problem [{outcome.status}]. {solver.remedy}"
+    return SelfTest(name, False, outcome.version, failure)

@@ -34,7 +34,7 @@ def read_back(transcription: Transcription, path: Path) -> tuple[Outcome, Solver
             _fill(multipliers, names, path.with_suffix(".row"), answer.multipliers)
     found = confirmed(whole.nlp, SolverExit(answer.stop, answer.status, x, multipliers), theta)
     solver = Solver(f"The solver of {path.name}", executable=None, options={}, remedy="")
-    return judged(transcription, found, describe(solver, found)), found
+    return judged(transcription, found, describe(solver, found) | {"path": None}), found
 
 
 def _fill(target: Array, names: Iterable[str], labels: Path, values: Array) -> None:

@@ -2,8 +2,9 @@
 
 import gc
 import logging
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,16 @@ from ..support.arrays import Array, Indices
 from ..support.errors import SolveError
 from ..support.viewable import counted
 from .backends.embedded import solve_embedded
-from .backends.profiles import Solver, find_solver
+from .backends.executable import solve_executable
+from .backends.invocation import linear_solver_of
+from .backends.library import library_path
+from .backends.profiles import Options, Solver, find_solver
 from .collocation.gauss_newton import approach, gauss_newton_step
 from .collocation.joint import JointCollocation, Transcription
 from .collocation.time_elements import time_error, with_elements
 from .collocation.warm_start import suggest_solution
+from .exchange.arrangement import Arrangement, Written
+from .exchange.nl_writer import write_nl
 from .foreign_answer import confirmed
 from .solver_exit import SolverExit, Stop
 from .translation.nlp import Nlp
@@ -53,15 +59,13 @@ def run(
         part.marching.forget()
     if fixed:
         nlp = nlp.fixing(theta, start)
+
+    def write(path: Path) -> Written:
+        return write_nl(Arrangement.of(nlp, x, scaled=True), path)
+
     if solver.executable is None:
         return run_embedded(collocation.transcription, nlp, x, solver, theta)
-
-    from .backends.executable import solve_executable
-    from .exchange.arrangement import Arrangement
-    from .exchange.nl_writer import write_nl
-
-    write = partial(write_nl, Arrangement.of(nlp, x, scaled=True))
-    answer = solve_executable(write, x, len(nlp.constraints.constant), solver)
+    answer = run_executable(collocation.transcription, nlp, x, solver, write)
     return confirmed(nlp, answer, theta)
 
 
@@ -69,15 +73,40 @@ def run_embedded(
     transcription: Transcription, nlp: Nlp, x: Array, solver: Solver, theta: Indices
 ) -> SolverExit:
     """Call the embedded IPOPT. `nlp` is the transcription's, perhaps with a user's changes."""
-    # Minimum degree is quickest for thin, separate space-time grids; else nested dissection.
-    thin = max(transcription.elements) <= 4 and not transcription.fit.measurements
-    options = {"mumps_pivot_order": _QAMD if thin else _METIS} | dict(solver.options)
+    options = {**_mumps_ordering(transcription), **solver.options}
     return solve_embedded(nlp, x, options, theta, transcription.forecast.require_room_for_mumps)
 
 
+def run_executable(
+    transcription: Transcription,
+    nlp: Nlp,
+    x: Array,
+    solver: Solver,
+    write: Callable[[Path], Written],
+) -> SolverExit:
+    """Call an executable on the file that `write` makes. MUMPS is set up as in the embedded one."""
+    if linear_solver_of(solver) == "mumps":
+        needs = transcription.forecast  # and the executable holds its own copy of the model
+        replace(needs, mumps_bytes=needs.mumps_bytes + needs.export_bytes).require_room_for_mumps()
+        tuned = {key: each for key, each in find_solver().options.items() if "mumps_" in key}
+        solver = replace(
+            solver, options={**_mumps_ordering(transcription), **tuned, **solver.options}
+        )
+    return solve_executable(write, x, len(nlp.constraints.constant), solver)
+
+
+def _mumps_ordering(transcription: Transcription) -> Options:
+    """Minimum degree is quickest for thin, separate space-time grids; else nested dissection."""
+    thin = max(transcription.elements) <= 4 and not transcription.fit.measurements
+    return {"mumps_pivot_order": _QAMD if thin else _METIS}
+
+
 def describe(solver: Solver, answer: SolverExit) -> dict[str, Any]:
+    path = solver.executable or library_path()
     return {
         "name": solver.name,
+        "version": answer.version,
+        "path": path and str(path),
         "options": dict(solver.options),
         "linear_solver": answer.linear_solver,
         "log": answer.log,

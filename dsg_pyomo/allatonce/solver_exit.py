@@ -6,6 +6,10 @@ from enum import Enum
 
 from ..discretization.outcome import Iterate
 from ..support.arrays import Array
+from ..support.errors import InputError
+
+# The form in which IPOPT, POUNCE, Bonmin and SCIP introduce themselves.
+_VERSION = re.compile(r"^(?:This is )?([A-Za-z]\w*) (?:version )?(\d+\.\d+\.\d+)", re.MULTILINE)
 
 
 class Stop(Enum):
@@ -22,6 +26,9 @@ class Stop(Enum):
     )
     ITERATION_LIMIT = "reached its iteration limit. Raise the option max_iter, or start closer."
     TIME_LIMIT = "reached its time limit. Raise the option max_wall_time or max_cpu_time."
+    OTHER_LIMIT = (
+        "stopped at a limit before it had found a minimum. Loosen the option that sets it."
+    )
     OUT_OF_MEMORY = (
         "ran out of memory. Use fewer cells or time elements, or --method reduced. "
         "With MUMPS, a lower option mumps_mem_percent reserves less."
@@ -60,10 +67,31 @@ class SolverExit:
     log: str = ""
     linear_solver: str | None = None  # if known
 
+    @property
+    def version(self) -> str | None:
+        """The program's name and version in its own words, such as "Ipopt 3.14.19"."""
+        found = _VERSION.search(self.log) or _VERSION.search(self.status)
+        return " ".join(found.groups()) if found else None
+
     def message(self, solver: str) -> str:
         if self.stop is Stop.SOLVED:
             return f"{solver} {self.stop.value}"
         return f"{solver} {self.stop.value} [{self.status}] 'dsg-pyomo diagnose' may tell more."
+
+
+def linear_solver_in(log: str) -> str | None:
+    named = re.search(r"running with linear solver (\w+)", log)
+    return named[1].lower() if named else None
+
+
+def require_linear_solver(solver: str, log: str) -> None:
+    """Refuse a linear solver that IPOPT knows by name, but whose library it could not load."""
+    if missing := re.search(r"DYNAMIC_LIBRARY_FAILURE.*\s+Exception message: (.*)", log):
+        raise InputError(
+            f"{solver} cannot load the library of that linear solver: {missing[1].strip()}. "
+            "IPOPT comes without HSL and Pardiso. Give the library's path in the option hsllib "
+            "or pardisolib, or remove the option linear_solver."
+        )
 
 
 def ran_out_of_memory(log: str) -> bool:

@@ -11,7 +11,6 @@ import pyomo.environ as pyo
 from ..discretization.outcome import Outcome
 from ..support.arrays import Array, Indices
 from ..support.errors import InputError
-from .backends.executable import solve_executable
 from .backends.profiles import Solver
 from .collocation.full_model import blocks_of, origin_of
 from .collocation.joint import Transcription
@@ -20,7 +19,7 @@ from .edits import Theta, applied_factor
 from .exchange.pyomo_writers import write_scaled_nl
 from .foreign_answer import confirmed
 from .model.objective import observed
-from .solve import describe, outcome_of, run_embedded, with_errors
+from .solve import describe, outcome_of, run_embedded, run_executable, with_errors
 from .solver_exit import SolverExit, Stop
 from .translation.nesting import with_deep_stack
 from .translation.nlp import Nlp, Translation
@@ -43,7 +42,7 @@ def solve_user_model(model: Any, solver: Solver) -> Outcome:
         answer = run_embedded(transcription, nlp, start, solver, columns)
     else:
         write = partial(write_scaled_nl, translation)
-        answer = solve_executable(write, start, len(translation.constraints), solver)
+        answer = run_executable(transcription, nlp, start, solver, write)
         answer.x[unused] = start[unused]  # the file may have some whose terms cancel
         answer = confirmed(nlp, answer, columns)
     if answer.stop is Stop.SOLVED:

@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
-from ..report.blocks import Note, Table
+from ..report.text.blocks import Note, Table
 from ..support.errors import InputError, unknown
 from ..version import __version__
 from . import display, flags
-from .flags import PATH, read_options, read_places, read_point, read_problem, read_sweep
+from .flags import PATH, read_numbers, read_options, read_point, read_problem, read_sweep
 from .progress import progress
 
 Texts = tuple[str, ...]
@@ -39,11 +39,11 @@ def identify(
 ) -> int:  # fmt: skip
     """Fit the model's parameters to the data."""
     from ..estimation.identify import identify
-    from ..report import result_summary
     from ..report.store import require_room, save_result
+    from ..report.text import result_summary
 
     problem = read_problem(source, changes)
-    if solution and (method == "reduced" or solver or options):
+    if solution and (method != "all-at-once" or solver or options):
         raise InputError("--solution reads a finished solve. Leave out --method and the solver.")
     if out:
         require_room(out, problem, overwrite)
@@ -71,25 +71,18 @@ def identify(
 @commands.command()
 @flags.on_a_problem
 @flags.at("The parameters; by default the truth, else the prior.")
-@click.option("--experiment", metavar="NAME", help="Which one, if the problem has several.")
+@flags.experiment
 @click.option("--probe", metavar="X,X,...", help="Follow these places over time.")
-@click.option(
-    "--out",
-    "outs",
-    type=PATH,
-    multiple=True,
-    metavar="FILE",
-    help=".npz for coefficients, .csv for mean and std, .png for a picture; may be repeated.",
-)
+@flags.outs(".npz for coefficients, .csv for mean and std, .png for a picture; may be repeated.")
 def simulate(
     source: str, changes: Texts, as_json: bool, at: str | None, probe: str | None,
     experiment: str | None, outs: tuple[Path, ...],
 ) -> None:  # fmt: skip
     """Solve the equation forward in time."""
     from ..discretization.solution import require_solution_suffix
+    from ..prediction.simulate import simulate
     from ..problem.schema import require_inputs_spared
-    from ..reduced.simulate import simulate
-    from ..report import summaries
+    from ..report.text import summaries
     from ..support.files import require_writable
 
     problem = read_problem(source, changes)
@@ -99,7 +92,10 @@ def simulate(
         require_writable(out.parent)
     with progress():
         solution = simulate(
-            problem, read_point(at), probe=read_places(probe), experiment=experiment
+            problem,
+            read_point(at),
+            probe=read_numbers("--probe", "places", probe),
+            experiment=experiment,
         )
     for out in outs:
         solution.save(out)
@@ -116,6 +112,71 @@ def simulate(
 
 
 @commands.command()
+@click.argument("source", metavar="RESULT_OR_PROBLEM")
+@click.option(
+    "--t", required=True, metavar="0:30:61", help="The times, as A,B,... or FROM:TO:COUNT."
+)
+@click.option("--x", required=True, metavar="10,20", help="The places; each gets all the times.")
+@flags.changes("Change a key of the problem, for a new scenario.")
+@flags.at("The parameters of a problem; by default the truth, else the prior.")
+@flags.experiment
+@click.option("--quantity", metavar="FORMULA", help="Predict this, and not what was observed.")
+@click.option("--noise", is_flag=True, help="Let the band hold a new measurement.")
+@click.option("--quantile", metavar="0.05,0.95", help="Add these quantiles of the quantity.")
+@click.option("--exceed", metavar="LIMIT,...", help="Add the chance of exceeding these limits.")
+@flags.outs(".csv for a table, .png for a picture; may be repeated.")
+@flags.as_json
+def predict(
+    source: str, t: str, x: str, changes: Texts, at: str | None, quantile: str | None,
+    exceed: str | None, outs: tuple[Path, ...], as_json: bool, **rest: Any,
+) -> None:  # fmt: skip
+    """Predict from a result's folder, or from a problem."""
+    from ..prediction.predict import checked_probability, predict
+    from ..report.prediction_files import save_prediction
+    from ..report.text import summaries
+
+    fitted = flags.read_result_or_problem(source, outs)
+    times, places = read_numbers("--t", "times", t) or [], read_numbers("--x", "places", x)
+    quantiles = [
+        checked_probability(q) for q in read_numbers("--quantile", "probabilities", quantile) or ()
+    ]
+    limits = read_numbers("--exceed", "limits", exceed) or ()
+    rest |= {"changes": flags.assignments(changes, "constants.v=10"), "at": read_point(at)}
+    with progress():
+        found = predict(fitted, [[each] for each in times], places or [], **rest)
+        for q in quantiles:
+            found.quantile(q)
+        for limit in limits:
+            found.exceedance(limit)
+    for out in outs:
+        save_prediction(found, out)
+        click.echo(f"Wrote {out}.", err=True)
+    display.show(as_json, found.summary(), lambda: summaries.prediction(found))
+
+
+@commands.command()
+@click.argument("sources", nargs=-1, required=True, metavar="RESULT_OR_PROBLEM...")
+@flags.method("finite-volume")
+@flags.outs(".csv for the table, .png for a picture; may be repeated.")
+@flags.as_json
+def compare(sources: Texts, method: str, outs: tuple[Path, ...], as_json: bool) -> int:
+    """Fit rival models to the same data, and rank them."""
+    from ..prediction.compare import compare, names_of
+    from ..report.prediction_files import save_ranking
+    from ..report.text import summaries
+
+    rivals = [flags.read_result_or_problem(each, outs) for each in sources]
+    with progress():
+        found = compare(dict(zip(names_of(sources), rivals, strict=True)), method)
+        for out in outs:
+            save_ranking(found, out)
+    for out in outs:
+        click.echo(f"Wrote {out}.", err=True)
+    display.show(as_json, found.summary(), lambda: summaries.ranking(found))
+    return not all(each.converged for each in found.results.values())
+
+
+@commands.command()
 @flags.on_a_problem
 @flags.at("Test the optimality condition at this point.")
 @flags.with_a_solver
@@ -125,7 +186,7 @@ def validate(
     solution: Path | None,
 ) -> int:  # fmt: skip
     """Fit by both methods, and check that they agree on a minimum."""
-    from ..report import summaries
+    from ..report.text import summaries
     from ..validation.validate import validate
 
     problem, chosen = read_problem(source, changes), read_options(options)
@@ -161,7 +222,7 @@ def export(
 def diagnose(source: str, changes: Texts, as_json: bool) -> int:
     """Forecast a fit's time and memory, and check its Pyomo model."""
     from ..estimation.pyomo_route import diagnose
-    from ..report import summaries
+    from ..report.text import summaries
 
     with progress():
         diagnosis = diagnose(read_problem(source, changes))
@@ -179,7 +240,7 @@ def diagnose(source: str, changes: Texts, as_json: bool) -> int:
 @click.option("--bootstrap", type=int, metavar="N", help="Refit N resamples of the residuals.")
 @click.option("--points", type=int, default=11, show_default=True, help="Values in a profile.")
 @click.option("--seed", type=int, default=0, show_default=True, help="Fix the random choices.")
-@flags.method("reduced")
+@flags.method(None)
 @flags.with_a_solver
 @click.option("--out", type=PATH, metavar="DIR", help="Keep the runs here, with a report.")
 @click.option("--workers", type=int, metavar="N", help="Local processes; by default one per core.")
@@ -188,8 +249,8 @@ def study(
     source: str, changes: Texts, as_json: bool, sweep: Texts, options: Texts, **rest: Any
 ) -> int:
     """Run a sweep, a multistart, a profile or a bootstrap."""
-    from ..report import summaries
     from ..report.study_files import save_study
+    from ..report.text import summaries
     from ..studies.study import study
 
     problem = read_problem(source, changes)

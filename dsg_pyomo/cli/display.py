@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..report.blocks import Block, Note, Table, cell
+from ..report.text.blocks import Block, Note, Table, cell
 
 if TYPE_CHECKING:
     from ..paper.experiments import Reproduction

@@ -1,15 +1,19 @@
 """The options that commands share, and how their text is read."""
 
+import math
+import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from ..support import limits
 from ..support.errors import InputError, shown
 
 if TYPE_CHECKING:
+    from ..estimation.result import Result
     from ..problem.schema import Problem
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -26,17 +30,22 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
+def changes(meaning: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--set", "changes", multiple=True, metavar="SECTION.KEY=VALUE", help=meaning
+    )
+
+
+def outs(meaning: str) -> Callable[[Command], Command]:
+    return click.option("--out", "outs", type=PATH, multiple=True, metavar="FILE", help=meaning)
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 on_a_problem = _together(
-    click.argument("source", metavar="PROBLEM"),
-    click.option(
-        "--set",
-        "changes",
-        multiple=True,
-        metavar="SECTION.KEY=VALUE",
-        help="Change a key of the problem.",
-    ),
-    as_json,
+    click.argument("source", metavar="PROBLEM"), changes("Change a key of the problem."), as_json
+)
+experiment = click.option(
+    "--experiment", metavar="NAME", help="Which one, if the problem has several."
 )
 with_a_solver = _together(
     click.option(
@@ -56,13 +65,14 @@ solution = click.option(
 overwrite = click.option("--overwrite", is_flag=True, help="Replace earlier files in --out.")
 
 
-def method(default: str) -> Callable[[Command], Command]:
+def method(default: str | None) -> Callable[[Command], Command]:
     return click.option(
         "--method",
-        type=click.Choice(["all-at-once", "reduced"]),
+        type=click.Choice(["all-at-once", "reduced", "finite-volume"]),
         default=default,
-        show_default=True,
-        help="Solve one Pyomo model by IPOPT, or repeat simulations, which is faster.",
+        show_default=default or "finite-volume, or reduced on a stated mesh",
+        help="Solve one Pyomo model by IPOPT, repeat DG simulations, or fit by finite volumes, "
+        "which is the fastest.",
     )
 
 
@@ -74,6 +84,27 @@ def read_problem(source: str, changes: Iterable[str]) -> "Problem":
     from ..problem.loading import load
 
     return load(source, assignments(changes, "discretization.cells=100"))
+
+
+def read_result_or_problem(source: str, outs: Sequence[Path]) -> "Result | Problem":
+    """Read a result's folder or a problem. Refuse `outs` that are unwritable or would harm it."""
+    from ..problem.schema import Problem, require_inputs_spared
+    from ..report.store import FILES, load_result
+    from ..support.files import require_spared, require_writable
+
+    is_folder = os.path.isdir(source)  # noqa: PTH112  (unlike Path.is_dir, it never raises)
+    is_result = is_folder or source.lower().endswith(".json")
+    found = load_result(source) if is_result else read_problem(source, ())
+    for out in outs:
+        if out.suffix.lower() not in (".csv", ".png"):
+            raise InputError(f"{out.name}: end the name in .csv (a table) or .png (a picture).")
+        require_writable(out.parent)
+    if isinstance(found, Problem):
+        require_inputs_spared(found, outs)
+    else:
+        folder = Path(source) if is_folder else Path(source).parent
+        require_spared([folder / name for name in FILES], outs)
+    return found
 
 
 def read_options(options: Iterable[str]) -> dict[str, Any]:
@@ -90,11 +121,32 @@ def read_point(text: str | None) -> dict[str, float] | None:
         raise InputError(f"--at needs numbers, as in left=-1,right=1, not {shown(text)}.") from None
 
 
-def read_places(text: str | None) -> list[float] | None:
+def read_numbers(flag: str, kind: str, text: str | None) -> list[float] | None:
+    """Read numbers between commas, where FROM:TO:COUNT stands for so many even ones."""
+    if text is None:
+        return None
+    numbers: list[float] = []
     try:
-        return None if text is None else [float(part) for part in text.split(",")]
+        for part in text.split(","):
+            first, last, count = part.split(":") if ":" in part else (part, part, "1")
+            low, high, steps = float(first), float(last), int(count) - 1
+            if steps < 0 or not math.isfinite(high - low):
+                raise ValueError
+            if len(numbers) + steps >= limits.PREDICTED_POINTS:
+                break
+            numbers += [low + (high - low) * k / steps for k in range(steps)] + [
+                high if steps else low
+            ]
+        else:
+            return numbers
     except ValueError:
-        raise InputError(f"--probe needs places, as in 5,10, not {shown(text)}.") from None
+        raise InputError(
+            f"{flag} needs {kind}, given as finite numbers such as 5,10 or as FROM:TO:COUNT, and "
+            f"not {shown(text)}."
+        ) from None
+    raise InputError(
+        f"{flag} has over {limits.PREDICTED_POINTS:,} values, which is the limit. Give fewer."
+    )
 
 
 def read_sweep(sweeps: Iterable[str]) -> dict[str, list[Any]] | None:

@@ -12,7 +12,7 @@ def memory_bytes() -> int:
 
     total = int(psutil.virtual_memory().total)
     try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text("utf-8")))
     except (OSError, ValueError):
         return total
 

@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ..problem.coefficients import Coefficients
+from ..problem.data.coefficients import Coefficients
+from ..problem.data.measurements import Measurements
 from ..problem.experiment import Experiment
 from ..problem.experiment_sections import about
-from ..problem.measurements import Measurements
-from ..problem.parameters import Parameters, power_of_ten
 from ..problem.schema import Problem
 from ..problem.statement import Statement
+from ..problem.theta.parameters import Parameters, power_of_ten
 from ..support.arrays import Array
 from .mesh.mesh import Mesh
 from .meshing import make_mesh
@@ -85,15 +86,29 @@ class Fit:
     @cached_property
     def cost_scale(self) -> float:
         """The size of one term of the cost when a parameter is off by its scale."""
-        weights = [np.sqrt(np.mean(each.weight**2)) for each in self.measurements] or [1.0]
-        data = max(mesh.observed_scale * w for mesh, w in zip(self.meshes, weights, strict=True))
+        sizes = [mesh.observed_scale for mesh in self.meshes]
+        for k, each in enumerate(self.measurements):
+            # Under relative errors, a weight suits its own value, and not the quantity's range.
+            most = 10 * np.abs(each.weight * each.value).max() or np.inf
+            sizes[k] = min(sizes[k] * np.sqrt(np.mean(each.weight**2)), most)
+        data = max(sizes)
         penalty = np.sqrt(self.parameters.prior_weight) * self.parameters.scale.max()
         return power_of_ten(max(data, penalty)) ** 2
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether the reference makes up for the error of a mesh, in time as well."""
+        return any(mesh.settings.correction for mesh in self.meshes)
 
     @property
     def kink_warnings(self) -> list[str]:
         found = (each.terms.kink_warnings(set(each.moved)) for each in self.setups)
         return list(dict.fromkeys(warning for some in found for warning in some))
+
+    def with_settings(self, **settings: Any) -> "Fit":
+        """This fit with settings in all its meshes from which nothing else in them follows."""
+        meshes = (replace(e, settings=e.settings.model_copy(update=settings)) for e in self.meshes)
+        return replace(self, meshes=tuple(meshes))
 
     def mapped(self, change: Callable[[Setup], Setup]) -> "Fit":
         """This fit with the experiment and the mesh of each setup changed by `change`."""

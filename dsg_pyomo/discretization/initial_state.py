@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..formulas.formula import COMPARISONS, Formula
-from ..problem.signals import Signal, breakpoints
-from ..problem.terms import Terms
+from ..problem.equation.signals import Signal, breakpoints
+from ..problem.equation.terms import Terms
 from ..support.arrays import Array
 from .mesh.cells import basis, gauss
 from .mesh.mesh import Mesh

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..problem.parameters import Parameters
-from ..problem.region import along
+from ..problem.theta.parameters import Parameters
+from ..problem.theta.region import along
 from ..support.arrays import Array, Mask
 from ..support.errors import SolveError
 
@@ -117,6 +117,13 @@ class Linearization:
         hessian = scaling * self.hessian()
         shift = damping * np.diag(hessian).max(initial=0) or 1.0
         return scaling * np.linalg.inv(hessian + shift * np.eye(len(size)))
+
+    def influence(self, rows: Array) -> Array:
+        """What each of these rows of a Jacobian tells, relative to all that the fit knows.
+
+        For the fit's own rows, that is their leverage.
+        """
+        return np.sum(rows @ self.damped_inverse(1e-12) * rows, axis=1)
 
     def step(self, damping: float = 1e-12) -> Array:
         """To the model's minimizer within the limits of θ."""

@@ -6,16 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..formulas.smoothing import WIDTHS
+from ..problem.equation.terms import Terms
 from ..problem.experiment import Experiment
-from ..problem.parameters import Parameters, power_of_ten
 from ..problem.settings import Discretization
-from ..problem.terms import Terms
+from ..problem.theta.parameters import Parameters, power_of_ten
 from ..support.arrays import Array
 from ..support.errors import InputError
+from .bounds.ranges import Ranges
 from .mesh.cells import ReferenceCell, volume_points
 from .mesh.elements import Bundles, RandomMesh, resolutions
 from .mesh.mesh import Mesh, Rates
-from .ranges import Ranges
 
 _VISCOSITY_MARGIN = 1.2  # leaves room for the estimate's waves to be faster than the start's
 _MOST_ROUNDED = (

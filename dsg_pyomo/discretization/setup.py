@@ -8,18 +8,18 @@ import numpy as np
 
 from ..formulas.powers import rounding_of
 from ..formulas.smoothing import WIDTHS
+from ..problem.data.measurements import Measurements
+from ..problem.equation.signals import breakpoints
+from ..problem.equation.terms import Terms
 from ..problem.experiment import Experiment
-from ..problem.joint_law import TILT, JointLaw
-from ..problem.measurements import Measurements
-from ..problem.parameters import Parameters, power_of_ten
-from ..problem.signals import breakpoints
-from ..problem.terms import Terms
+from ..problem.theta.joint_law import TILT, JointLaw
+from ..problem.theta.parameters import Parameters, power_of_ten
 from ..support.arrays import Array, Indices, Mask
+from .bounds.ranges import Ranges
 from .initial_state import InitialState
 from .mesh.elements import Bundles
 from .mesh.mesh import Mesh
 from .meshing import by_bundle, jump_width, make_mesh, ranges_at, rounded_share, typical_speed
-from .ranges import Ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,4 +148,4 @@ def remeshed(setup: Setup, **settings: Any) -> Setup:
     old = setup.mesh
     changed = old.settings.model_copy(update=settings)
     mesh = make_mesh(setup.parameters, setup.experiment, changed, old.covers)
-    return replace(setup, mesh=replace(mesh, grading=old.grading, reads_means=old.reads_means))
+    return replace(setup, mesh=replace(mesh, grading=old.grading))

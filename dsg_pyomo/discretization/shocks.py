@@ -3,15 +3,17 @@
 import numpy as np
 
 from ..problem.experiment import Experiment
-from ..problem.parameters import Parameters
 from ..problem.settings import Discretization
+from ..problem.theta.parameters import Parameters
 from ..support.arrays import Array, Mask
+from ..support.errors import InputError
+from .bounds.waves import entering_without_data, shocks_form, steepening
 from .mesh.elements import Bundles, RandomMesh, Resolution
 from .meshing import jump_width, ranges_at
 from .setup import Setup
-from .waves import entering_without_data, shocks_form, steepening
 
 _NOTICEABLE = 0.01  # a probability
+_PEAK = 100  # so within about 1% of the range of u, by which a front overshoots on any modest mesh
 _LINES = 27  # enough to judge the equation alone; a cube, for three variables
 
 
@@ -29,6 +31,16 @@ def has_shocks(
     return _probability(bundles, shocks_form(ranges) & sharp) > _NOTICEABLE
 
 
+def require_mild_diffusion(setup: Setup, theta: Array) -> None:
+    """Refuse a diffusion that hangs on finer details of u than a modest mesh gets right."""
+    if setup.terms.diffuses_nonlinearly and (peak := setup.ranges(theta).diffusion_peak) > _PEAK:
+        raise InputError(
+            f"equation.diffusion rises to {peak:.0f} times its mean within a narrow range of u. At "
+            "a front, the polynomials of the all-at-once and reduced methods overshoot by more "
+            "than that range. Use --method finite-volume, whose solution never overshoots."
+        )
+
+
 def wave_warnings(setup: Setup, theta: Array, of_shocks: bool) -> list[str]:
     found = []
     if of_shocks and setup.mesh.degree:
@@ -36,7 +48,14 @@ def wave_warnings(setup: Setup, theta: Array, of_shocks: bool) -> list[str]:
             'Shocks can form, and limiter = "none" lets the solution oscillate there; if the flux '
             'is not convex it finds a wrong one on any mesh. Set discretization.limiter = "smooth".'
         )
-    for side, entering in entering_without_data(setup.ranges(theta)).items():
+    ranges = setup.ranges(theta)
+    # In a fit to measurements, the reference finds out whether the states get there.
+    if setup.terms.diffuses_nonlinearly and not setup.measurements and ranges.check().doubt:
+        found.append(
+            f"{ranges.doubt} The solution may get there, and is then wrong. Check its range, or "
+            "change the formula."
+        )
+    for side, entering in entering_without_data(ranges).items():
         if (probability := _probability(setup.bundles, entering)) > _NOTICEABLE:
             found.append(
                 f"Waves enter through the outflow end on the {side}, with a probability of "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..problem.coefficients import Coefficients, origin_of, write_coefficients
+from ..problem.data.coefficients import Coefficients, origin_of, write_coefficients
 from ..problem.schema import Problem, require_inputs_spared
 from ..support.arrays import Array
 from ..support.errors import InputError, shown
@@ -69,7 +69,7 @@ class Solution(Plottable):
         parameters: the values at which it was computed.
         t: the end time.
         x: the centres of the cells.
-        warnings: they say where the scheme does not suit the waves.
+        warnings: they say where the scheme does not suit the waves, or the mesh is too coarse.
         curves: the observed quantity over time, if places were probed.
         problem: what was solved.
 
@@ -127,7 +127,7 @@ class Solution(Plottable):
             elif path.suffix.lower() == ".png":
                 self.plot().savefig(scratch / path.name, format="png")
             else:
-                (scratch / path.name).write_text(self._table())
+                (scratch / path.name).write_text(self._table(), encoding="utf-8")
 
     def _brief(self) -> str:
         return f"at t = {self.t:g} on {counted(len(self.x), 'cell')}, {listed(self.parameters)}"

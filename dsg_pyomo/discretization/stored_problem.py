@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..problem.coefficients import Coefficients
+from ..problem.data.coefficients import Coefficients
+from ..problem.data.measurements import Measurements
+from ..problem.equation.interpolant import Interpolant
 from ..problem.experiment import Experiment
-from ..problem.interpolant import Interpolant
-from ..problem.measurements import Measurements
 from ..problem.schema import Problem
 from ..support.arrays import Array
 from .fit import Fit
@@ -14,14 +14,17 @@ from .fit import Fit
 
 def resolved_problem(fit: Fit, time_settings: Sequence[Mapping[str, int]] = ()) -> Problem:
     """The problem with all the settings that were chosen for it, so that it solves alike again."""
-    overrides = _inline_data(fit)
+    overrides = _inline_data(fit) | _smoothness(fit)
     for k, (experiment, mesh) in enumerate(zip(fit.experiments, fit.meshes, strict=True)):
         in_time = dict(time_settings[k]) if time_settings else {}
         overrides[experiment.key("discretization")] = mesh.settings.model_dump() | in_time
-    if fit.parameters.law.roughness and fit.measurements:
-        smoothness = fit.parameters.roughness_weight / fit.data_scale
-        overrides["uncertainty.smoothness"] = float(f"{smoothness:.12g}")
     return fit.problem.with_overrides(overrides)
+
+
+def with_reference_alone(fit: Fit) -> Problem:
+    """The problem as finite volumes have solved it, which leaves the DG mesh open."""
+    mesh = {"discretization": fit.meshes[0].settings.model_dump(include={"reference"})}
+    return fit.problem.with_overrides(_inline_data(fit) | _smoothness(fit) | mesh)
 
 
 def portable_problem(fit: Fit) -> Problem:
@@ -45,13 +48,22 @@ def observations_of(experiment: Experiment, values: Array | None = None) -> dict
     return experiment.measurements.as_section(values) | observations.sensor
 
 
+def _smoothness(fit: Fit) -> dict[str, Any]:
+    if not (fit.parameters.law.roughness and fit.measurements):
+        return {}
+    smoothness = fit.parameters.roughness_weight / fit.data_scale
+    return {"uncertainty.smoothness": float(f"{smoothness:.12g}")}
+
+
 def _inline_data(fit: Fit) -> dict[str, Any]:
     inline: dict[str, Any] = {"observations": None} if fit.problem.experiments else {}
     for each in fit.experiments:
-        for place, signal in each.terms.places.items():
+        signals = {each.key(each.terms.key(k)): signal for k, signal in each.terms.places.items()}
+        for name, table in each.terms.tables.items():
+            signals[each.key(f"definitions.{name}")] = table
+        for key, signal in signals.items():
             if isinstance(signal, Interpolant):
-                table = {signal.coordinate: signal.points, "value": signal.values}
-                inline[each.key(each.terms.key(place))] = table
+                inline[key] = {signal.coordinate: signal.points, "value": signal.values}
         if isinstance(each.data, Measurements):
             inline[each.key("observations")] = observations_of(each)
         elif each.data:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
-from ..problem.region import along
+from ..problem.theta.region import along
 from ..support.arrays import Array, Mask
 from .goodness import deviance, least_noise
 from .residuals.correlation import Inflation, Sample, inflations

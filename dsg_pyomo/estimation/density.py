@@ -6,7 +6,7 @@ import numpy as np
 
 from ..laws.free import Free
 from ..laws.smooth import Smooth
-from ..problem.joint_law import JointLaw, Variable
+from ..problem.theta.joint_law import JointLaw, Variable
 from ..support.arrays import Array
 from ..support.errors import InputError, unknown
 from ..support.viewable import Viewable, counted

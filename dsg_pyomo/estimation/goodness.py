@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
-from ..problem.measurements import Measurements
+from ..problem.data.measurements import Measurements
 from ..support.arrays import Array
 from .residuals.outliers import FAR
 from .residuals.series import series_of
@@ -36,13 +36,24 @@ def goodness(
 
 def r_squared(data: Sequence[Measurements], residuals: Array) -> float | None:
     """Against the best constant for each experiment's means and spreads, unless those are exact."""
+    total = _about_constants(data)
+    return float(1 - residuals @ residuals / total) if total else None
+
+
+def weighted_variation(data: Sequence[Measurements]) -> float:
+    """Return the length of the weighted residuals that constants leave. It is never zero."""
+    total = _about_constants(data) or sum(np.sum((each.weight * each.value) ** 2) for each in data)
+    return float(np.sqrt(total)) or 1.0
+
+
+def _about_constants(data: Sequence[Measurements]) -> float:
     total = 0.0
     for each in data:
         for rows in (each.is_std, ~each.is_std):
             if rows.any() and np.ptp(each.value[rows]):
                 values, weights = each.value[rows], each.weight[rows] ** 2
                 total += float(weights @ (values - np.average(values, weights=weights)) ** 2)
-    return float(1 - residuals @ residuals / total) if total else None
+    return total
 
 
 def variation(data: Measurements) -> float:

@@ -1,19 +1,14 @@
-"""The main job: from a problem to a result, in five steps."""
+"""The main job: from a problem to a result, in three steps."""
 
 from typing import TYPE_CHECKING
 
-from ..discretization.fit import Fit
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem
 from ..support.files import PathLike
 from .result import Result
-from .rough.support import with_supports
 from .steps.assess import assess
-from .steps.mesh import mesh
-from .steps.preparation import Preparation
-from .steps.solve import path_named, require_suitable, solve
-from .steps.start import start
-from .steps.weights import as_stored, weights
+from .steps.prepare import prepare
+from .steps.solve import path_named, solve
 
 if TYPE_CHECKING:
     from ..allatonce.backends.profiles import Options
@@ -31,7 +26,8 @@ def identify(
     Args:
         problem: a `Problem`, the path of a problem file, or the name of a bundled model.
         method: "all-at-once" solves the Pyomo model with IPOPT. "reduced" repeats Runge-Kutta
-            simulations, and is faster. Both give the same estimate, up to its `time_error`.
+            simulations of the same DG system. "finite-volume" fits measurements with the reference
+            solver alone, and is the fastest. All agree within `mesh_error` and `time_error`.
         solver: a bundled solver's name, a profile's path, or an executable that follows the AMPL
             protocol. By default, the IPOPT that comes with CasADi is used.
         options: options for that solver, which are added to those of its profile.
@@ -40,8 +36,8 @@ def identify(
         The result. A solve that fails has ``converged=False``, no estimate, and a `message`.
 
     Raises:
-        InputError: if the problem or its data cannot be used, or if a solver is given for the
-            reduced method.
+        InputError: if the problem or its data cannot be used, or if a solver is given for
+            another method than all-at-once.
 
     Examples:
         >>> result = dsg.identify("tracer-column", "reduced")
@@ -56,17 +52,9 @@ def run(
     method: str,
     solver: PathLike | None,
     options: "Options | None",
-    alone: bool = True,
+    whole_search: bool = True,
 ) -> Result:
-    """One fit. Unless `alone`, it keeps to its start and leaves the mesh to an earlier one."""
+    """Make one fit. A study's repeats need no `whole_search`: they keep their start and mesh."""
     path = path_named(method, solver, options)
-    prepared = prepare(problem, method, search=alone)
-    return assess(solve(prepared, path), method, prepared, check_mesh=alone)
-
-
-def prepare(problem: Problem, method: str, search: bool = True, effort: float = 1.0) -> Preparation:
-    """The steps before the solve, which every command shares, so that all see the same problem."""
-    require_suitable(problem, method)
-    problem = with_supports(problem, lambda named: mesh(start(as_stored(Fit.of(named)))).rough)
-    started = start(as_stored(Fit.of(problem)), search, effort)
-    return weights(mesh(started), method)
+    prepared = prepare(problem, method, whole_search)
+    return assess(solve(prepared, method, path), method, prepared, check_mesh=whole_search)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem.joint_law import CORRELATION, JointLaw, Variable
+from ..problem.theta.joint_law import CORRELATION, JointLaw, Variable
 from ..support.arrays import Array
 from .propagation import Propagation
 

@@ -1,15 +1,35 @@
 """From the errors of an estimate to those of what follows from it."""
 
 from collections.abc import Mapping
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
-from ..problem.parameters import Parameters
+from ..problem.theta.parameters import Parameters
 from ..support.arrays import Array, Mask
+from ..support.viewable import Viewable, counted
 
 _NORMAL = 1.959964  # the half width of a normal law's central 95%
 _NEGLIGIBLE = 1e-6  # of the largest effect that any parameter has
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Band(Viewable):
+    """Values that follow from a fit, with their 95% band. That is NaN where there is none."""
+
+    value: Array
+    low: Array
+    high: Array
+
+    def summary(self) -> dict[str, Any]:
+        """Return the three arrays as lists."""
+        return {name: each.tolist() for name, each in vars(self).items()}
+
+    def _brief(self) -> str:
+        if self.value.size != 1:
+            return f"value, low and high at {counted(self.value.size, 'point')}"
+        return ", ".join(f"{name} = {each.item():.6g}" for name, each in vars(self).items())
 
 
 class Estimated(Protocol):
@@ -106,6 +126,23 @@ class Propagation:
         spoiled = effects[..., self.undetermined] > _NEGLIGIBLE * effects.max(initial=0)
         known = self.has_errors & ~spoiled.any(axis=-1)
         return np.where(known, np.sqrt(np.maximum(variance, 0)), np.nan)
+
+    def axis_ends(self) -> Array:
+        """Return the steps [2 × axis, parameter] to both ends of conjugate axes of the 95% region.
+
+        Only as many axes as there are unknowns move an unknown, which takes a solve.
+        """
+        left, steps = self.widened.copy(), []
+        for k in reversed(range(len(left))):  # Cholesky's method, which may meet a zero here
+            if left[k, k] > 1e-12 * self.widened[k, k]:
+                axis = np.where(np.arange(len(left)) <= k, left[k], 0) / np.sqrt(left[k, k])
+                left -= np.outer(axis, axis)
+                steps += [self.coverage * axis, -self.coverage * axis]
+        found = np.zeros((len(steps), len(self.theta)))
+        found[:, self.parameters.free] = np.clip(
+            np.reshape(steps, (len(steps), len(left))), -self._room[0], self._room[1]
+        )
+        return found
 
     def draws(self, count: int) -> Array:
         """[draw, parameter], always the same, with 95% of each parameter in its interval."""

@@ -1,12 +1,14 @@
 """The Pyomo model in the user's hands: built, solved, exported, read back and diagnosed."""
 
 import os
-from dataclasses import replace
+import time
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..allatonce.backends.profiles import Options, find_solver
 from ..allatonce.collocation.full_model import initialized_model, origin_of
+from ..allatonce.collocation.joint import JointCollocation
 from ..allatonce.collocation.time_elements import transcribe
 from ..allatonce.diagnostics import Diagnosis, diagnose_fit
 from ..allatonce.exchange.export import export_fit, export_model, require_exportable
@@ -14,17 +16,17 @@ from ..allatonce.labelled import LabelledExperiment
 from ..allatonce.solution_file import read_back
 from ..allatonce.user_model import solve_user_model
 from ..discretization.fit import Fit
+from ..discretization.linearization import Linearization
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.schema import Problem, require_inputs_spared
+from ..problem.theta.parameters import Parameters
+from ..support.arrays import Array
 from ..support.errors import InputError, SolveError
 from ..support.files import PathLike
-from .identify import prepare
 from .result import Result
-from .rough.reference import is_corrected
+from .search.local import LocalFit, descended
 from .steps.assess import assess
-from .steps.preparation import Preparation
-
-_EFFORT_OF_A_FORECAST = 0.25  # of a search's work, which nearly always reaches the working mesh
+from .steps.prepare import Preparation, prepare
 
 
 def build_model(problem: ProblemLike) -> Any:
@@ -104,13 +106,28 @@ def experiments(problem: ProblemLike) -> list[LabelledExperiment]:
             "estimate. Remove uncertainty.prior_weight and use a named law, or use build_model."
         )
     prepared = _prepared(stated)
-    if prepared.rough is None or prepared.hopeless:
-        raise SolveError(f"no rough fit gives these experiments a start. {prepared.obstacle}")
+    if prepared.search is None or prepared.failure:
+        raise SolveError(f"no start was found for these experiments. {prepared.failure}")
     transcription = transcribe(prepared.fit)
     transcription.forecast.require_buildable()
-    linear = transcription.whole.linearize(prepared.start)
-    noise = replace(prepared.rough, fit=prepared.fit, solved=linear).noise
-    return [LabelledExperiment(part, prepared.start, noise) for part in transcription.whole.parts]
+    # The noise is that which this mesh leaves at its own minimum, as in a result's errors.
+    whole = transcription.whole
+    start = LocalFit(prepared.fit, whole.linearize(prepared.start))
+    found = descended(start, _Collocated(whole))
+    return [LabelledExperiment(part, found.theta, found.noise) for part in whole.parts]
+
+
+@dataclass(frozen=True)
+class _Collocated:
+    """The collocation equations, as a model for a descent."""
+
+    whole: JointCollocation
+
+    def linearize(self, parameters: Parameters, theta: Array) -> Linearization | None:
+        try:
+            return self.whole.linearize(theta)
+        except SolveError:
+            return None
 
 
 def export(
@@ -195,13 +212,10 @@ def diagnose(problem: ProblemLike) -> Diagnosis:
         >>> dsg.diagnose(dsg.load("burgers", {"discretization.cells": 5})).degrees_of_freedom
         2
     """
-    prepared = prepare(
-        as_problem(problem), "all-at-once", search=False, effort=_EFFORT_OF_A_FORECAST
-    )
-    # A search that was cut short here takes about twice its share in the real solve.
-    searching = prepared.budget.spent * (2 if is_corrected(prepared.fit) else 1)
-    found = diagnose_fit(prepared.fit, searching)
-    return replace(found, lower_bound=True) if prepared.unfinished or prepared.hopeless else found
+    began = time.perf_counter()
+    prepared = prepare(as_problem(problem), "all-at-once", whole_search=False)
+    found = diagnose_fit(prepared.fit, time.perf_counter() - began if prepared.search else 0)
+    return replace(found, lower_bound=True) if prepared.failure else found
 
 
 def _prepared(source: ProblemLike) -> Preparation:

@@ -1,17 +1,12 @@
 """The reduced cost, for users with an optimizer or a sampler of their own."""
 
-from collections.abc import Mapping, Sequence
-
-import numpy as np
-
 from ..problem.loading import ProblemLike, as_problem
+from ..problem.theta.parameters import Point
 from ..reduced.functional import Functional
 from ..support.arrays import Array
 from ..support.errors import InputError, unknown
 from ..support.viewable import Viewable, few
-from .identify import prepare
-
-Point = Sequence[float] | Array | Mapping[str, float]
+from .steps.prepare import prepare
 
 _GRADIENTS = ("discrete", "continuous")
 
@@ -42,7 +37,7 @@ class ReducedCost(Viewable):
         self._kind = gradient or problem.optimizer.gradient
         if self._kind not in _GRADIENTS:
             raise InputError(unknown("gradient", self._kind, _GRADIENTS))
-        self._functional = Functional(prepare(problem, "reduced", search=False).fit)
+        self._functional = Functional(prepare(problem, "reduced", whole_search=False).fit)
         self._parameters = self._functional.parameters
 
     @property
@@ -63,8 +58,4 @@ class ReducedCost(Viewable):
         return f"of {few(list(self.names))}; {self._kind} gradient"
 
     def _theta(self, point: Point) -> Array:
-        if not isinstance(point, Mapping):
-            if np.shape(point) != (len(self.names),):
-                raise InputError(f"give one value for each of {', '.join(self.names)}.")
-            point = dict(zip(self.names, point, strict=True))
-        return self._parameters.vector(point, self._parameters.start, "point")
+        return self._parameters.at_point(point, self._parameters.start)

@@ -3,15 +3,17 @@
 from typing import Any
 
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, computed_field
 
 from ..discretization.solution import as_numbers
 from ..problem.schema import Problem
 from ..problem.statement import Statement
+from ..problem.theta.parameters import Parameters
 from ..support.errors import InputError
 from ..support.viewable import Plottable, counted, listed
 from .density import Density, density, variable_named
-from .propagation import Propagation
+from .derived import derived_values, evaluated
+from .propagation import Band, Propagation
 
 
 class Record(BaseModel):
@@ -55,7 +57,7 @@ class Result(Plottable, Record):
     `identify` returns it. Its ``plot()`` returns a Matplotlib figure.
 
     Attributes:
-        method: "all-at-once" or "reduced".
+        method: "all-at-once", "reduced" or "finite-volume".
         converged: whether the solve has found a minimum.
         message: why the solve stopped.
         warnings: reasons not to trust the estimate, each with its remedy.
@@ -70,7 +72,9 @@ class Result(Plottable, Record):
             standard errors.
         outliers: the t, x, value, quantity and row of each measurement that is far out.
         time_error: how far twice the time elements, or time steps, would move the estimate.
-        mesh_error: for measurements, how far a finer mesh in x and ξ would move it.
+            It is zero where the reference decides the estimate, as `mesh_error` then covers it.
+        mesh_error: for measurements, how far it may be from the estimate of the exact equation,
+            as the finite-volume reference tells.
         goodness: for measurements: count, rmse, r_squared, and reduced_chi_squared.
         law: for each random variable: mean, std, q25, median and q75, and their standard errors
             as mean_error and so on. A smooth law also has its peaks, the range that the data have
@@ -151,17 +155,51 @@ class Result(Plottable, Record):
         Raises:
             InputError: if the result has no estimate, or no such variable.
         """
-        if self.estimate is None:
-            raise InputError(f"this result has no estimate, and so no density. {self.message}")
-        errors = Propagation(self, Statement(self.problem).parameters)
+        errors = self._errors("for a density", Statement(self.problem).parameters)
         chosen = variable_named(errors.parameters.law, variable)
         return density(errors, chosen, as_numbers(values, "values"))
+
+    def evaluate(self, formula: str, /, experiment: str | None = None, **values: ArrayLike) -> Band:
+        """Return any formula or definition at the estimate, with its 95% band.
+
+        Args:
+            formula: of the parameters, the constants and the symbols in `values`.
+            experiment: the one whose own constants and unknowns the formula uses, if any.
+            **values: for its other symbols, as in ``u=[0, 1, 2]``. They are broadcast.
+
+        Raises:
+            InputError: if the result has no estimate, or a symbol is unknown or has no value.
+        """
+        statement = Statement(self.problem)
+        errors = self._errors("for a formula", statement.parameters)
+        return evaluated(statement, errors, formula, values, experiment)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def derived(self) -> dict[str, dict[str, Any]]:
+        """For each formula under [derived]: its value, standard_error and 95% interval."""
+        if self.estimate is None or not self.problem.derived:
+            return {}
+        statement = Statement(self.problem)
+        return derived_values(statement, Propagation(self, statement.parameters))
+
+    def _errors(self, purpose: str, parameters: Parameters) -> Propagation:
+        if self.estimate is None:
+            raise InputError(f"this result has no estimate {purpose}. {self.message}")
+        return Propagation(self, parameters)
 
     def summary(self) -> dict[str, Any]:
         """Return what ``--json`` prints, which is all but the bulky parts."""
         bulky = {"widening", "labels", "history", "fit", "solver", "versions", "problem"}
-        chosen = self.problem.discretization.model_dump(exclude_none=True)
-        if self.experiments:  # what all have in common
-            meshes = [each["discretization"] for each in self.experiments.values()]
-            chosen = {k: v for k, v in meshes[0].items() if all(m.get(k) == v for m in meshes)}
-        return self.model_dump(mode="json", exclude=bulky) | {"discretization": chosen}
+        return self.model_dump(mode="json", exclude=bulky) | {"discretization": self.discretization}
+
+    @property
+    def discretization(self) -> dict[str, Any]:
+        """The settings of the mesh that was used; with several experiments, those they share."""
+        meshes = [each["discretization"] for each in self.experiments.values()]
+        first, *others = meshes or [
+            self.problem.discretization.as_used(self.method == "finite-volume")
+        ]
+        return {
+            key: value for key, value in first.items() if all(m.get(key) == value for m in others)
+        }

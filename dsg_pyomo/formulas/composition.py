@@ -4,11 +4,31 @@ from collections.abc import Mapping
 from functools import lru_cache, partial
 
 from .formula import NUMPY, Formula, Recorder, Step
+from .lookup import Lookup
 
 
 def symbol(name: str) -> Formula:
     """Return the formula that consists of this name alone."""
     return Formula((Step("name", value=name),))
+
+
+def number(value: float) -> Formula:
+    """Return the formula that consists of this number alone."""
+    return Formula((Step("number", value=float(value)),))
+
+
+def looked_up(table: Lookup) -> Formula:
+    """Return the formula that is this table at its coordinate."""
+    return combined(table, symbol(table.coordinate))
+
+
+def with_named_tables(formula: Formula, names: Mapping[Lookup, str]) -> Formula:
+    """Return `formula` with a name in the place of each of these tables."""
+    if names.keys().isdisjoint(formula.tables):
+        return formula
+    named: dict[str, Step] = {table: Step("name", value=name) for table, name in names.items()}
+    steps = tuple(named.get(step.operation, step) for step in formula.steps)
+    return Formula(steps).part(len(steps) - 1)
 
 
 @lru_cache(maxsize=1024)
@@ -30,6 +50,7 @@ def substituted(formula: Formula, meanings: Mapping[str, Formula]) -> Formula:
 
 def recorded(recorder: Recorder, formula: Formula, known: Mapping[str, int]) -> int:
     """Copy `formula` into the recorder, with these steps for some names. Return its last step."""
-    algebra = {name: partial(recorder.apply, name) for name in NUMPY} | {"number": recorder.number}
+    algebra = {name: partial(recorder.apply, name) for name in NUMPY}
+    algebra |= {"number": partial(recorder.number), "lookup": partial(recorder.apply)}
     names = {name: recorder.name(name) for name in sorted(formula.names - known.keys())}
     return formula.evaluate({**names, **known}, algebra)

@@ -8,7 +8,9 @@ from functools import lru_cache, partial
 
 import casadi
 
-from .formula import ARITHMETIC, ELEMENTARY_FUNCTIONS, Algebra, Formula, Recorder
+from .composition import combined, substituted, symbol
+from .formula import ARITHMETIC, ELEMENTARY_FUNCTIONS, Algebra, Formula, Recorder, Step
+from .lookup import Lookup
 
 _IN_CASADI = (*ELEMENTARY_FUNCTIONS, "erf", "sign", "lt", "le")
 
@@ -39,10 +41,13 @@ _SAME_OPERATION = {
 @lru_cache(maxsize=4096)
 def derivative(formula: Formula, name: str) -> Formula:
     """Return the partial derivative of `formula` with respect to the symbol `name`."""
-    names = sorted(formula.names | {name})
+    formula, meanings, slopes = _without_tables(formula, name)
+    names = sorted(formula.names | {name, *meanings})
     symbols = {each: casadi.SX.sym("symbol") for each in names}
+    moved = casadi.vertcat(*(symbols[each] for each in (name, *slopes)))
+    seeds = casadi.vertcat(casadi.SX(1), *(symbols[each] for each in slopes.values()))
     # Forward mode keeps a NaN in the branch that `where` does not take out of the result.
-    slope = casadi.jtimes(formula.evaluate(symbols, CASADI), symbols[name], casadi.SX(1))
+    slope = casadi.jtimes(formula.evaluate(symbols, CASADI), moved, seeds)
     function = casadi.Function("slope", list(symbols.values()), [casadi.densify(slope)])
 
     recorder = Recorder()
@@ -57,7 +62,25 @@ def derivative(formula: Formula, name: str) -> Formula:
         else:
             step = operations[code](*(registers[k] for k in inputs))
         registers[function.instruction_output(index)[0]] = step
-    return recorder.formula(step)
+    return substituted(recorder.formula(step), meanings)
+
+
+def _without_tables(
+    formula: Formula, name: str
+) -> tuple[Formula, dict[str, Formula], dict[str, str]]:
+    """Put a symbol in the place of each lookup, as CasADi knows no tables.
+
+    Also return what the symbols stand for, and for those of tables in `name` that of the slope.
+    """
+    steps, meanings, slopes = list(formula.steps), {}, {}
+    for index, (table, _, _) in enumerate(formula.steps):
+        if isinstance(table, Lookup):
+            steps[index] = Step("name", value=(text := f"_table_{index}"))
+            meanings[text] = part = formula.part(index)
+            if name in part.names:
+                slopes[text] = f"_slope_{index}"
+                meanings[slopes[text]] = combined(table.slope, symbol(name))
+    return Formula(tuple(steps)).part(len(steps) - 1) if meanings else formula, meanings, slopes
 
 
 def _operations(recorder: Recorder) -> dict[int, Callable[..., int]]:

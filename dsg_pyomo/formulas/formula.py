@@ -1,7 +1,8 @@
 """A formula is stored as a list of steps, each of which is one operation.
 
 An *algebra* maps the name of each operation to a function that carries it out. The same steps can
-so yield NumPy arrays, Pyomo or CasADi expressions, or source code.
+so yield NumPy arrays, Pyomo or CasADi expressions, or source code. Its function "lookup"
+takes a table and the coordinate.
 """
 
 import operator
@@ -11,6 +12,8 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .lookup import Lookup
 
 Algebra = Mapping[str, Callable[..., Any]]
 
@@ -41,6 +44,7 @@ NUMPY: Algebra = {
     "lt": lambda a, b: 1.0 * (a < b),
     "le": lambda a, b: 1.0 * (a <= b),
     "where": np.where,
+    "lookup": operator.call,
 }
 
 
@@ -71,6 +75,8 @@ class Formula:
                 results.append(symbols[str(value)])
             elif operation == "number":
                 results.append(algebra["number"](value))
+            elif isinstance(operation, Lookup):
+                results.append(algebra["lookup"](operation, results[operands[0]]))
             else:
                 results.append(algebra[operation](*(results[k] for k in operands)))
         return results[-1]
@@ -87,6 +93,12 @@ class Formula:
     @property
     def names(self) -> frozenset[str]:
         return self.dependencies[-1]
+
+    @cached_property
+    def tables(self) -> tuple[Lookup, ...]:
+        """The tables in which it looks values up."""
+        operations = dict.fromkeys(step.operation for step in self.steps)
+        return tuple(each for each in operations if isinstance(each, Lookup))
 
     def part(self, last: int) -> "Formula":
         """Return the formula that ends at step `last`, without the steps that it does not need."""
@@ -113,6 +125,14 @@ class Formula:
             elif operation in operations:
                 found.append(Formula((*self.steps[:index], Step("sub", operands))).part(index))
         return found
+
+    def varies_smoothly_with(self, name: str) -> bool:
+        """Whether `name` occurs anywhere but in comparisons."""
+        varies: list[bool] = []
+        for operation, operands, value in self.steps:
+            inherited = operation not in COMPARISONS and any(varies[k] for k in operands)
+            varies.append(inherited or (operation, value) == ("name", name))
+        return varies[-1]
 
     def degree(self, name: str) -> int | None:
         """Return the degree as a polynomial in `name`, or None if it is not one."""
@@ -158,8 +178,9 @@ class Recorder:
         known = [self.steps[k] for k in operands]
         if any(step.operation != "number" for step in known):
             return self._store(Step(operation, operands))
+        function = operation if isinstance(operation, Lookup) else NUMPY[operation]
         with np.errstate(all="ignore"):
-            return self.number(NUMPY[operation](*(np.float64(step.value) for step in known)))
+            return self.number(function(*(np.float64(step.value) for step in known)))
 
     def formula(self, last: int, text: str = "") -> Formula:
         return Formula(Formula(tuple(self.steps)).part(last).steps, text)

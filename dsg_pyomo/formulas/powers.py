@@ -10,6 +10,8 @@ from collections.abc import Collection, Mapping
 from .composition import recorded
 from .formula import Formula, Recorder
 
+_TINY_SQUARE = 1e-100  # keeps two derivatives of a power finite at zero, and no unit comes near it
+
 
 def rounding_of(state: str) -> str:
     """Return the symbol for the size below which the powers of that state are rounded off."""
@@ -43,6 +45,36 @@ def with_rounded_powers(
             new.append(apply(operation, *mapped))
         else:
             new.append(recorded(recorder, formula.part(index), {}))
+    return recorder.formula(new[-1], formula.text) if changed else formula
+
+
+def with_even_powers(
+    formula: Formula, states: Collection[str], constants: Mapping[str, float]
+) -> Formula:
+    """Return `formula` with |b| for the base b of each real power that depends on a state.
+
+    A soil's (u − dry)^p so keeps a value, and a slope, where a scheme undershoots the dry state.
+    """
+    recorder, changed = Recorder(), False
+    apply, number = recorder.apply, recorder.number
+    new: list[int] = []
+    for index, (operation, operands, _) in enumerate(formula.steps):
+        mapped = [new[k] for k in operands]
+        is_real = operation == "sqrt"
+        if operation == "pow":
+            exponent = formula.part(operands[1])
+            is_real = not (exponent.names <= constants.keys() and exponent(constants) % 1 == 0)
+        if is_real and not formula.dependencies[operands[0]].isdisjoint(states):
+            square = apply("add", apply("pow", mapped[0], number(2)), number(_TINY_SQUARE))
+            half = apply("mul", number(0.5), (*mapped, number(0.5))[1])
+            new.append(apply("exp", apply("mul", half, apply("log", square))))
+            changed = True
+        else:
+            new.append(
+                apply(operation, *mapped)
+                if operands
+                else recorded(recorder, formula.part(index), {})
+            )
     return recorder.formula(new[-1], formula.text) if changed else formula
 
 

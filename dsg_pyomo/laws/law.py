@@ -15,6 +15,11 @@ class Law(ABC):
     caution = 1.0  # the factor by which a chosen smoothness errs towards a smooth law
 
     @property
+    def is_geometric(self) -> bool:
+        """Whether ξ is positive, and its values are best spaced by equal factors."""
+        return False
+
+    @property
     @abstractmethod
     def parameters(self) -> tuple[str, ...]: ...
 

@@ -130,6 +130,10 @@ class Lognormal(Normal):
     def parameters(self) -> tuple[str, ...]:
         return "mu", "sigma"
 
+    @property
+    def is_geometric(self) -> bool:
+        return True
+
     def transform(self, features: Texts, parameters: Texts) -> str:
         return f"exp({super().transform(features, parameters)})"
 

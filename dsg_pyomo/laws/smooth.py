@@ -41,6 +41,10 @@ class Smooth(Law):
     def parameters(self) -> tuple[str, ...]:
         return tuple(f"spline{k}" for k in range(_SPLINES) if k != _FIXED)
 
+    @property
+    def is_geometric(self) -> bool:
+        return self.low > 0
+
     def transform(self, features: Texts, parameters: Texts) -> str:
         return features[0]
 

@@ -8,12 +8,13 @@ from typing import Any
 from ..support.arrays import Array
 from ..support.errors import InputError, unknown
 from ..tables.reading import Reading
-from .coefficients import Coefficients, checked, read_coefficients
-from .interpolant import Interpolant
-from .measurements import Measurements, read_measurements
-from .parameters import Parameters
-from .sections import Observations, Sections
-from .terms import Terms
+from .data.coefficients import Coefficients, checked, read_coefficients
+from .data.measurements import Measurements, read_measurements
+from .equation.interpolant import Interpolant
+from .equation.terms import Terms
+from .keys.observations import Observations
+from .sections import Sections
+from .theta.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Experiment:
     @property
     def readings(self) -> list[Reading]:
         """What was read from each table."""
-        tables = (*self.terms.places.values(), self.data)
+        tables = (*self.terms.places.values(), *self.terms.tables.values(), self.data)
         return [each.reading for each in tables if isinstance(each, Interpolant | Measurements)]
 
     def key(self, section: str) -> str:
@@ -90,7 +91,10 @@ class Experiment:
                 "the data hold a spread, but nothing is random. Add [uncertainty], or give the "
                 "means alone, with any scatter as mean_error."
             )
-        return replace(self, terms=self.terms.smoothed(variables), data=data)
+        terms = self.terms
+        if terms.averaging and isinstance(data, Measurements) and data.lost:
+            terms = replace(terms, averaging=replace(terms.averaging, lost=data.lost))
+        return replace(self, terms=terms.smoothed(variables), data=data)
 
     def _read(self, observations: Observations) -> Coefficients | Measurements | None:
         if observations.truth is not None:

@@ -10,11 +10,13 @@ from pydantic import ValidationError
 from ..support import limits
 from ..support.errors import InputError, shown
 from ..support.messages import explain
+from .keys.equation import Equation
 from .overrides import overridden
-from .sections import Equation, Sections
+from .sections import Sections
 
 # These hold keys of their own, which an experiment also changes one by one.
 _NESTED = ("boundary", "columns", "rows", "convert")
+_BY_NAME = ("unknowns", "definitions")  # sections whose keys are the user's own names
 _SEVERAL = (
     "For several data sets, give each a section of its own, as in [experiments.slow] with "
     'observations = { file = "slow.csv" }.'
@@ -94,7 +96,7 @@ def _dotted(changes: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]
             if (section, key) == ("equation", "immobile"):
                 for name, own in value.items():
                     yield from (((section, key, name, inner), each) for inner, each in own.items())
-            elif key in _NESTED and section != "unknowns" and isinstance(value, dict):
+            elif key in _NESTED and section not in _BY_NAME and isinstance(value, dict):
                 yield from (((section, key, inner), each) for inner, each in value.items())
             else:
                 yield (section, key), value

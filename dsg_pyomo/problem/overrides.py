@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..tables.source import with_frames
-from .measurements import COLUMNS
+from .data.measurements import COLUMNS
 
 _SOURCES = ("truth", "file", "coefficients")
 

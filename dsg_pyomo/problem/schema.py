@@ -78,6 +78,11 @@ class Problem(Viewable, Sections):
         return f"{shown(self.title or self.equation.flux)} with {names}"
 
 
+def has_measurements(problem: Problem) -> bool:
+    """Whether the data are tables, and not coefficients or a truth."""
+    return bool(problem.experiments or (problem.observations and problem.observations.is_table))
+
+
 def derived_from(files: Iterable[Path], problem: Problem) -> Problem:
     problem._origin = _Origin(frozenset(file.absolute() for file in files))
     return problem

@@ -25,7 +25,7 @@ PerVariable = Annotated[
 
 
 class FineMesh(Section):
-    """One of the meshes that correct a fit. Without a viscosity, it is tuned to the parameters."""
+    """A mesh that has corrected a fit, for the record. `Discretization.reference` decides."""
 
     cells: Count
     random_elements: PerVariable[Count]
@@ -34,8 +34,24 @@ class FineMesh(Section):
     viscosity: Positive | None = None
 
 
+class ReferenceMesh(Section):
+    """The mesh of the finite-volume reference. The lists have an entry for each random variable.
+
+    `lines` is about how many lie within four standard deviations, and `spacing` their distance.
+    The values are F + `extrapolation` (F − F′), where F′ is from half as many cells as F.
+    """
+
+    cells: Annotated[Whole, Field(ge=16, le=65536)]
+    lines: list[Annotated[Whole, Field(ge=2, le=4096)]] = []
+    spacing: list[Positive] = []
+    extrapolation: Annotated[Number, Field(ge=0, le=2)] = 0.0
+
+
 class CorrectionRecipe(Section):
-    """How the error of the working mesh is computed; docs/method.md explains each key."""
+    """Where the reference corrects the working mesh, and how far from there that holds.
+
+    The keys before `at` describe the DG meshes with which the first release made corrections.
+    """
 
     meshes: Annotated[list[FineMesh], Field(min_length=1, max_length=3)]  # the finest last
     extrapolation: Annotated[Number, Field(ge=0, le=1)] = 0.0
@@ -43,12 +59,6 @@ class CorrectionRecipe(Section):
     cell_means: bool = False
     at: Values
     reach: dict[str, Positive]
-
-    @property
-    def cells(self) -> list[int]:
-        """The cells of those meshes that enter the correction."""
-        extrapolated = bool(self.extrapolation or self.slope_extrapolation)
-        return [each.cells for each in self.meshes[-1 - extrapolated :]]
 
 
 class Discretization(Section):
@@ -69,6 +79,14 @@ class Discretization(Section):
     collocation_points: Annotated[Whole, Field(ge=1, le=limits.COLLOCATION_POINTS)] = 3
     tuned_at: Values | None = None
     correction: CorrectionRecipe | None = None
+    reference: ReferenceMesh | None = None
+
+    def as_used(self, by_volumes: bool) -> dict[str, Any]:
+        """Return the settings as a result shows them. Finite volumes use the reference alone."""
+        if not by_volumes:
+            return self.model_dump(exclude_none=True)
+        mesh = self.reference
+        return {"cells": mesh.cells, "reference": mesh.model_dump()} if mesh else {}
 
     @model_validator(mode="after")
     def _check_points(self) -> Self:

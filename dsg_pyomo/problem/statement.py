@@ -6,16 +6,19 @@ from operator import attrgetter
 
 import numpy as np
 
+from ..formulas.formula import Formula
 from ..formulas.parser import FUNCTIONS
 from ..support import limits
 from ..support.errors import InputError, shown, unknown
-from ..tables.source import tables_in
+from ..tables.source import Table, tables_in
+from .equation.terms import Terms
+from .equation.vocabulary import SLOPE, Vocabulary
 from .experiment import Experiment
 from .experiment_sections import about, sections_of
-from .joint_law import JointLaw
-from .parameters import Parameters
-from .sections import RandomVariable, Sections, Unknown
-from .terms import Terms
+from .keys.parameters import RandomVariable, Unknown
+from .sections import Sections
+from .theta.joint_law import JointLaw
+from .theta.parameters import Parameters
 
 _RESERVED = ("u", "x", "t", "pi", "and", "or", "outflow", "periodic", *FUNCTIONS)
 
@@ -33,11 +36,47 @@ class Statement:
         sections = sections_of(problem)
         self.experiments = tuple(self._experiment(*pair) for pair in sections.items())
         self.parameters = self._with_truth(self._parameters())
+        self.derived = {name: self._derived(name) for name in problem.derived}
         self._check_labels()
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The shared constants, and each experiment's own with its name in front, as slow_q."""
+        own = self.problem.experiments.items()
+        named = {
+            f"{name}_{key}": each.constants[key] for name, each in own for key in each.constants
+        }
+        return named | self.problem.constants
+
+    def formula(self, key: str, text: str, experiment: Experiment | None = None) -> Formula:
+        """Read a formula that may use the parameters, and all that the equation may."""
+        symbols = (*self.law.names, *self.parameters.names, *self.constants)
+        stated = experiment.stated if experiment else self.problem
+        # What is derived can be used like a definition.
+        stated = stated.model_copy(
+            update={"definitions": self.problem.derived | stated.definitions}
+        )
+        vocabulary = Vocabulary(stated, symbols)
+        return vocabulary.read(key, text, vocabulary.built_in)
+
+    def _derived(self, name: str) -> Formula:
+        known = {*self.parameters.names, *self.constants}
+        _require_name(
+            "derived", name, [*_RESERVED, *known, *self.law.names, *self.problem.definitions]
+        )
+        formula = self.formula(f"derived.{name}", self.problem.derived[name])
+        for other in sorted(formula.names - known - {SLOPE}):
+            raise InputError(
+                f"derived.{name} depends on {other}, so it is no single number. Use the parameters "
+                f"and the constants: {', '.join(sorted(known))}."
+            )
+        return formula
 
     def for_fit(self) -> tuple[Experiment, ...]:
         """The experiments with their data. It refuses what no optimizer could fit."""
         parameters = self.parameters
+        if self.problem.observations and not self.problem.experiments:
+            self.problem.observations.require_one_source()
         observed = any(each.stated.observations for each in self.experiments)
         if observed and not parameters.names:
             raise InputError("there is nothing to estimate. Add [uncertainty] or [unknowns].")
@@ -65,7 +104,9 @@ class Statement:
         with about(name):
             self._check_names(sections)
             terms, observations = Terms.of(sections, self.law.names), sections.observations
-            if observations and not (name and observations.has_no_source):
+            # A sensor without data serves a prediction, and `for_fit` refuses it.
+            sensor = observations and observations.model_fields_set - {*Table.model_fields}
+            if observations and not (observations.has_no_source and (name or sensor)):
                 observations.require_one_source()
             causes = [*map(terms.key, terms.observed), *["[experiments]"] * bool(name)]
             causes += ["observations.cumulative"] * terms.cumulative
@@ -127,7 +168,7 @@ class Statement:
             raise InputError("uncertainty.prior is missing. Add it.")
 
     def _check_labels(self) -> None:
-        known = ("t", "x", "mean", "std", *self.law.names, *self.parameters.names)
+        known = ("t", "x", "mean", "std", *self.law.names, *self.parameters.names, *self.derived)
         for name in self.problem.labels:
             if name not in known:
                 raise InputError(f"labels: {unknown('name', name, known)}")
@@ -143,13 +184,7 @@ class Statement:
         taken = [*_RESERVED]
         for section, reserved in of_the_law.items():
             for name in attrgetter(section)(sections):
-                if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
-                    raise InputError(
-                        f"{section}: {shown(name)} is no valid name. Use up to 40 ASCII letters, "
-                        "digits and underscores, starting with a letter."
-                    )
-                if name in (*taken, *reserved):
-                    raise InputError(f"{section}: the name '{name}' is taken. Choose another.")
+                _require_name(section, name, [*taken, *reserved])
                 taken.append(name)
 
     def _parameters(self) -> Parameters:
@@ -183,3 +218,13 @@ class Statement:
             if name not in (*self.law.spelled_out(truth), *self.problem.uncertainty.fixed):
                 raise InputError(f"observations.truth lacks {name}. Give its true value.")
         return replace(parameters, truth=theta)
+
+
+def _require_name(section: str, name: str, taken: list[str]) -> None:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
+        raise InputError(
+            f"{section}: {shown(name)} is no valid name. Use up to 40 ASCII letters, digits and "
+            "underscores, starting with a letter."
+        )
+    if name in taken:
+        raise InputError(f"{section}: the name '{name}' is taken. Choose another.")

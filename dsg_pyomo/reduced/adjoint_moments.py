@@ -12,8 +12,8 @@ from ..discretization.mesh.times import locate
 from ..discretization.setup import Setup
 from ..formulas.derivative import derivative
 from ..support.arrays import Array, Indices
+from .compiled.traversal import Course
 from .data_term import DataTerm, Evaluation
-from .traversal import Course
 
 # For each time, which test functions are not zero there, and their values: two [time, few].
 TestFunctions = Callable[[Array], tuple[Indices, Array]]
@@ -39,14 +39,16 @@ def adjoint_moments(
         after, before = _hat_integrals(course.stepping.grid, tests, knots, count)
         return after, before, after + before
 
-    def add(matrix: Any, group: Indices, at: int, gradient: Array, u: Array) -> None:
-        gradient = _for_evolved(setup, symbols, group, gradient, u)
+    def add(
+        matrix: Any, group: Indices, course: Course, at: int, gradient: Array, u: Array
+    ) -> None:
+        gradient = _for_evolved(setup, symbols | course.stepping.symbols_at(at), group, gradient, u)
         entries = slice(*matrix.indptr[at : at + 2])
         for j, factor in zip(matrix.indices[entries], matrix.data[entries], strict=True):
             moments[group, j] -= factor * gradient
 
     def watch(group: Indices, course: Course, at: int, gradient: Array, u: Array) -> None:
-        add(factors(course)[2], group, at, gradient, u)
+        add(factors(course)[2], group, course, at, gradient, u)
         if at == 0:
             moments[group, 0] = -gradient[:, setup.evolved]
         if at * course.stepping.order in course.jumps.stage:
@@ -63,7 +65,14 @@ def adjoint_moments(
         shares = np.bincount(jumps.point[here], jumps.weight[here], pull.shape[1])
         jump = probes.transposed(pull * shares, len(setup.terms.fields), mesh.cells)
         # The traversal shows each step's value before its jump is added, except at the start.
-        add(before if at else -after, group, at, jump.reshape(len(group), -1, *u.shape[2:]), u)
+        add(
+            before if at else -after,
+            group,
+            course,
+            at,
+            jump.reshape(len(group), -1, *u.shape[2:]),
+            u,
+        )
     return evaluation, moments
 
 

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..discretization.linearization import Linearization
-from ..discretization.misfit import measurement_misfit
-from ..problem.coefficients import Coefficients
+from ..discretization.observing.misfit import measurement_misfit
+from ..problem.data.coefficients import Coefficients
 from ..support.arrays import Array
 from ..support.errors import SolveError
+from .compiled.traversal import Pull
 from .integrator import Adjoint, Integrator, Watcher, breakdown
 from .schedule import Schedule
 from .tangents import tangents
-from .traversal import Pull
 
 
 @dataclass(frozen=True, eq=False)

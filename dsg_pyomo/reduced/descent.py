@@ -12,8 +12,8 @@ import numpy as np
 
 from ..discretization.linearization import Linearization
 from ..discretization.outcome import Iterate, Outcome
-from ..problem.region import along
 from ..problem.settings import Optimizer
+from ..problem.theta.region import along
 from ..support.arrays import Array
 from .functional import Functional
 from .integrator import breakdown
@@ -158,6 +158,8 @@ class Descent:
 
     def _time_error(self, linearization: Linearization) -> Array | None:
         functional, theta = self.functional, self.theta
+        if self.fit.is_corrected:
+            return np.zeros(len(self.scale))
         if functional.rough:
             change = functional.refined.linearize(theta).gradient() - linearization.gradient()
         else:

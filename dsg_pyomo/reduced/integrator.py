@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..discretization.readings import Readings
+from ..discretization.observing.readings import Readings
 from ..discretization.setup import Setup
 from ..formulas.derivative import derivative
 from ..formulas.formula import Formula
-from ..problem.signals import Signal
-from ..problem.terms import SIDES
+from ..problem.equation.signals import Signal
+from ..problem.equation.terms import SIDES
 from ..support.arrays import Array, Indices
 from ..support.deadline import time_check
 from ..support.threads import for_each, groups
+from .compiled.traversal import Course, Operator, Pull, Traversal
 from .schedule import Schedule
-from .traversal import Course, Operator, Pull, Traversal
 
 # Called with a group, its course, a step, the cost's gradient for the group's states there, and u.
 Watcher = Callable[[Indices, Course, int, Array, Array], None]
@@ -69,7 +69,7 @@ class Integrator:
         # With respect to each symbol at each node. Summing last keeps threads out of it.
         dynamics, initial = ({name: np.zeros(setup.bundles.shape) for name in moved} for _ in "di")
         of_terms = [_slopes(each, moved) for each in self.operator.split.coefficients]
-        of_ends = {SIDES.index(side): _slopes(g, moved) for side, g in terms.ends.items()}
+        of_ends = {SIDES.index(side): _slopes(g, moved) for side, g in terms.end_data.items()}
         of_initial = [_slopes(each, moved) for each in terms.starts.values()]
 
         def work(task: tuple[Course, Indices]) -> None:

@@ -1,7 +1,6 @@
 """How many Runge-Kutta steps each bundle takes."""
 
 import math
-from collections.abc import Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,6 @@ from ..discretization.mesh.mesh import Rates
 from ..discretization.mesh.times import halved, time_grid
 from ..discretization.meshing import by_bundle
 from ..discretization.setup import Setup
-from ..formulas.formula import SMOOTH_FUNCTIONS, Formula
 from ..formulas.smoothing import WIDTHS
 from ..support import limits
 from ..support.arrays import Array, Indices
@@ -22,14 +20,13 @@ from .stepping import Stepping
 # By degree: the fastest decay of a mode under diffusion, in units of D / Δx².
 _DIFFUSIVE_DECAY = (4.0, 24.0, 98.3, 301.0)
 _MOST_DOUBLINGS = 6
+IMPLICIT_METHODS = (
+    "The methods finite-volume and all-at-once take implicit steps, and need far fewer."
+)
 _RESOLVED_EXCHANGE = 64  # e-foldings in the whole run, beyond which a transient is too brief to see
 
-# These were fitted to timings of forward solves, which they forecast within a factor of two.
-_COSTS = dict.fromkeys(SMOOTH_FUNCTIONS, 30) | {"truediv": 4, "sqrt": 6, "pow": 50}
-_OPERATIONS_PER_MODE, _OPERATIONS_PER_SECOND = 12, 3e10
-_ROOT_STEPS, _OPERATIONS_PER_ROOT = 2, 20  # to find u from a storage that is not linear
 _CELLS_PER_CALL = 20  # what a stage costs besides its cells
-_SECONDS_PER_SOLVE = 0.012  # in Python
+_NONLINEAR_COST = 5  # of a stage with a diffusion like u^b, over that with a constant one; measured
 _UPDATES_PER_SECOND = 2e9  # of one coefficient in one stage, roughly
 _STATE_COPIES = 12  # the data, the state, the residuals and their Jacobian
 
@@ -89,7 +86,7 @@ class Schedule:
         A flux alone, under one viscosity for all, leaves its margin to the CFL condition.
         """
         setup = self.setup
-        if not setup.mesh.tuned and len(setup.terms.in_cells) == 1:
+        if not setup.mesh.tuned and len(setup.terms.in_cells | setup.terms.robin_ends) == 1:
             return self.levels
         ranges = setup.ranges(theta)
         fewest = _stable_steps(setup, by_bundle(ranges.rates, setup.bundles), self.order)
@@ -107,58 +104,23 @@ def wanted_steps(setup: Setup) -> Array:
     # A fast exchange stays near its balance, so its steps need only be stable.
     resolved = np.minimum(reaction, _RESOLVED_EXCHANGE) if terms.immobile else reaction
     steps = 2 * (2 * mesh.degree + 1) * crossings + 0.65 * diffusion + (reaction + 3 * resolved)
-    if mesh.settings.correction and mesh.captures_shocks:
-        steps *= 2  # a correction would pass these steps' error on to the other path
     # Slow waves do not resolve data that change in time.
     if WIDTHS["t"] in terms.names:
         return np.maximum(steps, 32 * mesh.cells * mesh.modes)
     if (
         setup.mesh.tuned
         or terms.reactions
-        or any("t" in each.names for each in terms.in_cells.values())
+        or any("t" in each.names for each in (terms.in_cells | terms.robin_ends).values())
     ):
         return np.maximum(steps, min(4 * mesh.cells * mesh.modes, max(steps.max(), 64)))
     return steps
 
 
-def seconds_of(setup: Setup) -> float:
-    """A forecast of the processor time of one forward solve, the same on every machine."""
-    mesh, points = setup.mesh, len(setup.mesh.cell.nodes)
-    evaluations = {"flux": points + 2, "diffusion": points + 4}
-    operations = (
-        _OPERATIONS_PER_MODE * mesh.modes * (len(setup.terms.in_cells) + mesh.captures_shocks)
-    )
-    if storage := setup.terms.storage:
-        evaluations["storage"] = mesh.modes * (1 if storage.degree("u") == 1 else _ROOT_STEPS)
-        operations += evaluations["storage"] * _OPERATIONS_PER_ROOT
-    varying = {"x", "t", *setup.terms.states}
-    for place, formula in setup.terms.in_cells.items():
-        operations += evaluations.get(place, points) * _operations(formula, varying)
-    stages = wanted_steps(setup).sum() * min(mesh.modes, 3) * setup.bundles.nodes
-    work = stages * (mesh.cells + _CELLS_PER_CALL) * operations
-    return float(_SECONDS_PER_SOLVE + work / _OPERATIONS_PER_SECOND)
-
-
-def stiffness_advice(setup: Setup) -> str:
-    """Return what to do if an exchange with the immobile states sets the steps, and else ""."""
-    reaction = _in_the_whole_run(setup, setup.mesh.rates)[2].max()
-    if not setup.terms.immobile or reaction < wanted_steps(setup).max() / 2:
-        return ""
-    return (
-        f"The exchange with {' and '.join(setup.terms.immobile)} is too fast for Runge-Kutta "
-        f"steps: it settles within t = {setup.end_time / reaction:.2g}. So fast a state is in "
-        "equilibrium with u: put it into equation.storage instead, or lower or bound its rate."
-    )
-
-
-def _operations(formula: Formula, varying: Set[str]) -> int:
-    """The cost of evaluating a formula once, in multiplications."""
-    count = 0
-    for step, names in zip(formula.steps, formula.dependencies, strict=True):
-        if step.operands and names & varying:
-            whole_power = step.operation == "pow" and formula.natural(step.operands[1])
-            count += 1 if whole_power else _COSTS.get(step.operation, 1)
-    return count
+def explicit_work(setup: Setup) -> float:
+    """Return how many coefficients the steps of one forward solve update."""
+    mesh, steps = setup.mesh, wanted_steps(setup).sum() * setup.bundles.nodes
+    steps *= _NONLINEAR_COST if setup.terms.diffuses_nonlinearly else 1
+    return float(steps * (mesh.cells + _CELLS_PER_CALL) * mesh.modes)
 
 
 def _stable_steps(setup: Setup, rates: Rates, order: int) -> Array:
@@ -173,6 +135,7 @@ def _in_the_whole_run(setup: Setup, rates: Rates) -> tuple[Array, Array, Array]:
     """The cells that a wave crosses, and the decay by diffusion and by the source."""
     time, width = setup.end_time, setup.mesh.width
     diffusion = _DIFFUSIVE_DECAY[setup.mesh.degree] * rates.diffusion * time / width**2
+    diffusion += setup.mesh.modes**2 * rates.leak * time / width  # an end damps its cell likewise
     crossings = np.maximum(setup.mesh.viscosities, rates.speed) * time / width
     return crossings * rates.mobility, diffusion * rates.mobility, rates.reaction * time
 
@@ -183,7 +146,8 @@ def _require_feasible(setup: Setup, steps: float, stages: float) -> None:
     remedy = "Use fewer cells or a shorter end_time, and check the units of the flux."
     if len(setup.law.variables) > 1:
         remedy = f"Use fewer random_elements or a lower random_degree. {remedy}"
-    remedy = stiffness_advice(setup) or remedy
+    if setup.measurements:
+        remedy += f" {IMPLICIT_METHODS}"
     what = f"{steps:.3g} time steps on {setup.mesh.cells} cells"
     require_capacity(what, 8.0 * _STATE_COPIES * size, stages * size / _UPDATES_PER_SECOND, remedy)
     if steps > limits.TIME_STEPS:

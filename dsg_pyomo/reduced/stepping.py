@@ -6,7 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..discretization.mesh.times import INSIDE, locate
+from ..formulas.smoothing import WIDTHS
 from ..support.arrays import Array, Indices
+
+_SWITCH_STEPS = 2  # the width of a switch in time; from two on, the steps leave no ripple
 
 # By order: the Shu-Osher weight of a step's first state, the stage times, the Butcher weights.
 _KEEP = {1: [0.0], 2: [0.0, 1 / 2], 3: [0.0, 3 / 4, 1 / 3]}
@@ -41,6 +44,15 @@ class Stepping:
     @cached_property
     def quadrature(self) -> Array:
         return np.array(_WEIGHTS[self.order])
+
+    @property
+    def switch_width(self) -> float:
+        """How wide a switch in time is made, if it moves with θ."""
+        return _SWITCH_STEPS * float(self.grid[-1]) / self.steps
+
+    def symbols_at(self, step: int) -> dict[str, float]:
+        """Return what stands for time in a formula, at the start of a step."""
+        return {"t": float(self.stage_times(step, step)[0]), WIDTHS["t"]: self.switch_width}
 
     def stage_times(self, first: int, last: int) -> Array:
         """The time of every state from step `first` to step `last`, both included."""

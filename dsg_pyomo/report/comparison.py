@@ -11,17 +11,18 @@ import numpy as np
 from ..discretization.fit import Fit
 from ..discretization.setup import Setup
 from ..discretization.solution import Solution
-from ..estimation.prediction import Prediction, predict_setup
+from ..estimation.propagation import Propagation
 from ..estimation.result import FitTable, Result
-from ..estimation.rough.mesh_request import MeshRequest
+from ..prediction.predict import Prediction, predicted
+from ..prediction.refinement import FULL_WORK, LITTLE_WORK
+from ..prediction.scenario import Scenario
+from ..prediction.simulate import on_its_mesh
+from ..problem.data.measurements import Measurements
 from ..problem.experiment import Experiment
-from ..problem.measurements import Measurements
-from ..reduced.schedule import seconds_of
-from ..reduced.simulate import simulate
 from ..support.arrays import Array
 from ..support.errors import InputError, SolveError
 
-_SECONDS = 2.0  # for one solve at the first guess; a faster wave is not worth the wait
+_WORK = FULL_WORK / 2  # for the curves of all experiments, as nobody waits long for a picture
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Comparison:
     """It holds the measurements with their fitted values, and gives the model at other points."""
 
     fit: FitTable
-    model: Callable[..., Prediction]  # at t and x
+    model: Callable[..., Prediction]  # at t and x, and with `spread` if that must be right too
     experiment: Experiment
     labels: Mapping[str, str]
     outliers: Sequence[Mapping[str, Any]] = ()
@@ -49,12 +50,21 @@ def compared(result: Result) -> list[Comparison]:
                 result,
                 each,
                 result.fit.of(each.experiment.name),
-                partial(predict_setup, result, each),
+                _model(result, each),
             )
             for each in Fit.of(result.problem).setups
         ]
     except (InputError, SolveError):  # a plot is not worth losing the result for
         return []
+
+
+def _model(result: Result, setup: Setup) -> Callable[..., Prediction]:
+    """Return the model at the estimate, or else at the first guess."""
+    errors = Propagation(result, setup.parameters) if result.estimate else None
+    theta = errors.theta if errors else setup.parameters.start
+    stated = replace(setup.experiment, terms=setup.terms.sharp or setup.terms)
+    work = max(_WORK / max(len(result.experiments), 1), LITTLE_WORK) if errors else LITTLE_WORK
+    return partial(predicted, Scenario(setup.parameters, theta, stated, errors), most_work=work)
 
 
 def _comparison(
@@ -68,24 +78,17 @@ def _comparison(
 
 
 def _at_the_guess(result: Result, setup: Setup) -> Comparison:
-    """The model is solved on a coarse mesh, and is NaN if even that fails or takes too long."""
-    parameters, data = setup.parameters, setup.measurements
+    """The model is NaN if it has no solution there."""
+    data = setup.measurements
     assert data
-    guessed = result.model_copy(update={"estimate": parameters.named(parameters.start)})
-    coarsest = MeshRequest.for_scan(setup)
-    coarsest = replace(coarsest, keys=coarsest.keys | {"correction": None})
-    finer = coarsest.with_cells(4).with_lines(setup.law, [0], 4, ["random_elements"])
 
-    def model(t: Array, x: Array) -> Prediction:
-        for request in (finer, coarsest):
-            with suppress(InputError, SolveError):
-                coarse = replace(setup, mesh=request.mesh_at(parameters, parameters.start))
-                if seconds_of(coarse) <= _SECONDS:
-                    return predict_setup(guessed, coarse, t, x)
+    def model(t: Array, x: Array, spread: bool) -> Prediction:
+        with suppress(InputError, SolveError):
+            return _model(result, setup)(t, x, spread=spread)
         t, x = np.broadcast_arrays(t, x)
-        return Prediction(t, x, *np.full((4, *t.shape), np.nan))
+        return Prediction(t, x, *np.full((5, *t.shape), np.nan))
 
-    there = model(data.t, data.x)
+    there = model(data.t, data.x, bool(data.is_std.any()))
     fit = FitTable(
         t=data.t.tolist(),
         x=data.x.tolist(),
@@ -107,11 +110,11 @@ def _of_coefficients(result: Result) -> list[Comparison]:
     problem = result.problem.with_overrides(
         {"discretization.time_steps": None} if result.method != "reduced" else {}
     )
-    model = simulate(problem, result.estimate)
+    model = on_its_mesh(problem, result.estimate)
     seen = (
         Solution(problem, setup, setup.parameters.start, setup.mesh.random.to_states(data.values))
         if data
-        else simulate(problem)
+        else on_its_mesh(problem)
     )
     count = len(model.x)
     fit = FitTable(
@@ -124,11 +127,11 @@ def _of_coefficients(result: Result) -> list[Comparison]:
         spread=np.tile(model.std(), 2).tolist(),
     )
 
-    def at_the_end(t: Array, x: Array) -> Prediction:
+    def at_the_end(t: Array, x: Array, spread: bool) -> Prediction:
         t, x = np.broadcast_arrays(t, x)
         no_band = np.full(x.shape, np.nan)
         return Prediction(
-            np.full(x.shape, model.t), x, model.mean(x), model.std(x), no_band, no_band
+            np.full(x.shape, model.t), x, model.mean(x), model.std(x), no_band, no_band, no_band
         )
 
     return [Comparison(fit, at_the_end, setup.experiment, problem.labels)]

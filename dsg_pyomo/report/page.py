@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from .blocks import Block, cell
+from .text.blocks import Block, cell
 
 
 def page(title: str, blocks: Sequence[Block]) -> str:

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from ..estimation.result import Result
 from ..support.viewable import counted
-from . import methods, problem_summary, result_summary, summaries
-from .blocks import Block, Heading, Note, Pairs, Pictures, inline
 from .comparison import Comparison
 from .page import page
 from .plots.fit import convergence_panels, fit_panels, residual_panels
 from .plots.law import law_panels
 from .plots.style import Panel, Pixels, drawn, pixels, tiled
+from .text import methods, problem_summary, result_summary, summaries
+from .text.blocks import Block, Heading, Note, Pairs, Pictures, inline
 
 if TYPE_CHECKING:
     from ..studies.study import Study

@@ -65,6 +65,8 @@ def save_result(result: Result, folder: PathLike, *, overwrite: bool = False) ->
 
     with staged(folder) as scratch:
         document = {"format_version": FORMAT_VERSION, **json.loads(result.model_dump_json())}
+        if result.method == "finite-volume":  # defaults would read as a DG mesh that is stated
+            document["problem"] = json.loads(result.problem.model_dump_json(exclude_unset=True))
         (scratch / "result.json").write_text(json.dumps(document), encoding="utf-8")
         for name, content in files.items():
             (scratch / name).write_bytes(content)

@@ -5,24 +5,29 @@ from typing import TYPE_CHECKING, Any
 
 from ..estimation.result import Result
 from ..support.errors import InputError
-from . import problem_summary, result_summary, summaries
-from .blocks import Block
 from .page import fragment
+from .text import problem_summary, result_summary, summaries
+from .text.blocks import Block
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..prediction.compare import Ranking
     from .plots.style import Panel
 
 # By the names of the classes, so that showing one does not import the solvers of all.
 _SUMMARIES: dict[str, Callable[[Any], list[Block]]] = {
+    "Band": summaries.density,
     "Curves": summaries.curves,
     "Density": summaries.density,
     "Diagnosis": summaries.diagnosis,
+    "Likelihood": summaries.likelihood,
     "Prediction": summaries.prediction,
     "Problem": lambda problem: [*filter(None, [problem.title]), *problem_summary.problem(problem)],
+    "Ranking": summaries.ranking,
     "ReducedCost": summaries.reduced_cost,
     "Result": result_summary.result,
+    "Samples": summaries.samples,
     "Solution": summaries.solution,
     "Study": summaries.study,
     "TaylorTest": summaries.taylor_test,
@@ -35,11 +40,18 @@ def html(subject: Any) -> str:
 
 
 def figure(subject: Any) -> "Figure":
+    from .plots.prediction import prediction_panels
     from .plots.solution import solution_panels
     from .plots.study import study_panels
     from .plots.style import drawn
 
-    panels = {"Result": _result_panels, "Solution": solution_panels, "Study": study_panels}
+    panels = {
+        "Prediction": prediction_panels,
+        "Ranking": _ranking_panels,
+        "Result": _result_panels,
+        "Solution": solution_panels,
+        "Study": study_panels,
+    }
     return drawn(_applied(panels, subject))
 
 
@@ -54,6 +66,16 @@ def _result_panels(result: Result) -> "list[Panel]":
         panels += convergence_panels(result)
     if not panels:
         raise InputError(f"this result has nothing to draw. {result.message}")
+    return panels
+
+
+def _ranking_panels(ranking: "Ranking") -> "list[Panel]":
+    from .comparison import compared
+    from .plots.fit import rival_panels
+
+    fitted = {name: compared(each) for name, each in ranking.results.items() if each.estimate}
+    if not (panels := rival_panels(fitted)):
+        raise InputError("none of the fits has an estimate, so there is nothing to draw.")
     return panels
 
 

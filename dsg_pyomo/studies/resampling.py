@@ -9,8 +9,8 @@ from ..discretization.fit import Fit
 from ..discretization.stored_problem import observations_of, portable_problem
 from ..estimation.confidence import LEVEL, coverage_factor, noise_variance
 from ..estimation.residuals.series import neighbour_correlation
-from ..estimation.steps.weights import as_stored
-from ..problem.measurements import Measurements
+from ..estimation.steps.prepare import FINITE_VOLUME, as_stored
+from ..problem.data.measurements import Measurements
 from ..problem.schema import Problem
 from ..support.arrays import Array
 from ..support.errors import InputError, SolveError, unknown
@@ -29,7 +29,10 @@ def _best_fit(runner: Runner, fit: Fit) -> tuple[Run, dict[str, float], Problem]
         raise SolveError(f"the fit that this study starts from failed. {best.message}")
     chosen = best.chosen if fit.measurements else {"discretization.viscosity": best.viscosity}
     overrides = chosen | {"uncertainty.start": best.estimate}
-    return best, best.estimate, portable.with_overrides(overrides)
+    base = portable.with_overrides(overrides)
+    if runner.arguments["method"] == FINITE_VOLUME:  # its last step took the cost from a tangent
+        best = best.model_copy(update={"cost": runner.run([base], [{}], False)[0].cost})
+    return best, best.estimate or {}, base
 
 
 def profile(runner: Runner, problem: Problem, name: str, points: int) -> Findings:
@@ -57,7 +60,7 @@ def profile(runner: Runner, problem: Problem, name: str, points: int) -> Finding
         base.with_overrides(fixed | {"uncertainty.start": parameters.named(start)})
         for start in starts
     ]
-    runs = runner.run(problems, [{name: value} for value in values], alone=False)
+    runs = runner.run(problems, [{name: value} for value in values], whole_search=False)
 
     findings = {"parameter": name, "estimate": estimate, "warnings": best.warnings}
     if not fit.measurements or best.cost is None:
@@ -119,7 +122,7 @@ def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findin
             overrides[experiment.key("observations")] = section
         problems.append(base.with_overrides(overrides))
     runs = runner.run(
-        problems, [{"replicate": replicate} for replicate in range(count)], alone=False
+        problems, [{"replicate": replicate} for replicate in range(count)], whole_search=False
     )
 
     draws = np.array([[run.estimate[name] for name in names] for run in runs if run.estimate])

@@ -19,17 +19,18 @@ from ..estimation.density import tabulated
 from ..estimation.identify import run
 from ..estimation.propagation import Propagation
 from ..estimation.result import FitTable, Record
-from ..problem.joint_law import JointLaw
-from ..problem.schema import Problem
+from ..problem.schema import Problem, has_measurements
 from ..problem.sections import variables_of
 from ..problem.statement import Statement
+from ..problem.theta.joint_law import JointLaw
 from ..support.errors import InputError, SolveError
-from ..support.files import require_writable, staged
+from ..support.files import require_writable, scratch_folder, staged
 from ..support.threads import thread_count
 from ..version import __version__
 from .cluster import on_cluster
 
 _log = logging.getLogger(__name__)
+_THREAD_COUNTS = "DSG_PYOMO_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"
 
 
 class Run(Record):
@@ -71,7 +72,7 @@ def execute(task: str) -> str:
         "chosen": mesh_overrides(result.problem),
         "fitted": result.fit and result.fit.fitted,
     }
-    if arguments.get("alone") and result.estimate:
+    if arguments.get("whole_search") and result.estimate:
         errors = Propagation(result, Statement(result.problem).parameters)
         found = {each.name: tabulated(errors, each) for each in errors.parameters.law.variables}
         curves = {
@@ -116,11 +117,14 @@ class Runner:
     reused: int = 0
 
     def run(
-        self, problems: Sequence[Problem], settings: Sequence[dict[str, Any]], alone: bool = True
+        self,
+        problems: Sequence[Problem],
+        settings: Sequence[dict[str, Any]],
+        whole_search: bool = True,
     ) -> list[Run]:
-        """`alone` is as for `identify.run`."""
+        """`whole_search` is as for `identify.run`."""
         require_writable(self.folder)
-        tasks = [self._task(problem, alone) for problem in problems]
+        tasks = [self._task(problem, whole_search) for problem in problems]
         runs = {task: run for task in tasks if (run := self._stored(task))}
         waiting = [task for task in dict.fromkeys(tasks) if task not in runs]
         self.reused += len(runs)
@@ -139,11 +143,14 @@ class Runner:
             for task, each in zip(tasks, settings, strict=True)
         ]
 
-    def _task(self, problem: Problem, alone: bool) -> str:
+    def _task(self, problem: Problem, whole_search: bool) -> str:
         stated = json.loads(problem.model_dump_json(exclude_unset=True))
-        measured = problem.experiments or (problem.observations and problem.observations.is_table)
         return json.dumps(
-            {"problem": stated, **self.arguments, **({"alone": alone} if measured else {})}
+            {
+                "problem": stated,
+                **self.arguments,
+                **({"whole_search": whole_search} if has_measurements(problem) else {}),
+            }
         )
 
     def _path(self, task: str) -> Path:
@@ -167,7 +174,7 @@ class Runner:
 
     def _lasts(self, run: Run) -> bool:
         """A solver's failure may be the machine's: a kill, a time limit, a lack of memory."""
-        return run.converged or (self.arguments["method"] == "reduced" and not run.refused)
+        return run.converged or (self.arguments["method"] != "all-at-once" and not run.refused)
 
     def _stored(self, task: str) -> Run | None:
         try:
@@ -192,20 +199,22 @@ def _on_processes(tasks: list[str], workers: int) -> Iterator[tuple[str, str]]:
     # Unlike the standard library's pool, loky does not run the user's script again in each worker.
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        workers,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's business
-        env={"DSG_PYOMO_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-    )
-    try:
-        futures = {pool.submit(execute, task): task for task in tasks}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
-    except BrokenExecutor:
-        raise SolveError(
-            "a worker process died, most likely for lack of memory. "
-            "Run the study again with fewer --workers; finished runs are kept."
-        ) from None
-    finally:
-        pool.shutdown(kill_workers=True)
+    # A worker that is killed cannot remove its own temporary files.
+    with scratch_folder() as scratch:
+        pool = ProcessPoolExecutor(
+            workers,
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's business
+            env=dict.fromkeys(_THREAD_COUNTS, "1") | {"TMPDIR": str(scratch)},
+        )
+        try:
+            futures = {pool.submit(execute, task): task for task in tasks}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        except BrokenExecutor:
+            raise SolveError(
+                "a worker process died, most likely for lack of memory. "
+                "Run the study again with fewer --workers; finished runs are kept."
+            ) from None
+        finally:
+            pool.shutdown(kill_workers=True)

@@ -1,14 +1,15 @@
 """Studies: many identifications of one problem."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..estimation.result import Record
+from ..estimation.steps.prepare import FINITE_VOLUME
 from ..estimation.steps.solve import path_named
 from ..problem.loading import ProblemLike, as_problem
-from ..problem.schema import Problem
+from ..problem.schema import Problem, has_measurements
 from ..problem.statement import Statement
 from ..support import limits
 from ..support.errors import InputError
@@ -68,7 +69,7 @@ def study(
     bootstrap: int | None = None,
     points: int = 11,
     seed: int = 0,
-    method: str = "reduced",
+    method: str | None = None,
     solver: PathLike | None = None,
     options: "Options | None" = None,
     out: PathLike | None = None,
@@ -85,7 +86,8 @@ def study(
         bootstrap: the number of resamples of the residuals.
         points: the number of values in a profile.
         seed: it fixes all random choices.
-        method: "reduced" or "all-at-once", as for `identify`.
+        method: as for `identify`. By default it is "finite-volume" for measurements, and "reduced"
+            for coefficients, or where the problem or the sweep says anything about the DG method.
         solver: as for `identify`.
         options: as for `identify`.
         out: a folder for study.json, .csv, .png and .html. Finished runs are kept there, or else
@@ -123,6 +125,7 @@ def study(
             )
     if seed < 0:
         raise InputError("the seed must not be negative.")
+    method = method or _default_method(problem, sweep or {})
     path_named(method, solver, options)
 
     arguments = {
@@ -154,6 +157,14 @@ def study(
         reading=list(dict.fromkeys(each.line for each in readings)),
         labels=problem.labels,
     )
+
+
+def _default_method(problem: Problem, sweep: Iterable[str]) -> str:
+    keys = {part for key in sweep for part in key.split(".")}
+    meshes = (each.stated.discretization for each in Statement(problem).experiments)
+    stated = problem.optimizer.model_fields_set.union(*(each.model_fields_set for each in meshes))
+    is_about_dg = stated - {"reference"} or keys & {"discretization", "optimizer"}
+    return FINITE_VOLUME if has_measurements(problem) and not is_about_dg else "reduced"
 
 
 def _with_readings(

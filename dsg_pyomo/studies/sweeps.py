@@ -9,12 +9,12 @@ import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.stored_problem import portable_problem, resolved_problem
-from ..estimation.identify import prepare
+from ..estimation.steps.prepare import prepare
 from ..laws.catalogue import LAWS
 from ..laws.named import Uniform
-from ..problem.joint_law import JointLaw
 from ..problem.schema import Problem
 from ..problem.statement import Statement
+from ..problem.theta.joint_law import JointLaw
 from ..support import limits
 from ..support.errors import InputError
 from ..support.fields import as_lists
@@ -100,7 +100,7 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
         overrides |= dict.fromkeys(f"labels.{key}" for key in gone)
         for each in statement.experiments:
             overrides |= dict.fromkeys(
-                each.key(f"discretization.{k}") for k in ("tuned_at", "correction")
+                each.key(f"discretization.{k}") for k in ("tuned_at", "correction", "reference")
             )
     return overrides
 
@@ -128,8 +128,9 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
     starts = np.array([parameters.region.clipped(start) for start in starts])
 
     # One mesh and one viscosity for all, so that their costs can be compared.
+    method = runner.arguments["method"]
     if fit.measurements:
-        chosen = mesh_overrides(resolved_problem(prepare(problem, runner.arguments["method"]).fit))
+        chosen = mesh_overrides(resolved_problem(prepare(problem, method).fit))
         for each in fit.experiments:
             chosen[each.key("discretization.viscosity")] = each.stated.discretization.viscosity
         problem = problem.with_overrides(chosen)
@@ -139,7 +140,7 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
     base = resolved_problem(Fit.of(problem, usable))
     settings = [{"start": parameters.named(start)} for start in starts]
     problems = [base.with_overrides({"uncertainty.start": each["start"]}) for each in settings]
-    runs = runner.run(problems, settings, alone=False)
+    runs = runner.run(problems, settings, whole_search=False)
 
     minima: list[dict[str, Any]] = []
     for run in sorted((run for run in runs if run.estimate), key=lambda run: run.cost or 0):

@@ -3,7 +3,6 @@
 import codecs
 import locale
 import os
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from itertools import product
 from pathlib import Path
 
 from .errors import InputError
+from .termination import orderly_exit
 
 PathLike = str | os.PathLike[str]
 
@@ -87,17 +87,24 @@ def require_spared(inputs: Iterable[Path], targets: Iterable[Path]) -> None:
 
 
 @contextmanager
+def scratch_folder(prefix: str = "dsg-pyomo-", within: Path | None = None) -> Iterator[Path]:
+    """A temporary folder, which is removed even if the process is told to end meanwhile."""
+    with (
+        orderly_exit(),
+        tempfile.TemporaryDirectory(prefix=prefix, dir=within, ignore_cleanup_errors=True) as name,
+    ):
+        yield within / Path(name).name if within else Path(name)
+
+
+@contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` once all of them are complete."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-        try:
+        with scratch_folder(".partial-", folder) as scratch:
             yield scratch
             for file in sorted(scratch.iterdir()):
                 file.replace(folder / file.name)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise _unwritable(folder, error) from None
 

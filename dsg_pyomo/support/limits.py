@@ -16,6 +16,7 @@ ELEMENT_NODES = 750
 PROBLEM_BYTES = 100 * 10**6
 TABLE_BYTES = 200 * 10**6
 TABLE_ROWS = 10**6
+PREDICTED_POINTS = 250_000  # a prediction keeps each line's value at each point
 SHEET_CELLS = 5 * 10**7  # empty ones too, at 32 bytes each in calamine
 RANDOM_ELEMENTS = 10**4
 RANDOM_POINTS = 24

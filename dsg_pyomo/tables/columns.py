@@ -60,8 +60,12 @@ def read_columns(
     names: Sequence[str],
     data: Sequence[str],
     constants: Mapping[str, float],
+    keeps_times: bool = False,
 ) -> Columns:
-    """Return those of the columns `names` that `table` has. One of `data` must be among them."""
+    """Return those of the columns `names` that `table` has. One of `data` must be among them.
+
+    A row without data loses its time too, unless it `keeps_times`.
+    """
     for name in table.columns:
         if name not in names:
             raise InputError(f"{key}.columns: {unknown('column', name, names)}")
@@ -106,7 +110,8 @@ def read_columns(
         inside = in_window(convert("t", values["t"]), rows, table.window, reading)
         values, rows = {name: column[inside] for name, column in values.items()}, rows[inside]
     # A logger also writes rows for events. Their time may lie anywhere, as they hold no value.
-    if "t" in values and (measured := [values[name] for name in data if name in values]):
+    measured = [values[name] for name in data if name in values]
+    if "t" in values and measured and not keeps_times:
         values["t"] = np.where(np.isnan(measured).all(axis=0), np.nan, values["t"])
     return _converted(Columns(values, values, rows, reading), convert)
 

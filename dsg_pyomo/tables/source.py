@@ -103,5 +103,7 @@ def tables_in(section: Section) -> Iterator[Table]:
     for _, value in section:
         if isinstance(value, Table):
             yield value
+        elif isinstance(value, dict):
+            yield from (each for each in value.values() if isinstance(each, Table))
         elif isinstance(value, Section):
             yield from tables_in(value)

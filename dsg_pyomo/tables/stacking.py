@@ -8,19 +8,19 @@ import numpy as np
 
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError
-from .body import Body, read_body, second_table
 from .cells.formats import read_sheets
 from .cells.numerals import rounding
 from .cells.sheets import as_text, cell_at
 from .conversion import Conversion
 from .entries import ColumnReader
-from .headers import place_in
-from .layout import Layout
-from .moments import joined
-from .pairs import check_pairs, curve_lengths
+from .layouts.body import Body, read_body, second_table
+from .layouts.headers import place_in
+from .layouts.layout import Layout
+from .layouts.moments import joined
+from .layouts.pairs import check_pairs, curve_lengths
+from .layouts.roles import Roles, assign_roles
+from .layouts.search import Request, find_layout
 from .reading import Reading
-from .roles import Roles, assign_roles
-from .search import Request, find_layout
 from .source import Table
 
 _COLUMNS_NAMED = 4

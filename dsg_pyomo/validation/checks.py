@@ -16,9 +16,9 @@ from ..allatonce.collocation.multipliers import duals
 from ..allatonce.solve import run
 from ..allatonce.solver_exit import SolverExit, Stop
 from ..discretization.outcome import Outcome
-from ..estimation.rough.mesh_error import MeshError
+from ..estimation.checks.mesh_error import MeshError
 from ..estimation.steps.assess import in_order
-from ..problem.region import along
+from ..problem.theta.region import along
 from ..reduced.functional import Functional
 from ..support.arrays import Array
 from ..support.errors import SolveError
@@ -194,6 +194,9 @@ class Checks:
     def _check_parameters(self, name: str, change: Array, stepping_error: Array) -> None:
         """For the parameter that comes closest to its tolerance."""
         error = self.collocation_error + stepping_error
+        if self.fit.is_corrected and self.fit.time_tolerance is not None:
+            # Each path's correction is exact at one θ. A step from there meets its own curvature.
+            error = error + self.fit.time_tolerance / _SAFETY
         relative = _PARAMETER_FLOOR + _SAFETY * (error / self.size).max()
         tolerance = min(relative, _PARAMETER_CEILING) * self.size
         worst = np.argmax(np.abs(change) / tolerance)

@@ -36,6 +36,7 @@ class Validation(Viewable, Record):
     The figures are None if a solve failed; `message` then says why.
 
     Attributes:
+        estimates: by method; for measurements, with the finite-volume reference's as a third.
         estimate_difference: the largest over the parameters, in their units.
         time_error: by method, how far twice the time steps or elements would move the estimate.
         optimality_residual: the norm of the residual, without active bounds.

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..allatonce.backends.profiles import Options, find_solver
 from ..allatonce.collocation.joint import Transcription
 from ..allatonce.collocation.time_elements import transcribe
@@ -13,12 +15,11 @@ from ..allatonce.solve import solve as solve_nlp
 from ..allatonce.solver_exit import SolverExit
 from ..discretization.fit import Fit
 from ..discretization.outcome import Outcome
-from ..estimation.identify import prepare
-from ..estimation.rough.mesh_error import mesh_error_at
-from ..estimation.rough.reference import is_corrected
+from ..estimation.checks.mesh_error import MeshError
+from ..estimation.checks.scheme_warnings import mesh_advice
 from ..estimation.steps.assess import assess
+from ..estimation.steps.prepare import FINITE_VOLUME, Preparation, prepare, require_affordable
 from ..estimation.steps.solve import solve
-from ..estimation.steps.start import beside
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.settings import Optimizer
 from ..problem.statement import Statement
@@ -33,6 +34,7 @@ from .records import Validation
 
 _log = logging.getLogger(__name__)
 
+_ASIDE = 0.05  # of a parameter's size: far enough from an estimate for a solver to do some work
 _ADVICE = (
     "If the time error is near the tolerance, raise time_elements and time_steps; "
     "if the estimates differ, look for a second minimum with a multistart study."
@@ -74,6 +76,7 @@ def validate(
     if not parameters.free.any():
         raise InputError("every parameter is fixed, so there is nothing to validate. Free one.")
     prepared = prepare(problem, "all-at-once")
+    require_affordable(prepared.fit, "reduced")
     for setup in prepared.fit.setups:
         Schedule.of(setup)
 
@@ -89,22 +92,18 @@ def validate(
         solves.append((transcription, answer))
         return outcome
 
-    # IPOPT starts where no Runge-Kutta fit has led, so that the two paths stay independent.
-    # A correction holds only near the estimate, so there it starts a little aside.
-    fit, start = prepared.fit, prepared.origin
-    start = beside(fit, prepared.start, start) if is_corrected(fit) else start
-    first = (
-        all_at_once(fit, start) if solution else solve(replace(prepared, start=start), all_at_once)
-    )
-    if first.converged and fit.measurements:
-        known = mesh_error_at(first.fit, first.theta, prepared.mesh_error)
-        prepared = replace(prepared, mesh_error=known)
+    start = _start_of_ipopt(prepared)
+    if solution:
+        first = all_at_once(prepared.fit, start)
+    else:
+        first = solve(replace(prepared, start=start), "all-at-once", all_at_once)
+    found_error = prepared.search and first.converged and MeshError.of(first, prepared.search)
     results = {"all-at-once": assess(first, "all-at-once", prepared)}
     try:
         if not first.converged:
             raise SolveError(first.message)
         _log.info("Solving by the reduced method")
-        functional = Functional(first.fit)
+        functional = Functional(prepared.corrected(first.fit, "reduced"))
         second = Descent(functional, Optimizer()).run(prepared.start)
         results["reduced"] = assess(second, "reduced", check_mesh=False)
         if not second.converged:
@@ -112,19 +111,32 @@ def validate(
         comparison = Checks(*solves[-1], functional, first, second)
         figures = comparison.run(at, found)
         advice = _ADVICE
-        if prepared.mesh_error:
+        if found_error:
             before = len(comparison.checks)
-            comparison.mesh(prepared.mesh_error)
+            comparison.mesh(found_error)
             if not all(check.passed for check in comparison.checks[before:]):
-                keys = " and ".join(f"discretization.{key}" for key in prepared.mesh_error.keys)
-                advice = f"The mesh decides the answer: raise {keys}."
+                advice = f"The mesh decides the answer. {mesh_advice(first.fit, found_error)}"
         failed = [check.name for check in comparison.checks if not check.passed]
         verdict = f"Failed: {', '.join(failed)}. {advice}" if failed else "All checks passed."
         figures |= {"passed": not failed, "message": verdict, "checks": comparison.checks}
     except SolveError as error:
         figures = {"passed": False, "message": str(error), "checks": []}
     estimates = {method: result.estimate for method, result in results.items()}
+    if found_error:
+        estimates[FINITE_VOLUME] = parameters.named(found_error.estimate)
     result = results["all-at-once"]
     return Validation(
         estimates=estimates, warnings=result.warnings, labels=result.problem.labels, **figures
     )
+
+
+def _start_of_ipopt(prepared: Preparation) -> Array:
+    """Return a start to which no descent has led, so that IPOPT's estimate is its own."""
+    fit, parameters = prepared.fit, prepared.fit.parameters
+    if prepared.search is None:
+        return prepared.start
+    if not (fit.is_corrected or fit.experiments[0].stated.discretization.tuned_at):
+        return prepared.search.origin
+    # A correction holds only near the estimate, and a stored problem's origin is that estimate.
+    sides = np.where((prepared.search.origin < prepared.start)[parameters.free], -1, 1)
+    return parameters.stepped(prepared.start, _ASIDE * parameters.size_at(prepared.start) * sides)

@@ -15,6 +15,7 @@ from tests.cases import everywhere, measured_sine, small
 
 FREEDOM = {"tracer-column": 3, "speed-and-feed": 4, "dispersion-column": 4, "two-pathways": 11}
 FREEDOM |= {"sorbing-column": 3, "stream-storage": 4, "smooth-law": 33, "three-flows": 3}
+FREEDOM |= {"infiltration": 3}
 QUICK = ("advection-sine", "burgers", "buckley-leverett", "tracer-column")
 
 

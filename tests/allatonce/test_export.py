@@ -1,3 +1,4 @@
+import io
 import itertools
 import math
 import random
@@ -8,12 +9,26 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.backends.profiles import find_solver
 from tests.allatonce.nl_file import NlFile
 from tests.allatonce.test_nlp import COARSE, PROBLEMS, slow_if_long
 from tests.cases import SMALL_FLAGS, everywhere, measured_sine, small
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [{}, {"equation.storage": "2 * u"}, {"discretization.random_points": 5}],
+    ids=["initial data", "storage", "coupled"],
+)
+def test_pyomos_presolve_meets_no_coefficient_of_zero(overrides):
+    """A quadrature cancels xi in the higher modes, and the other modes of u in a linear storage."""
+    model = dsg.build_model(small("burgers", {"discretization.cells": 10} | overrides))
+    written = NLWriter().write(model, io.StringIO(), linear_presolve=True)
+    assert written.eliminated_vars
+    assert len(written.variables) - len(written.constraints) == 2
 
 
 def pounce(nl):
@@ -75,6 +90,8 @@ def assert_laid_out_for_the_asl(file):
 
 
 @pytest.mark.parametrize("flags", [[], ["--no-defined-variables"]])
+@pytest.mark.slow
+@pytest.mark.headline
 def test_an_independent_solver_finds_the_same_estimate(cli, flags):
     problem = ["burgers", *SMALL_FLAGS]
     assert cli("export", *problem, "m.nl", *flags, "--json").json == {

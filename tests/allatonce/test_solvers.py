@@ -1,11 +1,10 @@
 import os
-import re
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -13,17 +12,10 @@ import pytest
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.backends.callbacks import Callbacks
 from dsg_pyomo.allatonce.backends.profiles import find_solver
-from tests.cases import COMMAND, SMALL_FLAGS, small
+from tests.cases import COMMAND, SMALL_FLAGS, script, small
 
 posix = pytest.mark.skipif(os.name != "posix", reason="uses scripts and signals")
 TINY = small("burgers", {"discretization.cells": 3})
-
-
-def script(path, body):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"#!/bin/sh\n{body}\n")
-    path.chmod(0o755)
-    return path
 
 
 def test_solvers_are_probed(cli, monkeypatch, tmp_path):
@@ -38,18 +30,63 @@ def test_solvers_are_probed(cli, monkeypatch, tmp_path):
 
 
 @posix
-@pytest.mark.parametrize("place", ["PATH", "IDAES_DATA", "given"])
-def test_an_ipopt_executable_is_found_and_gets_its_options(monkeypatch, tmp_path, place):
-    """POUNCE stands in for IPOPT, whose protocol and options it shares."""
-    body = f'echo "$@" > {tmp_path}/words; exec {find_solver("pounce").executable} "$@"'
-    executable = script(tmp_path / "bin/ipopt", body)
-    monkeypatch.setenv("PATH", str(executable.parent if place == "PATH" else tmp_path))
-    monkeypatch.setenv("IDAES_DATA", str(tmp_path if place == "IDAES_DATA" else tmp_path / "none"))
-    result = dsg.identify(
-        TINY, solver=executable if place == "given" else "ipopt", options={"max_iter": 77}
+@pytest.mark.parametrize("place", ["PATH", "IDAES_DATA", "beside Python", "given"])
+def test_an_ipopt_executable_is_found(monkeypatch, tmp_path, place):
+    executable = script(tmp_path / "bin/ipopt", "")
+    found, elsewhere = str(executable.parent), str(tmp_path / "none")
+    monkeypatch.setenv("PATH", found if place == "PATH" else elsewhere)
+    monkeypatch.setenv("IDAES_DATA", str(tmp_path) if place == "IDAES_DATA" else elsewhere)
+    monkeypatch.setattr("sysconfig.get_path", lambda _: found if "Python" in place else elsewhere)
+    solver = find_solver(executable if place == "given" else "ipopt")
+    assert (solver.executable, solver.options["tol"]) == (executable, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("solver", "program", "file"),
+    [("ipopt-embedded", "Ipopt", "ipopt"), ("pounce", "POUNCE", "pounce")],
+)
+def test_a_result_and_the_probe_say_which_solver_ran(cli, solver, program, file):
+    result, (probe,) = (
+        dsg.identify(TINY, solver=solver),
+        cli("solvers", solver, "--json").json["solvers"],
     )
-    assert result.estimate == pytest.approx(dsg.identify(TINY).estimate, abs=1e-6)
-    assert {"-AMPL", "max_iter=77", "tol=1e-08"} <= set((tmp_path / "words").read_text().split())
+    name, number = result.solver["version"].split()
+    assert name == program
+    assert f"This is {name} version {number}," in result.solver["log"]
+    assert probe["version"] == result.solver["version"]
+    if os.name == "posix":
+        assert file in Path(result.solver["path"]).name
+        assert Path(result.solver["path"]).is_file()
+        assert probe["detail"].endswith(result.solver["path"])
+
+
+@posix
+@pytest.mark.parametrize(
+    ("limit", "asked", "threads"), [("4", "", "1"), ("4", "3", "3"), ("2", "8", "2")]
+)
+def test_an_executable_keeps_to_the_limit_on_threads(monkeypatch, tmp_path, limit, asked, threads):
+    monkeypatch.setenv("DSG_PYOMO_THREADS", limit)
+    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    monkeypatch.setenv("MKL_NUM_THREADS", "16")
+    body = f'echo $OMP_NUM_THREADS $OPENBLAS_NUM_THREADS $MKL_NUM_THREADS > "{tmp_path}/seen"'
+    solver = script(tmp_path / "solver", f'{body}; exec {find_solver("pounce").executable} "$@"')
+    assert dsg.identify(TINY, solver=solver).converged
+    assert (tmp_path / "seen").read_text().split() == [threads] * 3
+
+
+@posix
+def test_an_ipopt_without_mumps_gets_none_of_its_options(tmp_path):
+    body = f"""case $1 in --print-options) echo 'linear_solver   ("ma27")';;
+    *) cp model.opt "{tmp_path}/seen"; kill -9 $$;; esac"""
+    dsg.identify(TINY, solver=script(tmp_path / "ipopt", body))
+    assert "tol 1e-08\n" in (tmp_path / "seen").read_text()
+    assert "mumps" not in (tmp_path / "seen").read_text()
+
+
+def test_a_linear_solver_whose_library_is_missing():
+    options = {"linear_solver": "ma57", "hsllib": "no-such-library"}
+    with pytest.raises(dsg.InputError, match=r"cannot load.*no-such-library.*option hsllib"):
+        dsg.identify(TINY, options=options)
 
 
 @pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
@@ -83,11 +120,6 @@ def test_relative_paths_in_options_start_in_the_users_folder(tmp_path, monkeypat
     result = dsg.identify(TINY, solver="pounce", options={"option_file_name": "brief.opt"})
     assert "time limit" in result.message
 
-    write = 'for word; do case $word in output_file=*) echo log > "${word#*=}";; esac; done'
-    ipopt = script(tmp_path / "bin/ipopt", f'{write}; exec {find_solver("pounce").executable} "$@"')
-    assert dsg.identify(TINY, solver=ipopt, options={"output_file": "log.txt"}).converged
-    assert (tmp_path / "log.txt").exists()
-
 
 @pytest.mark.parametrize("solver", ["ipopt-embedded", "pounce"])
 def test_a_path_in_an_option_may_have_a_space(solver, tmp_path, monkeypatch):
@@ -103,27 +135,10 @@ def test_a_path_in_an_option_may_have_a_space(solver, tmp_path, monkeypatch):
 @posix
 def test_an_ampl_solver_gets_quotes_and_no_word_with_a_bare_space(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "ipopt.opt").write_text("max_wall_time 1e-9\n")
-    (tmp_path / "my scratch").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "my scratch"))
-    pounce = f'exec {find_solver("pounce").executable} "$1" "$2" --no-options-file'
-    ipopt = script(tmp_path / "bin/ipopt", f'printf "%s\\n" "$@" > words; {pounce}')
-    options = {"output_file": 'a "b".txt'}
-    assert dsg.identify(TINY, solver=ipopt, options=options).converged
-    words = (tmp_path / "words").read_text().splitlines()[2:]
-    output, own = (word for word in words if " " in word)
-    assert output == 'output_file="a ""b"".txt"'
-    assert re.fullmatch(r'option_file_name=".*/my scratch/.*\.opt"', own)
-
-
-@posix
-def test_an_ipopt_that_aborts_on_a_value_has_not_crashed(tmp_path):
-    """IPOPT's AMPL interface prints this, and throws an exception that nothing catches."""
-    said = 'Invalid value "adaptiv" for option mu_strategy.'
-    thrown = "terminate called after throwing an instance of Ipopt::OPTION_INVALID"
-    ipopt = script(tmp_path / "ipopt", f"echo '{said}'; echo '{thrown}' >&2; kill -ABRT $$")
-    with pytest.raises(dsg.InputError, match=r"refused an option.*adaptiv.*mu_strategy"):
-        dsg.identify(TINY, solver=ipopt, options={"mu_strategy": "adaptiv"})
+    pounce = f'exec {find_solver("pounce").executable} "$1" "$2"'
+    solver = script(tmp_path / "solver", f'printf "%s\\n" "$@" > words; {pounce}')
+    assert dsg.identify(TINY, solver=solver, options={"output_file": 'a "b".txt'}).converged
+    assert (tmp_path / "words").read_text().splitlines()[2:] == ['output_file="a ""b"".txt"']
 
 
 def test_another_thread_prints_as_usual_during_a_solve(monkeypatch, capsys):

@@ -8,8 +8,8 @@ import pytest
 import dsg_pyomo as dsg
 from dsg_pyomo.cli import display
 from dsg_pyomo.cli.progress import progress
-from dsg_pyomo.report import result_summary
-from dsg_pyomo.report.blocks import Table
+from dsg_pyomo.report.text import result_summary
+from dsg_pyomo.report.text.blocks import Table
 from tests.cases import sine_moments
 from tests.results import changed, with_law
 

@@ -1,11 +1,12 @@
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
 import dsg_pyomo as dsg
-from tests.cases import COMMAND, SMALL_FLAGS, small
+from tests.cases import COMMAND, ROOT, SMALL_FLAGS, small
 
 
 @pytest.mark.parametrize(
@@ -61,3 +62,28 @@ def test_every_public_name_exists():
     assert all(callable(getattr(dsg, name)) for name in dsg.__all__)
     with pytest.raises(dsg.InputError, match="domain"):
         dsg.simulate(small("burgers")).mean(1.5)
+
+
+WRITES_TEXT = """
+import dsg_pyomo as dsg, pyomo.environ as pyo
+from tests.cases import small
+problem = small("burgers", {"discretization.cells": 3, "title": "\\u03be"})
+model = dsg.build_model(problem)
+model.name = "\\u03be"
+model.add_component("\\u03b7", pyo.Constraint(expr=model.theta["left"] <= 0))
+for name in ("model.nl", "model.gms"):
+    dsg.export(model, name)
+dsg.simulate(problem).save("u.csv")
+dsg.save_result(dsg.identify(problem, solver="pounce"), "result")
+"""
+
+
+def test_text_is_written_as_utf8_whatever_the_locale(tmp_path):
+    plain = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "PYTHONPATH": str(ROOT)}
+    strict = ["-X", "warn_default_encoding", "-W", "always::EncodingWarning"]
+    command = [sys.executable, *strict, "-c", WRITES_TEXT]
+    run = subprocess.run(command, cwd=tmp_path, env=os.environ | plain, capture_output=True)
+    assert run.returncode == 0, run.stderr
+    assert not re.findall(rb"dsg_pyomo\S*: EncodingWarning", run.stderr)
+    assert "ξ" in (tmp_path / "model.nl").read_text("utf-8")
+    assert "η" in (tmp_path / "model.row").read_text("utf-8")

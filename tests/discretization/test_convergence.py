@@ -9,7 +9,7 @@ from benchmarks.peers.basis import advection_matrices, projected_sine
 from dsg_pyomo.allatonce.collocation.time_elements import transcribe
 from dsg_pyomo.discretization.fit import Fit
 from dsg_pyomo.reduced.functional import Functional
-from tests.cases import rates, shared, sine_moments, small
+from tests.cases import one_digit, rates, shared, sine_moments, small
 
 X = (np.arange(401) + 0.37) / 401
 
@@ -23,7 +23,7 @@ def root_mean_square(error):
     return np.sqrt(np.mean(np.square(error)))
 
 
-@pytest.mark.parametrize(("degree", "largest"), [(0, 0.05), (1, 4e-4), (2, 4e-6), (3, 2e-8)])
+@pytest.mark.parametrize(("degree", "largest"), [(0, 4e-2), (1, 2e-4), (2, 2e-6), (3, 7e-9)])
 def test_order_in_x(degree, largest, figures):
     problems = [sine(cells=n, degree=degree, time_steps=n * 20) for n in (20, 40, 80)]
     # Lines much slower than the viscosity reach the asymptotic order only on finer meshes.
@@ -31,7 +31,7 @@ def test_order_in_x(degree, largest, figures):
     errors = [root_mean_square(dsg.simulate(each, ends).mean(X) - exact) for each in problems]
     figures(order=rates(errors)[-1], error=errors[-1])
     assert rates(errors)[-1] == pytest.approx(degree + 1, abs=0.15)
-    assert errors[-1] < largest
+    assert one_digit(errors[-1]) <= largest
 
 
 def test_spectral_convergence_in_xi(figures):
@@ -40,7 +40,7 @@ def test_spectral_convergence_in_xi(figures):
     errors = [root_mean_square(dsg.simulate(each).std(X) - exact) for each in problems]
     figures(errors=errors)
     assert np.all(np.diff(rates(errors)[:2]) > 1)  # faster than any fixed ratio
-    assert errors[-1] < 1e-7
+    assert np.all(np.array([*map(one_digit, errors)]) <= [1e-1, 4e-4, 2e-7, 3e-10])
 
 
 @pytest.mark.parametrize("points", [3, 5])
@@ -64,7 +64,7 @@ def one_line(**settings):
     return problem.with_overrides({"observations.truth": {"left": 0.7, "right": 0.7}})
 
 
-@pytest.mark.parametrize(("order", "largest"), [(1, 3e-3), (2, 1e-5), (3, 3e-8)])
+@pytest.mark.parametrize(("order", "largest"), [(1, 2e-3), (2, 2e-6), (3, 2e-9)])
 def test_order_of_runge_kutta(order, largest, figures):
     finals = [
         dsg.simulate(one_line(rk_order=order, time_steps=n)).coefficients for n in (80, 160, 320)
@@ -72,7 +72,7 @@ def test_order_of_runge_kutta(order, largest, figures):
     errors = [np.abs(each[:, 0, :, 0] - exact_in_time(0.25)).max() for each in finals]
     figures(order=rates(errors)[-1], error=errors[-1])
     assert rates(errors) == pytest.approx(order, abs=0.1)
-    assert errors[-1] < largest
+    assert one_digit(errors[-1]) <= largest
 
 
 def test_dense_output_keeps_the_third_order():
@@ -89,7 +89,7 @@ def test_dense_output_keeps_the_third_order():
     assert rates(errors) == pytest.approx(3, abs=0.3)
 
 
-@pytest.mark.parametrize(("points", "largest"), [(1, 3e-2), (2, 3e-6), (3, 3e-10)])
+@pytest.mark.parametrize(("points", "largest"), [(1, 2e-2), (2, 6e-7), (3, 8e-12)])
 def test_order_of_collocation(points, largest, figures):
     errors = []
     for elements in (16, 32):
@@ -99,7 +99,7 @@ def test_order_of_collocation(points, largest, figures):
         )
     figures(order=rates(errors)[-1], error=errors[-1])
     assert rates(errors) == pytest.approx(2 * points - 1, abs=0.15)
-    assert errors[-1] < largest
+    assert one_digit(errors[-1]) <= largest
 
 
 def test_inflow_and_outflow_in_both_directions():
@@ -142,4 +142,4 @@ def test_agreement_with_pyclaw_after_the_shock(figures):
     solution = dsg.simulate(after_the_shock(cells=500), {"left": 1, "right": 1})
     distance = np.abs(solution.coefficients[:, 0, 0, 0] - reference).mean()
     figures(distance=distance)
-    assert distance < 2e-3
+    assert one_digit(distance) <= 7e-4

@@ -35,7 +35,8 @@ def test_a_flux_that_is_not_convex_gets_its_entropy_solution_unasked():
     errors = [np.abs(each.mean(X) - welge(X)).mean() for each in solutions]
     assert rates(errors) / 2 == pytest.approx(1, abs=0.15)
     assert errors[-1] < 4e-3
-    assert solutions[0].warnings == []
+    (smeared,) = solutions[0].warnings  # of the shock at 0.546, and of no wrong wave
+    assert "At t = 0.4 and x = 0.55," in smeared
 
 
 @pytest.mark.slow

@@ -91,7 +91,7 @@ def test_the_mass_changes_by_the_fluxes_and_the_source():
     ("overrides", "message"),
     [
         ({"equation.diffusion": "xi - 1"}, "diffusion is negative at xi = 0."),
-        ({"equation.diffusion": "u"}, "equation.diffusion: this formula cannot depend on u"),
+        ({"equation.diffusion": "flux"}, "equation.diffusion: this formula cannot depend on flux"),
         ({"equation.source": "1 / (u - u)"}, "equation.source is not a finite number"),
         (
             {"observations.weighted_by": "log(xi) - 0.2"},

@@ -38,7 +38,10 @@ def waves(shape, speed, pulse):
 
 
 def seeded_problem(seed):
-    """The problem and the truth. The seeds go through all shapes and laws, narrow and wide."""
+    """The problem, the truth, and the exact solution's sum of squares at any parameters.
+
+    The seeds go through all shapes and laws, narrow and wide.
+    """
     random = np.random.default_rng(seed)
     shape, name, wide = SHAPES[seed % 4], LAWS[seed // 4 % 3], seed // 12 % 2
     widest = {"lognormal": 0.8, "uniform": 0.45, "normal": 0.22}[name]
@@ -62,4 +65,19 @@ def seeded_problem(seed):
     )
     uncertainty = {"distribution": name, "prior": law_of(name, *guess)[0]}
     problem = dsg.Problem(equation=equation, uncertainty=uncertainty, observations=observations)
-    return problem, truth
+
+    def squares(parameters):
+        first, second = parameters.values()
+        if name == "lognormal":
+            law = stats.lognorm(second, scale=np.exp(first))
+        else:
+            law = (
+                stats.norm(first, second)
+                if name == "normal"
+                else stats.uniform(first, second - first)
+            )
+        lines = solution(t[:, None], x[:, None], law.ppf(PROBABILITIES))
+        spread = 4 * (lines.std(axis=1) - observations["std"]) if shape == "fan" else 0
+        return np.sum((lines.mean(axis=1) - observations["mean"]) ** 2 + spread**2)
+
+    return problem, truth, squares

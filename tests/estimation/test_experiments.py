@@ -70,7 +70,9 @@ def agrees(result):
     assert [each["noise"] for each in result.experiments.values()] == pytest.approx(noise, rel=0.15)
 
 
-@pytest.fixture(scope="module", params=METHODS)
+@pytest.fixture(
+    scope="module", params=[pytest.param("all-at-once", marks=pytest.mark.slow), "reduced"]
+)
 def result(request):
     return dsg.identify(columns(), request.param)
 
@@ -90,6 +92,7 @@ def test_other_seeds(seed):
     assert not warned(found, "disagree")
 
 
+@pytest.mark.slow
 def test_a_stored_result_predicts_and_reruns(result, tmp_path):
     stored = dsg.Result.model_validate_json(result.model_dump_json())
     rows = stored.fit.of("fast")

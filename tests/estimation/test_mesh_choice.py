@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import curve_fit
 
 import dsg_pyomo as dsg
-from tests.cases import METHODS, ROOT, matches, shared, tubes, values, warned
+from tests.cases import ALL_METHODS, ROOT, matches, shared, tubes, values, warned
 from tests.estimation.exact import seeded_problem
 
 slow = pytest.mark.slow
@@ -33,7 +33,7 @@ def agrees(result, estimate, errors):
     assert not warned(result, "Poor fit")
 
 
-@pytest.fixture(scope="module", params=METHODS)
+@pytest.fixture(scope="module", params=[pytest.param("all-at-once", marks=slow), *ALL_METHODS[1:]])
 def result(request):
     far = {"uncertainty.prior": {"mu": 0.3 + np.log(3), "sigma": 0.2}}
     return dsg.identify(PULSE.with_overrides(far), request.param)
@@ -41,11 +41,11 @@ def result(request):
 
 def test_a_narrow_pulse_under_a_wide_law_from_a_poor_guess(result):
     agrees(result, EXACT, ERRORS)
-    assert np.all(values(result.mesh_error) < 0.3 * ERRORS)
+    assert np.all(values(result.mesh_error) < 0.6 * ERRORS)  # 0.3 each, by cells and lines
     reach = np.ptp(list(result.interval.values()), axis=1) / 2 - values(result.mesh_error)
     errors = values(result.standard_error) * values(result.interval_factor)
     assert reach == pytest.approx(stats.t(18).ppf(0.975) * errors)
-    assert "rough Runge-Kutta fit" in result.started_from
+    assert "finite-volume fit" in result.started_from
     residuals = DATA - pulse(T, *EXACT)
     assert result.goodness == pytest.approx(
         {
@@ -60,7 +60,7 @@ def test_a_narrow_pulse_under_a_wide_law_from_a_poor_guess(result):
 def test_a_stored_result_reruns_on_its_mesh(result):
     stored = dsg.Result.model_validate_json(result.model_dump_json())
     again = dsg.identify(stored.problem, result.method)
-    assert again.problem.discretization == result.problem.discretization
+    assert again.discretization == result.discretization
     assert again.estimate == pytest.approx(result.estimate, abs=1e-6)
 
 
@@ -76,39 +76,27 @@ def test_the_other_commands_use_the_mesh_that_identify_would(tmp_path):
         chosen.time_elements,
     )
     assert dsg.diagnose(problem).forecast["variables"] == found.solver["variables"]
-    profile = dsg.study(problem, profile="mu", points=3, workers=1, out=tmp_path)
+    profile = dsg.study(problem, profile="mu", points=3, workers=1, out=tmp_path, method="reduced")
     assert profile.findings["deviance"] == pytest.approx([16, 0, 16], rel=0.2, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_stated_mesh_that_ripples_is_warned_of_and_fails_validation():
     mesh = {"cells": 8, "degree": 2, "random_elements": 2, "random_degree": 1, "time_elements": 16}
     problem = PULSE.with_overrides({"discretization": mesh})
     report = dsg.validate(problem)
-    assert warned(report, "Raise discretization.random_elements above 2")
+    assert warned(report, "discretization.random_elements above 2")
+    assert not warned(report, "No good fit was found from the first guess")
+    assert np.all(np.abs(values(report.estimates["finite-volume"]) - EXACT) < 0.5 * ERRORS)
     assert not report.passed
     assert "The mesh decides the answer" in report.message
 
 
-def test_the_error_of_a_stated_mesh_is_that_of_refining_it():
+def test_the_error_of_a_stated_mesh_is_its_distance_from_the_exact_fit():
     step = tubes({"t": T, "mean": stats.lognorm(0.15).cdf(T), "mean_error": 0.002})
-    coarse, fine = (
-        dsg.identify(
-            step.with_overrides(
-                {
-                    "discretization": {
-                        "cells": 6 * n,
-                        "degree": 2,
-                        "random_elements": 8 * n,
-                        "random_degree": 1,
-                    }
-                }
-            ),
-            "reduced",
-        )
-        for n in (1, 2)
-    )
-    moved = abs(coarse.estimate["sigma"] - fine.estimate["sigma"])
-    assert coarse.mesh_error["sigma"] == pytest.approx(moved, rel=0.2)
+    mesh = {"cells": 6, "degree": 2, "random_elements": 8, "random_degree": 1}
+    coarse = dsg.identify(step.with_overrides({"discretization": mesh}), "reduced")
+    assert coarse.mesh_error["sigma"] == pytest.approx(0.15 - coarse.estimate["sigma"], rel=0.2)
     assert warned(coarse, "Raise discretization.cells above 6")
 
 
@@ -149,7 +137,7 @@ def test_pure_noise_is_not_chased():
 
 
 @slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize(
     ("speed", "spread"), [(1, 1), (3, 1), (1 / 3, 1), (1, 3), (1, 1 / 3), (3, 3)]
 )
@@ -170,14 +158,16 @@ def test_public_data(case, estimate, errors, speed, spread, method, figures):
 
 
 @slow
+@pytest.mark.headline
 def test_intervals_hold_the_truth_of_48_exact_solutions(figures):
     covered = []
-    for seed in range(48):
-        problem, truth = seeded_problem(seed)
-        found = dsg.identify(problem, "reduced")
+    for seed in range(1200, 1248):  # nothing was tuned on these
+        problem, truth, squares = seeded_problem(seed)
+        found = dsg.identify(problem, "finite-volume")
         for name, value in truth.items():
             covered.append(found.interval[name][0] < value < found.interval[name][1])
             far = abs(found.estimate[name] - value) > 4 * found.standard_error[name]
-            assert not far or warned(found, "mesh"), seed
+            # Under a law with edges, the noise alone can put the exact fit that far from the truth.
+            assert not far or squares(found.estimate) < squares(truth), seed
     figures(covered=sum(covered), of=len(covered))
     assert np.mean(covered) >= 0.9

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import dsg_pyomo as dsg
-from tests.cases import METHODS, shared, tubes, values
+from tests.cases import ALL_METHODS, shared, tubes, values
 from tests.estimation.test_mesh_choice import agrees
 
 COLUMNS = {"t": "time", "x": "depth_cm", "mean": "c_rel"}
@@ -47,14 +47,20 @@ CASES = {
 
 
 @pytest.mark.slow
+@pytest.mark.headline
+@pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize("case", CASES)
-def test_both_paths_reproduce_it_and_validate(case, figures):
+def test_each_method_reproduces_it(case, method, figures):
     problem, estimate, errors = CASES[case]
-    for method in METHODS:
-        found = dsg.identify(problem(), method)
-        figures(**{method: found.estimate, "errors": found.standard_error})
-        agrees(found, estimate, errors)
-    assert dsg.validate(problem()).passed
+    found = dsg.identify(problem(), method)
+    figures(estimate=found.estimate, errors=found.standard_error)
+    agrees(found, estimate, errors)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_it_passes_validation(case):
+    assert dsg.validate(CASES[case][0]()).passed
 
 
 def test_effluent_is_the_flux_weighted_mean():

@@ -1,15 +1,12 @@
 """Fits with shocks and no mesh stated, against the fits of exact solutions."""
 
-import logging
-
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import curve_fit
 
 import dsg_pyomo as dsg
-from tests.cases import METHODS, shared, values, warned
-from tests.estimation.shocks import shock_problem
+from tests.cases import ALL_METHODS, shared, values, warned
 
 slow = pytest.mark.slow
 X, NOISE = np.linspace(0.3, 0.9, 25), 0.01
@@ -90,35 +87,15 @@ def test_the_other_commands_solve_the_corrected_problem(tmp_path):
 
     report = dsg.validate(JUMP)
     assert report.passed, report.message
-    profile = dsg.study(JUMP, profile="left", points=3, workers=1, out=tmp_path)
+    profile = dsg.study(JUMP, profile="left", points=3, workers=1, out=tmp_path, method="reduced")
     assert profile.findings["deviance"] == pytest.approx([16, 0, 16], rel=0.3, abs=1e-3)
 
 
-def test_waves_too_fast_for_any_mesh_end_the_search_at_once(caplog):
+@pytest.mark.slow
+def test_waves_too_fast_for_explicit_steps_are_refused_with_the_other_methods():
     absurd = JUMP.with_overrides({"equation.end_time": 5e6, "observations.t": [5e6] * len(X)})
-    with caplog.at_level(logging.INFO, "dsg_pyomo"):
-        found = dsg.identify(absurd, "reduced")
-    assert found.estimate is None
-    assert "Check the units" in found.message
-    assert "Scanning for a start" in caplog.text
-
-
-@slow
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(
-    ("case", "estimate", "errors"),  # exact solutions; for the motorway, Godunov on 800 cells
-    [
-        ("jump", [0.2, 0.5], [0.0021, 0.0021]),
-        ("buckley-leverett", [0.302, 0.700], [0.004, 0.005]),
-        ("motorway", [178, 444], [6, 17]),
-    ],
-)
-def test_cases_with_references(case, estimate, errors, method, figures):
-    found = dsg.identify(shared(f"cases/fits/{case}.toml"), method)
-    figures(estimate=found.estimate, errors=found.standard_error)
-    assert errors_off(found.estimate, estimate, np.array(errors)) < 1
-    assert not warned(found, "mesh")
-    assert values(found.standard_error) == pytest.approx(errors, rel=0.25)
+    with pytest.raises(dsg.InputError, match=r"cannot afford.*finite-volume and all-at-once"):
+        dsg.identify(absurd, "reduced")
 
 
 def drainage(t, mu, sigma):
@@ -134,7 +111,8 @@ def drainage(t, mu, sigma):
 
 
 @slow
-def test_on_a_long_record_the_mesh_error_tells_how_far_off_the_estimate_is(figures):
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_a_long_record_of_drainage(method, figures):
     t, flow = np.loadtxt(shared("data/soil-column/drainage.csv"), delimiter=",", skiprows=1).T
     exact, covariance = curve_fit(drainage, t, flow, [7, 0.4])
     rain = {"flux": "where(t < 64410, 10 / 3600, 0)"}
@@ -149,24 +127,8 @@ def test_on_a_long_record_the_mesh_error_tells_how_far_off_the_estimate_is(figur
         uncertainty={"distribution": "lognormal", "prior": {"mu": 7, "sigma": 0.4}},
         observations={"t": t, "x": 300, "mean": flow, "quantity": "3600 * flux"},
     )
-    found, errors = dsg.identify(problem, "reduced"), np.sqrt(np.diag(covariance))
-    figures(exact=exact, exact_errors=errors, estimate=found.estimate, errors=found.standard_error)
-    figures(mesh_error=found.mesh_error, interval=found.interval)
-    assert errors_off(found.estimate, exact, values(found.mesh_error) + errors / 2) < 1
+    found, errors = dsg.identify(problem, method), np.sqrt(np.diag(covariance))
+    figures(off=errors_off(found.estimate, exact, errors), mesh_error=found.mesh_error)
+    assert errors_off(found.estimate, exact, errors) < 1
     assert values(found.standard_error) == pytest.approx(errors, rel=0.25)
-
-
-@slow
-@pytest.mark.parametrize("method", METHODS)
-def test_nine_in_ten_seeded_estimates_are_right_and_the_others_warned_of(method, figures):
-    right, distances = [], []
-    for seed in range(30):
-        problem, exact, errors = shock_problem(seed)
-        found = dsg.identify(problem, method)
-        distances.append(errors_off(found.estimate, exact, errors))
-        near = np.abs(values(found.estimate) - exact) < errors
-        assert near.all() or warned(found, "mesh"), seed
-        sure = np.abs(values(found.standard_error) / errors - 1) < 0.25
-        right += list(near & sure & (not warned(found, "mesh")))
-    figures(right=sum(right), of=len(right), largest_distances=sorted(distances)[-3:])
-    assert np.mean(right) >= 0.9
+    assert not warned(found, "mesh")

@@ -77,6 +77,7 @@ def test_it_is_stored_and_described_without_its_splines(result, tmp_path):
     assert again.density(at).value == pytest.approx(stored.density(at).value, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_short_record_does_not_see_the_slow_tubes():
     found = dsg.identify(seeded("two peaks", 0, T[T <= 9]), "reduced")
     # Tubes slower than 10 / 9 have not arrived, and those are 57% of all.

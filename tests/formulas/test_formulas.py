@@ -1,6 +1,5 @@
 import contextlib
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,7 +12,8 @@ from dsg_pyomo.allatonce.model.algebra import as_expression
 from dsg_pyomo.formulas.derivative import derivative
 from dsg_pyomo.formulas.formula import SMOOTH_FUNCTIONS
 from dsg_pyomo.formulas.parser import parse
-from dsg_pyomo.reduced.codegen import SplitTerms, scheme_source
+from dsg_pyomo.problem.equation.terms import Terms
+from dsg_pyomo.reduced.compiled.codegen import SplitTerms, scheme_source
 from tests.cases import setup_of, small
 
 
@@ -105,7 +105,7 @@ def test_derivative_pyomo_and_split_forms_agree_with_the_value(text):
     model.v = pyo.Var(list(at), initialize=at)
     assert pyo.value(as_expression(formula, dict(model.v.items()))) == pytest.approx(formula(at))
 
-    split = SplitTerms.of(SimpleNamespace(immobile=(), in_cells={"flux": formula}), ("xi",))
+    split = SplitTerms.of(Terms({"flux": formula}, True, frozenset(), (), False), ("xi",))
     coefficients = {f"k{j}": each(at) for j, each in enumerate(split.coefficients)}
     assert split.shapes["flux"](coefficients | at) == pytest.approx(formula(at))
 

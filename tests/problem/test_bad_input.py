@@ -21,7 +21,6 @@ REDUCED = "--method=reduced"
         (["--set=equation.boundary={left=1,rigth=0}"], "Did you mean 'right'"),
         (["--set=equation.flux=a*u"], "equation.flux: unknown symbol 'a'"),
         (["--set=equation.initial=u"], "equation.initial: this formula cannot depend on u"),
-        (["--set=equation.diffusion=u"], "cannot depend on u. It may use: x, t"),
         (["--set=unknowns.k={value=1,min=0,max=2}"], "k = { prior = 1, bounds = [0, 10] }"),
         (["--set=equation.initial={x=[0,0.5],value=[1,1]}"], "but covers only 0 to 0.5"),
         (["--set=equation.initial=x"], "xi appears in no formula"),
@@ -107,6 +106,8 @@ anything = st.recursive(
 
 @settings(max_examples=600)
 @given(st.sampled_from(KEYS), anything)
+@pytest.mark.slow
+@pytest.mark.headline
 def test_any_value_of_any_key_is_used_or_refused(key, value):
     with contextlib.suppress(dsg.InputError):
         assert Schedule.of(setup_of(small("burgers", {key: value}))).steps >= 1

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.reduced import traversal
+from dsg_pyomo.reduced.compiled import traversal
 from tests.cases import all_terms, everywhere, rates, small
 
 POINT = [0.25, 1.15, 0.27]
@@ -48,6 +48,8 @@ def test_taylor_order_of_the_discrete_gradient(place, kind):
     ids=str,
 )
 @pytest.mark.parametrize("kind", ["truth", "value"])
+@pytest.mark.slow
+@pytest.mark.headline
 def test_taylor_order_of_other_schemes(overrides, kind):
     rough = {"equation.initial": "k + xi * where(x < 0.4, 1 - x, x) / 4"}
     cost = dsg.ReducedCost(everywhere(rough | overrides | OBSERVATIONS[kind]))
@@ -70,6 +72,8 @@ START = [0.05, 0.25, 0.85, 0.12, 0.2, 0.025, 0.55, 0.14]
     ],
     ids=["plain", "tuned", "coupled", "periodic"],
 )
+@pytest.mark.slow
+@pytest.mark.headline
 def test_taylor_order_in_each_parameter_of_each_term(overrides):
     cost = dsg.ReducedCost(all_terms(overrides))
     point = START[: len(cost.names)]

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsg_pyomo as dsg
+from dsg_pyomo.reduced.compiled.traversal import Pull, Traversal
 from dsg_pyomo.reduced.integrator import Integrator
 from dsg_pyomo.reduced.schedule import Schedule
-from dsg_pyomo.reduced.traversal import Pull, Traversal
 from tests.cases import everywhere, experiment_of, measured_sine, setup_of, small, values
 
 moderate = st.floats(-1, 1).map(lambda number: round(number, 2))
@@ -49,6 +49,7 @@ def test_the_adjoint_dot_product_identity(mesh, periodic, seed):
 
 @settings(max_examples=30)
 @given(meshes, moderate, moderate, st.sampled_from(["none", "minmod"]))
+@pytest.mark.slow
 def test_every_random_mode_conserves_its_mass(mesh, a, b, limiter):
     initial = f"{a} * where(x < 0.37, xi, 1) + {b} * sin(2*pi*x)"
     problem = small(
@@ -64,6 +65,7 @@ def test_every_random_mode_conserves_its_mass(mesh, a, b, limiter):
 
 @settings(max_examples=6)
 @given(meshes, moderate, moderate)
+@pytest.mark.slow
 def test_the_paths_agree(mesh, a, b):
     truth = {"left": 0.3 + a / 10, "right": 1 + b / 10, "k": 0.3}
     problem = everywhere(mesh | {"observations.truth": truth, "uncertainty.prior_weight": 0.1})

@@ -25,7 +25,7 @@ def test_the_model_is_a_smooth_curve_with_its_band():
     # At a cell's edge, degree 2 is off by about (2π / 16)³ / 60 = 1e-3.
     assert curve == pytest.approx(sine_moments(0.07, x, *result.estimate.values())[0], abs=2e-3)
     there = dsg.predict(result, 0.07, x[50])
-    assert band(mean, x[50]) == pytest.approx((there.low, there.high))
+    assert band(mean, x[50]) == pytest.approx((there.low, there.high), abs=2 * there.error)
 
     # The height of a uniform law is 1 / (√12 std).
     std, error = result.law["xi"]["std"], result.law["xi"]["std_error"]

@@ -104,7 +104,11 @@ def test_coefficients_of_format_2_still_open():
 
 def test_a_result_with_a_chosen_mesh_still_reruns_on_it():
     stored = dsg.load_result(STORED / "result-1-chosen-mesh.json")
-    assert dsg.identify(stored.problem).estimate == pytest.approx(stored.estimate, abs=1e-6)
+    again = dsg.identify(stored.problem)
+    assert again.discretization["cells"] == stored.discretization["cells"]
+    # The reference places the time elements, so the two estimates differ by their time errors.
+    for name, value in stored.estimate.items():
+        assert again.estimate[name] == pytest.approx(value, abs=0.1 * stored.standard_error[name])
 
 
 @pytest.mark.parametrize("name", ["corrected", "experiments", "smooth"])
@@ -119,8 +123,9 @@ def test_results_with_later_keys_still_open_whole(name):
 def test_results_with_later_keys_still_rerun(name):
     stored = dsg.load_result(STORED / f"result-1-{name}.json")
     again = dsg.identify(stored.problem, stored.method)
+    share = 0.3 if name == "corrected" else 0.05  # a correction by DG meshes is made anew
     for key, error in stored.standard_error.items():
-        assert again.estimate[key] == pytest.approx(stored.estimate[key], abs=0.05 * error)
+        assert again.estimate[key] == pytest.approx(stored.estimate[key], abs=share * error)
 
 
 def holds(now, then):

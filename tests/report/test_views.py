@@ -5,7 +5,7 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.diagnostics import Diagnosis, Finding
-from dsg_pyomo.report.digits import interval
+from dsg_pyomo.report.text.digits import interval
 from dsg_pyomo.validation.records import Validation
 from tests.results import HOSTILE, changed, fitted_sine, with_law
 
@@ -22,7 +22,9 @@ def test_every_public_object_is_brief_and_keeps_text_as_text():
     )
     with_text = [result, result.problem, diagnosis, validation]
     others = [cost, dsg.taylor_test(cost, [0.4, 1.6]), solution, solution.curves]
-    others += [dsg.predict(result, 0.1, x) for x in (0.5, [], [0.1] * 500)]
+    with_text += [dsg.predict(result, 0.1, x) for x in (0.5, [], [0.1] * 500)]
+    with_text += [dsg.compare({HOSTILE: result, "b": result})]
+    others += [result.evaluate("left * u", u=[1, 2]), dsg.next_samples(result, 0.1, [0, 0.3], 1)]
     for each in with_text + others:
         assert re.fullmatch(rf"<{type(each).__name__}: .{{5,120}}>", repr(each))
         assert str(each) == repr(each)

@@ -5,8 +5,8 @@ import html
 import pytest
 
 import dsg_pyomo as dsg
-from dsg_pyomo.report.digits import with_error
-from dsg_pyomo.report.methods import paragraph
+from dsg_pyomo.report.text.digits import with_error
+from dsg_pyomo.report.text.methods import paragraph
 from tests.cases import small
 from tests.results import changed, fitted_sine, with_law
 

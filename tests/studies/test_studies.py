@@ -58,6 +58,7 @@ def test_multistart_finds_the_aliases_of_a_periodic_wave(study):
 def test_profile_and_bootstrap_agree_with_the_covariance_of_a_nearly_linear_fit(study):
     result = dsg.identify(NOISY, "reduced")
     error = result.standard_error["left"]
+    assert error < 0.02  # the noise of a single value
     assert study(profile="left").findings["interval"] == pytest.approx(
         result.interval["left"], abs=0.05 * error
     )

@@ -8,13 +8,14 @@ from scipy.optimize import curve_fit
 import dsg_pyomo as dsg
 from benchmarks.sorption import PUBLIC
 
-from ..cases import METHODS, matches, shared, values
+from ..cases import ALL_METHODS, METHODS, matches, shared, values
 from .test_solutions import waterflood, welge
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.headline
+@pytest.mark.parametrize("method", ALL_METHODS)
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_data(name, method, figures):
     shared("data")

@@ -8,7 +8,7 @@ import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.collocation.full_model import initialized_model
 from dsg_pyomo.allatonce.collocation.time_elements import transcribe
 from dsg_pyomo.discretization.fit import Fit
-from dsg_pyomo.reduced import traversal
+from dsg_pyomo.reduced.compiled import traversal
 from dsg_pyomo.reduced.functional import Functional
 
 from ..cases import METHODS, values
@@ -57,6 +57,8 @@ def all_fields(overrides=None):
 
 
 @pytest.mark.parametrize("cumulative", [False, True])
+@pytest.mark.slow
+@pytest.mark.headline
 def test_the_discrete_gradient_is_that_of_the_cost(cumulative, monkeypatch):
     monkeypatch.setattr(traversal, "TAPE_BYTES", 1)  # so that there are checkpoints
     fit = Fit.of(all_fields({"observations.cumulative": cumulative}))
@@ -132,7 +134,10 @@ def test_a_stored_result_predicts_its_fitted_values_and_reports_the_terms(tmp_pa
     assert values(loaded.estimate) == pytest.approx(values(result.estimate))
     means = np.array(result.fit.quantity) == "mean"
     t, x, fitted = (np.array(getattr(result.fit, key))[means] for key in ("t", "x", "fitted"))
-    assert dsg.predict(loaded, t, x).mean == pytest.approx(fitted, abs=1e-9)
+    # A prediction is refined, and so differs from the fit by the error of its five cells.
+    exact = dsg.predict(result.problem, t, x, at=result.estimate)
+    assert exact.mean == pytest.approx(fitted, abs=0.01 * np.ptp(fitted))
+    assert dsg.predict(loaded, t, x).mean == pytest.approx(exact.mean, abs=1e-9)
     page = (tmp_path / "result" / "report.html").read_text()
     assert all(words in page for words in ("K * u^n", "rate = uptake", "sorbed / 2", "integrated"))
 

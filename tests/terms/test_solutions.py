@@ -41,12 +41,12 @@ def mass_of(solution, storage):
 
 def test_a_langmuir_pulse_has_its_shock_speed_its_tail_and_its_mass(figures):
     solution = dsg.simulate(pulse("u + K * u / (1 + b * u)", K=3, b=1))
-    assert front_of(solution) == pytest.approx(2 / 2.5, abs=0.002)  # a fifth of a cell
+    assert front_of(solution) == pytest.approx(2 / 2.5, abs=0.00025)  # a fortieth of a cell
     x = np.linspace(0.3, 0.52, 12)  # in the fan, x / (t − 1) = 1 / (1 + K / (1 + b u)²)
     tail = np.abs(solution.mean(x) - (np.sqrt(3 / (1 / x - 1)) - 1)).max()
     mass = abs(mass_of(solution, lambda u: u + 3 * u / (1 + u)) - 1)
     figures(front=front_of(solution), error_of_the_tail=tail, error_of_the_mass=mass)
-    assert tail <= 0.01
+    assert tail <= 0.009
     assert mass <= 1e-12
 
 
@@ -104,7 +104,7 @@ def test_the_cumulative_outflow_of_a_waterflood_is_welges(figures):
     curves = dsg.simulate(fine, {"M": 0.5}, probe=1).curves
     error = np.abs(curves.mean[0] - welge(curves.t, 0.5)).max()
     figures(error=error)
-    assert error <= 3e-3
+    assert error <= 0.0011
 
 
 @SLOW
@@ -170,6 +170,8 @@ SENSORS = {
 
 @pytest.mark.parametrize("sensor", SENSORS)
 @pytest.mark.parametrize("degree", [pytest.param(1, marks=SLOW), 2, pytest.param(3, marks=SLOW)])
+@pytest.mark.slow
+@pytest.mark.headline
 def test_a_manufactured_solution_shows_the_full_order(degree, sensor, figures):
     (keys, exact), errors = SENSORS[sensor], []
     for cells in (16, 32):

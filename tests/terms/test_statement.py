@@ -10,7 +10,7 @@ from dsg_pyomo.formulas.parser import parse
 from dsg_pyomo.formulas.powers import rounding_of, with_rounded_powers
 from dsg_pyomo.problem.statement import Statement
 
-from ..cases import METHODS, setup_of
+from ..cases import setup_of
 
 EXCHANGE = {"equation.source": "k * (s - u)", "equation.immobile.s.rate": "k * (u - s)"}
 
@@ -81,10 +81,7 @@ def test_other_powers_stay_as_they_are(text):
 DOUBLING = {"d0": "u"} | {f"d{k + 1}": f"d{k} * d{k}" for k in range(40)}
 REFUSED = {
     "a → b → a": {"definitions": {"a": "b", "b": "a + u"}, "equation.flux": "k * a"},
-    "diffusion cannot depend on u, but it uses a": {
-        "definitions.a": "u",
-        "equation.diffusion": "a",
-    },
+    "initial cannot depend on u, but it uses a": {"definitions.a": "u", "equation.initial": "a"},
     "definitions.a: .*kk": {"definitions.a": "kk", "equation.flux": "a * u"},
     "written out, the formula has over": {"definitions": DOUBLING, "equation.flux": "d40"},
     "definitions: the name 'k' is taken": {"definitions.k": "1"},
@@ -93,7 +90,6 @@ REFUSED = {
     "at most 3": {"equation.immobile": {name: {"rate": "u"} for name in "abcd"}},
     "flux: this formula cannot depend on s": EXCHANGE | {"equation.flux": "u + s"},
     "source: this formula cannot depend on flux": {"equation.source": "-k * flux"},
-    "storage: this formula cannot depend on t": {"equation.storage": "k * u * t"},
     "storage must increase with u": {"equation.storage": "k"},
     "storage does not increase with u at u = 0.17": {"equation.storage": "u - k * u^2"},
     "rate is not differentiable in s": {"equation.immobile.s.rate": "where(s < 1, k, 0)"},
@@ -115,16 +111,9 @@ def test_bad_input_is_named(words):
         dsg.identify(column(REFUSED[words]), "reduced")
 
 
-def test_too_fast_an_exchange_is_refused_with_the_remedy():
-    with pytest.raises(dsg.InputError, match=r"exchange with s is too fast.*equation\.storage"):
+def test_too_fast_an_exchange_is_refused_by_explicit_steps():
+    with pytest.raises(dsg.InputError, match=r"time steps on 50 cells are over the limit"):
         dsg.simulate(column(EXCHANGE), {"k": 1e9})
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_a_fit_names_too_fast_an_exchange(method):
-    result = dsg.identify(column(EXCHANGE | {"unknowns.k.prior": 1e9}), method)
-    assert not result.converged
-    assert "exchange with s is too fast" in result.message
 
 
 def test_the_range_of_u_allows_for_what_a_loaded_state_releases():

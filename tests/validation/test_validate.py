@@ -6,13 +6,14 @@ import pytest
 import dsg_pyomo as dsg
 from dsg_pyomo.allatonce.model.timeline import Timeline
 from dsg_pyomo.formulas.formula import Formula, Step
-from dsg_pyomo.reduced import codegen
+from dsg_pyomo.reduced.compiled import codegen
 from dsg_pyomo.reduced.integrator import Integrator
 from tests.cases import (
     SMALL_FLAGS,
     all_terms,
     everywhere,
     measured_sine,
+    one_digit,
     rates,
     shared,
     small,
@@ -97,7 +98,7 @@ def test_an_untransposed_operator_is_caught(monkeypatch):
                 patch.setattr(codegen, "derivative", reversed_speed)
             return source(system, flux, kind)
 
-    monkeypatch.setattr("dsg_pyomo.reduced.traversal.scheme_source", untransposed)
+    monkeypatch.setattr("dsg_pyomo.reduced.compiled.traversal.scheme_source", untransposed)
     assert {"adjoint", "gradient"} <= failed(dsg.validate(measured_sine(noise=0.01)))
 
 
@@ -133,12 +134,35 @@ def test_differences_fall_at_the_order_of_collocation(points, elements):
     assert rates([each.adjoint_difference for each in reports]) > points - 0.2
 
 
+def test_a_grid_too_coarse_in_time_cannot_widen_the_tolerance_past_its_ceiling():
+    coarse = {"discretization.time_elements": 1, "discretization.collocation_points": 1}
+    checks = {each.name: each for each in dsg.validate(measured_sine(coarse, noise=0.01)).checks}
+    assert 5 * checks["estimates"].time_error > checks["estimates"].tolerance
+    assert not checks["estimates"].passed
+    assert checks["adjoint"].tolerance == 0.5
+
+
+# The manual's table, as the tolerances of `validate` grow with the errors that it finds itself.
+# A difference below 1e-9 is left to the optimizers' last step.
+COLUMNS = ("estimates", "optimality condition", "adjoint", "gradient")
+QUOTED = {
+    "advection-sine": (7e-8, 5e-8, 2e-5, 5e-6),
+    "advection-shock": (1e-6, 1e-6, 0.06, 0.04),
+    "burgers": (1e-9, 1e-9, 2e-4, 2e-6),
+    "soil": (7e-4, 6e-4, 0.03, 0.05),
+}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["advection-shock", "advection-sine", "burgers", "soil"])
+@pytest.mark.parametrize("case", QUOTED)
 def test_at_full_size(case, figures):
     report = dsg.validate(shared("data/soil-column/uniform.toml") if case == "soil" else case)
-    figures(**report.estimates, **{check.name: check.value for check in report.checks})
+    found = {check.name: check.value for check in report.checks}
+    figures(**report.estimates, **found)
     assert report.passed
+    assert report.taylor_order == pytest.approx(2, abs=0.005)
+    for name, quoted in zip(COLUMNS, QUOTED[case], strict=True):
+        assert one_digit(found[name]) <= quoted, name
 
 
 @pytest.mark.slow

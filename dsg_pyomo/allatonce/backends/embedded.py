@@ -1,6 +1,7 @@
 """Solves an NLP in this process, with the IPOPT of the casadi package."""
 
 import logging
+import os
 import re
 import signal
 import threading
@@ -13,7 +14,13 @@ from ...discretization.outcome import Iterate
 from ...support.arrays import Array, Indices
 from ...support.errors import InputError
 from ..elimination.kkt import EliminationError
-from ..solver_exit import SolverExit, Stop, ran_out_of_memory
+from ..solver_exit import (
+    SolverExit,
+    Stop,
+    linear_solver_in,
+    ran_out_of_memory,
+    require_linear_solver,
+)
 from ..translation.nlp import Nlp
 from . import hook
 from .callbacks import Callbacks
@@ -124,7 +131,9 @@ def _run(
     if stop is not Stop.SOLVED and (callbacks.out_of_memory or ran_out_of_memory(log.getvalue())):
         stop = Stop.OUT_OF_MEMORY
     duals = statistics.get("iterations", {}).get("inf_du", ())
-    named = re.search(r"running with linear solver (\w+)", log.getvalue())
+    linear_solver = linear_solver_in(log.getvalue()) or str(options["linear_solver"]).lower()
+    if stop is Stop.FAILED and linear_solver == "spral":
+        _require_spral_settings()
     return SolverExit(
         stop,
         status,
@@ -136,11 +145,22 @@ def _run(
             for (values, cost, trials), dual in zip(callbacks.iterates, duals, strict=False)
         ],
         log=log.getvalue(),
-        linear_solver=(named[1] if named else options["linear_solver"]).lower(),
+        linear_solver=linear_solver,
     )
 
 
+def _require_spral_settings() -> None:
+    """OpenMP reads them when it is loaded, so it is too late to set them here."""
+    if os.environ.get("OMP_CANCELLATION", "").lower() != "true":
+        raise InputError(
+            "IPOPT's linear solver SPRAL failed, as it does without the environment variables "
+            "OMP_CANCELLATION=TRUE and OMP_PROC_BIND=TRUE. Set them before Python starts, "
+            "or remove the option linear_solver."
+        )
+
+
 def _refusal(error: str, log: str) -> InputError:
+    require_linear_solver("IPOPT", log)
     reason = re.search(r"(No such IPOPT option|Ill-posed problem).*", error)
     said = [line.strip() for line in log.splitlines() if line.strip()][:2]
     detail = reason[0] if reason else " ".join(said) or error.splitlines()[-1]

@@ -4,7 +4,6 @@ import logging
 import re
 import signal
 import subprocess
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,22 +11,31 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.errors import InputError
-from ..exchange.ampl import read_sol, read_text
+from ...support.files import scratch_folder
+from ..exchange.ampl import read_sol
 from ..exchange.arrangement import Written
-from ..solver_exit import SolverExit, Stop, ran_out_of_memory
+from ..solver_exit import (
+    SolverExit,
+    Stop,
+    linear_solver_in,
+    ran_out_of_memory,
+    require_linear_solver,
+)
+from .invocation import invocation
 from .profiles import Solver
 
 _log = logging.getLogger(__name__)
 _ITERATION_ROW = re.compile(r"^ *(\d+)r? +(-?\d\.\d+e[+-]\d+) ", re.MULTILINE)
-_FILE_OPTION = re.compile(r"file|path|dir$|lib$")
-_WORD = re.compile(r"[^\s\"']+")
-_OPTION_FILE = "option_file_name"
 _COMPLAINT = re.compile(
     r"^.*(OPTION_INVALID|failed to \w+ option"
     r"|(unknown|invalid|bad|not a valid) (keyword|option|value|setting)).*(\n.*)?",
     re.IGNORECASE | re.MULTILINE,
 )
-_LINEAR_SOLVER = re.compile(r"running with linear solver (\w+)")
+_IPOPTS_COMPLAINT = re.compile(r"Setting: .*|(?<=Exception message: )(?:Read )?Option.*")
+# SCIP goes on after these, perhaps for ever if the option was to limit it.
+_SCIPS_COMPLAINT = re.compile(
+    r"unknown parameter <.*|invalid (parameter )?value <.*", re.IGNORECASE
+)
 
 
 def solve_executable(
@@ -35,8 +43,8 @@ def solve_executable(
 ) -> SolverExit:
     """Solve the file that `write` makes of an NLP with this `start` and so many `constraints`."""
     x, multipliers = start.copy(), None
-    with tempfile.TemporaryDirectory(prefix="dsg-pyomo-") as folder:
-        nl = Path(folder, "model.nl")
+    with scratch_folder() as folder:
+        nl = folder / "model.nl"
         _log.info("Writing the model for %s", solver.name)
         columns, rows, objective_factor = write(nl)
         code, log = _run(solver, nl)
@@ -60,21 +68,21 @@ def solve_executable(
         multipliers,
         iterations=int(iterations[-1][0]) if iterations else 0,
         log=log,
-        linear_solver=named[1].lower() if (named := _LINEAR_SOLVER.search(log)) else None,
+        linear_solver=linear_solver_in(log),
     )
 
 
 def _run(solver: Solver, nl: Path) -> tuple[int, str]:
-    names_a_file = any(map(_FILE_OPTION.search, solver.options))
-    words = _words(solver, nl.with_suffix(".opt"), in_users_folder=names_a_file)
+    command, environment, folder = invocation(solver, nl)
     try:
         process = subprocess.Popen(
-            [str(solver.executable), str(nl), "-AMPL", *words],
-            cwd=None if names_a_file else nl.parent,  # where the user's relative paths start
+            command,
+            cwd=folder,
+            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            text=True,
+            encoding="utf-8",
             errors="replace",
         )
     except OSError as error:
@@ -88,41 +96,12 @@ def _run(solver: Solver, nl: Path) -> tuple[int, str]:
                 lines.append(line)
                 if row := _ITERATION_ROW.match(line):
                     _log.debug("%s iteration %s: scaled cost %s", solver.name, *row.groups())
+                elif complaint := _SCIPS_COMPLAINT.search(line):
+                    raise _refusal(solver, complaint[0])
             process.wait()
         finally:
-            process.kill()  # after Ctrl-C; otherwise it has ended already
+            process.kill()  # after an interruption; otherwise it has ended already
     return process.returncode, "".join(lines)
-
-
-def _words(solver: Solver, own_file: Path, in_users_folder: bool) -> list[str]:
-    """Return the options as words of a command line, and write the options file that they name.
-
-    That file keeps a stray ipopt.opt in the user's folder from changing a result.
-    """
-    options, words = {key: str(value) for key, value in solver.options.items()}, []
-    program = Path(str(solver.executable)).stem
-    if program == "pounce":  # it reads quotes, and the names of files, only in an options file
-        users = options.pop(_OPTION_FILE, "")
-        moved = [k for k in options if _FILE_OPTION.search(k) or not _WORD.fullmatch(options[k])]
-        lines = "".join(f'{key} "{options.pop(key)}"\n' for key in moved)
-        own_file.write_text(lines + (_users_options(users) if users else ""), encoding="utf-8")
-        words = ["--options-file", str(own_file)]
-    elif program == "ipopt" and in_users_folder and not options.get(_OPTION_FILE):
-        own_file.touch()
-        options[_OPTION_FILE] = str(own_file)
-    return words + [f"{key}={_quoted(text)}" for key, text in options.items()]
-
-
-def _quoted(text: str) -> str:
-    """Return `text` as the AMPL solver library reads it, with any quotes inside doubled."""
-    return text if _WORD.fullmatch(text) else '"' + text.replace('"', '""') + '"'
-
-
-def _users_options(name: str) -> str:
-    try:
-        return read_text(Path(name))
-    except InputError as error:
-        raise InputError(f"pounce refused an option, {_OPTION_FILE}: {error}") from None
 
 
 def _without_answer(solver: Solver, code: int, log: str, x: Array) -> SolverExit:
@@ -144,6 +123,11 @@ def _without_answer(solver: Solver, code: int, log: str, x: Array) -> SolverExit
 
 
 def _refuse_bad_options(solver: Solver, log: str) -> None:
-    if complaint := _COMPLAINT.search(log):
-        said = " ".join(complaint[0].split())[:400]
-        raise InputError(f"{solver.name} refused an option: {said!r}. Correct or remove it.")
+    require_linear_solver(solver.name, log)
+    if complaint := _IPOPTS_COMPLAINT.search(log) or _COMPLAINT.search(log):
+        raise _refusal(solver, complaint[0])
+
+
+def _refusal(solver: Solver, complaint: str) -> InputError:
+    said = " ".join(complaint.split())[:400]
+    return InputError(f"{solver.name} refused an option: {said!r}. Correct or remove it.")

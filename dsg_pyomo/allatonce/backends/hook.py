@@ -8,18 +8,16 @@ import ctypes
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache, partial
-from itertools import product
-from pathlib import Path
 from typing import Any
 
-import casadi
 import numpy as np
 
 from ...support.arrays import Indices
 from ..elimination.kkt import EliminationError, Kkt
 from ..translation.nlp import Limits
+from .library import exported
 
 OPTIONS = {
     "linear_solver": "ma27",
@@ -44,7 +42,6 @@ _SET_FUNCTIONS = [
     "S1_S4_E"
     for last in ("S1", "S4")
 ]
-_LIBRARIES = "libcasadi_nlpsol_ipopt.so", "libcasadi_nlpsol_ipopt.dylib", "libipopt-3.dll"
 _FLAG, _NEGATIVE_EIGENVALUES, _INFO_SIZE = 0, 14, 20  # in MA27's array INFO
 _SINGULAR, _FATAL = -5, -1
 _FEW_INEQUALITIES = 300
@@ -58,12 +55,7 @@ Addresses = dict[str, int]  # of a routine's arguments, by their names
 @cache
 def set_functions() -> Any:
     """Return IPOPT's function that takes the four, or None if this build exports none."""
-    if casadi.has_nlpsol("ipopt"):
-        for name, symbol in product(_LIBRARIES, _SET_FUNCTIONS):
-            for path in Path(casadi.__file__).with_name(name), name:
-                with suppress(OSError, AttributeError):
-                    return ctypes.CDLL(str(path))[symbol]
-    return None
+    return next(filter(None, map(exported, _SET_FUNCTIONS)), None)
 
 
 class Hook:

@@ -37,6 +37,11 @@ class Solver:
     options: Options
     remedy: str  # if it does not run
 
+    @property
+    def program(self) -> str | None:
+        """The executable's name, which tells how it takes its options."""
+        return self.executable.stem.lower() if self.executable else None
+
 
 def bundled_profiles() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled("solvers").glob("*.toml"))}
@@ -90,7 +95,7 @@ def _checked(options: Options) -> Options:
     for key, value in options.items():
         result[key] = _plain(value)
         plain = isinstance(value, str | int | float) and not re.search(r"[\0-\x1f]", str(value))
-        if not re.fullmatch(r"[A-Za-z][\w.:]*", key) or not plain:
+        if not re.fullmatch(r"[A-Za-z][\w.:/-]*", key) or not plain:
             raise InputError(
                 f"{shown(key)} = {shown(value)} is no solver option. "
                 "Give a name and one number or line of text, as in max_iter=50."

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 
 from ...discretization.capacity import require_capacity
 from ...discretization.fit import Fit
-from ...discretization.misfit import measurement_misfit
+from ...discretization.observing.misfit import measurement_misfit
 from ...discretization.setup import Setup
 
 # Fitted to runs on two cores. They hold for blocks of 9: one line, 3 modes and 3 points in time.

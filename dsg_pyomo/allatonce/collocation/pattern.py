@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...discretization.mesh.times import locate
-from ...discretization.misfit import measurement_misfit
+from ...discretization.observing.misfit import measurement_misfit
 from ...discretization.setup import Setup
 from ...support.arrays import Array
 from ..model.clock import ParamClock

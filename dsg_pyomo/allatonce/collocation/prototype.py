@@ -7,7 +7,7 @@ import numpy as np
 
 from ...discretization.linearization import Linearization
 from ...discretization.setup import Setup
-from ...problem.coefficients import Coefficients
+from ...problem.data.coefficients import Coefficients
 from ...support.arrays import Array, Indices
 from ..elimination.marching import Marching
 from ..model.formulation import bundle_numbers

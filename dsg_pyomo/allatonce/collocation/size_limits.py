@@ -27,7 +27,8 @@ def expected_elements(setup: Setup) -> float:
         return max(for_shocks, _PER_CELL_OF_FRONT * crossings, _FEWEST)
     density = mesh.grading.density
     busy = mesh.courant_number / (1 if density is None else np.quantile(density, 0.98))
-    return max(_PER_CELL_OF_FRONT * busy, _FEWEST)
+    # A storage or a fast exchange may hold the fronts back, far behind the waves.
+    return max(min(_PER_CELL_OF_FRONT * busy, _PER_JUMP * (mesh.grading.jumps or np.inf)), _FEWEST)
 
 
 def variables_per_element(setup: Setup) -> int:
@@ -37,12 +38,12 @@ def variables_per_element(setup: Setup) -> int:
     return states * bundles.nodes * mesh.settings.collocation_points
 
 
-def is_modest(fit: Fit) -> bool:
-    """Whether IPOPT solves a fit on these meshes within seconds."""
+def relative_size(fit: Fit) -> float:
+    """Return the size of the fit's NLP, over the largest that IPOPT solves within seconds."""
     effort = sum(
         (each.mesh.settings.time_elements or expected_elements(each))
         * variables_per_element(each)
         * (_SHOCK_EFFORT if each.mesh.captures_shocks else 1)
         for each in fit.setups
     )
-    return effort <= _WORKING_VARIABLES * min(len(fit.setups), _ROOM_FOR_EXPERIMENTS)
+    return effort / _WORKING_VARIABLES / min(len(fit.setups), _ROOM_FOR_EXPERIMENTS)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from ...discretization.fit import Fit
 from ...discretization.setup import Setup, remeshed
-from ...problem.coefficients import Coefficients
+from ...problem.data.coefficients import Coefficients
 from ...support.errors import SolveError
 from .full_model import initialized_model
 from .likely_elements import with_few_rows

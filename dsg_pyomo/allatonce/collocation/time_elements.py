@@ -103,6 +103,8 @@ def room_to_grow(fit: Fit, elements: Sequence[int]) -> float:
 
 def time_error(transcription: Transcription, linearization: Linearization) -> Array:
     """How far the estimate would move with twice the time elements: one Gauss-Newton step."""
+    if transcription.fit.is_corrected:
+        return np.zeros(linearization.slopes.shape[1])
     refined = transcription.refined.sample.linearize(linearization.theta)
     return np.abs(linearization.shift(refined.gradient() - linearization.gradient()))
 
@@ -134,8 +136,9 @@ def excess_of(
 
 
 def _known_elements(fit: Fit, setup: Setup) -> int | None:
-    """The user's number. On a chosen mesh with shocks, their speed sets it without trials."""
-    by_rule = fit.time_tolerance is not None and setup.mesh.captures_shocks
+    """The user's number. Shocks on a chosen mesh set it without trials, as does a correction."""
+    shocks = fit.time_tolerance is not None and setup.mesh.captures_shocks
+    by_rule = shocks or setup.mesh.settings.correction
     ruled = math.ceil(expected_elements(setup)) + len(setup.jump_times) if by_rule else None
     return setup.mesh.settings.time_elements or ruled
 

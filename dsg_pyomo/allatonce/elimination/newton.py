@@ -82,7 +82,7 @@ class Stage:
         raise SolveError(
             "Newton's method found no solution of the collocation equations. The time elements "
             "may be too long, or the state may leave the range in which the flux is defined. "
-            "Raise discretization.time_elements or viscosity, or use --method reduced."
+            "Raise discretization.time_elements or viscosity, or use another --method."
         )
 
     def _newton(self, x: Array, pull: float = 0) -> bool:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,17 @@ from ...support.files import decode, read_bytes
 from ..solver_exit import Stop
 
 _LARGEST_FILE = 2 * 10**9
+_LIMITS = {
+    "gap limit": Stop.SOLVED,  # a global solver's best point, which is checked like any success
+    "time": Stop.TIME_LIMIT,
+    "iter": Stop.ITERATION_LIMIT,
+    "memory": Stop.OUT_OF_MEMORY,
+}
+_FAILURES = {
+    "memory": Stop.OUT_OF_MEMORY,
+    "invalid ?number": Stop.INVALID_NUMBER,
+    "degrees ?of ?freedom": Stop.OVERDETERMINED,
+}
 
 
 class Answer(NamedTuple):
@@ -50,12 +62,10 @@ def _stop(code: int, status: str) -> Stop:
     if code < 400:
         return Stop.INFEASIBLE if code < 300 else Stop.DIVERGED
     if code < 500:
-        return Stop.TIME_LIMIT if "time" in status.lower() else Stop.ITERATION_LIMIT
-    for pattern, stop in (
-        ("memory", Stop.OUT_OF_MEMORY),
-        ("invalid ?number", Stop.INVALID_NUMBER),
-        ("degrees ?of ?freedom", Stop.OVERDETERMINED),
-    ):
-        if re.search(pattern, status, re.IGNORECASE):
-            return stop
-    return Stop.FAILED
+        return _first_match(_LIMITS, status, Stop.OTHER_LIMIT)
+    return _first_match(_FAILURES, status, Stop.FAILED)
+
+
+def _first_match(stops: Mapping[str, Stop], status: str, otherwise: Stop) -> Stop:
+    found = (stop for words, stop in stops.items() if re.search(words, status, re.IGNORECASE))
+    return next(found, otherwise)

@@ -1,5 +1,6 @@
 """Writes a whole Pyomo model to a file with Pyomo's own writers."""
 
+import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,13 +37,14 @@ def write_scaled_nl(translation: Translation, path: Path) -> Written:
 
 
 def write_gams(model: Any, path: Path) -> None:
+    text = io.StringIO()
     with _refusals(path):
-        model.write(str(path), format="gams", io_options={"symbolic_solver_labels": True})
-    path.write_text("".join(map(_wrapped, path.read_text().splitlines())))
+        model.write(text, format="gams", io_options={"symbolic_solver_labels": True})
+    path.write_text("".join(map(_wrapped, text.getvalue().splitlines())), encoding="utf-8")
 
 
 def _write_nl(model: Any, path: Path, **settings: bool) -> Any:
-    with _refusals(path), path.open("w", newline="") as file:
+    with _refusals(path), path.open("w", encoding="utf-8", newline="") as file:
         # Presolve would drop rows whose multipliers are wanted.
         return NLWriter().write(model, file, linear_presolve=False, **settings)
 

@@ -1,5 +1,6 @@
 """Turns formulas into Pyomo expressions."""
 
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.numvalue import polynomial_degree
+from pyomo.repn import generate_standard_repn
 
 from ...formulas.error_function import erf, erfc
 from ...formulas.formula import ARITHMETIC, ELEMENTARY_FUNCTIONS, NUMPY, Algebra
-from ...problem.signals import Signal
+from ...problem.equation.signals import Signal
 
 
 def _unless_numeric(name: str, symbolic: Callable[..., Any]) -> Callable[..., Any]:
@@ -44,11 +47,24 @@ _PYOMO: Algebra = {
     "lt": lambda a, b: float(a < b),
     "le": lambda a, b: float(a <= b),
     "where": lambda condition, a, b: a if condition else b,
+    "lookup": lambda table, at: float(table(at)),
 }
 
 
 def as_expression(signal: Signal, symbols: Mapping[str, Any]) -> Any:
     return signal.evaluate(symbols, _PYOMO)
+
+
+def weighted_sum(weights: Iterable[float], terms: Iterable[Any]) -> Any:
+    """Σ weight × term. A linear sum leaves out the variables that cancel in it.
+
+    A quadrature cancels many, and the presolve of Pyomo's .nl writer fails on a zero coefficient.
+    """
+    total = pyo.quicksum(map(operator.mul, weights, terms))
+    if polynomial_degree(total) != 1:
+        return total
+    collected = generate_standard_repn(total, quadratic=False)
+    return linear(collected.linear_coefs, collected.linear_vars) + collected.constant
 
 
 def linear(weights: Iterable[float], variables: Iterable[Any]) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...formulas.formula import Formula, Step
-from ...problem.signals import Signal
+from ...problem.equation.signals import Signal
 from ...support.arrays import Array
 from .algebra import as_expression
 from .time_parts import separated

@@ -15,8 +15,8 @@ Bundles differ only in the values of their mutable Params, so one can stand for 
 elements, as long as everything that depends on time comes from the clock.
 """
 
-import operator
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,15 @@ from pyomo.dae import ContinuousSet
 
 from ...discretization.mesh.cells import ReferenceCell
 from ...discretization.mesh.elements import Bundles
-from ...discretization.misfit import MomentMisfit
+from ...discretization.observing.misfit import MomentMisfit
 from ...discretization.setup import Setup
-from ...problem.joint_law import TILT
-from ...problem.parameters import Parameters
-from ...problem.signals import Signal
+from ...formulas.formula import Formula
+from ...problem.equation.signals import Signal
+from ...problem.equation.terms import at_the_start
+from ...problem.theta.joint_law import TILT
+from ...problem.theta.parameters import Parameters
 from ...support.arrays import Array
-from .algebra import as_expression, linear
+from .algebra import as_expression, linear, weighted_sum
 from .clock import Clock
 from .nodes import at_node, node_symbols
 from .objective import add_misfit
@@ -171,7 +173,7 @@ class Formulation:
             values = [[value(at | {"x": x}) for x in points] for at in symbols]
             for h in block.modes:
                 weights = projection.weights[pieces, :, h].ravel().tolist()
-                moments = [pyo.quicksum(map(operator.mul, weights, row)) for row in values]
+                moments = [weighted_sum(weights, row) for row in values]
                 for line in block.lines:
                     field.start_from((line, i, h), self._project(bundle, line, moments))
 
@@ -192,7 +194,7 @@ class Formulation:
                         rate = length * self._project(bundle, line, at_nodes)
                         field.change_by(t, (line, i, h), rate)
 
-    def _add_storage(self, bundle: Any, storage: Signal) -> None:
+    def _add_storage(self, bundle: Any, storage: Formula) -> None:
         """m equals storage(u) at the Gauss nodes of each cell, of which there is one a mode."""
         block, mesh = self.block, self.setup.mesh
         cell, (symbols,) = (
@@ -201,14 +203,18 @@ class Formulation:
         )
         places = (mesh.centres[:, None] + mesh.width * cell.nodes).tolist()
         to_nodes, to_modes = cell.values.tolist(), (cell.values.T * cell.weights).tolist()
+        first = at_the_start(storage)
         for t, i in block.t * block.cells:
             modes = [bundle.u[t, 0, i, h] for h in block.modes]
+            express = (
+                partial(self.clock.express, storage, t=t) if t else partial(as_expression, first)
+            )
             stored = [
-                as_expression(storage, symbols | {"u": linear(row, modes), "x": x})
+                express(symbols | {"u": linear(row, modes), "x": x})
                 for row, x in zip(to_nodes, places[i], strict=True)
             ]
             for h, row in enumerate(to_modes):
-                moment = pyo.quicksum(map(operator.mul, row, stored))
+                moment = weighted_sum(row, stored)
                 bundle.storage[t, 0, i, h] = moment - bundle.m[t, 0, i, h] == 0
 
     def _rates(self, bundle: Any, t: float, node: int, symbols: dict[str, Any]) -> Rates:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...discretization.setup import Setup
-from ...problem.joint_law import TILT
+from ...problem.theta.joint_law import TILT
 
 
 def node_symbols(bundle: Any, setup: Setup) -> list[dict[str, Any]]:

@@ -1,7 +1,8 @@
 """The model's cost, and for measurements the variables that it needs.
 
 bundle.sample[reading, line] u at each measured time and place, and all else that the sensor needs
-bundle.total[point, node]    for a cumulative sensor, the quantity's integral up to that point
+bundle.total[point, node]    for a cumulative sensor, the quantity's integral up to that point,
+                             or its mean over that point's fraction
 model.mean, model.variance   of what is observed: variables, as a squared sum would couple all lines
 model.drift[name]            how far θ is from where the mesh was corrected; see `Correction`
 """
@@ -11,12 +12,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...discretization.misfit import MomentMisfit
-from ...discretization.readings import Readings, TimeIntegral
+from ...discretization.observing.misfit import MomentMisfit
+from ...discretization.observing.readings import Readings, TimeIntegral
 from ...discretization.setup import Setup
 from ...formulas.formula import Formula
-from ...problem.correction import Correction
-from ...problem.parameters import Parameters
+from ...problem.data.correction import Correction
+from ...problem.theta.parameters import Parameters
 from .algebra import as_expression, linear
 from .clock import Clock
 from .nodes import at_node, node_symbols
@@ -128,7 +129,7 @@ def _seen(
 
 def _add_totals(block: Any, setup: Setup, readings: Readings, integral: TimeIntegral) -> None:
     """Each total continues the one before it at the same place, so that its row stays short."""
-    formulas, weights, count = setup.terms.observed, integral.weights.tolist(), len(block.points)
+    formulas, count = setup.terms.observed, len(block.points)
     for bundle in block.bundle.values():
         bundle.total = pyo.Var(block.points, block.nodes)
         bundle.total_definition = pyo.Constraint(block.points, block.nodes)
@@ -137,13 +138,14 @@ def _add_totals(block: Any, setup: Setup, readings: Readings, integral: TimeInte
             for point in block.points:  # in the order of time
                 first, before = reached.get(readings.x[point], (integral.start[point], 0))
                 parts = (
-                    weights[k]
+                    float(integral.factors[point] * integral.weights[k])
                     * _seen(bundle, node, symbols, formulas, readings, count + k)["quantity"]
                     for k in range(first, integral.stop[point])
                 )
                 total = bundle.total[point, node]
                 bundle.total_definition[point, node] = total == before + pyo.quicksum(parts)
-                reached[readings.x[point]] = int(integral.stop[point]), total
+                if not setup.terms.averaging:
+                    reached[readings.x[point]] = int(integral.stop[point]), total
 
 
 def _add_moments(block: Any, setup: Setup, misfit: MomentMisfit) -> None:

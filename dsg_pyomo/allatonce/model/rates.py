@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...discretization.mesh.cells import DAMPING, JUMP, TRACE_OFFSET
+from ...discretization.mesh.cells import DAMPING, JUMP, TRACE_OFFSET, WETTING
 from ...discretization.setup import Setup
-from ...problem.signals import Signal
+from ...problem.equation.signals import Signal
+from ...problem.equation.terms import SIDES
 from ...support.arrays import Array
 
 Parts = list[list[list[Any]]]  # [cell][mode]: expressions to be summed
@@ -38,7 +39,8 @@ class Rates:
         self.inside = {  # [node][cell]
             state: [values(state, row) for row in self.cell.values] for state in self.terms.states
         }
-        self.data = {side: express(signal, {}) for side, signal in self.terms.ends.items()}
+        self._values, traces = values, {"left": self.left[0], "right": self.right[-1]}
+        self.data = {k: express(signal, {"u": traces[k]}) for k, signal in self.terms.ends.items()}
         self.centres = self.mesh.centres.tolist()
         self.parts: dict[str, Parts] = {
             state: [[[] for _ in range(self.mesh.modes)] for _ in self.centres]
@@ -46,7 +48,9 @@ class Rates:
         }
 
         self._add_transport(name_face)
-        if self.terms.diffusion:
+        if self.terms.dg_diffusion and self.terms.diffuses_nonlinearly:
+            self._add_nonlinear_diffusion(self.terms.dg_diffusion)
+        elif self.terms.diffusion:
             self._add_diffusion(self.terms.diffusion)
         for state, reaction in self.terms.reactions.items():
             self._add_reaction(state, reaction)
@@ -141,6 +145,41 @@ class Rates:
         read = cache(partial(self._at, diffusion))
         for (i, h), form in forms.items():
             self.parts["u"][i][h] += [read(*place) * sum(parts) for place, parts in form.items()]
+
+    def _add_nonlinear_diffusion(self, diffusion: Signal) -> None:
+        """The same form with D at the Gauss nodes alone, which keeps it stable for any D ≥ 0."""
+        cell, cells, width = self.cell, self.mesh.cells, self.mesh.width
+        slopes = [self.values(row) for row in cell.slopes]
+        traces = cell.left / width**2, -cell.right / width**2
+
+        def cross(face: int, flow: Any) -> None:
+            for neighbour, trace in zip((face, face - 1), traces, strict=True):
+                if self.mesh.periodic or 0 <= neighbour < cells:
+                    self._add(neighbour % cells, -trace, flow)
+
+        for i, centre in enumerate(self.centres):
+            sides = [side for side in range(2) if self._jumps[i + side] is not None]
+            at_end = [not self.mesh.periodic and i + side in (0, cells) for side in range(2)]
+            for node, offset in enumerate(cell.nodes.tolist()):
+                at = {name: each[node][i] for name, each in self.inside.items()}
+                value = self.express(diffusion, at | {"x": centre + offset * width})
+                weight, slope = float(cell.weights[node]), slopes[node][i]
+                lifted = slope
+                for side in sides:
+                    share, jump = 1.0 if at_end[side] else 0.5, self._jumps[i + side]
+                    lift, spread = (float(each[side, node]) for each in (cell.lifts, cell.spreads))
+                    penalty = 2 * share * cell.penalty * spread * (1 - WETTING * at_end[side])
+                    lifted = lifted + share * lift * jump
+                    cross(i + side, weight * share * (value * (lift * slope + penalty * jump)))
+                self._add(i, -cell.stiffness[node] / width**2, value * lifted)
+            for side in (side for side in sides if at_end[side]):
+                row, x = (
+                    (cell.left, cell.right)[side],
+                    centre + (2 * side - 1) * TRACE_OFFSET * width,
+                )
+                at = {name: self._values(name, row)[i] for name in self.terms.immobile}
+                value = self.express(diffusion, at | {"u": self.data[SIDES[side]], "x": x})
+                cross(i + side, 2 * WETTING * cell.penalty * (value * self._jumps[i + side]))
 
     def _add_reaction(self, state: str, reaction: Signal) -> None:
         """Add the source to u, or its rate to an immobile state."""

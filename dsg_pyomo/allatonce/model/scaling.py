@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
 from ...discretization.setup import Setup
-from ...problem.parameters import power_of_ten
-from ...problem.terms import STORED
-from ...problem.vocabulary import SLOPE
+from ...problem.equation.terms import STORED
+from ...problem.equation.vocabulary import SLOPE
+from ...problem.theta.parameters import power_of_ten
 
 _DEFINITIONS = {
     "xi": "law",

@@ -13,7 +13,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.dae import DerivativeVar
 
-from ...problem.terms import STORED, Terms
+from ...problem.equation.terms import STORED, Terms
 
 
 class Field:

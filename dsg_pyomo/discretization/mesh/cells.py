@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...problem.terms import Terms
+from ...problem.equation.terms import Terms
 from ...support.arrays import Array
 
 # A formula is read at a face from this share of a cell inside it, so on the right side of a jump.
@@ -14,6 +14,10 @@ TRACE_OFFSET = 0.5 - 1e-9
 # Smooth shock capturing damps mode h at the rate DAMPING h (c / Δx) J / (J + JUMP²), where J is
 # the sum of the squared jumps at the cell's faces, in units of the range of u.
 DAMPING, JUMP = 2.0, 0.1
+
+# At a prescribed value, this share of the penalty takes a nonlinear diffusion at that value, so
+# that a dry cell gets wet. The rest keeps the form positive, which at degree 3 needs over a half.
+WETTING = 0.25
 
 
 def gauss(points: int) -> tuple[Array, Array]:
@@ -39,7 +43,9 @@ def volume_points(degree: int, terms: Terms) -> int:
     needed = []
     for place, formula in terms.in_cells.items():
         power = None if "x" in formula.names else formula.degree("u")
-        if len(terms.fields) > 1 and place not in ("flux", "diffusion"):
+        if place == "diffusion" and terms.diffuses_nonlinearly:
+            needed.append(degree + 2)
+        elif len(terms.fields) > 1 and place not in ("flux", "diffusion"):
             needed.append(degree + 1)
         elif place != "source" and not degree:
             needed.append(0)  # the test functions have no slope
@@ -76,6 +82,17 @@ class ReferenceCell:
     def stiffness(self) -> Array:
         """The weight times ψ_h′: [node, mode]."""
         return self.weights[:, None] * self.slopes
+
+    @property
+    def lifts(self) -> Array:
+        """The functions whose integral against a slope is its value at each end: [side, node]."""
+        return np.array([self.left, self.right])[:, :-1] @ self.values[:, :-1].T
+
+    @property
+    def spreads(self) -> Array:
+        """Their squares, scaled to the mean one. They weigh the nodes in a face's penalty."""
+        degree = len(self.left) - 1
+        return (self.lifts / degree) ** 2 if degree else np.ones(self.lifts.shape)
 
     @property
     def penalty(self) -> int:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...laws.law import Law
-from ...problem.joint_law import JointLaw
 from ...problem.settings import Discretization
+from ...problem.theta.joint_law import JointLaw
 from ...support import limits
 from ...support.arrays import Array, Indices
 from ...support.errors import InputError

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.parameters import power_of_ten
 from ...problem.settings import Discretization
+from ...problem.theta.parameters import power_of_ten
 from ...support.arrays import Array
 from .cells import ReferenceCell
 from .elements import RandomMesh
@@ -22,7 +22,8 @@ class Rates(NamedTuple):
     speed: Array  # |∂flux/∂u|
     diffusion: Array
     reaction: Array  # how fast the source and the rates pull the states to their balance
-    mobility: Array  # 1 / (∂storage/∂u), by which a storage slows the first two
+    mobility: Array  # 1 / (∂storage/∂u), by which a storage slows the first two and the last
+    leak: Array  # |∂flux/∂u| of a flux that is prescribed at an end
 
 
 class TimeGrading(NamedTuple):
@@ -43,7 +44,6 @@ class Mesh:
         rates: by bundle, at those θ.
         speed: the wave speed to which the viscosity belongs.
         ranges: how much each field of the solution varies, by its name in `Terms.fields`.
-        reads_means: whether sensors are read from the cells' means.
     """
 
     settings: Discretization
@@ -58,7 +58,6 @@ class Mesh:
     ranges: Mapping[str, float]
     observed_scale: float
     grading: TimeGrading = TimeGrading()  # noqa: RUF009  (it is immutable)
-    reads_means: bool = False
 
     @property
     def cells(self) -> int:

@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from ...support.arrays import Array, Indices
 from .cells import basis
 from .mesh import Mesh
-
-_STENCIL = 4  # cells whose means give a cubic
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +28,6 @@ class Probes:
     @classmethod
     def at(cls, mesh: Mesh, x: Array) -> "Probes":
         """Return the probes of u. The value on an interface is the average of the two sides."""
-        if mesh.reads_means:
-            return from_means(mesh, x)
         cells, offsets = cells_at(mesh, x)
         return cls.of_u(cells, basis(mesh.degree, offsets) / 2)
 
@@ -73,22 +68,3 @@ def cells_at(mesh: Mesh, x: Array) -> tuple[Indices, Array]:
     if not mesh.periodic:
         cells = np.clip(cells, 0, mesh.cells - 1)
     return cells % mesh.cells, position - cells - 0.5
-
-
-def from_means(mesh: Mesh, x: Array, slope: bool = False) -> Probes:
-    """Return the probes of the cubic that has u's means on the four nearest cells, or of its slope.
-
-    At a shock, the error of a point value depends on where in its cell the point lies. That of
-    this cubic is a clean multiple of the cells' width, which extrapolation can remove.
-    """
-    position, count = (x - mesh.domain[0]) / mesh.width, min(_STENCIL, mesh.cells)
-    first = np.round(position - count / 2).astype(np.intp)
-    if not mesh.periodic:
-        first = np.clip(first, 0, mesh.cells - count)
-    integrals = polynomial.polyvander(np.arange(count + 1.0), count)[:, 1:]
-    series = np.linalg.inv(np.diff(integrals, axis=0) / np.arange(1, count + 1))
-    if slope:
-        series = polynomial.polyder(series) / mesh.width
-    weights = np.zeros((len(position), count, mesh.modes))
-    weights[..., 0] = polynomial.polyvander(position - first, len(series) - 1) @ series
-    return Probes.of_u((first[:, None] + np.arange(count)) % mesh.cells, weights)

@@ -12,7 +12,7 @@ import numpy as np
 from ...support.arrays import Array, Mask
 from .cells import ReferenceCell, basis
 from .mesh import Mesh
-from .probes import Probes, cells_at, from_means
+from .probes import Probes, cells_at
 
 _NEIGHBOURS = np.array([-1, 0, 1])
 
@@ -22,8 +22,6 @@ def slope_probes(mesh: Mesh, x: Array, outflow: Sequence[bool], has_kinks: bool)
 
     If u `has_kinks`, as where the diffusion jumps, a cell takes no slope from its neighbours.
     """
-    if mesh.reads_means:
-        return from_means(mesh, x, slope=True)
     cells, offsets = cells_at(mesh, x)  # [point, side]
     at_end = [(cells == end) & (not mesh.periodic) for end in (0, mesh.cells - 1)]
     data = _conditions(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...discretization.linearization import Linearization
-from ...problem.measurements import Measurements
+from ...problem.data.measurements import Measurements
 from ...support.arrays import Array, Mask
 from .correlation import Sample, inflations
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.measurements import Measurements
+from ...problem.data.measurements import Measurements
 from ...support.arrays import Array, Mask
 from .series import Series, series_of, span
 

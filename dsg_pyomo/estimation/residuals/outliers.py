@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...discretization.linearization import Linearization
-from ...problem.measurements import Measurements
+from ...problem.data.measurements import Measurements
 from ...support.arrays import Array, Indices, Mask
 from .series import Series, series_of, span
 

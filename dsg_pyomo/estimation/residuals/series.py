@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.measurements import Measurements
+from ...problem.data.measurements import Measurements
 from ...support.arrays import Array, Indices, Mask
 
 

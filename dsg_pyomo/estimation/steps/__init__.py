@@ -1,1 +1,1 @@
-"""The steps of `identify`, each in the file of its name: start, mesh, weights, solve, assess."""
+"""The steps of `identify`, each in the file of its name: prepare, solve and assess."""

@@ -10,29 +10,35 @@ import numpy as np
 from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
 from ...discretization.outcome import Outcome
-from ...discretization.stored_problem import resolved_problem
+from ...discretization.stored_problem import resolved_problem, with_reference_alone
 from ...laws.smooth import Smooth
 from ...problem.experiment import Experiment
 from ...problem.experiment_sections import sections_of
 from ...problem.schema import Problem
 from ...problem.statement import Statement
 from ...support.arrays import Array
-from ...support.errors import InputError, SolveError
 from ...support.viewable import listed
 from ...version import __version__
+from ..checks.disagreement import disagreement_warnings
+from ..checks.flaws import Flaws, flaws_at, flaws_without_a_fit, with_units_checked
+from ..checks.intervals import asymmetry_warnings, interval_ends
+from ..checks.mesh_error import MeshError
+from ..checks.scheme_warnings import (
+    false_minimum_warnings,
+    mesh_warnings,
+    scheme_warnings,
+    time_warnings,
+)
+from ..checks.smooth_shape import shape_of, unseen_warnings
 from ..confidence import Confidence
-from ..disagreement import disagreement_warnings
-from ..flaws import Flaws, flaws_at, flaws_without_a_fit, with_units_checked
-from ..goodness import NO_BETTER, goodness, poor_fit_warnings
-from ..intervals import asymmetry_warnings, interval_ends
+from ..goodness import HALF, NO_BETTER, goodness, poor_fit_warnings
 from ..marginals import described
 from ..propagation import Propagation
 from ..result import FitTable, Iteration, Result
-from ..rough.mesh_error import mesh_error_at
-from ..rough.scan import POOR
-from ..scheme_warnings import false_minimum_warnings, mesh_warnings, scheme_warnings, time_warnings
-from ..smooth_shape import shape_of, unseen_warnings
-from .preparation import GUESS, Preparation
+from ..search.levels import Search, search
+from ..search.reference import Reference
+from ..search.tolerances import TOLERANCES
+from .prepare import FINITE_VOLUME, GUESS, Preparation
 
 _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
 
@@ -43,14 +49,17 @@ def assess(
     """The result of a solve. Without `check_mesh`, no check takes further solves."""
     fit, parameters = outcome.fit, outcome.fit.parameters
     readings = [reading for each in fit.experiments for reading in each.readings]
-    findings = _Findings(outcome)
+    findings = _Findings(outcome, method, prepared.search if prepared else None)
     findings.warnings += [*outcome.warnings, *fit.kink_warnings]
     findings.warnings += [warning for reading in readings for warning in reading.warnings]
     if outcome.converged:
-        findings.add_estimate(prepared, check_mesh)
+        findings.add_estimate(check_mesh)
     else:
-        findings.add_failure(prepared)
-    problem = resolved_problem(fit, outcome.time_settings)
+        findings.add_failure(searched=prepared is not None)
+    by_volumes = method == FINITE_VOLUME
+    problem = (
+        with_reference_alone(fit) if by_volumes else resolved_problem(fit, outcome.time_settings)
+    )
     result = Result(
         method=method,
         converged=outcome.converged,
@@ -89,11 +98,13 @@ def in_order(fit: Fit, theta: Array) -> tuple[Array, Array]:
 class _Findings:
     """The fields and the warnings of a result, as they are collected."""
 
-    def __init__(self, outcome: Outcome) -> None:
+    def __init__(self, outcome: Outcome, method: str, found: Search | None) -> None:
+        self.by_volumes, self.search = method == FINITE_VOLUME, found
         self.outcome, self.fit, self.parameters = outcome, outcome.fit, outcome.fit.parameters
         self.fields: dict[str, Any] = {"estimate": None, "cost": None, "message": outcome.message}
         self.warnings: list[str] = []
         self.flaws: list[Flaws] = []
+        self.harmless: Array | float = 0.0  # an error in time, judged by the reference's errors
         self.shapes: dict[str, dict[str, Any]] = {}  # of the smooth laws
         self._of_each: list[dict[str, Any]] = [{"goodness": None, "noise": None}] * len(
             self.fit.meshes
@@ -104,7 +115,7 @@ class _Findings:
         return {
             each.name: found
             | {
-                "discretization": stated[each.name].discretization.model_dump(exclude_none=True),
+                "discretization": stated[each.name].discretization.as_used(self.by_volumes),
                 "reading": [reading.line for reading in each.readings],
                 "labels": data.reading.labels,
             }
@@ -114,34 +125,40 @@ class _Findings:
             if each.name
         }
 
-    def add_failure(self, prepared: Preparation | None) -> None:
+    def add_failure(self, searched: bool) -> None:
         """Name what may have caused it. A solver's own advice would blame the numerics."""
         self.flaws = flaws_without_a_fit(self.fit)
-        rough = prepared.rough if prepared else None
-        lost = bool(prepared and self.flaws) and not (rough and rough.r_squared >= POOR)
-        if lost and rough:
-            self.flaws = with_units_checked(self.flaws, self.fit, rough.theta, rough.r_squared)
+        best = self.search and self.search.local
+        lost = bool(searched and self.flaws) and not (best and best.r_squared >= TOLERANCES.poor)
+        if best and best.r_squared < TOLERANCES.good:
+            self.flaws = with_units_checked(self.flaws, self.fit, best.theta, best.r_squared)
         self.warnings += [w for each in self.flaws for w in _about(each.experiment, each.warnings)]
         if any(each.spiked or each.calibration for each in self.flaws):
             self.fields["message"] = "No minimum was found, probably for a flaw in the data."
         elif lost:
             self.warnings.append(_about_the_guess(self.fit))
 
-    def add_estimate(self, prepared: Preparation | None, check_mesh: bool) -> None:
+    def add_estimate(self, check_mesh: bool) -> None:
         outcome, fit, free = self.outcome, self.fit, self.parameters.free
         as_solved = outcome.theta, np.eye(len(free))
         theta, mirror = in_order(fit, outcome.theta) if outcome.may_mirror else as_solved
         self.reorder = np.abs(mirror[np.ix_(free, free)])
         self.fields |= {"estimate": self.parameters.named(theta), "cost": outcome.cost}
         linear = outcome.linearization and outcome.linearization.reparametrized(theta, mirror)
+        reference = None
         if linear and fit.measurements and outcome.is_stationary:
-            self.flaws = flaws_at(fit, linear, search=check_mesh)
+            if check_mesh:
+                self.search = self.search or search(fit, outcome.theta, scan=False)
+                reference = self.search.reference.with_more_work() if self.search else None
+            self.flaws = flaws_at(fit, linear, reference)
         self.excused = sum((each.shift for each in self.flaws), np.zeros(free.sum()))
         # Where a flaw has taken the fit far astray, its waves and its mesh mean nothing.
         if astray := np.any(self.excused > self.parameters.size_at(theta) / 2):
             self.excused[:] = np.inf
         for setup in () if astray else fit.setups:
-            self.warnings += _about(setup.experiment, scheme_warnings(setup, theta))
+            self.warnings += _about(
+                setup.experiment, scheme_warnings(setup, theta, self.by_volumes)
+            )
         for variable in self.parameters.law.reversed_in(theta) if fit.measurements else ():
             names = " and ".join(variable.parameters)
             self.warnings.append(f"The estimate of {names} describes the law mirrored.")
@@ -154,8 +171,8 @@ class _Findings:
         if not outcome.is_stationary:
             return
         if fit.measurements:
-            bias = self._add_mesh_error(confidence, prepared) if check_mesh else 0.0
-            self._add_errors(confidence, bias, check_mesh)
+            bias = self._add_mesh_error(confidence, mirror) if check_mesh else 0.0
+            self._add_errors(confidence, bias, reference)
         self.warnings += confidence.warnings()
         for variable in self.parameters.law.variables:
             if isinstance(variable.law, Smooth):
@@ -168,7 +185,9 @@ class _Findings:
         if outcome.time_error is not None:
             time_error = self.reorder @ outcome.time_error
             self.fields["time_error"] = self.parameters.named_free(time_error)
-            self.warnings += time_warnings(outcome, time_error, confidence, self.excused)
+            self.warnings += time_warnings(
+                outcome, time_error, confidence, np.maximum(self.excused, self.harmless)
+            )
 
     def _add_goodness(self, confidence: Confidence) -> None:
         fit, linear = self.fit, confidence.linearization
@@ -196,31 +215,38 @@ class _Findings:
             *(() if spiked else disagreement_warnings(fit, linear)),
         ]
         explained = spiked or any(each.calibration for each in self.flaws)
-        if not explained and (self.fields["goodness"]["r_squared"] or 1) < NO_BETTER:
+        by_the_mesh = self.search and self.search.local.r_squared > HALF
+        poor = (self.fields["goodness"]["r_squared"] or 1) < NO_BETTER
+        if poor and not (explained or by_the_mesh):
             self.warnings.append(_about_the_guess(fit))
 
-    def _add_mesh_error(
-        self, confidence: Confidence, prepared: Preparation | None
-    ) -> Array | float:
+    def _add_mesh_error(self, confidence: Confidence, mirror: Array) -> Array | float:
         """Returns the error for which the intervals widen: that of a mesh that was not stated."""
-        try:
-            found = mesh_error_at(
-                self.fit, self.outcome.theta, prepared.mesh_error if prepared else None
+        if not (self.search and self.search.left):
+            self.warnings.append(
+                "The error of the mesh is unknown: the reference found no solution on finer cells "
+                "within its bound on work. Check the units of the formulas and the estimate."
             )
-        except (InputError, SolveError) as error:
-            self.warnings.append(f"The error of the mesh is unknown: {error}")
             return 0.0
-        self.fields["mesh_error"] = self.parameters.named_free(self.reorder @ found.error)
-        self.warnings += mesh_warnings(self.fit, found, self.reorder, confidence, self.excused)
-        return self.reorder @ found.error * any(mesh.tuned for mesh in self.fit.meshes)
+        found = MeshError.of(self.outcome, self.search, self.by_volumes)
+        # It is in the conventional order, which a user's own model need not follow.
+        free, ordered = self.parameters.free, self.parameters.in_order(self.outcome.theta)[1]
+        reorder = np.abs(mirror @ ordered.T)[np.ix_(free, free)]
+        self.fields["mesh_error"] = self.parameters.named_free(reorder @ found.error)
+        self.harmless = reorder @ found.standard_error / 4
+        chosen = self.by_volumes or any(each.tuned for each in self.fit.meshes)
+        self.warnings += mesh_warnings(self.fit, found, reorder, confidence, self.excused, chosen)
+        return reorder @ found.error * chosen
 
-    def _add_errors(self, confidence: Confidence, bias: Array | float, search: bool) -> None:
+    def _add_errors(
+        self, confidence: Confidence, bias: Array | float, reference: Reference | None
+    ) -> None:
         names, errors = confidence.names.tolist(), confidence.standard_error
         self.fields["aic"] = confidence.aic
         if not len(known := np.flatnonzero(np.isfinite(errors))):
             return
         ends = interval_ends(confidence, bias)
-        self.warnings += asymmetry_warnings(confidence, ends, search)
+        self.warnings += asymmetry_warnings(confidence, ends, reference)
         for key, values in (
             ("standard_error", errors.tolist()),
             ("interval", list(map(tuple, ends.tolist()))),

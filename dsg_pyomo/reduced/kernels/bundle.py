@@ -14,7 +14,20 @@ from .diffusion import add_diffusion, add_diffusion_transposed
 from .exchange import add_exchange, add_exchange_transposed
 from .line import Gradients, Line
 from .modes import Buffer, accumulate, padded
-from .scheme import CONSERVED, COUPLED, DAMPED, DIFFUSIVE, FIELDS, IMMOBILE, SOURCED, coefficients
+from .nonlinear import add_nonlinear, add_nonlinear_transposed
+from .robin import add_robin, add_robin_transposed
+from .scheme import (
+    CONSERVED,
+    COUPLED,
+    DAMPED,
+    DIFFUSIVE,
+    FIELDS,
+    IMMOBILE,
+    NONLINEAR,
+    ROBIN,
+    SOURCED,
+    coefficients,
+)
 from .source import add_source, add_source_transposed
 from .storage import recover, recover_transposed
 from .transport import Blend, transport, transport_transposed
@@ -37,17 +50,24 @@ def _blend_without_rate(out: Buffer, blend: Blend, base: Buffer, states: Buffer)
 
 @inlined
 def _line(job: Any, b: int, stage: int, node: int) -> Line:
-    k = coefficients(job.coefficients[b, node])
+    k = coefficients(job.coefficients[b, node], job, stage)
     outside = job.outside[b, stage, node, 0], job.outside[b, stage, node, 1]
     ends, time, cells = (job.ends[0], job.ends[1]), job.times[stage], job.states.shape[3]
     return Line(k, cells, job.viscosities[b], job.origin, job.width, time, job.jump, ends, outside)
 
 
 @inlined
-def _apply(out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, job: Any) -> None:
+def _apply(
+    out: Buffer, blend: Blend, base: Buffer, u: Buffer, fields: Buffer, line: Line, job: Any
+) -> None:
+    """`fields` are read only for their immobile states."""
     transport(out, blend, base, u, line, job.faces, job.table)
+    if ROBIN[0] or ROBIN[1]:
+        add_robin(out, blend[2], u, line)
     if DIFFUSIVE:
         add_diffusion(out, blend[2], u, line, job.faces)
+    if NONLINEAR:
+        add_nonlinear(out, blend[2], u, fields, line, job.faces)
     if SOURCED:
         add_source(out, blend[2], u, line)
 
@@ -59,13 +79,19 @@ def _apply_transposed(
     base: Buffer,
     adjoint: Buffer,
     u: Buffer,
+    held: tuple[Buffer, Buffer],
     line: Line,
     job: Any,
     gradients: Gradients,
 ) -> None:
+    """`held` are all fields of the states and of the result, for the immobile states' sake."""
     transport_transposed(out, blend, base, adjoint, u, line, job.faces[0], job.table, gradients)
+    if ROBIN[0] or ROBIN[1]:
+        add_robin_transposed(out, blend[2], adjoint, u, line, gradients)
     if DIFFUSIVE:
         add_diffusion_transposed(out, blend[2], adjoint, u, line, job.faces, gradients)
+    if NONLINEAR:
+        add_nonlinear_transposed(out, blend[2], adjoint, u, held, line, job.faces, gradients)
     if SOURCED:
         add_source_transposed(out, blend[2], adjoint, u, line, gradients)
     if DAMPED:
@@ -81,17 +107,17 @@ def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, 
         for node in range(job.to_lines.shape[2]):
             _combine(state, job.to_nodes[b, node], u)
             at = _line(job, b, stage, node)
-            _apply(rate, _ONLY_THE_RATE, state, state, at, job)
+            _apply(rate, _ONLY_THE_RATE, state, state, u, at, job)
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_lines[b, line, node], rate, cells)
     elif FIELDS > 1:
         _blend_without_rate(out, blend, base, u)  # with a storage, that is a first guess of u
         at = _line(job, b, stage, 0)
-        _apply(out[CONSERVED], (1.0, 0.0, blend[2]), out[CONSERVED], u[0], at, job)
+        _apply(out[CONSERVED], (1.0, 0.0, blend[2]), out[CONSERVED], u[0], u, at, job)
         if IMMOBILE:
             add_exchange(out, blend[2], u, at)
     else:
-        _apply(out[0], blend, base[0], u[0], _line(job, b, stage, 0), job)
+        _apply(out[0], blend, base[0], u[0], u, _line(job, b, stage, 0), job)
 
 
 @inlined
@@ -108,6 +134,7 @@ def step_transposed(
 ) -> None:
     """out ← blend · (base, λ, L′(u)ᵀ λ), and the job's gradients gain weight × those of λ · L."""
     of_outside, of_coefficients = job.outside_gradient[b, stage], job.coefficient_gradient[b]
+    held = u, out
     if COUPLED:
         _blend_without_rate(out, blend, base, adjoint)
         state, rate, dual = job.at_node[0], job.at_node[1], job.at_node[2]
@@ -118,8 +145,8 @@ def step_transposed(
                 share = job.to_lines[b, line, node]
                 accumulate(dual, 1.0 if line else 0.0, share, adjoint[line], cells)
             gradients = Gradients(weight, of_outside[node], of_coefficients[node])
-            _apply_transposed(rate, _ONLY_THE_RATE, dual, dual, state, _line(job, b, stage, node),
-                              job, gradients)  # fmt: skip
+            _apply_transposed(rate, _ONLY_THE_RATE, dual, dual, state, held,
+                              _line(job, b, stage, node), job, gradients)  # fmt: skip
             for line in range(len(u)):
                 accumulate(out[line], 1.0, blend[2] * job.to_nodes[b, node, line], rate, cells)
     elif FIELDS > 1:
@@ -129,23 +156,25 @@ def step_transposed(
             Gradients(weight, of_outside[0], of_coefficients[0]),
         )
         added = 1.0, 0.0, blend[2]
-        _apply_transposed(out[0], added, out[0], adjoint[CONSERVED], u[0], at, job, gradients)
+        _apply_transposed(out[0], added, out[0], adjoint[CONSERVED], u[0], held, at, job, gradients)
         if IMMOBILE:
             add_exchange_transposed(out, blend[2], adjoint, u, at, gradients)
     else:
         gradients = Gradients(weight, of_outside[0], of_coefficients[0])
-        _apply_transposed(out[0], blend, base[0], adjoint[0], u[0], _line(job, b, stage, 0),
+        _apply_transposed(out[0], blend, base[0], adjoint[0], u[0], held, _line(job, b, stage, 0),
                           job, gradients)  # fmt: skip
 
 
 @inlined
-def unstore(job: Any, b: int, states: Buffer) -> None:
+def unstore(job: Any, b: int, stage: int, states: Buffer) -> None:
     """Make u agree with the storage."""
-    recover(states, _line(job, b, 0, 0), job.roots)
+    recover(states, _line(job, b, stage, 0), job.roots)
 
 
 @inlined
-def unstore_transposed(job: Any, b: int, adjoint: Buffer, states: Buffer, weight: float) -> None:
+def unstore_transposed(
+    job: Any, b: int, stage: int, adjoint: Buffer, states: Buffer, weight: float
+) -> None:
     """Pull `adjoint` back through `unstore`. The job's gradients gain `weight` times their part."""
     gradients = Gradients(weight, job.outside_gradient[b, 0, 0], job.coefficient_gradient[b, 0])
-    recover_transposed(adjoint, states[0], _line(job, b, 0, 0), gradients)
+    recover_transposed(adjoint, states[0], _line(job, b, stage, 0), gradients)

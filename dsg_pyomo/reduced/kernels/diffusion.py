@@ -30,7 +30,17 @@ from .scheme import (
     summed,
 )
 
-_NO_DATA = (0.0, 0.0)
+NO_DATA = (0.0, 0.0)
+_UNUSED = (0.0, 0.0, 0.0)  # the immobile states
+
+
+@inlined
+def fill_shares(shares: Buffer, line: Line) -> None:
+    """Write ω at each face."""
+    for face in independent(line.cells + 1):
+        shares[face] = 0.5
+    if not PERIODIC:
+        shares[0], shares[line.cells] = 1.0 * (line.ends[0] == VALUE), 1.0 * (line.ends[1] == VALUE)
 
 
 @inlined
@@ -41,15 +51,12 @@ def _apply(
     cells, k = line.cells, line.k
     jumps, shares, from_right, from_left = faces[0], faces[1], faces[2], faces[3]
     fill_jumps(jumps, u, line, outside)
-    for face in independent(cells + 1):
-        shares[face] = 0.5
-    if not PERIODIC:
-        shares[0], shares[cells] = 1.0 * (line.ends[0] == VALUE), 1.0 * (line.ends[1] == VALUE)
+    fill_shares(shares, line)
 
     for cell in independent(padded(cells)):
         modes = load(u, cell)
-        left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
-        right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
+        left = shares[cell] * diffusion(0.0, _UNUSED, place(line, cell, -TRACE_OFFSET), k)
+        right = shares[cell + 1] * diffusion(0.0, _UNUSED, place(line, cell, TRACE_OFFSET), k)
         penalties = shares[cell] * jumps[cell], shares[cell + 1] * jumps[cell + 1]
         from_right[cell] = left * (dot(LEFT_SLOPE, modes) + 2 * PENALTY * penalties[0])
         from_left[cell + 1] = right * (dot(RIGHT_SLOPE, modes) + 2 * PENALTY * penalties[1])
@@ -57,13 +64,13 @@ def _apply(
 
     for cell in independent(padded(cells)):
         modes = load(u, cell)
-        left = shares[cell] * diffusion(0.0, place(line, cell, -TRACE_OFFSET), k)
-        right = shares[cell + 1] * diffusion(0.0, place(line, cell, TRACE_OFFSET), k)
+        left = shares[cell] * diffusion(0.0, _UNUSED, place(line, cell, -TRACE_OFFSET), k)
+        right = shares[cell + 1] * diffusion(0.0, _UNUSED, place(line, cell, TRACE_OFFSET), k)
         form = add(add(ZERO, left * jumps[cell], LEFT_SLOPE), right * jumps[cell + 1], RIGHT_SLOPE)
         form = add(form, from_right[cell] + from_left[cell], LEFT)
         form = add(form, -from_right[cell + 1] - from_left[cell + 1], RIGHT)
         for node in unrolled(POINTS):
-            value = diffusion(0.0, place(line, cell, NODES[node]), k)
+            value = diffusion(0.0, _UNUSED, place(line, cell, NODES[node]), k)
             form = add(form, value * dot(SLOPES[node], modes), STIFFNESS[node])
         store(out, cell, add(load(out, cell), -factor / line.width, form))
 
@@ -84,7 +91,7 @@ def add_diffusion_transposed(
     gradients: Gradients,
 ) -> None:
     cells, k, scale = line.cells, line.k, -1 / line.width
-    _apply(out, factor, adjoint, line, _NO_DATA, faces)
+    _apply(out, factor, adjoint, line, NO_DATA, faces)
     gradients.outside[0] -= gradients.weight * scale * faces[2, 0]
     gradients.outside[1] += gradients.weight * scale * faces[3, cells]
 
@@ -98,9 +105,9 @@ def add_diffusion_transposed(
             flow = dot(slope, modes) + 2 * PENALTY * shares[face] * jumps[face]
             pull = shares[face] * (flow * dual_jumps[face] + dot(slope, dual) * jumps[face])
             at = place(line, cell, TRACE_OFFSET if side else -TRACE_OFFSET)
-            sums = summed(sums, scale * pull, diffusion_derivatives(0.0, at, k))
+            sums = summed(sums, scale * pull, diffusion_derivatives(0.0, _UNUSED, at, k))
         for node in unrolled(POINTS):
             pull = dot(SLOPES[node], modes) * dot(STIFFNESS[node], dual)
             at = place(line, cell, NODES[node])
-            sums = summed(sums, scale * pull, diffusion_derivatives(0.0, at, k))
+            sums = summed(sums, scale * pull, diffusion_derivatives(0.0, _UNUSED, at, k))
     add_sums(gradients, sums)

@@ -41,7 +41,7 @@ def _difference_beyond(job: Any, b: int, stage: int, line: int, u: Buffer, side:
         nodes = job.coefficients[b]
         nearest = nodes[line * len(nodes) // job.to_lines.shape[1]]
         at = job.origin + side * (last + 1) * job.width, job.times[stage]
-        if outward * flux_slope(mean, at, coefficients(nearest)) > 0:
+        if outward * flux_slope(mean, at, coefficients(nearest, job, stage)) > 0:
             return 2 * outward * (mean - u[0, side * last - outward * min(last, 1)])
         return 0.0
     outside = 0.0

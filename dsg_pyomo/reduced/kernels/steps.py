@@ -79,7 +79,7 @@ def _forward(job: Any, b: int) -> None:
         if LIMITED:
             limit(job, b, s, u, job.branches[_slot(job, s)])
         if STORED:
-            unstore(job, b, u)
+            unstore(job, b, s, u)
         if not job.backward:
             observe(job, b, s, u)
     _accumulate(job.states[b], 0.0, 1.0, tape[_slot(job, n * stages)])
@@ -108,7 +108,7 @@ def _discrete(job: Any, b: int) -> None:
         if s > 0 or job.from_start:
             observe_transposed(job, b, s, adjoint)
             if STORED:
-                unstore_transposed(job, b, adjoint, job.tape[_slot(job, s)], 1.0)
+                unstore_transposed(job, b, s, adjoint, job.tape[_slot(job, s)], 1.0)
             if LIMITED:
                 limit_transposed(job, b, s, adjoint, job.branches[_slot(job, s)])
     _accumulate(job.adjoints[b], 0.0, 1.0, ring[0])
@@ -129,7 +129,7 @@ def _continuous(job: Any, b: int) -> None:
         base = ring[done & mask]
         observe_transposed(job, b, end, base)
         if STORED:
-            unstore_transposed(job, b, base, tape[_slot(job, end)], 1.0)
+            unstore_transposed(job, b, end, base, tape[_slot(job, end)], 1.0)
         for r in range(stages):
             u = tape[_slot(job, start if r else end)]
             if r == 2:  # the dense output at half a step
@@ -142,10 +142,10 @@ def _continuous(job: Any, b: int) -> None:
             out, adjoint = ring[(done + 1) & mask], ring[done & mask]
             step_transposed(job, b, stage, out, blend, base, adjoint, u, job.quadrature[r] * ratio)
             if STORED:
-                unstore_transposed(job, b, out, u, job.quadrature[r] / (1 - keep))
+                unstore_transposed(job, b, stage, out, u, job.quadrature[r] / (1 - keep))
             done += 1
     if job.from_start:
         observe_transposed(job, b, 0, ring[done & mask])
         if STORED:
-            unstore_transposed(job, b, ring[done & mask], tape[0], 1.0)
+            unstore_transposed(job, b, 0, ring[done & mask], tape[0], 1.0)
     _accumulate(job.adjoints[b], 0.0, 1.0, ring[done & mask])

@@ -6,10 +6,10 @@ A cell has as many Gauss nodes as modes, so this is one scalar equation at each 
 
 from math import inf, nan
 
+from dsg_pyomo.support.jit.elementary import choose
 from dsg_pyomo.support.jit.frontend import inlined
 from dsg_pyomo.support.jit.loops import independent, unrolled
 
-from .elementary import choose
 from .line import Gradients, Line, add_sums, place
 from .modes import ZERO, Buffer, add, dot, load, store
 from .scheme import (

@@ -1,6 +1,6 @@
 """These panels show a fit beside its data, its residuals and its convergence."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...estimation.prediction import Prediction
 from ...estimation.result import Result
+from ...prediction.predict import Prediction
+from ...prediction.refinement import TOLERANCE
 from ...support.arrays import Array, Mask
 from ...support.errors import InputError, SolveError
 from ..comparison import Comparison
-from ..labels import named
+from ..text.labels import named
 from .style import BAND, COLOURS, GUIDE, Panel, caption, plain
 
 _CURVE_POINTS = 300
@@ -86,17 +87,25 @@ def _shown(comparisons: Sequence[Comparison]) -> list[Comparison]:
 
 def _fit_panels(comparison: Comparison) -> list[Panel]:
     panels: list[Panel] = []
-    ranges = {"t": (0.0, comparison.experiment.end_time), "x": comparison.experiment.domain}
     for each in _quantities(comparison):
-        curves = None
-        with suppress(InputError, SolveError):  # a curve is not worth losing the result for
-            curves = _predicted(each, ranges[each.along], comparison.model) if each.series else None
-        if curves and _retraces(each, curves):
+        if curves := _predicted(each, comparison):
             panels.append(partial(_curves, each, curves))
             if each.complete:
                 continue
         panels.append(partial(_parity, each))
     return panels
+
+
+def rival_panels(rivals: Mapping[str, Sequence[Comparison]]) -> list[Panel]:
+    """Lay the best rivals' curves over the data, in a panel for each series of the best one."""
+    found: dict[tuple[Any, ...], list[tuple[str, _Quantity, Prediction | None]]] = {}
+    for name, comparisons in list(rivals.items())[: len(COLOURS)]:
+        for comparison in comparisons[:_MOST_EXPERIMENTS]:
+            for each in _quantities(comparison):
+                key = each.name, each.columns["observed"].round(9).tobytes()
+                found.setdefault(key, []).append((name, each, _predicted(each, comparison)))
+    colours = dict(zip(rivals, COLOURS, strict=False))
+    return [partial(_rivals, fits, colours) for fits in found.values()]
 
 
 def residual_panels(comparisons: Sequence[Comparison]) -> list[Panel]:
@@ -116,7 +125,8 @@ def convergence_panels(result: Result) -> list[Panel]:
         axes.locator_params(axis="x", integer=True)
         caption(axes, "iteration", symbol, title)
 
-    measure = "norm of the gradient" if result.method == "reduced" else "dual infeasibility"
+    measures = {"reduced": "norm of the gradient", "finite-volume": "mesh error over its tolerance"}
+    measure = measures.get(result.method, "dual infeasibility")
     kinds = [
         ("cost", "cost", "The cost that is minimized"),
         ("optimality", f"{measure}, scaled", "Optimality: zero at a minimum"),
@@ -157,15 +167,19 @@ def _quantities(comparison: Comparison) -> Iterator[_Quantity]:
         )
 
 
-def _predicted(
-    quantity: _Quantity, limits: tuple[float, float], model: Callable[..., Prediction]
-) -> Prediction:
-    """[series, point], a little past the measurements on both sides."""
+def _predicted(quantity: _Quantity, comparison: Comparison) -> Prediction | None:
+    """Return the curves [series, point], a little past the measurements, if there are any."""
+    experiment = comparison.experiment
+    limits = (0.0, experiment.end_time) if quantity.along == "t" else experiment.domain
     measured = quantity.columns[quantity.along]
     margin = 0.05 * np.ptp(measured) or np.inf
     low, high = np.clip([measured.min() - margin, measured.max() + margin], *limits)
     along, across = np.linspace(low, high, _CURVE_POINTS), np.array(quantity.series)[:, None]
-    return model(**{quantity.along: along, quantity.across: across})
+    points = {quantity.along: along, quantity.across: across}
+    with suppress(InputError, SolveError):  # a curve is not worth losing the result for
+        found = comparison.model(**points, spread=quantity.name == "std")
+        return found if quantity.series and _retraces(quantity, found) else None
+    return None
 
 
 def _retraces(quantity: _Quantity, model: Prediction) -> bool:
@@ -207,9 +221,34 @@ def _curves(quantity: _Quantity, model: Prediction, axes: Any) -> None:
             if solved
             else "Data; no solve at the first guess"
         )
+    if found := model._refined:
+        row = int(quantity.name == "std")
+        if count := np.sum(found.errors[row] > found.tolerance[row]):
+            most = TOLERANCE * found.excess[row]
+            title += f"; {count} of {model.t.size} points of the fit may be up to {most:.1%} off"
     drawn = np.isin(columns[quantity.across], quantity.series)
     quantity.mark_outliers(axes, columns[quantity.along], columns["observed"], drawn)
     quantity.label(axes, quantity.titles[quantity.name], title)
+
+
+def _rivals(
+    fits: list[tuple[str, _Quantity, Prediction | None]], colours: Mapping[str, str], axes: Any
+) -> None:
+    """A rival without curves is shown by its fitted values."""
+    first = fits[0][1]
+    drawn = np.isin(first.columns[first.across], first.series) | (not first.series)
+    at, observed = first.columns[first.along][drawn], first.columns["observed"][drawn]
+    axes.plot(at, observed, color="0.15", label="data", **first.dots(len(at)))
+    for rank, (name, quantity, model) in enumerate(fits):
+        style = {"color": colours[name], "linewidth": 1.3, "zorder": 3 - rank / len(fits)}
+        if model:
+            curves = getattr(model, quantity.along).T, getattr(model, quantity.name).T
+            lines = axes.plot(*curves, linestyle="--" if rank else "-", **style)
+        else:
+            lines = axes.plot(at, quantity.columns["fitted"][drawn], "x", **style)
+        lines[0].set_label(plain(name))
+    title = first.titled("The rival fits, best first")
+    caption(axes, first.titles[first.along], first.titles[first.name], title)
 
 
 def _parity(quantity: _Quantity, axes: Any) -> None:

@@ -9,11 +9,11 @@ from ...estimation.density import Density, tabulated
 from ...estimation.propagation import Propagation
 from ...estimation.result import Result
 from ...laws.free import Free
-from ...problem.joint_law import Variable
 from ...problem.sections import variables_of
 from ...problem.statement import Statement
+from ...problem.theta.joint_law import Variable
 from ...support.arrays import Array
-from ..labels import of_variable
+from ..text.labels import of_variable
 from .style import BAND, COLOURS, GUIDE, Panel, caption
 
 _DRAWS = 600

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...discretization.solution import Curves, Solution
 from ...support.arrays import Array
-from ..labels import Labels, named, of_solution
+from ..text.labels import Labels, named, of_solution
 from .style import BAND, COLOURS, Panel, caption, plain
 
 _CURVE_POINTS = 600

@@ -10,9 +10,9 @@ import numpy as np
 from ...studies.runner import Run
 from ...studies.study import Study
 from ...support.arrays import Array
-from ..blocks import cell
-from ..labels import Labels, named, of_parameters, of_variable
-from ..summaries import is_spline
+from ..text.blocks import cell
+from ..text.labels import Labels, named, of_parameters, of_variable
+from ..text.summaries import is_spline
 from .style import BAND, COLOURS, GUIDE, Panel, caption, plain
 
 _MOST_NAMED = 12  # values on an axis

@@ -38,6 +38,11 @@ def inlined_exactly(function: Function) -> Function:
     return _callable(function, frozenset())
 
 
+def separate(function: Function) -> Function:
+    """Like `inlined`, but a long function is compiled once, however many places call it."""
+    return _callable(function, _RELAXED, inline=False)
+
+
 @intrinsic
 def call(_: Any, address: Any, packed: Any) -> Any:
     """Run another routine, by its `Routine.address`, on the same packed arguments."""
@@ -90,9 +95,9 @@ def _compiling() -> Iterator[None]:
             gc.enable()
 
 
-def _callable(function: Any, fastmath: frozenset[str]) -> Any:
+def _callable(function: Any, fastmath: frozenset[str], inline: bool = True) -> Any:
     def typed(_: Any, *kinds: Any) -> Any:
-        result = _translated(function, tuple(map(types.unliteral, kinds)), fastmath)
+        result = _translated(function, tuple(map(types.unliteral, kinds)), fastmath, inline)
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([result.library])
@@ -109,9 +114,12 @@ def _callable(function: Any, fastmath: frozenset[str]) -> Any:
 
 
 @cache
-def _translated(function: Any, kinds: tuple[Any, ...], fastmath: frozenset[str]) -> Any:
+def _translated(
+    function: Any, kinds: tuple[Any, ...], fastmath: frozenset[str], inline: bool = True
+) -> Any:
     flags = compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.forceinline = inline
     flags.nrt = False  # no routine allocates, so none needs reference counts
     flags.error_model, flags.fastmath = "numpy", FastMathOptions(set(fastmath))
     typing, target = cpu_target.typing_context, cpu_target.target_context

@@ -1,0 +1,1 @@
+"""From a DG solution to what the sensors see, and to its misfit with the data."""

@@ -1,0 +1,102 @@
+"""The data term ½ ‖observed(u) − data‖² for measurements."""
+
+from typing import Any
+
+import numpy as np
+
+from ...problem.data.measurements import Measurements
+from ...support.arrays import Array
+from ..linearization import Linearization
+from ..setup import Setup
+from .readings import Readings
+from .sensor import Moments
+
+_SPREAD_FLOOR = 1e-5  # of the range of the observed quantity
+
+
+class Comparison:
+    """Sets the measurements against a mean and a variance at their distinct *points* (t, x)."""
+
+    def __init__(self, setup: Setup, data: Measurements) -> None:
+        self.data = data
+        points, self.point = np.unique(data.t + 1j * data.x, return_inverse=True)
+        self.t, self.x = points.real.copy(), points.imag.copy()
+        self._floor = _SPREAD_FLOOR * setup.mesh.observed_scale
+        self.target = np.where(data.is_std, self.spread(data.value**2), data.value)
+
+    def spread(self, variance: Any) -> Any:
+        """√variance, rounded off near zero, where it has no derivative; for model and data alike.
+
+        It is even, because a solver's iterates may have a negative variance.
+        """
+        return self._floor * (1 + (variance / self._floor**2) ** 2) ** 0.25
+
+    def differences(self, mean: Array, variance: Array) -> Array:
+        """The model's value minus the measured one, for each measurement."""
+        return self._measured(mean, self.spread(variance)) - self.target
+
+    def slopes(self, variance: Array, of_mean: Array, of_variance: Array) -> Array:
+        """Their derivatives [measurement, parameter], from the moments' [point, parameter]."""
+        return self._measured(of_mean.T, of_variance.T * self._spread_slope(variance)).T
+
+    def _spread_slope(self, variance: Array) -> Array:
+        spread = self.spread(variance)
+        return variance / spread**2 / spread / 2
+
+    def _measured(self, mean: Array, spread: Array) -> Array:
+        """From [..., point] to [..., measurement]."""
+        return np.where(self.data.is_std, spread[..., self.point], mean[..., self.point])
+
+
+class MomentMisfit(Comparison):
+    """The comparison on a DG mesh. `samples` are the values [line, reading] of its `readings`."""
+
+    def __init__(self, setup: Setup, data: Measurements) -> None:
+        super().__init__(setup, data)
+        self.setup, self.readings = setup, Readings(setup, self.t, self.x)
+        self.spread_points = np.unique(self.point[data.is_std])
+
+    def deviations(self, theta: Array, samples: Array) -> Array:
+        """The differences, with any correction."""
+        return self._deviations(theta, Moments(self.setup, theta, self.t, self.x, samples))
+
+    def gradients(self, theta: Array, samples: Array) -> tuple[Array, Array]:
+        """The data term's gradients with respect to the samples, and to θ at fixed samples."""
+        moments, count = Moments(self.setup, theta, self.t, self.x, samples), len(self.t)
+        pull = self.data.weight**2 * self._deviations(theta, moments)
+        felt = pull * self.data.correction.used if self.data.correction else pull
+        on_mean = np.bincount(self.point, felt * ~self.data.is_std, count)
+        on_spread = np.bincount(self.point, felt * self.data.is_std, count)
+        on_samples, direct = moments.gradients(
+            on_mean.astype(float), on_spread * self._spread_slope(moments.variance)
+        )
+        if correction := self.data.correction:
+            direct += pull @ correction.jacobian(theta)
+        return on_samples, direct
+
+    def linearize(self, theta: Array, samples: Array, tangents: Array) -> Linearization:
+        """The linearization, given the samples' tangents [line, reading, free parameter]."""
+        moments, parameters = (
+            Moments(self.setup, theta, self.t, self.x, samples),
+            self.setup.parameters,
+        )
+        moments.require_weight()
+        slopes = self.slopes(moments.variance, *moments.jacobians(tangents))
+        if correction := self.data.correction:
+            slopes = (
+                correction.used[:, None] * slopes + correction.jacobian(theta)[:, parameters.free]
+            )
+        deviations, spread = self._deviations(theta, moments), np.sqrt(np.abs(moments.variance))
+        on_shocks = correction.on_shocks if correction else np.zeros(len(deviations), bool)
+        return Linearization(
+            parameters, theta, deviations, slopes, self.data.weight, spread[self.point], on_shocks
+        )
+
+    def _deviations(self, theta: Array, moments: Moments) -> Array:
+        found = self.differences(moments.mean, moments.variance)
+        correction = self.data.correction
+        return correction.used * found + correction.value(theta) if correction else found
+
+
+def measurement_misfit(setup: Setup) -> MomentMisfit | None:
+    return MomentMisfit(setup, setup.measurements) if setup.measurements else None

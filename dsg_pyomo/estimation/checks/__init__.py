@@ -1,0 +1,1 @@
+"""The checks of an estimate, each of which may give a warning."""

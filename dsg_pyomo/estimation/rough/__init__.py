@@ -1,1 +1,0 @@
-"""Cheap Runge-Kutta fits to measurements, from which the start, mesh and weights are chosen."""

@@ -1,0 +1,63 @@
+"""The weight of the penalty on a law's roughness, by the greatest marginal likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .local import LocalFit, Model, descended
+
+# Values of `smoothness`, tuned on seeded laws with one and two humps.
+STIFF, _SUPPLE = 1.0, 3e-4
+_RANGE = 1e-7, 1e2
+
+
+def with_smoothness(local: LocalFit, smoothness: float) -> LocalFit:
+    fit = local.fit
+    parameters = replace(fit.parameters, roughness_weight=smoothness * fit.data_scale)
+    return replace(local, fit=replace(fit, parameters=parameters))
+
+
+def smoothed(local: LocalFit, model: Model) -> LocalFit:
+    """The fit with the stated smoothness, or else with the likeliest."""
+
+    def fitted(smoothness: float) -> LocalFit:
+        return descended(with_smoothness(local, smoothness), model)
+
+    # From stiff to supple, which keeps a law that starts uniform out of false minima.
+    stated = local.fit.problem.uncertainty.smoothness
+    uniform = np.ptp(local.fit.parameters.roughness(local.theta)[0][:-2]) < 1e-9
+    smoothness, least = STIFF if uniform else _present(local), _SUPPLE if stated is None else stated
+    while smoothness > max(least, _SUPPLE):
+        local, smoothness = fitted(smoothness), smoothness / 30
+    local = fitted(least)
+    if stated is not None:
+        return local
+
+    # A stiff law's misfit would pass for noise, so the noise is that of the supple one.
+    variance = local.noise**2
+    for _ in range(10):
+        smoothness = _likeliest(local, variance)
+        if abs(np.log(smoothness / _present(local))) < 0.25:
+            break
+        local = fitted(smoothness)
+    return local
+
+
+def _present(local: LocalFit) -> float:
+    return local.fit.parameters.roughness_weight / local.fit.data_scale
+
+
+def _likeliest(local: LocalFit, variance: float) -> float:
+    """One step of Fellner and Schall's iteration."""
+    linear, parameters = local.linearization, local.fit.parameters
+    caution = max(
+        each.law.caution for each in parameters.law.variables if each.law.roughness(each.parameters)
+    )
+    roughness, _ = parameters.roughness(local.theta)
+    penalized = np.trace(linear.damped_inverse(1e-12) @ parameters.roughness_hessian(local.theta))
+    weight = (
+        caution * variance * max(len(roughness) - penalized, 0) / (roughness @ roughness + 1e-12)
+    )
+    present = _present(local)
+    smoothness = np.clip(weight / local.fit.data_scale, present / 10, present * 10)
+    return float(f"{np.clip(smoothness, *_RANGE):.2g}")

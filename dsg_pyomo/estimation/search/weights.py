@@ -1,0 +1,164 @@
+"""The weights that follow from a fit: noise levels, relative errors, and none for outliers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...discretization.fit import Fit
+from ...discretization.linearization import Linearization
+from ...problem.data.measurements import Measurements
+from ...support.arrays import Array, Mask
+from ..goodness import least_noise, variation
+from ..residuals.outliers import outliers, spikes
+from .local import LocalFit, Model, descended
+from .smoothness import STIFF, smoothed
+from .tolerances import TOLERANCES
+
+_ROUNDS = 4  # of fitting and weighing; the second rarely changes a weight by a percent
+_LINEAR_ROUNDS = 50
+_SETTLED = 0.05  # a change of the weights that moves no estimate noticeably
+_SEARCHES = 3  # for outliers, among the linear rounds; later ones leave them, and so converge
+_OUTLIER = 1e-6  # of its weight remains, as parmest divides by it
+
+# A relative error alone would give a baseline at zero an endless weight. So it counts from a floor
+# between these shares of the data's size, which is the lowest unless the residuals refute that.
+_FLOORS = np.geomspace(1e-3, 1, 31)
+_REFUTED = 9.0  # in −2 ln L, so by three standard deviations
+
+
+def settled(local: LocalFit, model: Model, close: float = TOLERANCES.close) -> LocalFit:
+    """Return the fit within `close` errors of a minimum, with the weights that it implies there.
+
+    The penalty on a law's roughness is one of those weights.
+    """
+    for _ in range(_ROUNDS):
+        if local.fit.parameters.law.roughness and not local.is_short(local.step, close):
+            local = smoothed(local, model)
+        local = descended(local, model, close)
+        if not has_open_weights(local.fit):
+            break
+        before, local = local.fit.weight, reweighed(local)
+        if np.allclose(local.fit.weight, before, _SETTLED, 0):
+            break
+    return local
+
+
+def has_open_weights(fit: Fit) -> bool:
+    """Whether the weights depend on the residuals, and the problem does not say at which θ."""
+    own = any(each.robust or each.relative_error for each in fit.measurements)
+    return (own or bool(_noise_groups(fit))) and fit.problem.uncertainty.weighted_at is None
+
+
+def with_first_weights(fit: Fit) -> Fit:
+    """Weights for a fit that has no residuals yet, under which no experiment's unit matters."""
+    fit = _with_first_weights(fit)
+    if fit.parameters.law.roughness and fit.problem.uncertainty.smoothness is None:
+        return replace(
+            fit, parameters=replace(fit.parameters, roughness_weight=STIFF * fit.data_scale)
+        )
+    return fit
+
+
+def reweighed(local: LocalFit) -> LocalFit:
+    """The fit with the weights of its linearization's minimum. That takes no further solve."""
+    local = replace(local, fit=_with_first_weights(local.fit))
+    for count in range(_LINEAR_ROUNDS):
+        before, weights = local.fit.weight, _implied(local)
+        kept = [
+            _kept(data, weight, local.linearization.part(rows)) if count < _SEARCHES else data.kept
+            for data, weight, rows in zip(
+                local.fit.measurements, weights, local.fit.rows, strict=True
+            )
+        ]
+        local = replace(local, fit=_with_weights(local.fit, weights, kept))
+        if np.allclose(local.fit.weight, before, 1e-6, 0):
+            break
+    return local
+
+
+def _with_first_weights(fit: Fit) -> Fit:
+    kept = [~spikes(each) if each.robust else each.kept for each in fit.measurements]
+    data = [replace(each, kept=own) for each, own in zip(fit.measurements, kept, strict=True)]
+    weights = [_stated(each, each.value, _size(each)) for each in data]
+    for group in _noise_groups(fit):
+        size = np.sqrt(np.mean([variation(data[k]) ** 2 for k in group]))
+        for k in group:
+            weights[k] = np.full(len(weights[k]), 1 / size)
+    return _with_weights(fit, weights, kept)
+
+
+def _implied(local: LocalFit) -> list[Array]:
+    """The weights at the linearization's minimum, as if no measurement were an outlier."""
+    fit, linear = local.fit, local.linearization
+    left = linear.deviations + linear.slopes @ local.trusted_step
+    leverage = linear.influence(linear.jacobian)
+    kept = np.concatenate([each.kept for each in fit.measurements])
+    weights = [
+        _stated(data, data.value + left[rows], _floor(data, left[rows]))
+        for data, rows in zip(fit.measurements, fit.rows, strict=True)
+    ]
+    for group in _noise_groups(fit):
+        rows = np.r_[tuple(fit.rows[k] for k in group)]
+        rows = rows[kept[rows]]
+        noise = np.sqrt(np.sum(left[rows] ** 2) / max(np.sum(1 - leverage[rows]), 1))
+        noise = max(noise, min(least_noise(fit.measurements[k]) for k in group))
+        for k in group:
+            weights[k] = np.full(len(weights[k]), 1 / noise)
+    return weights
+
+
+def _stated(data: Measurements, fitted: Array, floor: float) -> Array:
+    """One over the error that the problem states. The `floor` serves where it states no other."""
+    if not data.relative_error:
+        return 1 / np.nan_to_num(data.error, nan=1.0)
+    absolute = np.nan_to_num(data.error, nan=data.relative_error * floor)
+    return 1 / np.hypot(absolute, data.relative_error * fitted)
+
+
+def _size(data: Measurements) -> float:
+    return float(np.sqrt(np.mean(data.value[data.kept] ** 2))) or 1.0
+
+
+def _floor(data: Measurements, deviations: Array) -> float:
+    """The value below which a relative error no longer shrinks."""
+    if not (data.relative_error and np.isnan(data.error).any()):
+        return 0.0
+    floors = _FLOORS * _size(data)
+    weights = (_stated(data, data.value + deviations, each)[data.kept] for each in floors)
+    deviances = [np.sum((w * deviations[data.kept]) ** 2 - 2 * np.log(w)) for w in weights]
+    return float(floors[np.argmin(deviances) if deviances[0] - min(deviances) > _REFUTED else 0])
+
+
+def _kept(data: Measurements, weight: Array, linear: Linearization) -> Mask:
+    if not data.robust:
+        return data.kept
+    return ~outliers(data, weight, linear, least_noise(data))
+
+
+def _noise_groups(fit: Fit) -> list[list[int]]:
+    """The experiments that share an unknown noise level. If all share one, it needs no weight."""
+    groups = fit.noise_groups
+    return [] if [len(each) for each in groups] == [len(fit.experiments)] else groups
+
+
+def _with_weights(fit: Fit, weights: Sequence[Array], kept: Sequence[Mask]) -> Fit:
+    """The smoothness, which counts in the size of the weighted data, stays as it is."""
+    experiments = tuple(
+        replace(each, data=_weighted(data, weight, own))
+        for each, data, weight, own in zip(
+            fit.experiments, fit.measurements, weights, kept, strict=True
+        )
+    )
+    weighted = replace(fit, experiments=experiments)
+    penalty = fit.parameters.roughness_weight / fit.data_scale * weighted.data_scale
+    return replace(weighted, parameters=replace(fit.parameters, roughness_weight=penalty))
+
+
+def _weighted(data: Measurements, weight: Array, kept: Mask) -> Measurements:
+    """An outlier's weight falls with its size, so that none is large enough to count."""
+    share = _OUTLIER / (1 + np.abs(data.value) / _size(replace(data, kept=kept)))
+    error = 1 / weight if data.relative_error else data.error
+    return replace(
+        data, weight=np.where(kept, weight, share * weight), kept=kept, total_error=error
+    )

@@ -1,0 +1,1 @@
+"""Chooses the DG mesh on which a path solves, by comparing it with the reference."""

@@ -1,0 +1,94 @@
+"""Gives the likelihood of a problem's measurements, for a sampler or an optimizer of the user's."""
+
+import math
+
+import numpy as np
+
+from ..discretization.fit import Fit
+from ..estimation.goodness import deviance
+from ..estimation.identify import identify
+from ..estimation.result import Result
+from ..estimation.search.levels import search
+from ..estimation.search.reference import Reference
+from ..estimation.search.tolerances import TOLERANCES
+from ..estimation.steps.prepare import FINITE_VOLUME, as_stored
+from ..problem.loading import ProblemLike, as_problem
+from ..problem.schema import has_measurements
+from ..problem.theta.parameters import Point
+from ..support.arrays import Array
+from ..support.errors import InputError, SolveError
+from ..support.viewable import Viewable, few
+
+
+class Likelihood(Viewable):
+    """The likelihood of the measurements, as a function of the free parameters.
+
+    A point is a dict, or a sequence in the order of `names`. Each takes at most one solve by finite
+    volumes. The mesh and the weights are those of the best fit, so a problem is fitted first.
+
+    Args:
+        source: a result; or a `Problem`, the path of a problem file, or a bundled model's name.
+
+    Raises:
+        InputError: if the data are no measurements, or a point has wrong names or a wrong length.
+        SolveError: if no fit is found, from which the mesh could be taken.
+
+    Examples:
+        >>> likelihood = dsg.Likelihood("tracer-column")
+        >>> likelihood.names
+        ('mu', 'sigma', 'recovery')
+        >>> likelihood.log_likelihood([0.7, 0.25, 0.9]) > likelihood.log_likelihood([0.6, 0.3, 1])
+        True
+    """
+
+    def __init__(self, source: Result | ProblemLike) -> None:
+        problem = source.problem if isinstance(source, Result) else as_problem(source)
+        if not has_measurements(problem):
+            raise InputError(
+                "a likelihood needs a table of measurements, as only those have noise. For "
+                "coefficients or a truth, use ReducedCost."
+            )
+        result = source if isinstance(source, Result) else identify(problem, FINITE_VOLUME)
+        if result.estimate is None:
+            raise SolveError(
+                f"the likelihood takes its mesh from a fit, which failed. {result.message}"
+            )
+        fit = as_stored(Fit.of(result.problem))
+        self._theta = fit.parameters.vector(result.estimate, fit.parameters.start)
+        if (mesh := fit.meshes[0].settings.reference) is None:
+            if (found := search(fit, self._theta, scan=False)) is None:
+                raise SolveError("the finite-volume reference has no solution at the estimate.")
+            mesh = found.reference.mesh
+        self._fit, self._reference = fit, Reference.of(fit, mesh)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the free parameters, in the order of a point."""
+        return self._fit.parameters.free_names
+
+    @np.errstate(all="ignore")
+    def residuals(self, point: Point) -> Array:
+        """Return the model minus the data, times their weights; NaN where there is no solution."""
+        return self._residuals(self._fit.parameters.at_point(point, self._theta))
+
+    @np.errstate(all="ignore")
+    def log_likelihood(self, point: Point) -> float:
+        """Return it up to a constant; −inf outside the bounds, or where there is no solution.
+
+        A level of noise that the problem does not state is integrated out, under the prior 1 / σ.
+        Any prior on the parameters is yours to add.
+        """
+        parameters = self._fit.parameters
+        theta = parameters.at_point(point, self._theta)
+        ordered = all(theta[a] <= theta[b] for a, b in parameters.law.ordered)
+        if not (ordered and np.all((parameters.lower <= theta) & (theta <= parameters.upper))):
+            return -math.inf
+        value = -deviance(self._fit, self._residuals(theta), exact=True) / 2
+        return value if math.isfinite(value) else -math.inf
+
+    def _residuals(self, theta: Array) -> Array:
+        self._reference.work.left = TOLERANCES.work
+        return self._fit.weight * self._reference.deviations([theta])[0]
+
+    def _brief(self) -> str:
+        return f"of {few(list(self.names))}"

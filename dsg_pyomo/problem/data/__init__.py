@@ -1,0 +1,1 @@
+"""What was observed: measurements with any correction, or coefficients."""

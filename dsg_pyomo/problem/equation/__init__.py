@@ -1,0 +1,1 @@
+"""The formulas and tables of an equation, once they have been read."""

@@ -1,0 +1,1 @@
+"""The keys that each section of a problem file may hold."""

@@ -1,0 +1,179 @@
+"""The law of all random variables together: none, xi alone, or up to three with names."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ...formulas.derivative import derivative
+from ...formulas.formula import Formula
+from ...formulas.parser import parse
+from ...laws.free import Free
+from ...laws.law import Law
+from ...laws.named import Normal
+from ...support.arrays import Array
+from ...support.errors import InputError, unknown
+from ..sections import Sections, variables_of
+
+CORRELATION = "correlation"
+TILT = "_tilt"  # the logarithm of a factor on a line's probability; no user's name starts with _
+STRONGEST_CORRELATION = 0.999  # the transform has no derivative at ±1
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One random variable. Its parameters are θ[place], named as the law's after the `prefix`."""
+
+    name: str
+    law: Law
+    prefix: str
+    place: slice
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self.prefix + name for name in self.law.parameters)
+
+
+class JointLaw:
+    """The law of all variables, each with an independent z. θ starts with its `parameters`."""
+
+    def __init__(self, problem: Sections) -> None:
+        uncertainty = problem.uncertainty
+        stated = variables_of(problem)
+        self.variables: list[Variable] = []
+        self.parameters: tuple[str, ...] = ()
+        self.prior: dict[str, float] = {}
+        for name, section in stated.items():
+            law, first = section.law, len(self.parameters)
+            prefix = f"{name}_" if problem.random else ""
+            variable = Variable(name, law, prefix, slice(first, first + len(law.parameters)))
+            self.variables.append(variable)
+            self.parameters += variable.parameters
+            key = f"random.{name}.prior" if problem.random else "uncertainty.prior"
+            prior = _complete(key, law.spelled_out(section.prior, ""), law.parameters)
+            self.prior |= dict(zip(variable.parameters, prior, strict=True))
+
+        self.correlated: tuple[str, ...] = ()
+        if correlation := uncertainty.correlation:
+            self.correlated = self._checked_pair(correlation.between)
+            self.parameters += (CORRELATION,)
+            self.prior[CORRELATION] = correlation.prior
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.variables)
+
+    @cached_property
+    def feature_names(self) -> dict[str, list[str]]:
+        """By variable. They start with z and a digit, as no law's parameter does without a _."""
+        return {
+            each.name: [f"z{j}z{k}" for k in range(each.law.features(np.zeros(())).size)]
+            for j, each in enumerate(self.variables)
+        }
+
+    def features(self, z: Array) -> Array:
+        """From z[..., variable] to [..., feature]."""
+        parts = [each.law.features(z[..., j]) for j, each in enumerate(self.variables)]
+        return np.concatenate(parts, axis=-1) if parts else z
+
+    @cached_property
+    def all_features(self) -> list[str]:
+        return [name for names in self.feature_names.values() for name in names]
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        """Each variable, and any `TILT`, in terms of the features and the parameters."""
+        features = dict(self.feature_names)
+        if self.correlated:
+            (first,), (second,) = (features[name] for name in self.correlated)
+            mixed = f"({CORRELATION} * {first} + sqrt(1 - {CORRELATION}^2) * {second})"
+            features[self.correlated[1]] = [mixed]
+        symbols = (*self.all_features, *self.parameters)
+        texts = {e.name: e.law.transform(features[e.name], e.parameters) for e in self.variables}
+        tilts = (each.law.tilt(features[each.name], each.parameters) for each in self.variables)
+        texts[TILT] = " + ".join(filter(None, tilts))
+        return {name: parse(text, symbols) for name, text in texts.items() if text}
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether θ changes the lines' probabilities, as it does for a smooth law."""
+        return TILT in self.formulas
+
+    def section(self, variable: Variable) -> str:
+        """The dotted key of the section that states a variable."""
+        return f"random.{variable.name}" if variable.prefix else "uncertainty"
+
+    def values(self, theta: Array, features: Array) -> dict[str, Array]:
+        """Each variable where z has these features[..., feature]."""
+        symbols = self._symbols(theta, features)
+        return {name: formula(symbols) for name, formula in self.formulas.items()}
+
+    def slopes(self, theta: Array, features: Array) -> dict[str, Array]:
+        """Each variable's gradient with respect to all of θ: [..., parameter]."""
+        symbols, found = self._symbols(theta, features), {}
+        for name, formula in self.formulas.items():
+            found[name] = np.zeros((*features.shape[:-1], len(theta)))
+            for k, parameter in enumerate(self.parameters):
+                if parameter in formula.names:
+                    found[name][..., k] = derivative(formula, parameter)(symbols)
+        return found
+
+    def sizes(self, theta: Array) -> Array:
+        """For each parameter, the size of a change that clearly changes the law."""
+        sizes = np.full(len(self.parameters), 0.5)
+        for each in self.variables:
+            sizes[each.place] = each.law.size(theta[each.place])
+        return sizes
+
+    def reversed_in(self, theta: Array) -> list[Variable]:
+        return [each for each in self.variables if each.law.is_reversed(theta[each.place])]
+
+    def mirrors(self, theta: Array) -> Iterator[Array]:
+        """For each reversed variable, the signed permutation of θ that only turns its z round."""
+        for each in self.reversed_in(theta):
+            if each.law.mirror is not None:
+                mirror = np.eye(len(theta))
+                mirror[each.place, each.place] = each.law.mirror
+                if each.name in self.correlated:
+                    mirror[len(self.parameters) - 1] *= -1
+                yield mirror
+
+    @cached_property
+    def ordered(self) -> list[tuple[int, int]]:
+        """The pairs of places in θ whose first value must not exceed the second."""
+        edges = (each.place for each in self.variables if isinstance(each.law, Free))
+        return [pair for place in edges for pair in pairwise(range(place.start, place.stop))]
+
+    @cached_property
+    def roughness(self) -> list[Formula]:
+        texts = (text for each in self.variables for text in each.law.roughness(each.parameters))
+        return [parse(text, self.parameters) for text in texts]
+
+    def spelled_out(self, values: Mapping[str, float]) -> dict[str, float]:
+        for each in self.variables:
+            values = each.law.spelled_out(values, each.prefix)
+        return dict(values)
+
+    def _symbols(self, theta: Array, features: Array) -> dict[str, Array]:
+        symbols = dict(zip(self.all_features, np.moveaxis(features, -1, 0), strict=True))
+        return symbols | dict(zip(self.parameters, theta, strict=False))
+
+    def _checked_pair(self, pair: Sequence[str]) -> tuple[str, ...]:
+        laws, key = {each.name: each.law for each in self.variables}, "uncertainty.correlation"
+        for name in pair:
+            if name not in laws:
+                raise InputError(f"{key}: {unknown('random variable', name, laws)}")
+        if pair[0] == pair[1] or not all(isinstance(laws[name], Normal) for name in pair):
+            raise InputError(f"{key} needs two different variables, each normal or lognormal.")
+        return tuple(pair)
+
+
+def _complete(key: str, prior: Mapping[str, float], names: tuple[str, ...]) -> list[float]:
+    for name in prior:
+        if name not in names:
+            raise InputError(f"{key}: {unknown('parameter', name, names)}")
+    if missing := [name for name in names if name not in prior]:
+        raise InputError(f"{key} lacks {' and '.join(missing)}. Give a guess.")
+    return [prior[name] for name in names]
