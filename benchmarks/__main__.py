@@ -9,8 +9,10 @@ from . import (
     experiments,
     fits,
     kernels,
+    predictions,
     reduced,
     residuals,
+    search,
     shocks,
     sorption,
     start_up,
@@ -23,14 +25,18 @@ TABLES = {
         "smooth-law": fits.smooth_law,
         "experiments": experiments.growth,
     },
-    "Fits with shocks": {
-        "shocks": shocks.against_a_smooth_fit,
+    "Finite volumes, against other tools": {
         "shock-peers": shocks.against_finite_volumes,
+        "cadet": search.against_cadet,
+        "reference": search.memory_and_compiling,
     },
+    "After a fit": {"prediction": predictions.on_a_grid, "likelihood": predictions.likelihood},
+    "Against a search on DG meshes alone": {"search": search.against_the_earlier_search},
     "All at once, against other tools": {
         "peers": all_at_once.against_peers,
         "long-peer": elimination.against_casadi,
         "mumps": elimination.against_mumps,
+        "executable": elimination.against_the_executable,
     },
     "All at once, on large meshes": {
         "full-size": all_at_once.at_full_size,

@@ -1,9 +1,10 @@
 """The all-at-once method on many time elements, where a general linear solver fills in."""
 
 import json
+import shutil
 from typing import Any
 
-from .measure import peer, product, report
+from .measure import peer, product, report, warm
 
 TRACER: dict[str, Any] = {"cells": 16, "degree": 2, "random_elements": 8, "random_degree": 2}
 
@@ -39,6 +40,22 @@ def against_mumps() -> None:
     what = "tracer-column on 32 time elements, against MUMPS"
     report(what, mumps.seconds / ours.seconds, "× faster", f"{ours}; MUMPS {mumps}")
     report("The same for memory", mumps.gigabytes / ours.gigabytes, "× less")
+
+
+def against_the_executable() -> None:
+    """Run it in the environment of solvers/environment.yml, where both are the same IPOPT."""
+    if not shutil.which("ipopt"):
+        print("| The executable `ipopt` | not measured | | it is not on PATH |", flush=True)
+        return
+    for case in ("tracer-column", "burgers"):
+        embedded, external = warm("identify", case), product("identify", case, "--solver=ipopt")
+        report(
+            f"Processor time of {case} by the executable `ipopt`, over that by the embedded one",
+            external.agrees_with(embedded, 1e-7).processor_seconds / embedded.processor_seconds,
+            "×",
+            f"{external.processor_seconds:.1f} and {embedded.processor_seconds:.1f} processor "
+            f"seconds; {external}; embedded {embedded}",
+        )
 
 
 def growth() -> None:

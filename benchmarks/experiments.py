@@ -23,7 +23,7 @@ def growth() -> None:
     """A growth in proportion gives at most 4 from 1 to 4, and at most 5 from 4 to 20."""
     with tempfile.TemporaryDirectory() as folder:
         for count in (1, 4, 20):
-            (Path(folder) / f"{count}.toml").write_text(_problem(count))
+            (Path(folder) / f"{count}.toml").write_text(_problem(count), encoding="utf-8")
         for method in ("reduced", "all-at-once"):
             counts = (1, 1, 4, 20)  # the first run compiles
             runs = {

@@ -36,7 +36,7 @@ def machine_use() -> None:
     import numba
 
     import dsg_pyomo as dsg
-    from dsg_pyomo.reduced import compiler
+    from dsg_pyomo.reduced.compiled import compiler
     from dsg_pyomo.support.jit import backend
     from dsg_pyomo.support.threads import thread_count
 

@@ -7,8 +7,8 @@ import numpy as np
 import dsg_pyomo as dsg
 from dsg_pyomo.discretization.fit import Fit
 from dsg_pyomo.discretization.linearization import Linearization
+from dsg_pyomo.estimation.checks.flaws import flaws_at
 from dsg_pyomo.estimation.confidence import Confidence
-from dsg_pyomo.estimation.flaws import flaws_at
 
 from .measure import report
 
@@ -49,7 +49,7 @@ def _seconds(rows: int) -> float:
     linear = Linearization(fit.parameters, start, -noise, slopes, fit.weight, none, none > 0)
 
     began = time.process_time()
-    flaws_at(fit, linear, search=False)
+    flaws_at(fit, linear, reference=None)
     factors = Confidence(fit, linear).interval_factor
     seconds = time.process_time() - began
     # Over a long record, the variance grows by the integral of the correlation, plus one for

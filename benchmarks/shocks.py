@@ -1,43 +1,16 @@
-"""Fits with shocks and no mesh stated: against a smooth fit, and against a user's own script."""
-
-import json
+"""Fits with shocks and no mesh stated: against a user's own script."""
 
 from .fits import CASES
-from .measure import Process, peer, product, report, warm
+from .measure import Process, peer, report, warm
 
 # The least-squares fits of the exact solutions, and of Godunov's scheme on 800 cells.
 REFERENCES = {
-    "jump": {"left": (0.2, 0.0021), "right": (0.5, 0.0021)},
     "buckley-leverett": {"left": (0.302, 0.004), "right": (0.700, 0.005)},
     "motorway": {"z": (178.0, 6.0), "jam": (444.0, 17.0)},
 }
-_NAMES = {"jump": "A Burgers shock", "buckley-leverett": "Buckley-Leverett", "motorway": "Motorway"}
+_NAMES = {"buckley-leverett": "Buckley-Leverett", "motorway": "Motorway"}
 _CELLS = (50, 100, 200, 400, 800, 1600, 3200)
 _ACCURATE = 0.5  # standard errors; ours are closer
-
-
-def against_a_smooth_fit() -> None:
-    if not CASES.exists():
-        return
-    smooth = _fit("sand", "reduced", repeats=3).processor_seconds
-    for case in REFERENCES:
-        for method, most in (("reduced", 8), ("all-at-once", 25)):
-            run = _fit(case, method)
-            if _errors_off(run, case) > 1 or any(
-                "mesh" in w for w in json.loads(run.output)["warnings"]
-            ):
-                raise SystemExit(f"wrong estimate: {run.output}")
-            detail = f"{run}; {run.processor_seconds:.1f} over {smooth:.1f} processor seconds"
-            report(
-                f"{_NAMES[case]}, {method}: processor time over sand's reduced fit",
-                run.processor_seconds / smooth,
-                "×",
-                detail,
-                most=most,
-            )
-        forecast = json.loads(product("diagnose", CASES / f"{case}.toml").output)["forecast"]
-        ratio = forecast["seconds"] / run.seconds
-        report("The forecast of `diagnose` over that time", ratio, "×", least=1 / 3, most=3)
 
 
 def against_finite_volumes() -> None:
@@ -45,7 +18,7 @@ def against_finite_volumes() -> None:
     for case, name in (
         (("buckley-leverett", "flood"), ("motorway", "motorway")) if CASES.exists() else ()
     ):
-        ours, found = _fit(case, "reduced"), []
+        ours, found = _fit(case, "finite-volume", repeats=3), []
         for scheme, title in (("godunov", "Godunov"), ("muscl", "MUSCL")):
             peer("finite_volumes", CASES, name, scheme, 10)  # compiles
             for cells in _CELLS:
@@ -53,9 +26,9 @@ def against_finite_volumes() -> None:
                 if _errors_off(run, case) <= _ACCURATE:
                     found.append((run.processor_seconds, f"{title} on {cells} cells"))
                     break
-                if run.processor_seconds > ours.processor_seconds:  # the next takes four times that
+                if run.processor_seconds > 4 * ours.processor_seconds:  # the next is slower still
                     break
-        what = f"{_NAMES[case]}, reduced, against finite volumes"
+        what = f"{_NAMES[case]}, against a script of one's own"
         if not found:
             print(f"| {what} | no accurate peer | | {run.estimate} |")
             continue
