@@ -10,6 +10,7 @@ from ..problem.theta.parameters import Parameters
 from ..problem.theta.region import along
 from ..support.arrays import Array, Mask
 from ..support.errors import SolveError
+from .fit import Fit
 
 _BY_ROW = ("deviations", "slopes", "weight", "spread", "on_shocks")
 
@@ -44,6 +45,10 @@ class Linearization:
     def part(self, rows: slice) -> "Linearization":
         """That of some measurements alone."""
         return Linearization(self.parameters, self.theta, *(vars(self)[k][rows] for k in _BY_ROW))
+
+    def under(self, fit: Fit) -> "Linearization":
+        """Return the same with the parameters' settings and the weights of that fit."""
+        return replace(self, parameters=fit.parameters, weight=fit.weight)
 
     @cached_property
     def residuals(self) -> Array:

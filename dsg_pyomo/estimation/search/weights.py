@@ -12,6 +12,7 @@ from ...support.arrays import Array, Mask
 from ..goodness import least_noise, variation
 from ..residuals.outliers import outliers, spikes
 from .local import LocalFit, Model, descended
+from .reference import Reference
 from .smoothness import STIFF, smoothed
 from .tolerances import TOLERANCES
 
@@ -60,7 +61,7 @@ def with_first_weights(fit: Fit) -> Fit:
     return fit
 
 
-def reweighed(local: LocalFit) -> LocalFit:
+def reweighed(local: LocalFit, reference: Reference | None = None) -> LocalFit:
     """The fit with the weights of its linearization's minimum. That takes no further solve."""
     local = replace(local, fit=_with_first_weights(local.fit))
     for count in range(_LINEAR_ROUNDS):
