@@ -4,6 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import dsg_pyomo as dsg
 
@@ -86,3 +87,17 @@ def test_a_workbook_that_was_cut_short(tmp_path, name):
     (tmp_path / name).write_bytes((FILES / name).read_bytes()[:1200])
     with pytest.raises(dsg.InputError, match="cannot open the workbook"):
         measured(file=tmp_path / name)
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+@pytest.mark.parametrize("hours", [[6, 18, 24, 30, 49], [24, 25, 26, 30], [12, 1400, 1470, 2000]])
+def test_a_clock_format_of_a_day_and_more_is_a_duration(tmp_path, hours, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["minutes", "concentration"])
+    for row, each in enumerate(hours, 2):
+        book.active.append([each / 24, 0.5])
+        book.active.cell(row, 1).number_format = "hh:mm"
+    book.save(tmp_path / "long.xlsx")
+    keys = {"file": tmp_path / "long.xlsx", "time_origin": "0:00", "time_unit": "h"}
+    assert measured({"equation.end_time": 2000}, **keys).t == pytest.approx(hours)

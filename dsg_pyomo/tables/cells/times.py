@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..source import Table
 from .dates import day_numbers
 
 _HOUR, _DAY = 3600, 86400
+_FIRST_DAYS = date(1900, 1, 1), date(1904, 1, 2)  # the day 1 of Excel's two calendars
 _SECONDS = {"s": 1, "min": 60, "h": _HOUR, "d": _DAY}
 _DATE = (
     r"\d{1,4}(?P<mark>[-/.])\d\d?(?P=mark)\d{1,4}|\d{8}(?=T)"
@@ -92,6 +94,8 @@ def elapsed(
 
     seconds = np.array([stamp.seconds for stamp in known]) - _zones(known)
     days = day_numbers([stamp.date for stamp in known], places, header, table.day_first, reading)
+    if np.isnan(days[0]) and (passed := _days_of_durations(days)) is not None:
+        seconds, days = seconds + _DAY * passed, np.full(len(days), np.nan)
     dated = ~np.isnan(days[1:])
     if dated.any() and not dated.all():
         place = places[1 + int(np.argmin(dated))]
@@ -110,6 +114,19 @@ def elapsed(
     told += f" since {origin}" * (not durations)
     reading.explain("t", told + f" ({reading.date_as_read})" * bool(reading.date_as_read))
     return (_DAY * (days[1:] - days[0]) + (seconds[1:] - seconds[0])) / _SECONDS[table.time_unit]
+
+
+def _days_of_durations(days: Array) -> Array | None:
+    """Return the whole days in each time, if the dates are those of a spreadsheet's first year.
+
+    A cell with a duration of 24 h or more reads as such a date, unless its format is [h]:mm.
+    """
+    for first in _FIRST_DAYS:
+        passed = days - first.toordinal() + 1
+        if not np.any((passed < 1) | (passed > 366)):
+            # Excel's calendar of 1900 has a 29 February, which the reader has skipped.
+            return np.nan_to_num(passed + (first.year == 1900) * (passed >= 60))
+    return None
 
 
 def _is_in_minutes(texts: Sequence[str], header: str, reading: Reading) -> bool:
