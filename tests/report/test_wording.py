@@ -6,6 +6,7 @@ import pytest
 
 import dsg_pyomo as dsg
 from dsg_pyomo.report.text.digits import with_error
+from dsg_pyomo.report.text.labels import titled
 from dsg_pyomo.report.text.methods import paragraph
 from tests.cases import small
 from tests.results import changed, fitted_sine, with_law
@@ -104,3 +105,16 @@ def test_a_validation_labels_its_tables_but_not_its_json():
     report = dsg.validate(small("burgers", {"labels.left": "lowest shift (m)"}))
     assert "left: lowest shift (m)" in report._repr_html_()
     assert "labels" not in report.summary()
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "shown"),
+    [
+        ("D", "D (cm²/d)", "D (cm²/d)"),
+        ("D", "dispersion, D", "dispersion, D"),
+        ("m", "mass (m)", "m: mass (m)"),
+        ("D", "Dispersion", "D: Dispersion"),
+    ],
+)
+def test_a_label_that_holds_the_name_does_not_repeat_it(name, label, shown):
+    assert titled({name: label}, name) == shown

@@ -45,7 +45,7 @@ class _Quantity:
 
     def legend(self, value: float) -> str:
         apart = len({f"{each:.5g}" for each in self.series}) == len(self.series)
-        alone = f"{self.titles[self.across]} = " * (len(self.series) == 1)
+        alone = f"fit at {self.titles[self.across]} = " * (len(self.series) == 1)
         return plain(f"{alone}{value:.{5 if apart else 10}g}")
 
     def label(self, axes: Any, y: str, title: str) -> None:

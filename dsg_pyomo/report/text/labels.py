@@ -15,9 +15,10 @@ def named(labels: Labels, name: str, default: str = "") -> str:
 
 
 def titled(labels: Labels, name: str) -> str:
-    """Return the name followed by its label, since warnings and flags use the name."""
+    """Return the label, after the name unless it holds that. Warnings and flags use the name."""
     label = named(labels, name)
-    return name if label == name else f"{name}: {label}"
+    words = label.partition("(")[0].replace(",", " ").split()  # a unit may look like a name
+    return label if name in words or label == name else f"{name}: {label}"
 
 
 def of_variable(labels: Labels, name: str) -> str:
