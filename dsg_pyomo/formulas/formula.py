@@ -126,6 +126,10 @@ class Formula:
                 found.append(Formula((*self.steps[:index], Step("sub", operands))).part(index))
         return found
 
+    @cached_property
+    def divisors(self) -> list["Formula"]:
+        return [self.part(step.operands[1]) for step in self.steps if step.operation == "truediv"]
+
     def varies_smoothly_with(self, name: str) -> bool:
         """Whether `name` occurs anywhere but in comparisons."""
         varies: list[bool] = []

@@ -11,6 +11,7 @@ from ..problem.theta.joint_law import JointLaw
 from ..reference.lattice import Rule, midpoint_rule
 from ..support.arrays import Array, Indices
 from ..support.errors import InputError
+from ..support.polynomials import lagrange
 
 _FIRST_ALONE, _FIRST_OF_SEVERAL = 17, 9  # nodes of a variable, over ten standard deviations
 _POINTS_PER_GAP = 32  # of the rule that integrates against the law, so that slopes do not ripple
@@ -99,7 +100,7 @@ class Nodes:
         own = lines // stride % len(axis)
         others = np.clip(own - 2, 0, len(axis) - 5) + np.arange(4)[:, None]
         others += others >= own
-        factors = np.vstack([np.ones(self.count), -_lagrange(axis[others], axis[own])])
+        factors = np.vstack([np.ones(self.count), -lagrange(axis[others], axis[own])])
         return _matrix(np.vstack([lines, lines + stride * (others - own)]), factors, self.count)
 
     def split(self, variable: int, places: Array) -> "Nodes":
@@ -137,7 +138,7 @@ class Nodes:
             near = near + np.arange(4)[:, None]
             reach = np.clip(place, 2 * axis[0] - axis[1], 2 * axis[-1] - axis[-2])
             lines = found[0][:, None] * len(axis) + near
-            factors = found[1][:, None] * _lagrange(axis[near], reach)
+            factors = found[1][:, None] * lagrange(axis[near], reach)
             return lines.reshape(-1, len(place)), factors.reshape(-1, len(place))
 
         start = np.zeros((1, 1), int), np.ones((1, 1))
@@ -155,14 +156,6 @@ def _span(law: JointLaw, name: str, theta: Array) -> tuple[float, float]:
     if not np.abs(places).max() < 1e100:
         raise InputError(f"these parameters give no law for {name}. Check their values.")
     return float(places.min()), float(places.max())
-
-
-def _lagrange(nodes: Array, at: Array) -> Array:
-    """Return the factors [node, point] of the polynomial through each point's own nodes."""
-    count, off = range(len(nodes)), at - nodes
-    return np.array(
-        [math.prod(off[j] / (nodes[k] - nodes[j]) for j in count if j != k) for k in count]
-    )
 
 
 def _matrix(columns: Indices, entries: Array, width: int) -> Any:

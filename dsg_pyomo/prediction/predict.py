@@ -210,6 +210,7 @@ def predicted(
     errors, reach = scenario.errors, np.full((2, *t.shape), np.nan)
     if errors and errors.has_errors:
         reach = np.hypot(np.reshape(errors.band(mean_slopes(found)), reach.shape), error)
+    reach[0] = np.minimum(reach[0], np.maximum(mean - found.floor, 0))
     band = mean - reach[0], mean + reach[1]
     if errors and noise_of:
         reach = np.hypot(reach, errors.coverage * noise_at(noise_of, scenario, np.asarray(mean)))

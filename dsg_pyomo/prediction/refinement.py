@@ -39,6 +39,7 @@ class Refined:
 
     Attributes:
         tolerance: the errors that are allowed, [2, 1].
+        floor: zero if the quantity is an amount, such as a concentration, and else −inf.
     """
 
     level: Level
@@ -46,6 +47,7 @@ class Refined:
     moments: Array
     errors: Array
     tolerance: Array
+    floor: float
 
     @property
     def excess(self) -> Array:
@@ -73,7 +75,7 @@ class Refined:
         if count := int(np.isnan(self.moments[0]).sum()):
             found.append(
                 f"There is no mean at {counted(count, 'point')}, where observations.weighted_by "
-                "averages to zero."
+                "averages to zero or observations.quantity divides by zero."
             )
         return found
 
@@ -83,7 +85,7 @@ def refined(
     scenario: Scenario, t: Array, x: Array, most_work: float = FULL_WORK, spread: bool = True
 ) -> Refined:
     """Double the cells, and add lines, until the mean and any `spread` are within the tolerance."""
-    nodes, ranges = _surveyed(scenario, t, x, most_work)
+    nodes, ranges, floor = _surveyed(scenario, t, x, most_work)
     work, cells, history = Work(2 * FULL_WORK), _FIRST_CELLS, list[Array]()
     allowed, found = np.full(2, 0.5), None
     while True:
@@ -97,7 +99,7 @@ def refined(
         history.append(np.array([table.mean, table.variance]))
         moments, by_cells = _extrapolated(history)
         errors = by_cells + by_lines + table.lost * np.subtract(*table.extremes[::-1])
-        found, nodes = Refined(level, table, moments, errors, tolerance), table.nodes
+        found, nodes = Refined(level, table, moments, errors, tolerance, floor), table.nodes
         spent = before - work.left
         _log.debug("%d cells and %d lines leave %s tolerances", cells, nodes.count, found.excess)
         if found.excess[0] > _ON_A_JUMP and np.mean(errors[0] > tolerance[0]) < _FEW:
@@ -129,8 +131,10 @@ def _most_lines(level: Level, table: Table, spent: float, most_work: float) -> f
     return min(table.nodes.count * share / max(spent, 1), _MOST_VALUES / len(level.t))
 
 
-def _surveyed(scenario: Scenario, t: Array, x: Array, most_work: float) -> tuple[Nodes, Array]:
-    """Return the first nodes, and the ranges of the mean and of the lines at the asked places.
+def _surveyed(
+    scenario: Scenario, t: Array, x: Array, most_work: float
+) -> tuple[Nodes, Array, float]:
+    """Return the first nodes, the ranges of the mean and of the lines, and `Refined.floor`.
 
     The asked points alone may lie on a plateau, or see nothing of a pulse that only lines between
     two nodes bring there. So the whole domain is looked at, on the first cells.
@@ -149,7 +153,10 @@ def _surveyed(scenario: Scenario, t: Array, x: Array, most_work: float) -> tuple
     at_places = slice(len(times) * len(own_places))
     ranges = np.maximum(_ranges(table, at_places), _QUIET * _ranges(table, slice(None)))
     asked = np.isin(level.t, own_times) & np.isin(level.x, own_places)
-    return needed_nodes(level, table, first, asked, TOLERANCE * ranges[0]), ranges
+    # What is exactly zero somewhere and never falls below stays so under other parameters too.
+    is_amount = np.any(table.mean == 0) and table.values.min() >= -TOLERANCE * ranges[1]
+    nodes = needed_nodes(level, table, first, asked, TOLERANCE * ranges[0])
+    return nodes, ranges, 0.0 if is_amount else -np.inf
 
 
 def _ranges(table: Table, points: slice) -> Array:

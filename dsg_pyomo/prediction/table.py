@@ -87,9 +87,11 @@ class Level:
         self.scenario, self.t, self.x, self.cells = scenario, t, x, cells
         self._known: dict[tuple[float, ...], Array] = {}
         self._between: tuple[Indices, Array] | None = None
+        self._idle = scenario.experiment.idle_at(scenario.parameters, scenario.theta, t, x)
         times, sensor = np.unique(t), scenario.experiment.stated.observations
         are_fractions = sensor and sensor.sensor.get("averaged_over") == "previous"
-        if (stride := len(times) // (_TIMES_PER_CELL * cells)) and not are_fractions:
+        is_unbroken = not (are_fractions or self._idle.any())
+        if (stride := len(times) // (_TIMES_PER_CELL * cells)) and is_unbroken:
             kept = np.unique(np.append(times[:: stride + 1], times[-1]))
             after = np.clip(np.searchsorted(kept, t), 1, len(kept) - 1)
             ends = kept[[after - 1, after]]
@@ -124,12 +126,19 @@ class Level:
                     (before, after), share = self._between
                     found = found[..., before] * (1 - share) + found[..., after] * share
                 self._set_start(found[:, 0], some)
-            parts.append(found[:, :1] if self.scenario.given else found)
+            parts.append(self._without_idle(found[:, :1] if self.scenario.given else found))
         self._solver.work.left -= (
             count * together * (_WORK_OF_A_LINE + _WORK_OF_A_POINT * len(self.t))
         )
         lines = np.concatenate(parts) if parts[1:] else parts[0]
         return lines.reshape(count, together, *lines.shape[1:]).swapaxes(0, 1)
+
+    def _without_idle(self, lines: Array) -> Array:
+        """Give the lines no weight where the quantity divides by zero, so that it has no mean."""
+        if not self._idle.any():
+            return lines
+        factors = lines[:, 1] if lines.shape[1] > 1 else np.ones(lines[:, 0].shape)
+        return np.where(self._idle, 0.0, np.stack([lines[:, 0], factors], axis=1))
 
     def _set_start(self, values: Array, symbols: Mapping[str, Array]) -> None:
         """Put in the initial data themselves, as no cells resolve their jumps or their corners."""

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..support.arrays import Array
+import numpy as np
+
+from ..support.arrays import Array, Mask
 from ..support.errors import InputError, unknown
 from ..tables.reading import Reading
 from .data.coefficients import Coefficients, checked, read_coefficients
@@ -73,6 +76,13 @@ class Experiment:
         unknowns = {symbol: values[name] for symbol, name in self.unknowns.items()}
         return self.stated.constants | unknowns | parameters.law.values(theta, z)
 
+    def idle_at(self, parameters: Parameters, theta: Array, t: Array, x: Array) -> Mask:
+        """Return at which of these points the observed quantity divides by zero."""
+        values = parameters.named(theta)
+        symbols = {symbol: values[name] for symbol, name in self.unknowns.items()}
+        symbols |= self.stated.constants | dict.fromkeys(parameters.law.names, 1.0)
+        return np.broadcast_to(self.terms.sensor_is_idle(symbols | {"t": t, "x": x}), len(t))
+
     def for_fit(self, parameters: Parameters) -> "Experiment":
         """This experiment with its data read, and with formulas that have derivatives in θ."""
         observations = self.stated.observations
@@ -85,7 +95,7 @@ class Experiment:
             raise InputError("the problem has no [observations]. Give a file, or a truth.")
         variables = self.variables(parameters)
         self.terms.require_differentiable(variables)
-        data = self._read(observations)
+        data = self._read(observations, parameters)
         if isinstance(data, Measurements) and data.is_std.any() and not parameters.law.variables:
             raise InputError(
                 "the data hold a spread, but nothing is random. Add [uncertainty], or give the "
@@ -96,13 +106,16 @@ class Experiment:
             terms = replace(terms, averaging=replace(terms.averaging, lost=data.lost))
         return replace(self, terms=terms.smoothed(variables), data=data)
 
-    def _read(self, observations: Observations) -> Coefficients | Measurements | None:
+    def _read(
+        self, observations: Observations, parameters: Parameters
+    ) -> Coefficients | Measurements | None:
         if observations.truth is not None:
             return None
         if observations.coefficients is not None:
             return Coefficients(checked(observations.coefficients, "observations.coefficients"))
         if observations.is_table:
-            return read_measurements(self.stated, self.key("observations"))
+            is_idle = partial(self.idle_at, parameters, parameters.start)
+            return read_measurements(self.stated, self.key("observations"), is_idle)
         return read_coefficients(Path(str(observations.file)))
 
 

@@ -35,16 +35,17 @@ def tangents(
         return np.where(usable, there, centre), usable * np.atleast_2d(step).sum(1, keepdims=True)
 
     found = np.zeros((*centre.shape, setup.parameters.free.sum()))
-    for name, steps, slopes in _differences(setup, theta, central):
-        (up, above), (down, below) = (moved(name, step) for step in steps)
-        quotient = np.nan_to_num((up - down) / (above - below), posinf=0, neginf=0)
+    for name, steps, slopes in _differences(setup, theta):
+        up, above = moved(name, steps[0])
+        down, below = moved(name, steps[1] * (central or not above.all()))
+        # Where neither side has a solution, the slope is NaN, which no linearization accepts.
+        is_felt = np.any(slopes, axis=1, keepdims=True)
+        quotient = np.where(is_felt, (up - down) / (above - below), 0)
         found += quotient[..., None] * slopes[:, None]
     return found.reshape(*solved.shape, found.shape[-1])
 
 
-def _differences(
-    setup: Setup, theta: Array, central: bool
-) -> Iterator[tuple[str, tuple[Any, Any], Array]]:
+def _differences(setup: Setup, theta: Array) -> Iterator[tuple[str, tuple[Any, Any], Array]]:
     """A symbol, its steps up and down, and its gradient [bundle, free parameter]."""
     parameters, length = (
         setup.parameters,
@@ -56,9 +57,9 @@ def _differences(
         step = length * (np.abs(slopes) * parameters.size[parameters.free]).max(axis=-1)
         if name in setup.law.names:
             for node, unit in enumerate(np.eye(setup.bundles.nodes)):
-                yield name, (step * unit, -step * unit * central), slopes[:, node]
+                yield name, (step * unit, -step * unit), slopes[:, node]
         else:  # an unknown, whose differences are one-sided where a bound is in the way
             k, size = parameters.names.index(setup.experiment.unknowns[name]), step.max()
             up = min(size, parameters.upper[k] - theta[k])
             down = max(-size, parameters.lower[k] - theta[k])
-            yield name, (up, down if central or up < size else 0.0), slopes[:, 0]
+            yield name, (up if up > size / 2 or up > -down else 0.0, down), slopes[:, 0]

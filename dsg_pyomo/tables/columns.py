@@ -1,7 +1,7 @@
 """This module returns named columns of numbers, from a table file or from lists in the problem."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,14 @@ class Columns:
     @property
     def source(self) -> str:
         return self.reading.source
+
+    def at(self, kept: Mask) -> "Columns":
+        """Return these of the entries."""
+        values, as_written = (
+            {name: column[kept] for name, column in each.items()}
+            for each in (self.values, self.as_written)
+        )
+        return replace(self, values=values, as_written=as_written, rows=self.rows[kept])
 
     def account_for(self, used: Mask) -> None:
         """Record which entries are `used`, and tell the user what was read."""

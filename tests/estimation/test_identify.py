@@ -12,6 +12,7 @@ from tests.cases import (
     sine_moments,
     small,
     values,
+    warned,
 )
 
 SLOW_ALL_AT_ONCE = [pytest.param("all-at-once", marks=pytest.mark.slow), "reduced"]
@@ -256,9 +257,14 @@ def test_the_time_error_is_estimated_and_warned_of(method, settings, key):
 
 
 @both_paths
-def test_a_kink_is_warned_of(method):
-    result = dsg.identify(small("advection-sine", {"equation.flux": "max(xi, -5) * u"}), method)
-    assert "not differentiable in xi" in result.warnings[0]
+def test_a_kink_is_named_only_if_the_solve_fails(method):
+    problem = small("advection-sine", {"equation.flux": "max(xi, -5) * u"})
+    assert not warned(dsg.identify(problem, method), "kink")
+    hurried = problem.with_overrides({"optimizer.max_iterations": 1})
+    options = {"max_iter": 0} if method == "all-at-once" else None
+    failed = dsg.identify(hurried, method, options=options)
+    assert not failed.converged
+    assert "not differentiable in xi" in failed.warnings[0]
 
 
 @both_paths

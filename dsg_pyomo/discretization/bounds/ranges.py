@@ -23,9 +23,17 @@ class Ranges(StateBounds):
         if not self.fault:
             for place, formula in (self.terms.in_cells | self.terms.robin_ends).items():
                 if place != "diffusion" or not self.terms.diffuses_nonlinearly:
-                    self.values(formula, self.terms.key(place))
+                    values = self.values(formula, self.terms.key(place))
+                    if place.endswith(".rate") and not np.isfinite(values).any():
+                        self._advise_removal(place.removesuffix(".rate"))
             _ = self.bounds, self.rates, self.observed
         return self
+
+    def _advise_removal(self, state: str) -> None:
+        """A rate without any value divides by the state's capacity, which is zero."""
+        self.fault += (
+            f" If that state holds nothing, remove [equation.{state}] and its term in the source."
+        )
 
     @cached_property
     def rates(self) -> Rates:

@@ -48,6 +48,8 @@ class Samples:
         """On a grid of the states, places and times on which it depends: [node, u, x, t]."""
         grid = self.grid(signal, count)
         values = signal({**self.symbols, **grid}) * np.ones((1, 1, 1, 1))
+        if signal is self.terms.observed.get("quantity"):
+            values = np.where(self.terms.sensor_is_idle(self.symbols | grid), 0.0, values)
         self._note(f"{what} is not a finite number", ~np.isfinite(values), signal, grid)
         return values
 

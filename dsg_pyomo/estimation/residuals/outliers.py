@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...discretization.linearization import Linearization
 from ...problem.data.measurements import Measurements
 from ...support.arrays import Array, Indices, Mask
+from ...support.polynomials import lagrange
 from .series import Series, series_of, span
 
 FAR = 4.0  # no outlier is nearer than so many standard deviations
@@ -110,6 +111,18 @@ def _stand_alone(
     step = np.ptp(data.value[order[around[:, 1:3]]], axis=1) * beside[:, 1:3].all(axis=1)
     short = np.bincount(following)[following] <= max(_LONGEST_RUN, _LONGEST_SHARE * len(order))
     least = np.maximum(_ABOVE_NEIGHBOURS * np.sqrt(nearby), _OF_A_STEP * step * weight[rows])
+    # Several in a row may be the model's fault. They are the data's only if those jump there too.
+    in_a_row = (np.bincount(following)[following] > 1) & beside.all(axis=1)
+    in_a_row &= np.all(np.diff(around) > 0, axis=1)
+    jumps = _off_the_curve(data, series, suspects, around) * weight[rows]
     alone = np.zeros(len(far), bool)
-    alone[rows] = short & (sizes[rows] > least)
+    alone[rows] = short & (sizes[rows] > least) & ~(in_a_row & (jumps < sizes[rows] / 2))
     return alone
+
+
+@np.errstate(all="ignore")
+def _off_the_curve(data: Measurements, series: Series, entries: Indices, around: Indices) -> Array:
+    """Return how far each entry's value is from the cubic through the four `around` it."""
+    at, values = getattr(data, series.along)[series.order], data.value[series.order]
+    factors = lagrange(at[around].T, at[entries])
+    return np.abs(values[entries] - np.sum(factors * values[around].T, axis=0))

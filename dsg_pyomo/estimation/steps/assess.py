@@ -50,7 +50,8 @@ def assess(
     fit, parameters = outcome.fit, outcome.fit.parameters
     readings = [reading for each in fit.experiments for reading in each.readings]
     findings = _Findings(outcome, method, prepared.search if prepared else None)
-    findings.warnings += [*outcome.warnings, *fit.kink_warnings]
+    findings.warnings += outcome.warnings
+    findings.warnings += () if outcome.converged else fit.kink_warnings
     findings.warnings += [warning for reading in readings for warning in reading.warnings]
     if outcome.converged:
         findings.add_estimate(check_mesh)

@@ -79,7 +79,21 @@ def prepare(problem: Problem, method: str, whole_search: bool = True) -> Prepara
         failure = "No start gives a better fit than a constant, and none leads to a minimum."
         return replace(prepared, failure=failure)
 
-    fit = prepared.fit
+    try:
+        return _meshed(prepared, method, chooses, needs_reference, stated)
+    except SolveError as error:
+        return replace(prepared, failure=f"The solve broke down: {error}")
+
+
+def _meshed(
+    prepared: Preparation,
+    method: str,
+    chooses: bool,
+    needs_reference: bool,
+    stated: ReferenceMesh | None,
+) -> Preparation:
+    """Return the preparation on its DG meshes, with its final weights and any correction."""
+    fit, found = prepared.fit, prepared.search
     if found and chooses:
         for each in fit.setups:
             require_mild_diffusion(each, prepared.start)

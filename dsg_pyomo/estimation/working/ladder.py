@@ -57,7 +57,8 @@ class _Rung:
         each = map(refinements, self.fit.setups, self.keys)
         finer = [_Rung(self.truth, list(keys)) for keys in zip(*each, strict=True)]
         finer = [rung for rung in finer if rung.keys != self.keys and rung.is_modest(self)]
-        gains = {rung: self.distance(rung.local) for rung in finer if rung.local}
+        # On a mesh without a solution, only a finer one can help, whether it has one or not.
+        gains = {rung: self.distance(rung.local) for rung in finer if rung.local or not self.local}
         best = max(gains, key=gains.__getitem__, default=None)
         return best if best and gains[best] > _NO_GAIN else None
 
@@ -86,5 +87,6 @@ def on_working_meshes(found: Search) -> Fit:
         tried.append(finer)
     if excess <= 1 or not any("cells" in keys for keys in first.keys):
         return tried[-1].fit
-    small = (rung for rung in reversed(tried) if relative_size(rung.fit) <= _FOR_A_CORRECTION)
-    return with_recipes(next(small, tried[0]).fit, found, ["cells" in keys for keys in first.keys])
+    solved = [rung for rung in tried if rung.local] or tried[:1]
+    small = (rung for rung in reversed(solved) if relative_size(rung.fit) <= _FOR_A_CORRECTION)
+    return with_recipes(next(small, solved[0]).fit, found, ["cells" in keys for keys in first.keys])

@@ -1,5 +1,6 @@
 """Measured means and spreads at given times and places."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -80,7 +81,10 @@ class Measurements:
         return section
 
 
-def read_measurements(stated: Sections, key: str) -> Measurements:
+def read_measurements(
+    stated: Sections, key: str, is_idle: Callable[[Array, Array], Mask]
+) -> Measurements:
+    """Return an experiment's table, without the rows at whose t and x the sensor `is_idle`."""
     observations, equation = stated.observations, stated.equation
     assert observations
     is_chain = observations.averaged_over == "previous"  # a row without a value ends a fraction too
@@ -95,6 +99,8 @@ def read_measurements(stated: Sections, key: str) -> Measurements:
     if timeless := "t" not in columns:
         columns["t"] = np.full(len(table.rows), equation.end_time)
         table.reading.roles["t"] = f"= {equation.end_time:g} (the end time)"
+    table = _without_idle_rows(table, is_idle(columns["t"], columns["x"]), key)
+    columns = table.values
     located = ~np.isnan(columns["t"] + columns["x"])
     t = _inside(table, "t", 0.0, equation.end_time, "equation.end_time")
     x = _inside(table, "x", *equation.domain, "equation.domain")
@@ -151,6 +157,20 @@ def read_measurements(stated: Sections, key: str) -> Measurements:
         robust=observations.robust,
         lost=lost,
     )
+
+
+def _without_idle_rows(table: Columns, idle: Mask, key: str) -> Columns:
+    if not idle.any():
+        return table
+    remedy = 'Remove them, or observe what has a value there, such as quantity = "u".'
+    if idle.all():
+        raise InputError(f"{key}.quantity divides by zero at every row. {remedy}")
+    reading = table.reading
+    reading.leave_out(
+        np.unique(table.rows[idle]).tolist(), f"at which {key}.quantity divides by zero"
+    )
+    reading.warn(f"Left out of {table.source}: {reading.omitted[-1]}. {remedy}")
+    return table.at(~idle)
 
 
 def _check_fractions(table: Columns, observations: Observations, used: Mask) -> None:

@@ -6,6 +6,9 @@ storage_t + flux_x = (diffusion u_x)_x + source,    and s_t = rate for each immo
 from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from ...formulas.composition import combined, number, substituted, symbol
 from ...formulas.derivative import derivative
@@ -145,6 +148,20 @@ class Terms:
         """What the sensor reads: u, and those of u_x and the immobile states that it uses."""
         used = {name for formula in self.observed.values() for name in formula.names}
         return "u", *(name for name in (SLOPE, *self.immobile) if name in used)
+
+    def sensor_is_idle(self, symbols: Mapping[str, Any]) -> Any:
+        """Return where the quantity divides by zero at these t and x, whatever the solution is.
+
+        That is so for ``flux / v`` while a pump stands. An integral over time has no such gaps.
+        """
+        quantity, idle = self.observed.get("quantity"), np.False_
+        if not quantity or self.cumulative:
+            return idle
+        for divisor in quantity.divisors:
+            if divisor.names & {"t", "x"} and divisor.names.isdisjoint(self.channels):
+                idle = idle | (divisor(symbols) == 0)
+        trial = {**symbols, **dict.fromkeys(self.channels, 1.0)}
+        return idle & ~np.isfinite(quantity(trial)) if idle.any() else np.False_
 
     @cached_property
     def starts(self) -> dict[str, Signal]:
@@ -290,7 +307,7 @@ class Terms:
             if found := {*self.states, *variables}.intersection(switched):
                 warnings.append(
                     f"{self.key(place)} is not differentiable in {min(found)} at the kink of abs, "
-                    "min or max. If the solve stalls, round the kink, as sqrt(a^2 + 1e-6) rounds "
+                    "min or max. If a solve stalls, round the kink, as sqrt(a^2 + 1e-6) rounds "
                     "abs(a)."
                 )
         return warnings
