@@ -131,5 +131,6 @@ def _stated_mesh(parameters: Parameters, experiment: Experiment, covers: tuple[A
     )
     if data:
         reach = setup.ranges(parameters.start).observed
-        data.require_within(*reach, firm=experiment.terms.is_bounded(setup.moved))
+        moved = *setup.moved, *parameters.law.following
+        data.require_within(*reach, firm=experiment.terms.is_bounded(moved))
     return setup.mesh

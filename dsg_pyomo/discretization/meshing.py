@@ -35,17 +35,16 @@ def make_mesh(
     `tuned_at`, it suits that θ alone.
     """
     law, terms, tuned = parameters.law, experiment.terms, settings.tuned_at is not None
-    random, covers = RandomMesh(law, resolutions(settings, law), graded=tuned), tuple(covers)
+    centre, covers = tuned_theta(parameters, settings), tuple(covers)
+    random = RandomMesh(law, resolutions(settings, law), tuned, centre)
     bundles = random.bundles
     _require_plain_scheme(terms, settings, bundles)
 
     def checked(theta: Array) -> Ranges:
         return ranges_at(parameters, experiment, settings, theta, bundles).check()
 
-    points = [parameters.start, *([] if parameters.truth is None else [parameters.truth]), *covers]
-    if settings.tuned_at is not None:
-        points = [parameters.vector(settings.tuned_at, parameters.start, "discretization.tuned_at")]
-    found = [checked(theta) for theta in points]
+    truths = [] if parameters.truth is None else [parameters.truth]
+    found = [checked(theta) for theta in ([centre] if tuned else [centre, *truths, *covers])]
     for each in found:
         if each.fault:
             raise InputError(f"{each.fault} Change the formula, or the parameter values.")
@@ -71,6 +70,11 @@ def make_mesh(
         ranges={name: max(each.variation(name) for each in found) for name in terms.fields},
         observed_scale=power_of_ten(max(each.observed_scale for each in found)),
     )
+
+
+def tuned_theta(parameters: Parameters, settings: Discretization) -> Array:
+    """Return the θ to which a mesh is tuned, or else the start."""
+    return parameters.usable(settings.tuned_at or {}, parameters.start, "discretization.tuned_at")
 
 
 def ranges_at(

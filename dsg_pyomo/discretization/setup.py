@@ -19,7 +19,15 @@ from .bounds.ranges import Ranges
 from .initial_state import InitialState
 from .mesh.elements import Bundles
 from .mesh.mesh import Mesh
-from .meshing import by_bundle, jump_width, make_mesh, ranges_at, rounded_share, typical_speed
+from .meshing import (
+    by_bundle,
+    jump_width,
+    make_mesh,
+    ranges_at,
+    rounded_share,
+    tuned_theta,
+    typical_speed,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +128,8 @@ class Setup:
     def weight_scale(self) -> float:
         """The size of ``observations.weighted_by``."""
         weight = self.terms.observed["weighted_by"]
-        return power_of_ten(np.abs(self.ranges(self.parameters.start).values(weight, "")).mean())
+        theta = tuned_theta(self.parameters, self.mesh.settings)
+        return power_of_ten(np.abs(self.ranges(theta).values(weight, "")).mean())
 
     @cached_property
     def initial_state(self) -> InitialState:

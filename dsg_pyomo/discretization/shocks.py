@@ -25,7 +25,7 @@ def has_shocks(
         return False
     law = parameters.law
     few = Resolution(round(_LINES ** (1 / max(len(law.names), 1))), 0, 1)
-    bundles = RandomMesh(law, [few] * len(law.names), graded=True).bundles
+    bundles = RandomMesh(law, [few] * len(law.names), graded=True, theta=theta).bundles
     ranges = ranges_at(parameters, experiment, settings, theta, bundles)
     sharp = 2 * steepening(ranges) * jump_width(experiment, settings) > ranges.rates.diffusion
     return _probability(bundles, shocks_form(ranges) & sharp) > _NOTICEABLE

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..laws.tilted import Tilted
 from ..problem.theta.joint_law import CORRELATION, JointLaw, Variable
 from ..support.arrays import Array
 from .propagation import Propagation
@@ -13,13 +14,17 @@ _DIFFERENCE_STEP = 1e-6  # of a parameter's size
 
 def quantiles(law: JointLaw, variable: Variable, theta: Array, below: Array) -> Array:
     """The values with these probabilities below them."""
+    from scipy.special import ndtri
+
+    if isinstance(variable.law, Tilted):
+        return variable.law.tabulation(theta[variable.place]).at_scores(ndtri(below))
     alone = theta.copy()
     if law.correlated:  # which changes no variable's own law
         alone[law.parameters.index(CORRELATION)] = 0.0
     sides = (below, 1 - below)[:: -1 if variable.law.is_reversed(theta[variable.place]) else 1]
     z = np.zeros((len(below), len(law.variables)))
-    z[:, law.variables.index(variable)] = variable.law.z_between(theta[variable.place], *sides)
-    return law.values(alone, law.features(z))[variable.name]
+    z[:, law.variables.index(variable)] = variable.law.quantile(*sides)
+    return law.values(alone, law.features(z, theta))[variable.name]
 
 
 @np.errstate(all="ignore")

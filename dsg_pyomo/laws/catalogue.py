@@ -1,8 +1,17 @@
 """The laws by the names that a problem file gives them."""
 
+from .densities import (
+    ByFormula,
+    Gamma,
+    InverseGaussian,
+    TruncatedLognormal,
+    TruncatedNormal,
+    Weibull,
+)
 from .free import Free
 from .law import Law
 from .named import Beta, Lognormal, Normal, Uniform
+from .own import OwnDensity
 from .smooth import Smooth
 
 LAWS: dict[str, type[Law]] = {
@@ -10,6 +19,12 @@ LAWS: dict[str, type[Law]] = {
     "normal": Normal,
     "lognormal": Lognormal,
     "beta": Beta,
+    "gamma": Gamma,
+    "weibull": Weibull,
+    "inverse-gaussian": InverseGaussian,
+    "formula": OwnDensity,
     "smooth": Smooth,
     "free": Free,
 }
+# What stands for a law without a density of its own, once it has a support.
+TRUNCATED: dict[str, type[ByFormula]] = {"normal": TruncatedNormal, "lognormal": TruncatedLognormal}

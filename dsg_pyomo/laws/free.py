@@ -27,7 +27,7 @@ class Free(Law):
     def transform(self, features: Texts, parameters: Texts) -> str:
         return " + ".join(f"{hat} * {edge}" for hat, edge in zip(features, parameters, strict=True))
 
-    def features(self, z: Array) -> Array:
+    def features(self, z: Array, values: Array) -> Array:
         return np.maximum(1 - np.abs(self.bins * z[..., None] - np.arange(self.bins + 1)), 0)
 
     def quantile(self, below: Array, above: Array) -> Array:

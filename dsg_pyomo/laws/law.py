@@ -13,6 +13,7 @@ class Law(ABC):
 
     bins = 1  # g is smooth on so many intervals of equal probability
     caution = 1.0  # the factor by which a chosen smoothness errs towards a smooth law
+    follows = False  # whether the features depend on the θ for which the lines are placed
 
     @property
     def is_geometric(self) -> bool:
@@ -23,25 +24,26 @@ class Law(ABC):
     @abstractmethod
     def parameters(self) -> tuple[str, ...]: ...
 
+    @property
+    def positive(self) -> tuple[str, ...]:
+        """The parameters that must be positive, and that are best changed by factors."""
+        return ()
+
+    def fault(self, values: Array) -> str:
+        """Why these values give no usable law, and the remedy; empty if they give one."""
+        return ""
+
     @abstractmethod
     def transform(self, features: Texts, parameters: Texts) -> str:
         """The formula g, with these names for the features of z and for the parameters."""
 
-    def tilt(self, features: Texts, parameters: Texts) -> str:
-        """The formula for the logarithm of a factor on the probability of z; empty if none."""
-        return ""
-
-    def features(self, z: Array) -> Array:
-        """The functions of z in which g is written: [..., feature]."""
+    def features(self, z: Array, values: Array) -> Array:
+        """The functions of z in which g is written, on lines for these values: [..., feature]."""
         return z[..., None]
 
     @abstractmethod
     def quantile(self, below: Array, above: Array) -> Array:
         """The z with these probabilities on its two sides. Both are given, to resolve the tails."""
-
-    def z_between(self, values: Array, below: Array, above: Array) -> Array:
-        """As `quantile`, with any tilt."""
-        return self.quantile(below, above)
 
     @abstractmethod
     def density(self, values: Array, xi: Array) -> Array:
@@ -52,8 +54,8 @@ class Law(ABC):
         return shares
 
     @abstractmethod
-    def size(self, values: Array) -> float:
-        """The size of a change in any parameter that clearly changes the law."""
+    def size(self, values: Array) -> float | Array:
+        """The size of a change, in any parameter or in each, that clearly changes the law."""
 
     def is_reversed(self, values: Array) -> bool:
         """Whether ξ falls as z rises."""

@@ -10,6 +10,9 @@ from .law import Law, Texts
 
 # Graded elements are of equal probability under the density to this power, normalized.
 _GRADING = 0.5
+_MOST_LOGARITHM = (
+    100.0  # of ξ, five standard deviations out: e^100 is beyond any quantity in SI units
+)
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,22 @@ class Uniform(Beta):
         return shares
 
 
+class ScoreLaw(Law):
+    """A law whose z is standard normal."""
+
+    def quantile(self, below: Array, above: Array) -> Array:
+        from scipy.special import ndtri
+
+        return np.where(below <= above, ndtri(below), -ndtri(above))
+
+    def graded(self, shares: Array) -> Array:
+        from scipy.special import ndtr, ndtri
+
+        return ndtr(ndtri(shares) / math.sqrt(_GRADING))
+
+
 @dataclass(frozen=True)
-class Normal(Law):
+class Normal(ScoreLaw):
     """The normal law with a `mean` and a `std`."""
 
     @property
@@ -91,19 +108,9 @@ class Normal(Law):
     def transform(self, features: Texts, parameters: Texts) -> str:
         return "{} + {} * {}".format(*parameters, *features)
 
-    def quantile(self, below: Array, above: Array) -> Array:
-        from scipy.special import ndtri
-
-        return np.where(below <= above, ndtri(below), -ndtri(above))
-
     def density(self, values: Array, xi: Array) -> Array:
         peak = 1 / (math.sqrt(2 * math.pi) * np.abs(values[1]))
         return np.nan_to_num(peak * np.exp(-(((xi - values[0]) / values[1]) ** 2) / 2))
-
-    def graded(self, shares: Array) -> Array:
-        from scipy.special import ndtr, ndtri
-
-        return ndtr(ndtri(shares) / math.sqrt(_GRADING))
 
     def size(self, values: Array) -> float:
         return max(abs(values[1]), 0.01 * abs(values[0]))
@@ -133,6 +140,25 @@ class Lognormal(Normal):
     @property
     def is_geometric(self) -> bool:
         return True
+
+    def fault(self, values: Array) -> str:
+        mu, sigma = values
+        if abs(mu) + 5 * abs(sigma) <= _MOST_LOGARITHM:
+            return ""
+        return (
+            f"mu = {mu:g} and sigma = {sigma:g} give values beyond all bounds. {self.hint(values)}"
+        )
+
+    def hint(self, values: Array) -> str:
+        """Say what to write if the values were meant as the variable's own mean and spread."""
+        said = "mu is a logarithm: mu and sigma are the mean and the spread of the variable's log."
+        if not values[0] > 0:
+            return said
+        mu, sigma = self.from_moments(*values)
+        return (
+            f"{said} For a mean of {values[0]:g} and a standard deviation of {abs(values[1]):g}, "
+            f"write {{ mu = {mu:.4g}, sigma = {sigma:.3g} }}."
+        )
 
     def transform(self, features: Texts, parameters: Texts) -> str:
         return f"exp({super().transform(features, parameters)})"

@@ -2,28 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
+from ..formulas.formula import Formula
+from ..formulas.parser import parse
 from ..support.arrays import Array
-from .law import Law, Texts
+from .law import Texts
 from .named import Lognormal, Normal, Uniform
+from .tabulation import Support, Tabulation
+from .tilted import Tilted
 
 # With fewer splines, the band missed the gap between two peaks of the seeded test laws.
 _SPLINES = 34
 _FIXED = _SPLINES // 2  # the one whose coefficient is zero, as only differences matter
-_GRID = (np.arange(2000) + 0.5) / 2000  # in z, for integrals
+_EDGES = np.linspace(0, 1, 2001)  # in z, for integrals
+_GRID = (_EDGES[1:] + _EDGES[:-1]) / 2
 _TAILS = 3.75  # standard deviations: a normal law has 1e-4 beyond them on each side
 _DEEPEST = 30.0  # how far the log-density of a first guess falls, which keeps it a number
 
 
 @dataclass(frozen=True)
-class Smooth(Law):
+class Smooth(Tilted):
     """The logarithm of the density is a cubic spline on the support from `low` to `high`.
 
-    The lines stay where they are: z is uniform, and ξ is linear in it, or geometric if the support
-    is positive. The parameters tilt the lines' probabilities, so the states do not depend on them.
+    The lines fill the support: z is uniform, and ξ is linear in it, or geometric if it is positive.
     """
 
     low: float
@@ -45,21 +49,19 @@ class Smooth(Law):
     def is_geometric(self) -> bool:
         return self.low > 0
 
-    def transform(self, features: Texts, parameters: Texts) -> str:
-        return features[0]
+    @property
+    def support(self) -> Support:
+        return Support(self.low, self.high)
 
-    def tilt(self, features: Texts, parameters: Texts) -> str:
-        return " + ".join(f"{b} * {c}" for b, c in zip(features[1:], parameters, strict=True))
+    def tilt(self, features: Texts, parameters: Texts) -> Formula:
+        terms = (f"{b} * {c}" for b, c in zip(features[1:], parameters, strict=True))
+        return parse(" + ".join(terms), (*features, *parameters))
 
-    def features(self, z: Array) -> Array:
+    def features(self, z: Array, values: Array) -> Array:
         return np.concatenate([self.at(z)[..., None], splines(z)], axis=-1)
 
     def quantile(self, below: Array, above: Array) -> Array:
         return below
-
-    def z_between(self, values: Array, below: Array, above: Array) -> Array:
-        cumulative = np.append(0, np.cumsum(self.masses(values)))
-        return np.interp(below, cumulative, np.linspace(0, 1, len(cumulative)))
 
     def at(self, z: Array) -> Array:
         """The ξ of each z."""
@@ -67,22 +69,12 @@ class Smooth(Law):
             return self.low * (self.high / self.low) ** z
         return self.low + (self.high - self.low) * z
 
-    def masses(self, values: Array) -> Array:
-        """The probabilities of many equal intervals of z."""
-        tilt = _on_the_grid() @ values
-        masses = np.exp(tilt - tilt.max())
-        return masses / masses.sum()
+    def tabulation(self, values: Array) -> Tabulation:
+        return Tabulation.of(self.at, _EDGES, _GRID, _on_the_grid() @ values - np.log(len(_GRID)))
 
-    @cached_property
-    def grid(self) -> Array:
-        """The middles of those intervals, in ξ."""
-        return self.at(_GRID)
-
-    def density(self, values: Array, xi: Array) -> Array:
+    def log_density(self, values: Array, xi: Array) -> Array:
         z, stretch = self._z(xi)
-        tilt = _on_the_grid() @ values
-        inside = np.exp(splines(z) @ values - tilt.max()) / np.mean(np.exp(tilt - tilt.max()))
-        return np.where((xi >= self.low) & (xi <= self.high), inside / stretch, 0.0)
+        return splines(z) @ values - np.log(stretch)
 
     def log_slopes(self, values: Array, xi: Array) -> Array:
         """The derivatives of the log-density: [..., parameter]."""
@@ -90,7 +82,7 @@ class Smooth(Law):
 
     def shares(self, values: Array) -> Array:
         """The probability that lies under each spline."""
-        return self.masses(values) @ _on_the_grid()
+        return self.tabulation(values).masses @ _on_the_grid()
 
     @property
     def centres(self) -> Array:
@@ -99,11 +91,6 @@ class Smooth(Law):
 
     def size(self, values: Array) -> float:
         return 1.0  # changes the density by a factor of e
-
-    def moments(self, values: Array) -> tuple[float, float]:
-        masses = self.masses(values)
-        mean = masses @ self.grid
-        return float(mean), float(np.sqrt(masses @ (self.grid - mean) ** 2))
 
     def from_moments(self, mean: float, std: float) -> Array:
         """The spline of a normal law, or of a lognormal one if the support is positive."""

@@ -94,7 +94,7 @@ def on_its_mesh(problem: Problem, at: Mapping[str, float] | None = None) -> Solu
 def _scenario(problem: Problem, at: Mapping[str, float] | None, name: str | None) -> Scenario:
     statement = Statement(problem)
     parameters, chosen = statement.parameters, position_of(name, statement.experiments)
-    theta = parameters.vector(at or {}, stated_theta(parameters))
+    theta = parameters.usable(at or {}, stated_theta(parameters))
     return Scenario(parameters, theta, statement.experiments[chosen])
 
 
@@ -129,6 +129,8 @@ def _checked(subject: str, moments: Array, scenario: Scenario, t: Array, x: Arra
 def _solved(problem: Problem, scenario: Scenario, places: Array, times: Array) -> Solution:
     parameters, theta, chosen = scenario.parameters, scenario.theta, scenario.experiment
     settings, truth = chosen.stated.discretization, parameters.truth
+    if parameters.law.following:
+        settings = settings.model_copy(update={"tuned_at": parameters.named(theta)})
     setup = Setup(parameters, chosen, make_mesh(parameters, chosen, settings, [theta]))
     ranges = setup.ranges(theta)
     # Unlimited, the scheme finds the entropy solution only of a convex flux.

@@ -74,4 +74,5 @@ class Sections(Section):
 
 def variables_of(problem: Sections) -> dict[str, RandomVariable]:
     """The section of each random variable, by its name."""
-    return problem.random or ({"xi": problem.uncertainty} if problem.uncertainty.prior else {})
+    xi = problem.uncertainty
+    return problem.random or ({"xi": xi} if xi.prior or xi.density else {})

@@ -16,7 +16,7 @@ from .equation.vocabulary import SLOPE, Vocabulary
 from .experiment import Experiment
 from .experiment_sections import about, sections_of
 from .keys.parameters import RandomVariable, Unknown
-from .sections import Sections
+from .sections import Sections, variables_of
 from .theta.joint_law import JointLaw
 from .theta.parameters import Parameters
 
@@ -112,8 +112,9 @@ class Statement:
             causes += ["observations.cumulative"] * terms.cumulative
             if observations and not observations.is_table and self.law.is_tilted:
                 raise InputError(
-                    "a smooth law only changes how likely each value is, which coefficients do not "
-                    'show. Give a table of measurements, or use distribution = "free".'
+                    "a law that is smooth, truncated or known by its density only changes how "
+                    "likely each value is, which coefficients do not show. Give a table of "
+                    'measurements, or use distribution = "free".'
                 )
             if observations and not observations.is_table and causes:
                 raise InputError(
@@ -164,8 +165,12 @@ class Statement:
                 f"uncertainty.{min(of_xi)} cannot stand beside [random]. Give each variable its "
                 "own section, such as [random.xi]."
             )
-        if of_xi and not uncertainty.prior:
+        if of_xi and not variables_of(self.problem):
             raise InputError("uncertainty.prior is missing. Add it.")
+        for variable, section in variables_of(self.problem).items():
+            key = f"random.{variable}" if self.problem.random else "uncertainty"
+            for name in section.prior if section.density else ():
+                _require_name(f"{key}.prior", name, [*_RESERVED, "xi", variable])
 
     def _check_labels(self) -> None:
         known = ("t", "x", "mean", "std", *self.law.names, *self.parameters.names, *self.derived)

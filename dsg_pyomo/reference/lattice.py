@@ -81,7 +81,7 @@ def lattice_weights(
         ]
         found = np.zeros((len(shares), math.prod(axis.size for axis in axes)))
         for k, row in enumerate(found):
-            if not k or not np.array_equal(places[k], places[k - 1]):  # a smooth law's stay
+            if not k or not np.array_equal(places[k], places[k - 1]):  # a tilt moves none
                 nodes, factors = _stencils(axes, places[k])
             row += np.bincount(nodes.ravel(), (factors * shares[k]).ravel(), len(row))
         grids = np.meshgrid(
@@ -104,7 +104,8 @@ class Rule:
 
         pairs = zip(law.variables, scores, strict=True)
         z = np.transpose([each.law.quantile(ndtr(own), ndtr(-own)) for each, own in pairs])
-        self._law, self._features = law, np.asfortranarray(law.features(z))
+        self._law, self._z = law, z
+        self._features: Array | None = None
         self._log_density = log_density
         self.geometric = {each.name for each in law.variables if each.law.is_geometric}
 
@@ -112,6 +113,8 @@ class Rule:
         """Return the points' places [1 + step, variable, point] and their probabilities."""
         from scipy.sparse import csr_array
 
+        if self._features is None or self._law.following:
+            self._features = np.asfortranarray(self._law.features(self._z, theta))
         found = self._law.values(theta, self._features)
         if len(steps):
             # Steps are mostly zeros, and a dense product would wake the threads of BLAS.

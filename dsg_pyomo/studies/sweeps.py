@@ -10,11 +10,10 @@ import numpy as np
 from ..discretization.fit import Fit
 from ..discretization.stored_problem import portable_problem, resolved_problem
 from ..estimation.steps.prepare import prepare
-from ..laws.catalogue import LAWS
+from ..laws.catalogue import LAWS, TRUNCATED
 from ..laws.named import Uniform
 from ..problem.schema import Problem
 from ..problem.statement import Statement
-from ..problem.theta.joint_law import JointLaw
 from ..support import limits
 from ..support.errors import InputError
 from ..support.fields import as_lists
@@ -79,20 +78,26 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
                 "Remove them to compare laws."
             )
         shape = settings.get(f"{section}.shape", _DEFAULT_SHAPE) if name == "beta" else None
-        mean, std = old.law.moments(parameters.start[old.place])
-        if name == "lognormal" and mean <= 0:
-            raise InputError(
-                f"a lognormal law needs a prior under which {old.name} has a positive mean."
-            )
-        new = Uniform() if name in ("free", "smooth") else LAWS[name](*(shape or ()))
+        mean, std = old.law.moments(values := parameters.start[old.place])
+        mean, std = (mean, std) if np.isfinite(std) else old.law.placement(values)
+        if name == "formula":  # its parameters are the user's, and so is its prior
+            prior = settings.get(f"{section}.prior", former.prior)
+        else:
+            new = Uniform() if name in ("free", "smooth") else LAWS[name](*(shape or ()))
+            if new.is_geometric and mean <= 0:
+                raise InputError(
+                    f"a {name} law needs a prior under which {old.name} has a positive mean."
+                )
+            prior = dict(zip(new.parameters, new.from_moments(mean, std).tolist(), strict=True))
+        # A truncation says which values can occur, so it holds for each law that can have one.
+        is_truncated = old.law.follows and (name in TRUNCATED or LAWS[name].follows)
         start = {key: value for key, value in start.items() if key not in old.parameters}
         overrides |= {
-            f"{section}.prior": dict(
-                zip(new.parameters, new.from_moments(mean, std).tolist(), strict=True)
-            ),
+            f"{section}.prior": prior,
             f"{section}.shape": shape,
             f"{section}.bins": None,
-            f"{section}.support": None,
+            f"{section}.density": None,
+            f"{section}.support": former.support if is_truncated else None,
             "uncertainty.start": start,
             "uncertainty.weighted_at": None,
         }
@@ -107,7 +112,7 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findings:
     """A Latin hypercube between a parameter's two bounds, or else around its prior."""
-    if JointLaw(problem).is_tilted:  # the splines' coefficients mean something only on one support
+    if Statement(problem).parameters.splines.any():  # which mean something only on one support
         problem = prepare(problem, runner.arguments["method"]).fit.problem
     fit = Fit.of(problem)
     parameters, random = fit.parameters, np.random.default_rng(seed)

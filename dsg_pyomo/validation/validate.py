@@ -72,7 +72,7 @@ def validate(
     """
     problem = as_problem(problem)
     parameters, found = Statement(problem).parameters, find_solver(solver, options)
-    parameters.vector(at or {}, parameters.start)  # refuses bad input before the long solves
+    parameters.usable(at or {}, parameters.start)  # refuses bad input before the long solves
     if not parameters.free.any():
         raise InputError("every parameter is fixed, so there is nothing to validate. Free one.")
     prepared = prepare(problem, "all-at-once")

@@ -131,7 +131,7 @@ def test_every_law_has_a_density(law, exact):
     [
         ({}, "which coefficients do not show"),
         ({"uncertainty.prior": {"left": 1, "right": 1}}, "left below right"),
-        ({"uncertainty.distribution": "normal", "uncertainty.support": [0, 1]}, "has no support"),
+        ({"uncertainty.distribution": "uniform", "uncertainty.support": [0, 1]}, "has no support"),
     ],
 )
 def test_refusals(overrides, words):

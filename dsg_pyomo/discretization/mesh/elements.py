@@ -131,9 +131,14 @@ class _Rule(NamedTuple):
 
 
 class RandomMesh:
-    """Elements are of equal probability, or else `graded`: less wide in the tails of a law."""
+    """Elements are of equal probability, or else `graded`: less wide in the tails of a law.
 
-    def __init__(self, law: JointLaw, resolutions: Sequence[Resolution], graded: bool) -> None:
+    A law whose lines do not move with its parameters has them placed for `theta`.
+    """
+
+    def __init__(
+        self, law: JointLaw, resolutions: Sequence[Resolution], graded: bool, theta: Array
+    ) -> None:
         self.resolutions, self.graded = tuple(resolutions), graded
         self.elements = math.prod(each.elements for each in resolutions)
         laws = (variable.law for variable in law.variables)
@@ -143,7 +148,7 @@ class RandomMesh:
             (_rule(*pair, graded) for pair in zip(laws, resolutions, strict=True)),
             _Rule(np.empty((1, 1, 0)), one[0, 0], one[0], one, one, one),
         )
-        self.weights, self._values, z = rule.weights, rule.values, law.features(rule.z)
+        self.weights, self._values, z = rule.weights, rule.values, law.features(rule.z, theta)
         self.probabilities = (rule.probability[:, None] * rule.weights).ravel()  # of each line
         count, lines = self.weights.size, self.weights.shape[1]
         if z.shape[1] > lines:

@@ -20,7 +20,8 @@ _NOTABLE = 0.05  # an unseen probability that is worth a warning
 
 def peaks(law: Smooth, values: Array) -> list[float]:
     """Where the density has a clear maximum, from left to right."""
-    density, masses = law.density(values, law.grid), law.masses(values)
+    table = law.tabulation(values)
+    density, masses = law.density(values, table.points), table.masses
     padded = np.pad(density, 1)
     found = []
     for top in np.flatnonzero((density > padded[:-2]) & (density >= padded[2:])):
@@ -31,7 +32,7 @@ def peaks(law: Smooth, values: Array) -> list[float]:
             lowest = reach[np.argmin(density[reach])]
             ends.append(lowest if density[lowest] <= _DIP * density[top] or not len(higher) else -1)
         if min(ends) >= 0 and masses[ends[0] : ends[1] + 1].sum() >= _LEAST_PEAK:
-            found.append(float(law.grid[top]))
+            found.append(float(table.points[top]))
     return found
 
 
@@ -52,11 +53,12 @@ def shape_of(variable: Variable, linear: Linearization, noise: float) -> dict[st
         distances = np.linalg.norm(responses[order] - responses[order][0], axis=1)
         told_apart = np.append(_MOVED * distances > 2 * noise, True)
         ends.append(float(law.centres[order][max(int(np.argmax(told_apart)) - 1, 0)]))
-    seen = (law.grid >= ends[0]) & (law.grid <= ends[1])
+    table = law.tabulation(values)
+    seen = (table.points >= ends[0]) & (table.points <= ends[1])
     return {
         "peaks": peaks(law, values),
         "seen": ends if ends[0] < ends[1] else None,
-        "unseen_probability": float(law.masses(values)[~seen].sum()),
+        "unseen_probability": float(table.masses[~seen].sum()),
     }
 
 

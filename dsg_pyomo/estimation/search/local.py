@@ -130,7 +130,7 @@ class LocalFit:
         """Return the fit after the trusted step, as the linear model has it. It takes no solve."""
         parameters = self.fit.parameters
         theta = parameters.stepped(self.theta, self.trusted_step)
-        change = self.solved.slopes @ (theta - self.theta)[parameters.free]
+        change = self.solved.slopes @ parameters.step_between(self.theta, theta)
         deviations = self.solved.deviations + change
         return LocalFit(self.fit, replace(self.solved, theta=theta, deviations=deviations))
 
@@ -149,7 +149,7 @@ def descended(start: LocalFit, model: Model, close: float = TOLERANCES.close) ->
         nonlocal best, lowest
         theta = parameters.stepped(start.theta, directions @ point)
         # A short step gains nothing here, so SciPy shrinks its steps and ends without a solve.
-        if best.is_short((theta - best.theta)[parameters.free], close / 2):
+        if best.is_short(parameters.step_between(best.theta, theta), close / 2):
             return lowest
         if (trial := LocalFit.at(start.fit, model, theta)) is None:
             return np.full(len(lowest), np.nan)
@@ -159,11 +159,15 @@ def descended(start: LocalFit, model: Model, close: float = TOLERANCES.close) ->
             _log.debug("Descent: the cost is %.6g", found @ found / 2)
         return found
 
+    def jacobian(_: Array) -> Array:
+        growth = np.where(parameters.by_factors, (best.theta / start.theta)[parameters.free], 1)
+        return _jacobian(best) * growth @ directions
+
     with np.errstate(all="ignore"):
         least_squares(
             residuals,
             np.zeros(len(lower)),
-            lambda _: _jacobian(best) @ directions,
+            jacobian,
             (lower, upper),
             ftol=close**2 / len(lowest),
             xtol=1e-3,
@@ -180,7 +184,9 @@ def _coordinates(parameters: Parameters, theta: Array) -> tuple[Array, Array, Ar
     """
     size, free = parameters.size.copy(), parameters.free
     size[free] = parameters.size_at(theta)
-    directions, lower, upper = np.diag(size), parameters.lower - theta, parameters.upper - theta
+    directions, (lower, upper) = np.diag(size), np.zeros((2, len(theta)))
+    lower[free] = parameters.step_between(theta, parameters.lower)
+    upper[free] = parameters.step_between(theta, parameters.upper)
     for before, after in parameters.law.ordered:
         if free[before] and free[after]:
             directions[after] += directions[before]

@@ -39,7 +39,7 @@ def best_start(fit: Fit, reference: Reference, guess: Array, scan: bool) -> Star
     """
     best = _descent(fit, reference, guess)
     # A smooth law has few false minima, so a fair fit of it is believed.
-    good = TOLERANCES.poor if fit.parameters.law.is_tilted else TOLERANCES.good
+    good = TOLERANCES.poor if fit.parameters.splines.any() else TOLERANCES.good
     for far, rounds in enumerate([[_NEAR, _NEAR], [_FAR, _NEAR, _NEAR]] * scan):
         if best and (best.local.r_squared >= good or (far and not best.local.is_poor)):
             break

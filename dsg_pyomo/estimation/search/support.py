@@ -80,7 +80,7 @@ def _widened(problem: Problem, names: list[str]) -> Problem:
         law, overrides = local.fit.parameters.law, {}
         for each in law.variables:
             if each.name in names and isinstance(each.law, Smooth):
-                masses = each.law.masses(local.theta[each.place])
+                masses = each.law.tabulation(local.theta[each.place]).masses
                 edge = round(_EDGE * len(masses))
                 piled = np.array([masses[:edge].sum(), masses[-edge:].sum()]) > _PILED_UP
                 if piled.any():

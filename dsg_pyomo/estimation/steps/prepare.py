@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...discretization.fit import Fit
+from ...discretization.meshing import tuned_theta
 from ...discretization.observing.readings import Readings
 from ...discretization.observing.sensor import Moments
 from ...discretization.setup import Setup
@@ -66,8 +67,9 @@ def prepare(problem: Problem, method: str, whole_search: bool = True) -> Prepara
     stated, guess = _stated_mesh(fit), _guess(fit)
     chooses = method != FINITE_VOLUME and any(map(open_keys, fit.setups))
     needs_reference = chooses or method == FINITE_VOLUME or (fit.is_corrected and not stated)
+    is_unplaced = fit.parameters.law.following and not all(each.tuned for each in fit.meshes)
     found = None
-    if whole_search or needs_reference:
+    if whole_search or needs_reference or is_unplaced:
         found = search(fit, guess, whole_search or chooses, None if whole_search else stated)
     if found is None and needs_reference:
         troubles = (each.ranges(guess).check().trouble() for each in fit.setups)
@@ -99,9 +101,9 @@ def _meshed(
             require_mild_diffusion(each, prepared.start)
         fit = on_working_meshes(found)
         require_affordable(fit, method)
-    elif method != FINITE_VOLUME:
+    elif method != FINITE_VOLUME or is_unplaced:
         fit = fit.mapped(lambda each: on_mesh(each, {}, prepared.start))
-        fit = fit if method == "reduced" else fit.mapped(graded)
+        fit = fit.mapped(graded) if method == "all-at-once" else fit
     if found and needs_reference and not chooses:  # a correction by DG meshes is made anew
         fit = with_recipes(fit, found, [bool(each.settings.correction) for each in fit.meshes])
     if found and (needs_reference or (has_open_weights(fit) and not stated)):
@@ -148,7 +150,7 @@ def _suited(problem: Problem, method: str) -> Problem:
 def _guess(fit: Fit) -> Array:
     """Return the start, or the earlier estimate to which a stored mesh is tuned."""
     parameters = fit.parameters
-    earlier = parameters.vector(fit.meshes[0].settings.tuned_at or {}, parameters.start)
+    earlier = tuned_theta(parameters, fit.meshes[0].settings)
     return parameters.region.clipped(np.where(parameters.free, earlier, parameters.start))
 
 

@@ -38,7 +38,7 @@ def coarsest(setup: Setup) -> Keys:
     count, keys = len(setup.law.variables), open_keys(setup)
     first = _COARSEST | (_OF_SEVERAL if count > 1 else {})
     chosen: Keys = {key: first[key] for key in keys}
-    if "random_elements" in keys and setup.law.is_tilted:
+    if "random_elements" in keys and setup.parameters.splines.any():
         smooth = [isinstance(each.law, Smooth) for each in setup.law.variables]
         counts = [_FOR_SPLINES if each else first["random_elements"] for each in smooth]
         chosen["random_elements"] = counts if count > 1 else counts[0]
@@ -78,6 +78,7 @@ def on_mesh(setup: Setup, keys: Keys, theta: Array) -> Setup:
     """Return the setup with these keys, and with the viscosity and the limiter that suit θ.
 
     A mesh that the user has stated in full has one viscosity for all lines, which is only widened.
+    But a law whose lines are placed for one θ always needs a tuned mesh.
     """
     parameters, experiment = setup.parameters, setup.experiment
     stated = experiment.stated.discretization
@@ -86,7 +87,8 @@ def on_mesh(setup: Setup, keys: Keys, theta: Array) -> Setup:
     if "limiter" not in settings.model_fields_set:
         shocks = has_shocks(parameters, experiment, settings, theta)
         changes["limiter"] = "smooth" if shocks else "none"
-    if tuned := keys and not (stated.viscosity or stated.time_steps or stated.tuned_at):
+    is_open = keys and not (stated.viscosity or stated.time_steps)
+    if tuned := (is_open or setup.law.following) and not stated.tuned_at:
         named = parameters.named(theta).items()
         changes["tuned_at"] = {name: float(f"{value:.12g}") for name, value in named}
     mesh = make_mesh(parameters, experiment, settings.model_copy(update=changes))

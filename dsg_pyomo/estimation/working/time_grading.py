@@ -27,8 +27,9 @@ def graded(setup: Setup) -> Setup:
         return setup
     law, shocks = setup.law, setup.mesh.captures_shocks
     few = Resolution(round(_LINES ** (1 / max(len(law.variables), 1))), 0, 1)
-    lines = RandomMesh(law, [few] * len(law.variables), graded=True)
-    theta, count = setup.parameters.vector(at, setup.parameters.start), len(lines.probabilities)
+    theta = setup.parameters.vector(at, setup.parameters.start)
+    lines = RandomMesh(law, [few] * len(law.variables), graded=True, theta=theta)
+    count = len(lines.probabilities)
     found = setup.experiment.symbols(setup.parameters, theta, lines.bundles.z)
     variables = setup.experiment.variables(setup.parameters)
     symbols = {name: np.resize(found[name], count) for name in variables}

@@ -93,7 +93,7 @@ class Terms:
                 'equation.storage must increase with u, as "R * u" does, but it holds no u.'
             )
         terms._tame_powers(problem.constants)
-        if any(each.distribution == "smooth" for each in variables_of(problem).values()):
+        if any(each.is_tilted for each in variables_of(problem).values()):
             # A weighted mean is normalized already, so the tilt is just one more factor on it.
             tilt, weight = combined("exp", symbol(TILT)), terms.places.get("weighted_by")
             terms.places["weighted_by"] = (

@@ -1,5 +1,6 @@
 """The keys of the sections that state the random variables and the unknowns."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -9,19 +10,22 @@ from pydantic import (
     model_validator,
 )
 
-from ...laws.catalogue import LAWS
+from ...laws.catalogue import LAWS, TRUNCATED
+from ...laws.densities import ByFormula
 from ...laws.law import Law
 from ...laws.named import Uniform
+from ...laws.own import OwnDensity
 from ...laws.smooth import Smooth
+from ...laws.tilted import Tilted
 from ...support import limits
 from ...support.errors import InputError, unknown
 from ...support.fields import (
     Bounds,
     Number,
     Section,
+    Text,
     Values,
     Whole,
-    increasing,
 )
 
 
@@ -39,7 +43,8 @@ class RandomVariable(Section):
     distribution: Annotated[str, AfterValidator(str.lower)] = "uniform"
     shape: tuple[Annotated[Number, Field(ge=0.2, le=1000)], ...] | None = None
     bins: Annotated[Whole, Field(ge=1, le=limits.BINS)] | None = None
-    support: Annotated[tuple[Number, Number], AfterValidator(increasing)] | None = None
+    support: Bounds | None = None
+    density: Text | None = None
     prior: Values = {}
 
     @model_validator(mode="after")
@@ -48,9 +53,19 @@ class RandomVariable(Section):
             raise InputError(unknown("distribution", self.distribution, LAWS))
         if self.distribution == "beta" and len(self.shape or ()) != 2:
             raise InputError("a beta law needs its fixed shape, such as shape = [2, 5].")
-        for key, owner in (("shape", "beta"), ("bins", "free"), ("support", "smooth")):
+        if self.distribution == "formula" and self.density is None:
+            raise InputError('a formula law needs its density, such as density = "exp(-xi / a)".')
+        for key, owner in (("shape", "beta"), ("bins", "free"), ("density", "formula")):
             if self.distribution != owner and getattr(self, key) is not None:
+                if key in getattr(LAWS[self.distribution], "names", ()):
+                    raise InputError(f"this law's {key} is a parameter. Give it in prior.")
                 raise InputError(f"a {self.distribution} law has no {key}. Remove that key.")
+        if self.support and not self.is_tilted:
+            raise InputError(f"a {self.distribution} law has no support. Remove that key.")
+        if self.support and self.support[1] <= getattr(self._family, "least", -np.inf):
+            raise InputError("this law has only positive values, so its support must hold some.")
+        if self.distribution == "smooth" and not np.isfinite(self.support or 0).all():
+            raise InputError("a smooth law needs a finite support. Without one, it is chosen.")
         if self.distribution == "smooth" and self.prior:
             left, right = (self.prior.get(end, np.nan) for end in ("left", "right"))
             if not left < right and not (self.support and "left" not in self.prior):
@@ -61,12 +76,29 @@ class RandomVariable(Section):
         return self
 
     @property
-    def law(self) -> Law:
+    def _family(self) -> type[Law]:
+        return (self.support and TRUNCATED.get(self.distribution)) or LAWS[self.distribution]
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether the law is known by its density."""
+        return issubclass(self._family, Tilted)
+
+    def law(self, key: str, name: str, constants: Mapping[str, float]) -> Law:
+        """Return the law of the variable of that name, which the section `key` states."""
+        support = self.support or (-np.inf, np.inf)
+        if self.density is not None:
+            try:
+                return OwnDensity.of(self.density, name, support, self.prior, constants)
+            except InputError as error:
+                raise InputError(f"{key}.density: {error}") from None
+        if issubclass(self._family, ByFormula):
+            return self._family(*support, name)
         if self.distribution == "smooth":  # until a fit chooses it, the support suits the prior
             ends = np.array([self.prior.get(end, 1.0) for end in ("left", "right")])
             around = Smooth.support_around(*Uniform().moments(ends), positive=ends[0] > 0)
             return Smooth(*(self.support or around))
-        return LAWS[self.distribution](*(self.shape or ([self.bins] if self.bins else ())))
+        return self._family(*(self.shape or ([self.bins] if self.bins else ())))
 
 
 class Correlation(Section):

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 
 import numpy as np
 
+from ...formulas.composition import combined
 from ...formulas.derivative import derivative
 from ...formulas.formula import Formula
 from ...formulas.parser import parse
 from ...laws.free import Free
 from ...laws.law import Law
 from ...laws.named import Normal
+from ...laws.tilted import Tilted
 from ...support.arrays import Array
 from ...support.errors import InputError, unknown
 from ..sections import Sections, variables_of
@@ -46,13 +48,13 @@ class JointLaw:
         self.parameters: tuple[str, ...] = ()
         self.prior: dict[str, float] = {}
         for name, section in stated.items():
-            law, first = section.law, len(self.parameters)
+            key = f"random.{name}" if problem.random else "uncertainty"
+            law, first = section.law(key, name, problem.constants), len(self.parameters)
             prefix = f"{name}_" if problem.random else ""
             variable = Variable(name, law, prefix, slice(first, first + len(law.parameters)))
             self.variables.append(variable)
             self.parameters += variable.parameters
-            key = f"random.{name}.prior" if problem.random else "uncertainty.prior"
-            prior = _complete(key, law.spelled_out(section.prior, ""), law.parameters)
+            prior = _complete(f"{key}.prior", law.spelled_out(section.prior, ""), law.parameters)
             self.prior |= dict(zip(variable.parameters, prior, strict=True))
 
         self.correlated: tuple[str, ...] = ()
@@ -67,15 +69,21 @@ class JointLaw:
 
     @cached_property
     def feature_names(self) -> dict[str, list[str]]:
-        """By variable. They start with z and a digit, as no law's parameter does without a _."""
-        return {
-            each.name: [f"z{j}z{k}" for k in range(each.law.features(np.zeros(())).size)]
-            for j, each in enumerate(self.variables)
-        }
+        """By variable. They start with _, as no user's name does."""
+        prior, found = np.array([self.prior[name] for name in self.parameters]), {}
+        for j, each in enumerate(self.variables):
+            count = each.law.features(np.zeros(()), prior[each.place]).size
+            found[each.name] = [f"_z{j}z{k}" for k in range(count)]
+        return found
 
-    def features(self, z: Array) -> Array:
-        """From z[..., variable] to [..., feature]."""
-        parts = [each.law.features(z[..., j]) for j, each in enumerate(self.variables)]
+    @property
+    def following(self) -> tuple[str, ...]:
+        """The variables whose lines are placed for one θ, and serve only near it."""
+        return tuple(each.name for each in self.variables if each.law.follows)
+
+    def features(self, z: Array, theta: Array) -> Array:
+        """From z[..., variable] to [..., feature], on lines that are placed for θ."""
+        parts = [e.law.features(z[..., j], theta[e.place]) for j, e in enumerate(self.variables)]
         return np.concatenate(parts, axis=-1) if parts else z
 
     @cached_property
@@ -92,14 +100,29 @@ class JointLaw:
             features[self.correlated[1]] = [mixed]
         symbols = (*self.all_features, *self.parameters)
         texts = {e.name: e.law.transform(features[e.name], e.parameters) for e in self.variables}
-        tilts = (each.law.tilt(features[each.name], each.parameters) for each in self.variables)
-        texts[TILT] = " + ".join(filter(None, tilts))
-        return {name: parse(text, symbols) for name, text in texts.items() if text}
+        found = {name: parse(text, symbols) for name, text in texts.items()}
+        tilts = [
+            each.law.tilt(features[each.name], each.parameters)
+            for each in self.variables
+            if isinstance(each.law, Tilted)
+        ]
+        return found | ({TILT: reduce(partial(combined, "add"), tilts)} if tilts else {})
 
     @property
     def is_tilted(self) -> bool:
-        """Whether θ changes the lines' probabilities, as it does for a smooth law."""
-        return TILT in self.formulas
+        """Whether θ changes the lines' probabilities, as for a law that is known by its density."""
+        return any(isinstance(each.law, Tilted) for each in self.variables)
+
+    @cached_property
+    def positive(self) -> list[str]:
+        """The parameters that must be positive."""
+        return [each.prefix + name for each in self.variables for name in each.law.positive]
+
+    def require_law(self, theta: Array, where: str = "") -> None:
+        """Refuse a θ that gives no law. `where` names its source, if that is not the prior."""
+        for each in self.variables:
+            if fault := each.law.fault(theta[each.place]):
+                raise InputError(f"{where or self.section(each) + '.prior'}: {fault}")
 
     def section(self, variable: Variable) -> str:
         """The dotted key of the section that states a variable."""
@@ -166,7 +189,9 @@ class JointLaw:
             if name not in laws:
                 raise InputError(f"{key}: {unknown('random variable', name, laws)}")
         if pair[0] == pair[1] or not all(isinstance(laws[name], Normal) for name in pair):
-            raise InputError(f"{key} needs two different variables, each normal or lognormal.")
+            raise InputError(
+                f"{key} needs two different variables, each normal or lognormal, and not truncated."
+            )
         return tuple(pair)
 
 

@@ -8,10 +8,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...formulas.derivative import derivative
+from ...laws.smooth import Smooth
 from ...support.arrays import Array, Mask
 from ...support.errors import InputError, shown, unknown
 from ..keys.parameters import Uncertainty, Unknown
-from .joint_law import CORRELATION, STRONGEST_CORRELATION, TILT, JointLaw
+from .joint_law import CORRELATION, STRONGEST_CORRELATION, JointLaw
 from .region import TOUCHING, Region
 
 Point = Sequence[float] | Array | Mapping[str, float]
@@ -51,11 +52,13 @@ class Parameters:
             _require_known(f"uncertainty.{key}", getattr(uncertainty, key), names)
 
         prior = law.prior | {name: each.prior for name, each in unknowns.items()}
+        law.require_law(np.array([prior[name] for name in names]))
         own_starts = {name: each.start for name, each in unknowns.items() if each.start is not None}
         start = prior | own_starts | stated_start
         bounds = {name: each.bounds for name, each in unknowns.items()} | uncertainty.bounds
         limits = [bounds.get(name) or (-np.inf, np.inf) for name in names]
         lower, upper = np.array(limits, float).reshape(-1, 2).T
+        lower[np.isin(names, law.positive) & (lower < 0)] = 0
         if law.correlated:
             k, most = names.index(CORRELATION), STRONGEST_CORRELATION
             lower[k], upper[k] = np.clip([lower[k], upper[k]], -most, most)
@@ -70,6 +73,7 @@ class Parameters:
             start[name] = min(max(start[name], low), high)
 
         at_prior, at_start = (np.array([at[name] for name in names]) for at in (prior, start))
+        law.require_law(at_start, "uncertainty.start")
         for before, after in law.ordered:
             if at_start[before] > at_start[after]:
                 raise InputError(
@@ -109,8 +113,16 @@ class Parameters:
     @cached_property
     def splines(self) -> Mask:
         """Which parameters are a smooth law's coefficients, which mean little one by one."""
-        tilt = self.law.formulas.get(TILT)
-        return np.isin(self.names, list(tilt.names) if tilt else [])
+        smooth = (each for each in self.law.variables if isinstance(each.law, Smooth))
+        return np.isin(self.names, [name for each in smooth for name in each.parameters])
+
+    @cached_property
+    def by_factors(self) -> Mask:
+        """Which free parameters a step multiplies.
+
+        A narrow law fixes a product of its shape and its scale, and such steps can keep that.
+        """
+        return np.isin(self.free_names, self.law.positive)
 
     def only_free(self, names: Iterable[str]) -> "Parameters":
         """These parameters with the named ones free, and all others fixed."""
@@ -144,6 +156,11 @@ class Parameters:
             raise InputError(f"{where}: every value must be a finite number: {shown(values)}.")
         return theta
 
+    def usable(self, values: Mapping[str, float], default: Array, where: str = "at") -> Array:
+        """As `vector`, but it refuses a θ that gives no law."""
+        self.law.require_law(theta := self.vector(values, default, where), where)
+        return theta
+
     def at_point(self, point: Point, default: Array) -> Array:
         """θ at a user's point, which is a dict or a sequence of the free parameters."""
         if not isinstance(point, Mapping):
@@ -154,9 +171,16 @@ class Parameters:
 
     def stepped(self, theta: Array, step: Array) -> Array:
         """θ after a step in the free parameters, kept within its limits."""
-        theta = theta.copy()
-        theta[self.free] += step
+        theta, own = theta.copy(), theta[self.free]
+        with np.errstate(all="ignore"):
+            theta[self.free] = np.where(self.by_factors, own * np.exp(step / own), own + step)
         return self.region.clipped(theta)
+
+    @np.errstate(all="ignore")
+    def step_between(self, theta: Array, other: Array) -> Array:
+        """The step that leads from θ to the other."""
+        own, goal = theta[self.free], other[self.free]
+        return np.where(self.by_factors, own * np.log(goal / own), goal - own)
 
     def in_order(self, theta: Array) -> tuple[Array, Array]:
         """θ with each symmetric law the conventional way round, and the map that takes it there.

@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 from ...discretization.mesh.elements import resolutions
 from ...estimation.result import Result
+from ...laws.free import Free
 from ...problem.experiment_sections import sections_of
 from ...problem.keys.parameters import RandomVariable
 from ...problem.sections import Sections, variables_of
@@ -85,11 +86,19 @@ def _unknowns(result: Result) -> list[str]:
 
 def _family(law: RandomVariable) -> str:
     if law.distribution == "free":
-        return f"a distribution of free shape in {counted(law.law.bins, 'equally likely bin')}"
+        bins = counted(law.bins or Free.bins, "equally likely bin")
+        return f"a distribution of free shape in {bins}"
     if law.distribution == "smooth":
         support = " from {:.3g} to {:.3g}".format(*law.support) if law.support else ""
         return f"a density whose logarithm is a cubic spline{support}"
-    return f"a {law.distribution} distribution" + f" of shape {inline(law.shape)}" * bool(law.shape)
+    support = " between {:g} and {:g}".format(*law.support) if law.support else ""
+    if law.density:
+        return f"a density proportional to {law.density}{support}"
+    article = "an" if law.distribution.startswith("i") else "a"
+    shape = f" of shape {inline(law.shape)}" * bool(law.shape)
+    return (
+        f"{article} {law.distribution} distribution{shape}{', truncated' * bool(support)}{support}"
+    )
 
 
 def _for_each(result: Result, sentence: Callable[[str, Sections], str]) -> list[str]:

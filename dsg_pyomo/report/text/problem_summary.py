@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...laws.free import Free
 from ...problem.experiment_sections import sections_of
 from ...problem.keys.equation import Ends, Equation, PrescribedFlux
 from ...problem.keys.observations import Observations
@@ -153,6 +154,7 @@ def _unknown(stated: Sections) -> dict[str, str]:
 
 
 def _family(law: RandomVariable) -> str:
-    detail = f", {counted(law.law.bins, 'bin')}" * (law.distribution == "free")
+    detail = f", {counted(law.bins or Free.bins, 'bin')}" * (law.distribution == "free")
+    detail += f", proportional to {law.density}" * bool(law.density)
     detail += f", on {inline(law.support)}" * bool(law.support)
     return law.distribution + detail + f", shape {inline(law.shape)}" * bool(law.shape)

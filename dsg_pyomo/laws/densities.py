@@ -1,0 +1,176 @@
+"""The laws whose density is a formula: the named ones, the truncated ones and a user's own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import ClassVar
+
+import numpy as np
+
+from ..formulas.composition import combined, substituted, symbol
+from ..formulas.derivative import derivative
+from ..formulas.formula import Formula
+from ..formulas.logarithm import log_magnitude
+from ..formulas.parser import parse
+from ..support.arrays import Array
+from .law import Texts
+from .named import Lognormal, Normal, ScoreLaw
+from .tabulation import NoLawError, Support, Tabulation, tabulate
+from .tilted import Tilted
+
+XI = "xi"  # stands for the variable in a density
+_NAN = np.full(2, np.nan)
+_NOTHING = Tabulation(np.positive, _NAN, _NAN[:1], _NAN[:1], np.nan)
+
+
+@dataclass(frozen=True)
+class ByFormula(Tilted, ScoreLaw):
+    """A law whose density is proportional to a formula between `low` and `high`.
+
+    Its lines lie at the quantiles of the law at one θ, and z is their normal score. Near that θ,
+    the ratio of the two densities makes them serve as well. A further named law states its
+    `names`, its `text` and `from_moments`.
+    """
+
+    low: float = -np.inf
+    high: float = np.inf
+    variable: str = XI  # for messages
+
+    names: ClassVar[tuple[str, ...]]
+    text: ClassVar[str]
+    least: ClassVar[float] = 0.0  # the lower end of the support, unless that is truncated
+    follows = True
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.names
+
+    @property
+    def positive(self) -> tuple[str, ...]:
+        return self.parameters
+
+    @cached_property
+    def formula(self) -> Formula:
+        """The density up to a factor, in terms of `XI` and the parameters."""
+        return parse(self.text, (XI, *self.parameters))
+
+    @cached_property
+    def logarithm(self) -> Formula:
+        return log_magnitude(self.formula, XI)
+
+    @property
+    def support(self) -> Support:
+        return Support(max(self.low, self.least), self.high)
+
+    @property
+    def is_geometric(self) -> bool:
+        return self.least >= 0
+
+    def features(self, z: Array, values: Array) -> Array:
+        """Return ξ, a likely value of it, and the logarithm of the ratio of their densities."""
+        found = self.tabulation(values)
+        xi, likely = found.at_scores(z), np.full(z.shape, found.points[found.masses.argmax()])
+        ratio = self.log_density(values, xi) - self.log_density(values, likely)
+        return np.stack([xi, likely, ratio], axis=-1)
+
+    def tilt(self, features: Texts, parameters: Texts) -> Formula:
+        """Counting from the likely value keeps the tilt small, whatever the density's factor is."""
+        xi, likely, ratio = map(symbol, features)
+        named = dict(zip(self.parameters, map(symbol, parameters), strict=True))
+        there, base = (substituted(self.logarithm, named | {XI: at}) for at in (xi, likely))
+        return combined("sub", combined("sub", there, base), ratio)
+
+    def log_density(self, values: Array, xi: Array) -> Array:
+        return self._evaluated(self.logarithm, values, xi)
+
+    def tabulation(self, values: Array) -> Tabulation:
+        found = _tabulated(self, values.astype(float).tobytes())
+        return _NOTHING if isinstance(found, str) else found
+
+    def fault(self, values: Array) -> str:
+        for name, value in zip(self.parameters, values, strict=True):
+            if name in self.positive and not value > 0:
+                return f"{name} is {value:g}, but it must be positive."
+        if not isinstance(found := _tabulated(self, values.astype(float).tobytes()), str):
+            return ""
+        named = ", ".join(f"{k} = {v:g}" for k, v in zip(self.parameters, values, strict=True))
+        return (
+            f"{f'with {named}, ' * bool(named)}the density {found}. "
+            "Change the density, its support or these values."
+        )
+
+    @np.errstate(all="ignore")
+    def size(self, values: Array) -> Array:
+        """Half a parameter's value, within the standard errors that one draw of ξ would leave.
+
+        Those are its error with all other parameters known, and with all unknown.
+        """
+        found, half = self.tabulation(values), np.abs(values) / 2
+        scores = np.zeros((len(values), len(found.masses)))
+        for row, name in zip(scores, self.parameters, strict=True):
+            slopes = self._evaluated(derivative(self.logarithm, name), values, found.points)
+            row[:] = np.where(np.isfinite(slopes) & (found.masses > 0), slopes, 0)
+            row[:] = (row - row @ found.masses) * np.sqrt(found.masses)
+        alone = 1 / np.linalg.norm(scores, axis=1)
+        if not np.all(np.isfinite(alone) & (alone > 0)):
+            return np.where(half > 0, half, 1.0)
+        scores *= alone[:, None]
+        inverse = np.linalg.inv(scores @ scores.T + 1e-12 * np.eye(len(values)))
+        size = np.clip(half, alone, alone * np.sqrt(np.diag(inverse)))
+        return np.where(np.isin(self.parameters, self.positive), half, size)
+
+    def _evaluated(self, formula: Formula, values: Array, xi: Array) -> Array:
+        symbols: Mapping[str, Array] = dict(zip(self.parameters, values, strict=True)) | {XI: xi}
+        return np.broadcast_to(formula(symbols), xi.shape)
+
+
+@lru_cache(maxsize=64)  # each step of a search asks several times at one θ
+def _tabulated(law: ByFormula, key: bytes) -> Tabulation | str:
+    """Return the law at the values in `key`, or else why there is none."""
+    values = np.frombuffer(key)
+    functions = (partial(law._evaluated, each, values) for each in (law.logarithm, law.formula))
+    try:
+        return tabulate(next(functions), next(functions), law.support, law.variable)
+    except NoLawError as error:
+        return str(error)
+
+
+class Gamma(ByFormula):
+    names, text = ("shape", "scale"), "xi^(shape - 1) * exp(-xi / scale)"
+
+    def from_moments(self, mean: float, std: float) -> Array:
+        return np.array([(mean / std) ** 2, std**2 / mean])
+
+
+class Weibull(ByFormula):
+    names, text = ("shape", "scale"), "xi^(shape - 1) * exp(-(xi / scale)^shape)"
+
+    def from_moments(self, mean: float, std: float) -> Array:
+        from scipy.special import gammaln
+
+        inverses = np.geomspace(1e-5, 30, 3000)  # of the shape, with which std / mean rises
+        ratios = np.expm1(gammaln(1 + 2 * inverses) - 2 * gammaln(1 + inverses))
+        inverse = np.interp((std / mean) ** 2, ratios, inverses)
+        return np.array([1 / inverse, mean * np.exp(-gammaln(1 + inverse))])
+
+
+class InverseGaussian(ByFormula):
+    names, text = ("mean", "shape"), "xi^-1.5 * exp(-shape * (xi / mean - 1)^2 / (2 * xi))"
+
+    def from_moments(self, mean: float, std: float) -> Array:
+        return np.array([mean, mean**3 / std**2])
+
+
+class TruncatedNormal(ByFormula):
+    names, text = ("mean", "std"), "exp(-((xi - mean) / std)^2 / 2)"
+    least, positive = -np.inf, ("std",)
+    from_moments = staticmethod(Normal().from_moments)
+
+
+class TruncatedLognormal(ByFormula):
+    names, text = ("mu", "sigma"), "exp(-((log(xi) - mu) / sigma)^2 / 2) / xi"
+    positive = ("sigma",)
+    from_moments = staticmethod(Lognormal().from_moments)
+
+    def fault(self, values: Array) -> str:
+        return Lognormal().fault(values) or super().fault(values)
