@@ -101,7 +101,7 @@ def _meshed(
             require_mild_diffusion(each, prepared.start)
         fit = on_working_meshes(found)
         require_affordable(fit, method)
-    elif method != FINITE_VOLUME or is_unplaced:
+    elif method != FINITE_VOLUME or fit.parameters.law.following:
         fit = fit.mapped(lambda each: on_mesh(each, {}, prepared.start))
         fit = fit.mapped(graded) if method == "all-at-once" else fit
     if found and needs_reference and not chooses:  # a correction by DG meshes is made anew
