@@ -149,6 +149,7 @@ class RandomMesh:
             _Rule(np.empty((1, 1, 0)), one[0, 0], one[0], one, one, one),
         )
         self.weights, self._values, z = rule.weights, rule.values, law.features(rule.z, theta)
+        self.z = rule.z.reshape(math.prod(rule.z.shape[:2]), len(resolutions))  # [node, variable]
         self.probabilities = (rule.probability[:, None] * rule.weights).ravel()  # of each line
         count, lines = self.weights.size, self.weights.shape[1]
         if z.shape[1] > lines:

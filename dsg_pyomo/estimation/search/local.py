@@ -46,7 +46,7 @@ class LocalFit:
 
     @cached_property
     def linearization(self) -> Linearization:
-        return replace(self.solved, parameters=self.fit.parameters, weight=self.fit.weight)
+        return self.solved.under(self.fit)
 
     @cached_property
     def r_squared(self) -> float:

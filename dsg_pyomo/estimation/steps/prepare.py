@@ -182,9 +182,10 @@ def _weighted(fit: Fit, found: Search | None = None) -> Fit:
     theta = parameters.vector(at, parameters.start, "uncertainty.weighted_at")
     # A study may have fixed a parameter since, and its runs must all have the same weights.
     then = replace(fit, parameters=parameters.only_free(at))
-    if (local := LocalFit.at(then, _stated_reference(fit, theta, found), theta)) is None:
+    reference = _stated_reference(fit, theta, found)
+    if (local := LocalFit.at(then, reference, theta)) is None:
         raise InputError("the equation has no solution at uncertainty.weighted_at. Change it.")
-    fit = reweighed(local).fit
+    fit = reweighed(local, reference).fit
     return replace(fit, parameters=replace(fit.parameters, free=parameters.free))
 
 
