@@ -18,12 +18,12 @@ def number(value: float) -> Formula:
 
 
 def looked_up(table: Lookup) -> Formula:
-    """Return the formula that is this table at its coordinate."""
+    """Return the formula that looks up `table` at the table's coordinate, x or t."""
     return combined(table, symbol(table.coordinate))
 
 
 def with_named_tables(formula: Formula, names: Mapping[Lookup, str]) -> Formula:
-    """Return `formula` with a name in the place of each of these tables."""
+    """Return `formula` with each table in `names` replaced by its name."""
     if names.keys().isdisjoint(formula.tables):
         return formula
     named: dict[str, Step] = {table: Step("name", value=name) for table, name in names.items()}
@@ -49,7 +49,7 @@ def substituted(formula: Formula, meanings: Mapping[str, Formula]) -> Formula:
 
 
 def recorded(recorder: Recorder, formula: Formula, known: Mapping[str, int]) -> int:
-    """Copy `formula` into the recorder, with these steps for some names. Return its last step."""
+    """Record `formula`, with the step in `known` for each name there. Return its last step."""
     algebra = {name: partial(recorder.apply, name) for name in NUMPY}
     algebra |= {"number": partial(recorder.number), "lookup": partial(recorder.apply)}
     names = {name: recorder.name(name) for name in sorted(formula.names - known.keys())}

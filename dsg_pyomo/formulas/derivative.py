@@ -46,7 +46,7 @@ def derivative(formula: Formula, name: str) -> Formula:
     symbols = {each: casadi.SX.sym("symbol") for each in names}
     moved = casadi.vertcat(*(symbols[each] for each in (name, *slopes)))
     seeds = casadi.vertcat(casadi.SX(1), *(symbols[each] for each in slopes.values()))
-    # Forward mode keeps a NaN in the branch that `where` does not take out of the result.
+    # In forward mode, a NaN in the branch that `where` does not take cannot reach the result.
     slope = casadi.jtimes(formula.evaluate(symbols, CASADI), moved, seeds)
     function = casadi.Function("slope", list(symbols.values()), [casadi.densify(slope)])
 
@@ -68,9 +68,10 @@ def derivative(formula: Formula, name: str) -> Formula:
 def _without_tables(
     formula: Formula, name: str
 ) -> tuple[Formula, dict[str, Formula], dict[str, str]]:
-    """Put a symbol in the place of each lookup, as CasADi knows no tables.
+    """Replace each table lookup by a symbol, because CasADi cannot differentiate a table.
 
-    Also return what the symbols stand for, and for those of tables in `name` that of the slope.
+    Also return the formula that each new symbol stands for, and a map from the symbol of each table
+    in the coordinate `name` to the symbol of its slope.
     """
     steps, meanings, slopes = list(formula.steps), {}, {}
     for index, (table, _, _) in enumerate(formula.steps):

@@ -1,4 +1,4 @@
-"""The error functions erf and erfc, written with exp and tanh for languages that lack them.
+"""This module writes erf and erfc with exp and tanh, for languages that lack them.
 
 The midpoint rule with step h, applied to erfc(x) = (2x/π) ∫₀^∞ exp(−x² − s²) / (x² + s²) ds, gives
 

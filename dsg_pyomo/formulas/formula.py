@@ -1,7 +1,7 @@
-"""A formula is stored as a list of steps, each of which is one operation.
+"""This module stores a formula as a list of steps, each of which is one operation.
 
 An *algebra* maps the name of each operation to a function that carries it out. The same steps can
-so yield NumPy arrays, Pyomo or CasADi expressions, or source code. Its function "lookup"
+thus yield NumPy arrays, Pyomo or CasADi expressions, or source code. An algebra's function "lookup"
 takes a table and the coordinate.
 """
 
@@ -96,7 +96,7 @@ class Formula:
 
     @cached_property
     def tables(self) -> tuple[Lookup, ...]:
-        """The tables in which it looks values up."""
+        """The tables that the formula looks up."""
         operations = dict.fromkeys(step.operation for step in self.steps)
         return tuple(each for each in operations if isinstance(each, Lookup))
 
@@ -131,7 +131,7 @@ class Formula:
         return [self.part(step.operands[1]) for step in self.steps if step.operation == "truediv"]
 
     def varies_smoothly_with(self, name: str) -> bool:
-        """Whether `name` occurs anywhere but in comparisons."""
+        """Tell whether `name` occurs outside comparisons."""
         varies: list[bool] = []
         for operation, operands, value in self.steps:
             inherited = operation not in COMPARISONS and any(varies[k] for k in operands)
@@ -156,7 +156,7 @@ class Formula:
         return degrees[-1]
 
     def natural(self, index: int) -> int | None:
-        """Return the value of that step, if it is a positive whole number."""
+        """Return the value of step `index` if it is a positive whole number, and else None."""
         operation, _, value = self.steps[index]
         whole = operation == "number" and float(value).is_integer() and float(value) > 0
         return int(value) if whole else None
@@ -165,7 +165,7 @@ class Formula:
 class Recorder:
     """A recorder builds a formula step by step. Its methods return the index of the new step.
 
-    It computes at once what involves no name, and stores equal steps only once.
+    It evaluates operations on plain numbers at once, and stores equal steps only once.
     """
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""The logarithm of a formula, in a form that neither overflows nor underflows."""
+"""This module takes a formula's logarithm in a form that neither overflows nor underflows."""
 
 from .composition import combined, number
 from .formula import Formula
@@ -10,7 +10,7 @@ def log_magnitude(formula: Formula, name: str) -> Formula:
 
 
 def _logarithm(formula: Formula, name: str | None) -> Formula | None:
-    """Take products, powers and exponentials apart. With no `name`, every factor is kept."""
+    """Expand the logarithm of products, powers and exp. With no `name`, keep every factor."""
     if name and name not in formula.names:
         return None
     operation, operands, _ = formula.steps[-1]
@@ -27,7 +27,7 @@ def _logarithm(formula: Formula, name: str | None) -> Formula | None:
         case "pow" | "sqrt":
             base, exponent = parts if parts[1:] else (parts[0], number(0.5))
             is_whole = not exponent.names and float(exponent({})).is_integer()
-            # The base of any other power has no value if it is negative, and must not get one.
+            # A real power of a negative base is NaN. Taking |base| would hide that.
             if not is_whole and base.steps[-1].operation != "exp":
                 return combined("mul", exponent, combined("log", base))
             inner = _logarithm(base, None if name in exponent.names else name)

@@ -1,4 +1,4 @@
-"""A table as an operation of a formula, whose one operand is the coordinate x or t."""
+"""This module makes a table of values into an operation that a formula applies to x or t."""
 
 import hashlib
 from functools import cached_property
@@ -10,10 +10,10 @@ from ..support.arrays import Array
 
 
 class Lookup(str):
-    """It interpolates linearly between its points, of which a repeated one is a jump.
+    """A lookup interpolates linearly between its points. A repeated point marks a jump.
 
-    It is a text, like the name of every other operation, so that formulas can be compared and
-    rewritten without knowing of tables. That text tells tables apart, and is no user's name.
+    It is a string, like the name of every other operation, so that formulas can be compared and
+    rewritten without special cases. The string is a hash of the table, and never a user's name.
     """
 
     coordinate: str
@@ -31,18 +31,18 @@ class Lookup(str):
         return np.interp(at, self.points, self.values)
 
     def breaks(self, kinks: bool) -> Array:
-        """Return where it jumps, and with `kinks` all its points."""
+        """Return the points where the table jumps, or all its points if `kinks` is set."""
         return self.points if kinks else self.points[1:][np.diff(self.points) == 0]
 
     def extremes(self, parts: int) -> Array:
-        """Return the points of the least and the greatest value in each of so many parts."""
+        """Cut the table into `parts` runs, and return where each is least and greatest."""
         runs = np.array_split(np.arange(len(self.points)), min(parts, len(self.points)))
         picks = [run[pick(self.values[run])] for run in runs for pick in (np.argmin, np.argmax)]
         return np.unique(self.points[picks])
 
     @cached_property
     def slope(self) -> "Lookup":
-        """The table of the derivative, in which a jump does not count."""
+        """The table of the derivative, which ignores jumps."""
         lengths = np.diff(self.points)
         pieces = np.flatnonzero(lengths)
         ends = self.points[np.column_stack([pieces, pieces + 1])].ravel()

@@ -13,10 +13,10 @@ from .formula import ELEMENTARY_FUNCTIONS, ERROR_FUNCTIONS, KINKS, Formula, Reco
 
 # No constant or unknown may have one of these names.
 FUNCTIONS = (*ELEMENTARY_FUNCTIONS, *KINKS, "where")
-# The others may also name a constant or an unknown. A bracket after the name tells which is meant.
+# The added functions may also name a constant or an unknown. A bracket after the name means a call.
 _ALL_FUNCTIONS = (*ELEMENTARY_FUNCTIONS, "ln", "log10", *ERROR_FUNCTIONS, *KINKS, "where")
 _COORDINATES = ("u", "x", "t")
-# Pyomo's form of each repeats its operand about 2^n times, so nesting multiplies the size.
+# Pyomo's form of each function repeats its operand about 2^n times, so nesting multiplies the size.
 _DOUBLINGS = {"min": 1, "max": 1} | dict.fromkeys(ERROR_FUNCTIONS, 4)
 
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "ξ": "xi", "π": "pi"})
@@ -41,7 +41,7 @@ def parse(
 ) -> Formula:
     """Return the formula that `text` states. It may use the names in `symbols`.
 
-    The names in `elsewhere` have a meaning in other formulas, so they are no misspellings.
+    The names in `elsewhere` are valid in other formulas, so they are not reported as misspelt.
     """
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(

@@ -10,11 +10,11 @@ from collections.abc import Collection, Mapping
 from .composition import recorded
 from .formula import Formula, Recorder
 
-_TINY_SQUARE = 1e-100  # keeps two derivatives of a power finite at zero, and no unit comes near it
+_TINY_SQUARE = 1e-100  # keeps a power's first two derivatives finite at 0; tiny in any unit
 
 
 def rounding_of(state: str) -> str:
-    """Return the symbol for the size below which the powers of that state are rounded off."""
+    """Return the symbol for ε, the size below which powers of `state` are rounded off."""
     return f"_{state}_rounding"  # no user's name starts with an underscore
 
 
@@ -35,7 +35,7 @@ def with_rounded_powers(
             exponent, size = (*mapped, number(0.5))[1], recorder.name(rounding_of(state))
             squares = apply("add", apply("pow", base, number(2)), apply("pow", size, number(2)))
             half = apply("mul", number(0.5), apply("sub", exponent, number(1)))
-            # The derivatives of exp reuse its value, where those of a power would take another.
+            # Written with exp, the derivatives reuse the value. With pow, each needs a new power.
             step = apply("mul", base, apply("exp", apply("mul", half, apply("log", squares))))
             if factor != number(1):
                 step = apply("mul", apply("pow", factor, exponent), step)
@@ -53,7 +53,7 @@ def with_even_powers(
 ) -> Formula:
     """Return `formula` with |b| for the base b of each real power that depends on a state.
 
-    A soil's (u − dry)^p so keeps a value, and a slope, where a scheme undershoots the dry state.
+    A soil's (u − dry)^p then still has a value and a slope where a scheme undershoots `dry`.
     """
     recorder, changed = Recorder(), False
     apply, number = recorder.apply, recorder.number
@@ -90,7 +90,7 @@ def _as_multiple(
 ) -> tuple[int, int, str] | None:
     """Split a step into a factor and a state, which may stand in abs(...) or max(..., 0).
 
-    Return the steps of the two and the state's name, or None if the step is no such product.
+    Return the factor's step, the state's step and its name, or None if it is no such product.
     """
     operation, operands, _ = recorder.steps[index]
     inner = {*operands} - {recorder.number(0)} if operation in ("abs", "max") else {index}

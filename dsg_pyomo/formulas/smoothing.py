@@ -32,7 +32,8 @@ def smoothed(formula: Formula, variables: Set[str]) -> Formula:
             step = _comparison(recorder, *mapped)
         elif operation == "where" and formula.dependencies[operands[0]] & variables:
             condition, then, otherwise = mapped
-            then = one if then == condition else then  # that is how `or` is written
+            # the parser writes `a or b` as where(a, a, b)
+            then = one if then == condition else then
             rest = apply("mul", apply("sub", one, condition), otherwise)
             step = apply("add", apply("mul", condition, then), rest)
         else:
