@@ -1,1 +1,1 @@
-"""Small tools that every other folder uses: types, errors, files, limits and threads."""
+"""This package holds small shared tools: types, errors, files, limits, threads and the compiler."""

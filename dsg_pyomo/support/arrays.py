@@ -1,4 +1,4 @@
-"""Array types. Shapes are given beside each use, as in ``[line, mode, cell]``."""
+"""This module names the array types. Shapes are given at each use, as in ``[line, mode, cell]``."""
 
 import numpy as np
 from numpy.typing import NDArray

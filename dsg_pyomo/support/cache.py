@@ -1,4 +1,4 @@
-"""Keeps compiled code on disk, so that a later run need not compile it again.
+"""This module keeps compiled code on disk, so that a later run need not compile it again.
 
 An entry is one file that starts with a checksum. It appears by a rename, so no other process sees
 half of it. An entry that is missing or damaged is built again, and one that cannot be written only
@@ -20,7 +20,7 @@ _reported: set[Path] = set()
 
 
 def cached(identity: str, build: Callable[[], bytes]) -> bytes:
-    """Return what `build` returns, from the disk if possible. `identity` is all it depends on."""
+    """Return the bytes of `build()`, from disk if possible. `identity` lists all its inputs."""
     path = cache_folder() / "compiled" / hashlib.sha256(identity.encode()).hexdigest()[:32]
     with suppress(OSError):
         stored = path.read_bytes()
@@ -33,7 +33,7 @@ def cached(identity: str, build: Callable[[], bytes]) -> bytes:
 
 
 def _checksum(path: Path, content: bytes) -> bytes:
-    """It covers the name too, so that one entry cannot pass for another."""
+    """Hash the content with the file's name, so that one entry cannot pass for another."""
     return hashlib.sha256(path.name.encode() + content).digest()
 
 

@@ -1,4 +1,4 @@
-"""A limit on the time that forward solves may take, for answers that must come soon."""
+"""This module limits the time that forward solves may take, where an answer must come soon."""
 
 import math
 import time
@@ -12,7 +12,7 @@ _pauses: list[float] = []
 
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
-    """Solves raise TimeoutError once they are over."""
+    """Make the solves in this block raise TimeoutError after `seconds`."""
     token = _deadline.set(_clock() + seconds)
     try:
         yield
@@ -22,7 +22,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def clock_stopped() -> Iterator[None]:
-    """While compiling, so that an answer does not depend on what the cache holds."""
+    """Stop the clock while compiling, so that no answer depends on what the cache holds."""
     start = time.monotonic()
     try:
         yield
@@ -31,7 +31,7 @@ def clock_stopped() -> Iterator[None]:
 
 
 def time_check() -> Callable[[], None]:
-    """For the present limit. Any thread may call it."""
+    """Return a function, for any thread, that raises TimeoutError after the current limit."""
     deadline = _deadline.get()
 
     def check() -> None:

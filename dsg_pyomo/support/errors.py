@@ -1,4 +1,4 @@
-"""The two ways in which a call can fail."""
+"""This module defines the two exceptions, and helps to word their messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -32,7 +32,7 @@ class SolveError(RuntimeError):
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """Say that `name` is no known `kind`, and suggest the nearest that is."""
+    """Return the message for an unknown `name`, which suggests the nearest of `known`."""
     choices = list(known)
     nearest = get_close_matches(name.lower(), choices, n=1)
     guess = f" Did you mean '{nearest[0]}'?" if nearest else ""
@@ -40,6 +40,6 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def shown(value: object) -> str:
-    """A user's value, short and free of control characters, for a message."""
+    """Return a user's value for a message, shortened and free of control characters."""
     text = repr(value)
     return text if len(text) <= 80 else text[:77] + "..."

@@ -1,4 +1,4 @@
-"""The kinds of value that a key of a problem or a profile can have."""
+"""This module defines the types of value that a key of a problem or a solver profile can have."""
 
 from typing import Annotated, Any
 
@@ -20,7 +20,7 @@ def as_lists(value: Any) -> Any:
 
 
 def _as_column(value: Any) -> Any:
-    """A list with None for each missing entry. A single number stands for all rows."""
+    """Return a list with None for each missing entry. A single number stands for all rows."""
     entries = as_lists(value)
     entries = entries if isinstance(entries, list | tuple) else [entries]
     return [None if isinstance(e, float) and np.isnan(e) else _no_flag(e) for e in entries]
@@ -50,7 +50,7 @@ Values = dict[str, Number]
 
 
 class Section(BaseModel):
-    """A part of a file, whose keys are checked once and cannot be changed afterwards."""
+    """A section is a part of a file whose keys are checked once and then cannot change."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, defer_build=True, ser_json_inf_nan="strings"

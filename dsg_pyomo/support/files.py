@@ -1,4 +1,4 @@
-"""Where files live, and how they are read and written safely."""
+"""This module finds the package's folders, and reads and writes files safely."""
 
 import codecs
 import locale
@@ -23,7 +23,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def bundled(folder: str) -> Path:
-    """A data folder: inside the package in a wheel, beside it in a checkout."""
+    """Return a data folder, which is inside the package in a wheel and beside it in a checkout."""
     package = Path(__file__).parents[1]
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
@@ -47,7 +47,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text as editors and spreadsheets save it, with its line ends unified."""
+    """Decode text in any encoding that editors and spreadsheets use, and unify its line ends."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "")
     odd, even = content[1:400:2].count(0), content[0:400:2].count(0)
     if not encoding and max(odd, even) > len(content[:400]) / 8:
@@ -88,7 +88,7 @@ def require_spared(inputs: Iterable[Path], targets: Iterable[Path]) -> None:
 
 @contextmanager
 def scratch_folder(prefix: str = "dsg-pyomo-", within: Path | None = None) -> Iterator[Path]:
-    """A temporary folder, which is removed even if the process is told to end meanwhile."""
+    """Yield a temporary folder, which is removed even if the process is told to end."""
     with (
         orderly_exit(),
         tempfile.TemporaryDirectory(prefix=prefix, dir=within, ignore_cleanup_errors=True) as name,
@@ -98,7 +98,7 @@ def scratch_folder(prefix: str = "dsg-pyomo-", within: Path | None = None) -> It
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all of them are complete."""
+    """Yield a scratch folder, and move its files into `folder` once all are complete."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with scratch_folder(".partial-", folder) as scratch:

@@ -1,4 +1,4 @@
-"""Limits on input. Each lies well above real use, and docs/limits.md lists them all."""
+"""This module sets the limits on input. All lie well above real use; docs/limits.md lists them."""
 
 FORMULA_LENGTH = 4000
 FORMULA_DEPTH = 200

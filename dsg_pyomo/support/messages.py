@@ -1,4 +1,4 @@
-"""Pydantic's findings, reworded for the author of a problem file."""
+"""This module rewords Pydantic's validation errors for the author of a problem file."""
 
 from collections.abc import Iterator
 from typing import Any, get_args

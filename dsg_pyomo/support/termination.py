@@ -1,4 +1,4 @@
-"""Lets a process clean up when it is told to end."""
+"""This module lets a process clean up when it is told to end."""
 
 import signal
 import threading

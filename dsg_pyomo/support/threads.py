@@ -1,4 +1,4 @@
-"""Runs groups of work on threads. Kernels release the GIL, and no result depends on the order."""
+"""This module runs work on threads. Kernels release the GIL, and no result depends on the order."""
 
 import math
 import os
@@ -33,7 +33,7 @@ def thread_count() -> int:
 def groups(count: int, size: float) -> list[slice]:
     """Split `count` items into even slices of at most `size`, or of one item each.
 
-    They do not depend on the thread count, so neither does any rounding.
+    The slices do not depend on the number of threads, so neither does any rounding.
     """
     number = min(count, 2 ** math.ceil(math.log2(max(count / size, 1))))
     return [slice(*ends) for ends in pairwise(count * k // number for k in range(number + 1))]
@@ -51,7 +51,7 @@ def for_each(work: Callable[[Group], None], groups: Sequence[Group]) -> None:
             work(group)
 
     threads = thread_count()
-    # A thread of the pool that waited for the pool could wait for ever.
+    # Nested calls run serially, as a pool thread that waits for the pool can deadlock.
     nested = threading.current_thread().name.startswith(_NAME)
     parallel = threads > 1 and len(groups) > 1 and not nested
     list((_pool(threads, os.getpid()).map if parallel else map)(quietly, groups))

@@ -1,4 +1,4 @@
-"""How public objects show themselves, without knowing who draws them.
+"""This module lets public objects show themselves without importing the code that draws them.
 
 Pages and figures are made in a layer above these objects, so the package `provide`s that layer.
 """
@@ -13,7 +13,7 @@ _MOST_NAMED = 4
 
 
 class Views(Protocol):
-    """The functions that draw public objects. The package provides them on first use."""
+    """These functions draw public objects. The package provides them on first use."""
 
     def html(self, subject: Any) -> str: ...
 
@@ -29,7 +29,7 @@ def provide(views: Callable[[], Views]) -> None:
 
 
 class Viewable:
-    """One line as text, and tables in a notebook."""
+    """A viewable object shows itself as one line of text, or as tables in a notebook."""
 
     def _brief(self) -> str:
         raise NotImplementedError
@@ -44,10 +44,10 @@ class Viewable:
 
 
 class Plottable(Viewable):
-    """A public object that can also be drawn as a figure."""
+    """A plottable object can also be drawn as a figure."""
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure. It opens no window: save it, or end a notebook's cell with it."""
+        """Return a Matplotlib figure. No window opens: save it, or end a notebook cell with it."""
         return _views().figure(self)
 
 
