@@ -1,1 +1,1 @@
-"""The experiments of Schlachter and Totzeck, and their tables and figures."""
+"""This package reproduces the experiments, tables and figures of Schlachter and Totzeck."""

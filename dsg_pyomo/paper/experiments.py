@@ -1,4 +1,4 @@
-"""The experiments of Schlachter and Totzeck, by Algorithm 1 as published."""
+"""This module runs the experiments of Schlachter and Totzeck, by their Algorithm 1 as published."""
 
 import logging
 import time
@@ -36,7 +36,7 @@ _VARIANTS = [
 
 
 class Row(NamedTuple):
-    """A row of Table 1, with the paper's figures where it has any."""
+    """This is a row of Table 1, with the paper's results where it gives any."""
 
     subtable: str
     cells: int
@@ -75,7 +75,7 @@ TABLE_1 = (
 
 
 class Timed(NamedTuple):
-    """A fit of one of the paper's cases, with the time that it took."""
+    """This holds a fit of one of the paper's cases, and the time that it took."""
 
     result: Result
     seconds: float
@@ -94,7 +94,7 @@ class Timed(NamedTuple):
 
 
 class Plane(NamedTuple):
-    """Burgers' state and adjoint at the end time and the prior, on [line, cell]."""
+    """This holds Burgers' state and adjoint [line, cell] at the end time, for θ at the prior."""
 
     x: Array
     xi: Array
@@ -104,7 +104,7 @@ class Plane(NamedTuple):
 
 @dataclass(frozen=True)
 class Reproduction:
-    """The results of all the paper's experiments."""
+    """A reproduction holds the results of all the paper's experiments."""
 
     table1: list[dict[str, Any]]
     comparisons: list[dict[str, Any]]
@@ -118,7 +118,7 @@ class Reproduction:
 
 
 def reproduce(method: str = "reduced") -> Reproduction:
-    """`method` is that of Table 1."""
+    """Run all the experiments. `method` applies only to the fits of Table 1."""
     table, solved = [], {}
     for number, row in enumerate(TABLE_1, 1):
         _log.info("Table 1, row %d of %d", number, len(TABLE_1))

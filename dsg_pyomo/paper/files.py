@@ -1,4 +1,4 @@
-"""The paper's table and its eight figures."""
+"""This module writes the paper's table and its eight figures to files."""
 
 from pathlib import Path
 
@@ -39,7 +39,7 @@ def save_paper(paper: Reproduction, folder: Path) -> None:
 
 
 def _costs(result: Result) -> tuple[Array, Array]:
-    """The cost, and its penalty term, at each iteration."""
+    """Return the cost and its penalty term at each iteration."""
     uncertainty = result.problem.uncertainty
     distances = [
         sum((each.parameters[name] - prior) ** 2 for name, prior in uncertainty.prior.items())
