@@ -1,4 +1,7 @@
-"""The command line. Exit status: 0 success, 1 not converged or a check failed, 2 bad input."""
+"""This package is the command line.
+
+The exit status is 0 for success, 1 if a fit or a check failed, and 2 for bad input.
+"""
 
 import atexit
 import gc

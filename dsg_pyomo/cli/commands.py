@@ -1,4 +1,4 @@
-"""The commands. Each imports what it needs when it runs, which keeps ``--help`` quick."""
+"""This module defines the commands. They import their code late, which keeps ``--help`` quick."""
 
 import gc
 from pathlib import Path

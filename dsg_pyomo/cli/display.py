@@ -44,7 +44,7 @@ def say(text: str, err: bool = False) -> None:
 
 
 def _print_table(table: Table, width: int) -> None:
-    """Text and headers wrap, but no number. Columns that still do not fit go to another table."""
+    """Print a table, wrapping text and headers but no number. Split it if it is too wide."""
     from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table as Grid
@@ -79,7 +79,7 @@ def _print_table(table: Table, width: int) -> None:
 
 
 def _parts(widths: dict[str, int], width: int) -> list[list[str]]:
-    """The columns in groups that fit, each of which starts with the first."""
+    """Split the columns into groups that fit `width`. Each group repeats the first column."""
     first, *others = widths
     parts = [[first]]
     for header in others:

@@ -1,4 +1,4 @@
-"""The options that commands share, and how their text is read."""
+"""This module defines the options that commands share, and parses their text."""
 
 import math
 import os
@@ -87,7 +87,7 @@ def read_problem(source: str, changes: Iterable[str]) -> "Problem":
 
 
 def read_result_or_problem(source: str, outs: Sequence[Path]) -> "Result | Problem":
-    """Read a result's folder or a problem. Refuse `outs` that are unwritable or would harm it."""
+    """Read a result or a problem. Refuse `outs` that are unwritable or would overwrite it."""
     from ..problem.schema import Problem, require_inputs_spared
     from ..report.store import FILES, load_result
     from ..support.files import require_spared, require_writable
@@ -122,7 +122,7 @@ def read_point(text: str | None) -> dict[str, float] | None:
 
 
 def read_numbers(flag: str, kind: str, text: str | None) -> list[float] | None:
-    """Read numbers between commas, where FROM:TO:COUNT stands for so many even ones."""
+    """Read numbers between commas. FROM:TO:COUNT stands for COUNT evenly spaced numbers."""
     if text is None:
         return None
     numbers: list[float] = []
@@ -166,9 +166,9 @@ def _split(text: str, example: str) -> tuple[str, str]:
 
 
 def _value(text: str) -> Any:
-    """A TOML value, or else the text itself, so that words and formulas need no quotes.
+    """Return `text` as a TOML value, or else unchanged, so that formulas need no quotes.
 
-    No text at all removes the key.
+    Empty text gives None, which removes the key.
     """
     import tomllib
 

@@ -1,4 +1,4 @@
-"""Progress on standard error: a live line on a terminal, and one line per phase elsewhere."""
+"""This module shows progress on standard error, as a live line on a terminal or else as a log."""
 
 import logging
 import sys
@@ -36,7 +36,7 @@ def readings() -> Iterator[None]:
 
 def _say_lastingly(line: str) -> None:
     if sys.stderr.isatty():
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # over the live line
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # erases the live line
     say(line, err=True)
 
 
