@@ -1,1 +1,1 @@
-"""The two paths and the optimality system, checked against each other."""
+"""This package checks the two solution paths and the optimality system against each other."""

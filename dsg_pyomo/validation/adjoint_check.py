@@ -1,4 +1,4 @@
-"""A solver's multipliers against the solution of the adjoint system.
+"""This module compares a solver's multipliers with the solution of the adjoint system.
 
 The multipliers hold a polynomial in time per element, so the Runge-Kutta adjoint is projected
 onto those polynomials. That also gives a meaning to the comparison where p jumps.
@@ -19,7 +19,7 @@ from ..support.arrays import Array
 
 
 class Disagreement(NamedTuple):
-    """The relative differences of two adjoints, and of their gradients."""
+    """This holds the relative differences between two adjoints, and between their gradients."""
 
     adjoint: float
     gradient: float
@@ -36,10 +36,10 @@ def runge_kutta_duals(functional: Functional, timelines: Sequence[Timeline], the
 
 
 def norm(collocation: JointCollocation, p: Sequence[Array]) -> float:
-    """Over the coefficients: the root of the mean square in time, plus the square at t = 0.
+    """Return the norm of p's coefficients: √(their mean square in time + their square at t = 0).
 
     A point measurement makes p a delta function in x, which has no such norm in the limit. For
-    measurements it is therefore the norm of p's antiderivative in x.
+    measurements the norm is therefore taken of p's antiderivative in x.
     """
     squares = 0.0
     for part, own in zip(collocation.parts, p, strict=True):
@@ -68,7 +68,7 @@ def disagreement(collocation: JointCollocation, one: Duals, other: Duals) -> Dis
 
 
 def collocation_error(transcription: Transcription, theta: Array) -> Disagreement:
-    """What twice the time elements change."""
+    """Return how much the adjoint and the gradient change with twice the time elements."""
     coarse, fine = transcription, transcription.refined
     finer = duals_at(fine.sample, theta)
     finer = finer._replace(p=list(map(restricted, finer.p, fine.timelines, coarse.timelines)))

@@ -1,4 +1,4 @@
-"""The checks of a validation, on the solves of both paths.
+"""This module compares the solves of the two paths, and judges each difference.
 
 Each tolerance is a floor plus a multiple of the time error, which halving the steps estimates.
 It has a ceiling too, so that a grid too coarse to tell anything fails and does not pass.
@@ -32,13 +32,16 @@ _SAFETY = 5.0  # before the asymptotic range, halving shows as little as 40% of 
 _PARAMETER_FLOOR, _PARAMETER_CEILING = 1e-4, 1e-2  # relative to the parameter's size
 _DUAL_FLOOR, _DUAL_CEILING = 1e-3, 0.5  # relative to p, or to the gradient
 _LEAST_TAYLOR_ORDER = 1.9
-_TAYLOR_STEPS = (1e-2, 1e-3, 1e-4)  # of the offset
+_TAYLOR_STEPS = (1e-2, 1e-3, 1e-4)  # as shares of the offset
 _MOST_CHANGED_ERRORS = 2.0
 _OFFSET = 0.1  # of a parameter's size
 
 
 class Checks:
-    """The comparisons of two solves. Each adds to `checks`, and returns its figures."""
+    """This class compares the all-at-once solve, `first`, with the reduced one, `second`.
+
+    Each comparison adds to `checks`, and returns the figures that it measured.
+    """
 
     def __init__(
         self,
@@ -76,7 +79,7 @@ class Checks:
             raise SolveError("The forward solve breaks down with twice the time steps.")
         ordered, mirror = in_order(self.fit, theta)
         difference = (mirror @ (in_order(self.fit, self.first.theta)[0] - ordered))[self.free]
-        # Along a direction that the cost does not see, the two may differ as they like.
+        # The estimates may differ freely along a direction in which the cost is flat.
         inverse = linear.inverse_hessian(held=np.empty((0, len(difference))))
         seen = inverse @ linear.hessian() @ difference
         self._check_parameters("estimates", seen, stepping_error)
@@ -87,7 +90,7 @@ class Checks:
         }
 
     def mesh(self, found: MeshError) -> None:
-        """Two paths that agree on one mesh can both be wrong."""
+        """Check the mesh error, because two paths that agree on one mesh can both be wrong."""
         tolerance = np.maximum(found.standard_error, _PARAMETER_CEILING * self.size)
         worst = np.argmax(found.error / tolerance)
         self._check("mesh", found.error[worst], None, tolerance[worst])
@@ -147,7 +150,7 @@ class Checks:
         if self.answer.multipliers is not None:
             theirs = duals(whole, self.answer.x, self.answer.multipliers)
             ours = runge_kutta_duals(self.functional, timelines, self.first.theta)
-            # With exact data p vanishes at the optimum, and has no size to be relative to.
+            # With exact data p vanishes at the optimum, so its size needs a floor.
             size = max(norm(whole, ours.p), 1e-3 * norm(whole, adjoint.p))
             figures["adjoint_difference_at_estimate"] = distance(whole, theirs, ours) / (size or 1)
         return figures
@@ -155,7 +158,8 @@ class Checks:
     def _taylor(self, theta: Array) -> dict[str, Any]:
         direction = theta - self.first.theta
         evaluation = self.functional.evaluate(theta, "discrete")
-        # Captured shocks bend the cost on a small scale. A wrong gradient only fares worse there.
+        # Captured shocks bend the cost on a small scale, so try shorter steps. A wrong gradient
+        # fails at all of them.
         for step in _TAYLOR_STEPS:
             order = remainders(
                 lambda h: self.functional.value(theta - h * direction),
@@ -172,7 +176,7 @@ class Checks:
         return {"taylor_order": order}
 
     def _offset(self) -> Array:
-        """A point near the estimate, inside the bounds and the formulas' domains."""
+        """Return a point near the estimate, inside the bounds and the formulas' domains."""
         parameters, theta = self.parameters, self.first.theta
         step = _OFFSET * parameters.size * self.free * uneven(len(theta))
         for before, after in parameters.law.ordered:  # edges move together, and stay in order
@@ -192,10 +196,10 @@ class Checks:
         )
 
     def _check_parameters(self, name: str, change: Array, stepping_error: Array) -> None:
-        """For the parameter that comes closest to its tolerance."""
+        """Check `change` against the tolerance, and record the parameter that fares worst."""
         error = self.collocation_error + stepping_error
         if self.fit.is_corrected and self.fit.time_tolerance is not None:
-            # Each path's correction is exact at one θ. A step from there meets its own curvature.
+            # Each path's correction is exact at one θ only, and the paths drift apart from there.
             error = error + self.fit.time_tolerance / _SAFETY
         relative = _PARAMETER_FLOOR + _SAFETY * (error / self.size).max()
         tolerance = min(relative, _PARAMETER_CEILING) * self.size

@@ -1,4 +1,4 @@
-"""What `validate` reports."""
+"""This module defines the records that `validate` returns."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ Named = dict[str, float]
 
 
 class Check(Record):
-    """One comparison. `time_error` is the part of `value` that the two grids in time explain."""
+    """A check is one comparison. `time_error` is how much of `value` the time grids explain."""
 
     name: str
     passed: bool
@@ -19,7 +19,7 @@ class Check(Record):
 
 
 class Optimality(Record):
-    """The optimality condition at `point`: dynamics + initial + prior = residual = 0."""
+    """This holds the optimality condition at `point`: dynamics + initial + prior = residual = 0."""
 
     point: Named
     dynamics: Named  # ∫ ∂(M3 − M2)/∂θ · p dt
@@ -27,11 +27,11 @@ class Optimality(Record):
     prior: Named  # δ (θ − θ_prior)
     residual: Named
     implied_change: Named  # the Gauss-Newton step for that residual
-    active_bounds: list[str]  # whose residual is a bound's multiplier, and does not count
+    active_bounds: list[str]  # parameters on a bound, whose residual is a multiplier and ignored
 
 
 class Validation(Viewable, Record):
-    """The outcome of `validate`.
+    """A validation holds the outcome of `validate`.
 
     The figures are None if a solve failed; `message` then says why.
 

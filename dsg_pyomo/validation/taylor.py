@@ -1,4 +1,4 @@
-"""The Taylor test: is a gradient the derivative of its cost?"""
+"""This module runs the Taylor test, which tells whether a gradient is its cost's derivative."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -14,13 +14,13 @@ _HALVINGS = 4
 
 
 class Differentiable(Protocol):
-    """Any cost that can give its value and its gradient at a point."""
+    """This is any cost that can give its value and its gradient at a point."""
 
     def value_and_gradient(self, point: Array, /) -> tuple[float, Array]: ...
 
 
 class TaylorTest(Viewable, Record):
-    """remainder(h) = |J(θ + h d) − J(θ) − h ∇J · d| falls like h² if ∇J is right, else like h.
+    """The remainder |J(θ + h d) − J(θ) − h ∇J · d| falls like h² if ∇J is right, else like h.
 
     `order` is the lowest rate between two successive steps whose remainders exceed rounding.
     """
@@ -72,7 +72,7 @@ def taylor_test(
 
 
 def uneven(count: int) -> Array:
-    """A direction with no symmetry that a problem could share."""
+    """Return a direction with no symmetry that a problem could share."""
     return (-1.0) ** np.arange(count) / (1 + 0.4 * np.arange(count))
 
 
