@@ -1,1 +1,1 @@
-"""Many fits of one problem."""
+"""This package runs studies, which are many fits of one problem."""

@@ -1,4 +1,4 @@
-"""A study's runs on a Dask cluster."""
+"""This module runs a study's fits on a Dask cluster."""
 
 import logging
 import time
@@ -20,7 +20,7 @@ Answers = SimpleQueue[tuple[str, str] | Exception]
 def on_cluster(
     execute: Callable[[str], str], tasks: list[str], address: str, lost: str
 ) -> Iterator[tuple[str, str]]:
-    """Each task with its answer, which is `lost` if it killed the workers that tried it."""
+    """Yield each task with its answer, which is `lost` if the task killed its workers."""
     try:
         import distributed
     except ImportError:

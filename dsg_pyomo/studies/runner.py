@@ -1,4 +1,4 @@
-"""Many identifications, on local processes or a Dask cluster. Each finished one is kept on disk."""
+"""This module runs many fits on local processes or a Dask cluster, and stores each finished one."""
 
 import hashlib
 import json
@@ -34,7 +34,7 @@ _THREAD_COUNTS = "DSG_PYOMO_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"
 
 
 class Run(Record):
-    """One identification of a study. `settings` tells it from the others."""
+    """A run is one fit of a study. Its `settings` distinguish it from the other runs."""
 
     settings: dict[str, Any]
     converged: bool
@@ -60,7 +60,7 @@ class Run(Record):
 
 
 def execute(task: str) -> str:
-    """A task and its run are JSON, so that they pass between any two processes."""
+    """Run one fit. The task and the returned `Run` are JSON, so any process can exchange them."""
     arguments = json.loads(task)
     try:
         result = run(Problem(**arguments.pop("problem")), **arguments)
@@ -83,7 +83,7 @@ def execute(task: str) -> str:
 
 
 def mesh_overrides(resolved: Problem) -> dict[str, Any]:
-    """For other fits on the same mesh in x and ξ, whose costs can then be compared."""
+    """Return the overrides that give other fits this mesh in x and ξ, so that costs compare."""
     in_time = {"time_steps", "rk_order", "time_elements"}
     overrides = {
         each.key(f"discretization.{key}"): value
@@ -107,7 +107,7 @@ def _refusal(message: str) -> str:
 
 @dataclass
 class Runner:
-    """Runs fits on the chosen workers, and reuses those that its folder holds."""
+    """A runner runs fits on the chosen workers, and reuses the runs stored in its folder."""
 
     arguments: Mapping[str, Any]  # of `identify`
     folder: Path
@@ -122,7 +122,7 @@ class Runner:
         settings: Sequence[dict[str, Any]],
         whole_search: bool = True,
     ) -> list[Run]:
-        """`whole_search` is as for `identify.run`."""
+        """Return a run for each problem. `whole_search` is passed on to `identify.run`."""
         require_writable(self.folder)
         tasks = [self._task(problem, whole_search) for problem in problems]
         runs = {task: run for task in tasks if (run := self._stored(task))}
@@ -159,7 +159,7 @@ class Runner:
 
     @cached_property
     def _solver(self) -> str:
-        """What a named solver is at present: its options, and the files behind it."""
+        """The solver's options and its files' timestamps, so that a change voids stored runs."""
         name, options = self.arguments["solver"], self.arguments["options"]
         if not name and "option_file_name" not in options:
             return ""
@@ -173,7 +173,7 @@ class Runner:
         return json.dumps([dict(solver.options), stamps])
 
     def _lasts(self, run: Run) -> bool:
-        """A solver's failure may be the machine's: a kill, a time limit, a lack of memory."""
+        """Tell whether to store a run. A solver may fail by chance, as from a lack of memory."""
         return run.converged or (self.arguments["method"] != "all-at-once" and not run.refused)
 
     def _stored(self, task: str) -> Run | None:
@@ -204,7 +204,7 @@ def _on_processes(tasks: list[str], workers: int) -> Iterator[tuple[str, str]]:
         pool = ProcessPoolExecutor(
             workers,
             initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's business
+            initargs=(signal.SIGINT, signal.SIG_IGN),  # only the parent handles Ctrl-C
             env=dict.fromkeys(_THREAD_COUNTS, "1") | {"TMPDIR": str(scratch)},
         )
         try:

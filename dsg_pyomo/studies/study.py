@@ -1,4 +1,4 @@
-"""Studies: many identifications of one problem."""
+"""This module provides `study`, which runs many fits of one problem."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,16 +29,16 @@ _STATING = (
     "definitions",
     "unknowns",
     "experiments",
-)  # the tables, and what formulas use
+)  # the sections that can change which tables are read, or how
 
 
 class Study(Plottable, Record):
-    """The runs of a study, and what they show.
+    """A study holds the runs of one call of `study`, and what they show.
 
     `findings` depend on the `kind`. `computed` and `reused` count the runs."""
 
     kind: str
-    converged: bool  # every run; for a multistart, any
+    converged: bool  # whether all runs did; for a multistart, whether any did
     findings: dict[str, Any]
     runs: list[Run]
     computed: int
@@ -170,7 +170,7 @@ def _default_method(problem: Problem, sweep: Iterable[str]) -> str:
 def _with_readings(
     problem: Problem, runs: list[Run], swept: bool
 ) -> tuple[list[Run], list[Reading]]:
-    """The runs, with the warnings about their tables, and what was read from those.
+    """Return the runs with the warnings about their tables added, and the tables' readings.
 
     A run gets its data inside the problem, and so knows nothing of how they were read.
     """
@@ -187,5 +187,5 @@ def _with_readings(
 
 
 def _after_those_of(readings: list[Reading], warnings: list[str]) -> list[str]:
-    """Return the warnings about the tables and then these, each once."""
+    """Return the warnings about the tables followed by `warnings`, without repeats."""
     return list(dict.fromkeys([*(text for each in readings for text in each.warnings), *warnings]))
