@@ -19,7 +19,7 @@ _ORDER_IN_HEADER = re.compile(r"\b(d|m|y)\1{0,3}[-/.](d|m)\2?[-/.](d|y)\3{0,3}\b
 def day_numbers(
     dates: list[str], places: list[str], header: str, day_first: bool | None, reading: Reading
 ) -> Array:
-    """Return the ordinal of each date, or NaN where it is empty. The first is time_origin's.
+    """Return the ordinal of each date, or NaN where it is empty. `dates[0]` is time_origin.
 
     `places` says where each one stands, for messages.
     """
@@ -67,7 +67,7 @@ def _possible_after_origin(readings: dict[str, Array], decided: bool) -> dict[st
     """Drop an order that puts every row before the origin, where no fit could use it.
 
     Few files have a short year first, so that order stays only if it is the nearest to the origin.
-    If the user has `decided` on day and month, it then wins.
+    If day_first has `decided` between day and month, only the nearest order is kept.
     """
     usable = {order: days for order, days in readings.items() if days[1:].max() >= days[0]}
     usable = usable or dict(readings)
@@ -93,7 +93,7 @@ def _beside_origin(readings: list[Array], question: str, reading: Reading) -> Ar
 
 @lru_cache(maxsize=4096)
 def _day(date: str, order: str) -> int | None:
-    """Return the date's ordinal. No country puts the month first with points between the parts."""
+    """Return the date's ordinal, or None. A date with dots never has the month first."""
     order = _DAY_FIRST if order == _MONTH_FIRST and "." in date else order
     short = " ".join(f"%{part}" for part in order)
     words = " ".join(re.findall(r"\d+|[a-zA-Z]+", date))

@@ -1,4 +1,4 @@
-"""This module finds what calamine does not report of an .xlsx or .ods file, in the file's XML.
+"""This module reads from an .xlsx or .ods file's XML what the calamine library does not report.
 
 That is each sheet's extent, its hidden rows, and its cells with an error or an uncomputed formula.
 """
@@ -20,7 +20,7 @@ _ODS_ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 
 @dataclass(eq=False)
 class Markup:
-    """This holds the findings on one sheet. Rows and columns count from 1."""
+    """This holds what the XML says about one sheet. Rows and columns count from 1."""
 
     height: int = 0
     width: int = 0
@@ -32,7 +32,7 @@ class Markup:
 
 
 def read_markup(content: bytes) -> dict[str, Markup]:
-    """Return the findings by the name of the sheet."""
+    """Return the `Markup` of each sheet, by the sheet's name."""
     with ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > 5 * limits.TABLE_BYTES:
             raise ValueError("it unpacks to more than the size limit")

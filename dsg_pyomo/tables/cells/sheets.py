@@ -1,4 +1,4 @@
-"""A sheet is a table's rows of cells, whatever kind of file they came from."""
+"""This module defines a sheet: a table's rows of cells, from any kind of file."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

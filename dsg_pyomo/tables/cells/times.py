@@ -45,7 +45,7 @@ def is_stamp(text: str) -> bool:
 
 
 def _stamp(text: str, in_minutes: bool = False) -> _Stamp | None:
-    """10:30 is hours and minutes unless it is `in_minutes`. 10:30.5 is minutes and seconds."""
+    """Parse a date or a time. 10:30 is h:min unless `in_minutes`, and 10:30.5 is always min:s."""
     if (found := _MINUTES.fullmatch(text)) and (in_minutes or not found[2].isdigit()):
         return _Stamp("", 60 * int(found[1]) + float(found[2].replace(",", ".")), None, False)
     found = _STAMP.fullmatch(text)
@@ -159,7 +159,7 @@ def _full_hours(clock: Array, rows: Sequence[int], reading: Reading) -> Array:
 
 
 def _zones(stamps: list[_Stamp]) -> Array:
-    """Return each one's offset from UTC. An origin without one takes that of the rows."""
+    """Return each stamp's offset from UTC. An origin without a time zone takes that of the rows."""
     zones = [stamp.zone for stamp in stamps]
     if zones[0] is None and len(set(zones[1:])) == 1:
         return np.zeros(len(zones))

@@ -12,7 +12,7 @@ from .markup import Markup, read_markup
 from .sheets import Cell, Sheet
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_ODS_DURATION = re.compile(r"PT(\d+)H(\d\d)M([\d.]+)S")  # calamine leaves one over 24 h as it is
+_ODS_DURATION = re.compile(r"PT(\d+)H(\d\d)M([\d.]+)S")  # calamine does not parse those over 24 h
 
 
 def is_workbook(content: bytes) -> bool:
