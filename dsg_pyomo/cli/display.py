@@ -60,7 +60,7 @@ def _print_table(table: Table, width: int) -> None:
         wanted[header] = max(content, cell_len(header))
         least[header] = max(min(content, _NARROWEST_TEXT) if header in texts else content, word)
 
-    for part in _parts(least, width):
+    for part in _column_groups(least, width):
         widths = {header: least[header] for header in part}
         for header in sorted(part, key=lambda header: header not in texts):
             room = width - sum(widths.values()) - _GAP * (len(part) - 1)
@@ -78,7 +78,7 @@ def _print_table(table: Table, width: int) -> None:
         click.echo()
 
 
-def _parts(widths: dict[str, int], width: int) -> list[list[str]]:
+def _column_groups(widths: dict[str, int], width: int) -> list[list[str]]:
     """Split the columns into groups that fit `width`. Each group repeats the first column."""
     first, *others = widths
     parts = [[first]]

@@ -151,7 +151,9 @@ def read_numbers(flag: str, kind: str, text: str | None) -> list[float] | None:
 
 def read_sweep(sweeps: Iterable[str]) -> dict[str, list[Any]] | None:
     pairs = (_split(text, "discretization.cells=25,50,100") for text in sweeps)
-    return {key: [_value(part) for part in _listed(values)] for key, values in pairs} or None
+    return {
+        key: [_value(part) for part in _split_at_commas(values)] for key, values in pairs
+    } or None
 
 
 def assignments(texts: Iterable[str], example: str) -> dict[str, Any]:
@@ -180,7 +182,7 @@ def _value(text: str) -> Any:
     return document["value"] if plain else text
 
 
-def _listed(text: str) -> list[str]:
+def _split_at_commas(text: str) -> list[str]:
     """Split at the commas that no bracket encloses."""
     parts, depth = [""], 0
     for character in text:

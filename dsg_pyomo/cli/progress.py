@@ -25,7 +25,7 @@ def readings() -> Iterator[None]:
     def show(record: logging.LogRecord) -> None:
         if (line := record.getMessage()) not in said:
             said.add(line)
-            _say_lastingly(line)
+            _print_above_live_line(line)
 
     with ExitStack() as stack:
         stack.callback(setattr, logger, "propagate", logger.propagate)
@@ -34,7 +34,7 @@ def readings() -> Iterator[None]:
         yield
 
 
-def _say_lastingly(line: str) -> None:
+def _print_above_live_line(line: str) -> None:
     if sys.stderr.isatty():
         print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # erases the live line
     say(line, err=True)
@@ -86,7 +86,7 @@ def _live_line(stack: ExitStack) -> Callable[[logging.LogRecord], None]:
 
     def show(record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
-            _say_lastingly(record.getMessage())
+            _print_above_live_line(record.getMessage())
         elif record.levelno >= logging.INFO:
             display.update(task, description=record.getMessage(), detail="")
         else:

@@ -12,7 +12,7 @@ from .derivative import derivative
 from .formula import COMPARISONS, Formula, Recorder, Step
 
 WIDTHS = {"x": "_x_width", "t": "_t_width"}  # no user's name starts with an underscore
-_STEEPEST = 1e-2  # bounds the argument of tanh where a − b has no slope
+_SLOPE_FLOOR = 1e-2  # bounds the argument of tanh where a − b has no slope
 
 
 def smoothed(formula: Formula, variables: Set[str]) -> Formula:
@@ -72,7 +72,7 @@ def _smooth_step(recorder: Recorder, distance: int) -> int:
         for name, slope in slopes.items()
     ]
     if all(slope.names for slope in slopes.values()):
-        parts.append(apply("mul", number(_STEEPEST), distance))
+        parts.append(apply("mul", number(_SLOPE_FLOOR), distance))
     squares = number(0)
     for part in parts:
         squares = apply("add", squares, apply("mul", part, part))

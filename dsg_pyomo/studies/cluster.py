@@ -65,19 +65,19 @@ def on_cluster(
 
 
 def _next_answer(answers: Answers, client: Any) -> tuple[str, str]:
-    deserted_at = None
+    no_workers_since = None
     while True:
         try:
             answer = answers.get(timeout=_POLL_SECONDS)
         except Empty:
             if client.nthreads():
-                deserted_at = None
-            elif deserted_at is None:
-                deserted_at = time.monotonic()
+                no_workers_since = None
+            elif no_workers_since is None:
+                no_workers_since = time.monotonic()
                 _log.warning(
                     "The last worker has gone; waiting %g s for another", _PATIENCE_SECONDS
                 )
-            elif time.monotonic() - deserted_at > _PATIENCE_SECONDS:
+            elif time.monotonic() - no_workers_since > _PATIENCE_SECONDS:
                 raise SolveError(
                     "the cluster has lost its last worker. Start workers, and run the study "
                     "again; finished runs are kept."

@@ -131,7 +131,7 @@ class Runner:
         with closing(self._executed(waiting)) as answers:
             for count, (task, answer) in enumerate(answers, 1):
                 runs[task] = Run.model_validate_json(answer)
-                if self._lasts(runs[task]):
+                if self._is_worth_keeping(runs[task]):
                     with staged(self.folder) as scratch:
                         (scratch / self._path(task).name).write_text(answer, encoding="utf-8")
                 self.computed += 1
@@ -172,7 +172,7 @@ class Runner:
         stamps = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         return json.dumps([dict(solver.options), stamps])
 
-    def _lasts(self, run: Run) -> bool:
+    def _is_worth_keeping(self, run: Run) -> bool:
         """Tell whether to store a run. A solver may fail by chance, as from a lack of memory."""
         return run.converged or (self.arguments["method"] != "all-at-once" and not run.refused)
 
@@ -181,7 +181,7 @@ class Runner:
             run = Run.model_validate_json(self._path(task).read_bytes())
         except (OSError, ValidationError):
             return None
-        return run if self._lasts(run) else None
+        return run if self._is_worth_keeping(run) else None
 
     def _executed(self, tasks: list[str]) -> Any:
         workers = min(self.workers or thread_count(), len(tasks))

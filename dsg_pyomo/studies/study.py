@@ -22,7 +22,7 @@ from .runner import Run, Runner
 if TYPE_CHECKING:
     from ..allatonce.backends.profiles import Options
 
-_STATING = (
+_SECTIONS_THAT_AFFECT_READING = (
     "observations",
     "equation",
     "constants",
@@ -146,7 +146,7 @@ def study(
         runs, findings = resampling.profile(runner, problem, str(profile), points)
     runs, readings = _with_readings(problem, runs, sweep is not None)
     if "warnings" in findings:  # those of the fit that the study starts from
-        findings["warnings"] = _after_those_of(readings, findings["warnings"])
+        findings["warnings"] = _with_table_warnings(readings, findings["warnings"])
     return Study(
         kind=kinds[0],
         converged=(any if multistart else all)(run.converged for run in runs),
@@ -177,15 +177,19 @@ def _with_readings(
     readings: dict[str, list[Reading]] = {}
     warned = []
     for run in runs:
-        changes = {k: v for k, v in run.settings.items() if swept and k.split(".")[0] in _STATING}
+        changes = {
+            k: v
+            for k, v in run.settings.items()
+            if swept and k.split(".")[0] in _SECTIONS_THAT_AFFECT_READING
+        }
         if (key := repr(changes)) not in readings:
             experiments = Statement(problem.with_overrides(changes)).for_fit()
             readings[key] = [reading for each in experiments for reading in each.readings]
-        warnings = _after_those_of(readings[key], run.warnings)
+        warnings = _with_table_warnings(readings[key], run.warnings)
         warned.append(run.model_copy(update={"warnings": warnings}))
     return warned, [each for some in readings.values() for each in some]
 
 
-def _after_those_of(readings: list[Reading], warnings: list[str]) -> list[str]:
+def _with_table_warnings(readings: list[Reading], warnings: list[str]) -> list[str]:
     """Return the warnings about the tables followed by `warnings`, without repeats."""
     return list(dict.fromkeys([*(text for each in readings for text in each.warnings), *warnings]))

@@ -9,7 +9,7 @@ from . import limits
 from .errors import InputError
 
 
-def _no_flag(value: Any) -> Any:
+def _reject_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise InputError("a number is needed here, not true or false.")
     return value
@@ -23,7 +23,7 @@ def _as_column(value: Any) -> Any:
     """Return a list with None for each missing entry. A single number stands for all rows."""
     entries = as_lists(value)
     entries = entries if isinstance(entries, list | tuple) else [entries]
-    return [None if isinstance(e, float) and np.isnan(e) else _no_flag(e) for e in entries]
+    return [None if isinstance(e, float) and np.isnan(e) else _reject_bool(e) for e in entries]
 
 
 def _as_text(value: Any) -> Any:
@@ -36,9 +36,9 @@ def increasing(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-Number = Annotated[float, BeforeValidator(_no_flag), Field(allow_inf_nan=False)]
+Number = Annotated[float, BeforeValidator(_reject_bool), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(_no_flag)]
+Whole = Annotated[int, BeforeValidator(_reject_bool)]
 Count = Annotated[Whole, Field(ge=1, le=10**18)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 Bounds = Annotated[tuple[float, float], AfterValidator(increasing)]

@@ -5,7 +5,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_REQUESTS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_TERMINATION_SIGNALS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
 
 
 @contextmanager
@@ -16,7 +18,9 @@ def orderly_exit() -> Iterator[None]:
     that leaves something behind, because compiled code delays a handler until it returns.
     """
     main = threading.current_thread() is threading.main_thread()
-    taken = [each for each in _REQUESTS if main and signal.getsignal(each) is signal.SIG_DFL]
+    taken = [
+        each for each in _TERMINATION_SIGNALS if main and signal.getsignal(each) is signal.SIG_DFL
+    ]
 
     def leave(number: int, _: object) -> None:
         for each in taken:

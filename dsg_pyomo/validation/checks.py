@@ -33,7 +33,7 @@ _PARAMETER_FLOOR, _PARAMETER_CEILING = 1e-4, 1e-2  # relative to the parameter's
 _DUAL_FLOOR, _DUAL_CEILING = 1e-3, 0.5  # relative to p, or to the gradient
 _LEAST_TAYLOR_ORDER = 1.9
 _TAYLOR_STEPS = (1e-2, 1e-3, 1e-4)  # as shares of the offset
-_MOST_CHANGED_ERRORS = 2.0
+_LARGEST_ERROR_RATIO = 2.0
 _OFFSET = 0.1  # of a parameter's size
 
 
@@ -94,9 +94,9 @@ class Checks:
         tolerance = np.maximum(found.standard_error, _PARAMETER_CEILING * self.size)
         worst = np.argmax(found.error / tolerance)
         self._check("mesh", found.error[worst], None, tolerance[worst])
-        if found.error_ratio > _MOST_CHANGED_ERRORS:
+        if found.error_ratio > _LARGEST_ERROR_RATIO:
             self._check(
-                "standard errors on a finer mesh", found.error_ratio, None, _MOST_CHANGED_ERRORS
+                "standard errors on a finer mesh", found.error_ratio, None, _LARGEST_ERROR_RATIO
             )
 
     def _optimality(self, theta: Array) -> dict[str, Any]:

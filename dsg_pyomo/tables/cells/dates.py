@@ -48,7 +48,7 @@ def day_numbers(
                 f"{places[at]}: is {shown(dates[at])} {_spelled(days[at])} or "
                 f"{_spelled(other[at])}?"
             )
-            days = _beside_origin(list(fitting.values()), question, reading)
+            days = _reading_near_origin(list(fitting.values()), question, reading)
             break
     if dated[1] and not re.match(r"\d{4}", dates[1]):
         reading.date_as_read = f"{shown(dates[1])} read as {_spelled(days[1])}"
@@ -77,7 +77,7 @@ def _possible_after_origin(readings: dict[str, Array], decided: bool) -> dict[st
     return {nearest: usable[nearest]} if decided else usable
 
 
-def _beside_origin(readings: list[Array], question: str, reading: Reading) -> Array:
+def _reading_near_origin(readings: list[Array], question: str, reading: Reading) -> Array:
     """Return the only reading that has a row within a day of the origin, or else ask."""
     near = [days for days in readings if np.any(np.abs(days[1:] - days[0]) <= 1)]
     if not near or not all(np.array_equal(days, near[0]) for days in near):

@@ -103,9 +103,9 @@ def elapsed(
     if not dated.any():
         days = np.zeros(len(seconds))
         if in_minutes:
-            seconds[1:] += _HOUR * _full_hours(seconds[1:], rows, reading)
+            seconds[1:] += _HOUR * _hours_passed(seconds[1:], rows, reading)
         elif not durations:
-            days[1:] = _midnights(seconds[1:], rows, reading)
+            days[1:] = _days_passed(seconds[1:], rows, reading)
     elif np.isnan(days[0]):
         if np.ptp(days[1:]):
             raise InputError("the rows are from several days. Add the date to time_origin.")
@@ -147,7 +147,7 @@ def _is_in_minutes(texts: Sequence[str], header: str, reading: Reading) -> bool:
     return False
 
 
-def _full_hours(clock: Array, rows: Sequence[int], reading: Reading) -> Array:
+def _hours_passed(clock: Array, rows: Sequence[int], reading: Reading) -> Array:
     """Return the hours that have passed, where minutes and seconds run on through 59:59."""
     steps = np.diff(clock)
     wraps = steps < 0
@@ -171,7 +171,7 @@ def _zones(stamps: list[_Stamp]) -> Array:
     return np.array(zones, float)
 
 
-def _midnights(clock: Array, rows: Sequence[int], reading: Reading) -> Array:
+def _days_passed(clock: Array, rows: Sequence[int], reading: Reading) -> Array:
     """Return the days that have passed, where a clock without dates runs on through 0:00."""
     steps = np.diff(clock)
     wraps = steps < -_DAY / 2
