@@ -42,7 +42,10 @@ def as_numbers(values: ArrayLike, name: str) -> Array:
 def inside(places: ArrayLike, domain: tuple[float, float], name: str) -> Array:
     points, (low, high) = as_numbers(places, name), domain
     if not np.all(np.abs(points - np.clip(points, low, high)) <= 1e-9 * (high - low)):
-        raise InputError(f"{name} must lie in the domain [{low:g}, {high:g}].")
+        raise InputError(
+            f"{name} must lie in the domain [{low:g}, {high:g}]. To go further, change "
+            "equation.domain."
+        )
     return np.clip(points, low, high)
 
 

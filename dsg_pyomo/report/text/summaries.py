@@ -81,7 +81,7 @@ def prediction(found: "Prediction") -> list[Block]:
         columns[name] = np.round(columns[name], 3 - int(np.floor(np.log10(size)))) + 0.0
     if not found.std.any():
         columns.pop("std", None)
-    band = "; low and high bound the 95% band" * ("low" in columns)
+    notes = ["The columns low and high bound the 95% band."] * ("low" in columns)
     columns = {name.replace("_", " "): each for name, each in columns.items()}
     # A wide table is split, and each part repeats only its first column.
     across = "x" if len(np.unique(found.t)) > 1 else "t"
@@ -89,8 +89,9 @@ def prediction(found: "Prediction") -> list[Block]:
     for place in np.unique(places):
         table = _table({name: each[places == place] for name, each in columns.items()})
         blocks += [f"At {named(found._labels, across)} = {place:g}:", table]
-    extent = f"{len(rows)} of {counted(found.t.size, 'point')}{band}."
-    return [*blocks, extent, *map(Note, found.warnings)]
+    if len(rows) < found.t.size:
+        notes.append(f"This shows {len(rows)} of {counted(found.t.size, 'point')}.")
+    return [*blocks, *[" ".join(notes)] * bool(notes), *map(Note, found.warnings)]
 
 
 def ranking(found: "Ranking") -> list[Block]:
