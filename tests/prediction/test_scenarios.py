@@ -127,7 +127,8 @@ def test_the_command(cli, tmp_path):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
     bare = ["tracer-column", "--t", "0", "--x", "20"]
-    assert "1 of 1 point." in cli("predict", *bare, "--at", "mu=1").out
+    assert "mean" in (out := cli("predict", *bare, "--at", "mu=1").out)
+    assert "band" not in out
     for arguments, message in (
         (["fit", *flags, "--out", "fit/fit.csv"], "would be overwritten"),
         ([*bare, "--out", "p.txt"], "end the name"),
