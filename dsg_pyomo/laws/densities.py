@@ -19,6 +19,7 @@ from .tabulation import NoLawError, Support, Tabulation, tabulate
 from .tilted import Tilted
 
 XI = "xi"  # stands for the variable in a density
+_GAP = 0.2  # of a likely value, over the lines: so 1% on the 20 lines with which a fit begins
 _NAN = np.full(2, np.nan)
 _NOTHING = Tabulation(np.positive, _NAN, _NAN[:1], _NAN[:1], np.nan)
 
@@ -67,15 +68,24 @@ class ByFormula(Tilted, ScoreLaw):
         return self.least >= 0
 
     def features(self, z: Array, values: Array) -> Array:
-        """Return ξ, a likely value of it, and the logarithm of the ratio of their densities."""
+        """Return ξ for the equation and for the tilt, a likely ξ, and the log of their odds."""
         found = self.tabulation(values)
         xi, likely = found.at_scores(z), np.full(z.shape, found.points[found.masses.argmax()])
         ratio = self.log_density(values, xi) - self.log_density(values, likely)
-        return np.stack([xi, likely, ratio], axis=-1)
+        return np.stack([xi, xi, likely, ratio], axis=-1)
+
+    def on_lines(self, features: Array, lines: int) -> Array:
+        """Keep the lines of a positive law off zero, by a gap that closes as they grow in number.
+
+        A shape below one has much probability there, and a travel time near zero has no stable step.
+        """
+        if self.support.low >= 0:
+            features[..., 0] = np.maximum(features[..., 0], features[..., 2] * _GAP / lines)
+        return features
 
     def tilt(self, features: Texts, parameters: Texts) -> Formula:
         """Counting from the likely value keeps the tilt small, whatever the density's factor is."""
-        xi, likely, ratio = map(symbol, features)
+        _, xi, likely, ratio = map(symbol, features)
         named = dict(zip(self.parameters, map(symbol, parameters), strict=True))
         there, base = (substituted(self.logarithm, named | {XI: at}) for at in (xi, likely))
         return combined("sub", combined("sub", there, base), ratio)

@@ -41,6 +41,10 @@ class Law(ABC):
         """The functions of z in which g is written, on lines for these values: [..., feature]."""
         return z[..., None]
 
+    def on_lines(self, features: Array, lines: int) -> Array:
+        """The features with which a DG mesh of so many lines solves."""
+        return features
+
     @abstractmethod
     def quantile(self, below: Array, above: Array) -> Array:
         """The z with these probabilities on its two sides. Both are given, to resolve the tails."""

@@ -148,7 +148,8 @@ class RandomMesh:
             (_rule(*pair, graded) for pair in zip(laws, resolutions, strict=True)),
             _Rule(np.empty((1, 1, 0)), one[0, 0], one[0], one, one, one),
         )
-        self.weights, self._values, z = rule.weights, rule.values, law.features(rule.z, theta)
+        z = law.features(rule.z, theta, [each.elements * each.points for each in resolutions])
+        self.weights, self._values = rule.weights, rule.values
         self.z = rule.z.reshape(math.prod(rule.z.shape[:2]), len(resolutions))  # [node, variable]
         self.probabilities = (rule.probability[:, None] * rule.weights).ravel()  # of each line
         count, lines = self.weights.size, self.weights.shape[1]

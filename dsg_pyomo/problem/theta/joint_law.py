@@ -81,9 +81,11 @@ class JointLaw:
         """The variables whose lines are placed for one θ, and serve only near it."""
         return tuple(each.name for each in self.variables if each.law.follows)
 
-    def features(self, z: Array, theta: Array) -> Array:
-        """From z[..., variable] to [..., feature], on lines that are placed for θ."""
+    def features(self, z: Array, theta: Array, lines: Sequence[int] = ()) -> Array:
+        """From z[..., variable] to [..., feature], for θ and any DG mesh with so many `lines`."""
         parts = [e.law.features(z[..., j], theta[e.place]) for j, e in enumerate(self.variables)]
+        for j, count in enumerate(lines):
+            parts[j] = self.variables[j].law.on_lines(parts[j], count)
         return np.concatenate(parts, axis=-1) if parts else z
 
     @cached_property
