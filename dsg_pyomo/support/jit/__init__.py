@@ -1,4 +1,4 @@
-"""Turns numerical loops written in Python into machine code, at their first call.
+"""This package compiles numerical loops written in Python to machine code, at their first call.
 
 Numba translates each function to LLVM's language (``frontend.py``). LLVM then optimizes the whole
 routine once (``backend.py``), where ``numba.njit`` would do so again at each level of calls. The

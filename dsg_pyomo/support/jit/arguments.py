@@ -1,4 +1,4 @@
-"""Packs the arguments of a compiled routine into 64-bit words. ``unpacking.py`` reads them."""
+"""This module packs a compiled routine's arguments into 64-bit words, for ``unpacking.py``."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Field(NamedTuple):
-    """The type of an argument. A number takes one word; an array, its address and its shape."""
+    """A field is an argument's type. A number takes one word, an array its address and shape."""
 
     dtype: np.dtype[Any]
     ndim: int  # 0 for a number

@@ -1,4 +1,4 @@
-"""Optimizes LLVM modules for this processor, turns them into machine code, and loads that."""
+"""This module optimizes LLVM code for this processor, makes machine code of it, and loads that."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -21,7 +21,7 @@ def processor() -> tuple[str, str, str]:
 
 
 def has_masked_vectors() -> bool:
-    """Whether the processor can load and store a part of a vector as fast as all of it."""
+    """Tell whether the processor loads and stores part of a vector as fast as a whole one."""
     return "+avx512f" in processor()[2].split(",")
 
 
@@ -31,7 +31,7 @@ def identity() -> tuple[str, ...]:
 
 
 def optimized(texts: Sequence[str]) -> Any:
-    """Return one module, in which all that `ENTRY` calls is inlined."""
+    """Link and optimize LLVM modules into one, with all that `ENTRY` calls inlined."""
     context = llvm.create_context()  # the global one may be in use by Numba, on another thread
     module, *others = (llvm.parse_assembly(text, context) for text in texts)
     for other in others:
@@ -53,7 +53,7 @@ def optimized(texts: Sequence[str]) -> Any:
 
 
 def machine_code(module: Any) -> bytes:
-    """Return the contents of an object file."""
+    """Compile `module`, and return the contents of the object file."""
     return _machine().emit_object(module)
 
 
@@ -67,11 +67,11 @@ def load(code: bytes) -> tuple[int, Any]:
 
 
 def _machine() -> Any:
-    """Return a new description of the target. An engine takes over the one that it is given."""
+    """Return a new target machine. It cannot be shared, as an engine takes ownership of it."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = processor()
     target = llvm.Target.from_triple(triple)
-    # As Numba chooses them: LLVM's loader does not know every kind of relocation.
+    # These are Numba's choices, because LLVM's loader does not know every kind of relocation.
     relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
     return target.create_target_machine(name, features, opt=2, reloc=relocation, jit=True)

@@ -1,7 +1,7 @@
-"""Defines the array that compiled code sees: an address and a shape, in C order.
+"""This module defines the array that compiled code sees: an address and a shape, in C order.
 
-It has `len`, `shape`, and whole numbers as indices, which must not be negative. Numba's own array
-can do much more, and takes about twice as long to compile.
+The array supports only `len`, `shape`, and indexing by non-negative integers. Numba's own array can
+do much more, and takes about twice as long to compile.
 """
 
 import operator
@@ -20,7 +20,7 @@ from numba.extending import (
 
 
 class Buffer(types.Type):
-    """The type of such an array, for Numba."""
+    """This is the Numba type of the minimal array."""
 
     def __init__(self, dtype: Any, ndim: int) -> None:
         self.dtype, self.ndim = dtype, ndim
@@ -103,7 +103,7 @@ def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, list[Any]]:
-    """Return the address at which an index points, and the lengths of the axes that it leaves."""
+    """Return the address that an index points to, and the lengths of the remaining axes."""
     kind, index = signature.args[:2]
     parts = [(values[1], index)]
     if isinstance(index, types.BaseTuple):

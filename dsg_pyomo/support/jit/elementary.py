@@ -1,8 +1,8 @@
-"""Computes exp, log and real powers by plain arithmetic, so that a loop can use vectors.
+"""This module computes exp, log and real powers by plain arithmetic, so that loops vectorize.
 
 The C library's versions take one number at a time. These have no branch and no table. They are
-within about one unit in the last place, a power as long as its exponent is below 20 or so, and
-they treat 0, infinity, NaN and negative numbers as the C library does.
+accurate to about one unit in the last place (powers only for exponents below 20 or so), and they
+treat 0, infinity, NaN and negative numbers as the C library does.
 """
 
 from decimal import Context, Decimal
@@ -20,14 +20,14 @@ from .frontend import inlined_exactly
 Pair = tuple[float, float]  # a sum of two numbers, which holds more digits than one
 
 _LN2 = Decimal(2).ln(Context(prec=40))
-_LN2_HIGH = round(float(_LN2) * 2**32) / 2**32  # short, so that its whole multiples are exact
+_LN2_HIGH = round(float(_LN2) * 2**32) / 2**32  # has few bits, so whole multiples are exact
 _LN2_LOW = float(_LN2 - Decimal(_LN2_HIGH))
 _LOG2_E = 1 / float(_LN2)
-_ROUNDER = 1.5 * 2**52  # a sum with it is rounded to a whole number, which its last bits show
+_ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, which the sum's last bits then hold
 _ROUNDER_BITS, _ONE_BITS, _ROOT_BITS = np.array([_ROUNDER, 1, 0.5**0.5]).view(np.int64).tolist()
 _FRACTION_BITS, _BIAS, _SMALLEST_NORMAL = 52, 1023, 2.0**-1022
 _FRACTION_MASK = 2**_FRACTION_BITS - 1
-_SATURATED = 800.0  # beyond it exp is 0 or infinite, with a margin for the second of a pair
+_SATURATED = 800.0  # beyond it exp is 0 or infinite, whatever the low part of a pair is
 
 # Taylor series, highest term first, cut where the rest is below 1e-17 of the result.
 _EXP_SERIES = tuple(1 / factorial(n) for n in range(13, 1, -1))  # (eʳ − 1 − r) / r²
@@ -41,7 +41,7 @@ def _instruction(signature: Any, emit: Any) -> Any:
 
 
 def _emit_series(coefficients: tuple[float, ...], builder: Any, x: Any) -> Any:
-    """Horner's rule for the even and for the odd terms, which halves the chain of operations."""
+    """Emit Horner's rule for even and odd terms separately, which halves the latency."""
     square, sums = builder.fmul(x, x), [x.type(each) for each in coefficients[:2]]
     for k, each in enumerate(coefficients[2:]):
         product = builder.fmul(sums[k % 2], square, flags=["contract"])
@@ -65,7 +65,7 @@ _short_log_series = _instruction(_REAL(_REAL), partial(_emit_series, _LOG_SERIES
 
 @inlined_exactly
 def log_of_size(x: float) -> Pair:
-    """Return log |x| as a pair. One serves all the powers and logarithms of the same x."""
+    """Return log |x| as a pair, which all powers and logarithms of the same x can share."""
     size = abs(x)
     subnormal = size < _SMALLEST_NORMAL
     # |x| = 2ᵉ (1 + f), with 1 + f between √½ and √2.
@@ -73,7 +73,7 @@ def log_of_size(x: float) -> Pair:
     offset = choose(subnormal, _ROUNDER + _BIAS + 54, _ROUNDER + _BIAS)
     e = _real(((bits >> _FRACTION_BITS) & 0x7FF) | _ROUNDER_BITS) - offset
     f = _real((bits & _FRACTION_MASK) + _ROOT_BITS) - 1.0
-    # log(1 + f) = 2 artanh s. The rounding of s is made good to first order.
+    # log(1 + f) = 2 artanh s. The rounding of s is corrected to first order.
     s = f / (2.0 + f)
     square, twice, whole = s * s, s + s, e * _LN2_HIGH
     rounding = _fused(-s, f, f - twice) * (1.0 - s + square)
@@ -105,7 +105,7 @@ def exp(x: float) -> float:
 
 @inlined_exactly
 def log(x: float, logarithm: Pair) -> float:
-    """`logarithm` is `log_of_size(x)`."""
+    """Return log x, given `logarithm` = `log_of_size(x)`."""
     return choose(x < 0.0, nan, logarithm[0] + logarithm[1])
 
 

@@ -1,4 +1,4 @@
-"""Translates Python functions to LLVM's language with Numba, and leaves them unoptimized."""
+"""This module translates Python functions to unoptimized LLVM code, with Numba."""
 
 import gc
 import inspect
@@ -34,12 +34,12 @@ def inlined(function: Function) -> Function:
 
 
 def inlined_exactly(function: Function) -> Function:
-    """Like `inlined`, but each operation is rounded as it is written."""
+    """Do as `inlined` does, but round each operation exactly as it is written."""
     return _callable(function, frozenset())
 
 
 def separate(function: Function) -> Function:
-    """Like `inlined`, but a long function is compiled once, however many places call it."""
+    """Do as `inlined` does, but compile a long function only once for all its callers."""
     return _callable(function, _RELAXED, inline=False)
 
 
@@ -105,7 +105,7 @@ def _callable(function: Any, fastmath: frozenset[str], inline: bool = True) -> A
 
         return result.signature, emit
 
-    # Numba reads the names of the arguments here, after that of its own context.
+    # Numba takes the arguments' names from this signature, whose first is its typing context.
     own = inspect.signature(function)
     first = inspect.Parameter("_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     vars(typed)["__signature__"] = own.replace(parameters=[first, *own.parameters.values()])
@@ -128,7 +128,7 @@ def _translated(
 
 
 class _Text(CodeLibrary):
-    """Takes the place of Numba's library of machine code, and only keeps one function's text."""
+    """This class stands in for Numba's code library, and keeps only one function's LLVM text."""
 
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
@@ -156,7 +156,7 @@ class _Text(CodeLibrary):
         return self._text
 
     def finalize(self) -> None:
-        """There is no machine code to finish."""
+        """Do nothing, as there is no machine code to finish."""
 
     def get_function(self, name: str) -> Any:
         raise NotImplementedError

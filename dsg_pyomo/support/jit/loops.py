@@ -1,4 +1,4 @@
-"""Replacements for `range` that tell LLVM how to compile a loop."""
+"""This module provides replacements for `range` that tell LLVM how to compile a loop."""
 
 from typing import Any
 
@@ -25,16 +25,16 @@ def _hinted_range(*hints: str) -> Any:
     return intrinsic(typed)
 
 
-# The count is a constant, and the body is written out so many times.
+# The count must be a constant, and the loop is unrolled in full.
 unrolled = _hinted_range('!{!"llvm.loop.unroll.full"}')
 # No iteration touches memory that another one writes, so they may share a vector without a check.
 independent = _hinted_range(_INDEPENDENT, *_MASKED)
-# The same, for a body that is a long chain of operations. Four vectors at once hide its latency.
+# Use this for independent iterations with a long body. Four vectors at once hide the latency.
 interleaved = _hinted_range(_INDEPENDENT, *_MASKED, '!{!"llvm.loop.interleave.count", i32 4}')
 
 
 class _Node(ir.MDValue):
-    """A piece of metadata given as text, as llvmlite builds none that is distinct or circular."""
+    """This is LLVM metadata given as text, as llvmlite cannot build distinct or circular nodes."""
 
     def __init__(self, module: Any, text: str) -> None:
         super().__init__(module, (), str(len(module.metadata)))

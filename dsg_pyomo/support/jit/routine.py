@@ -1,4 +1,4 @@
-"""A Python function that runs as machine code, which is compiled or loaded at the first call."""
+"""This module runs a Python function as machine code, compiled or loaded at the first call."""
 
 import ctypes
 import inspect
@@ -19,7 +19,7 @@ _lock = threading.Lock()
 
 
 class Routine:
-    """Calls a function on C-contiguous arrays and numbers, compiled once for each set of types.
+    """A routine takes C-contiguous arrays and numbers, and is compiled once per set of types.
 
     Args:
         define: returns the function. It is called only if the cache lacks the machine code.
@@ -44,7 +44,7 @@ class Routine:
             raise RuntimeError("a compiled routine has raised an exception")
 
     def address(self, *arguments: Any) -> int:
-        """Return where the machine code for such arguments starts, for another routine to call."""
+        """Return the address of the code for these argument types, for another routine to call."""
         return self._entry(pack(arguments)[0])[1]
 
     def _entry(self, fields: Any) -> tuple[Any, int, Any]:

@@ -1,4 +1,4 @@
-"""Teaches Numba to read the words that ``arguments.py`` packs."""
+"""This module teaches Numba to read the words that ``arguments.py`` packs."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -16,7 +16,7 @@ _WORD = ir.IntType(64)
 
 
 class Packed(types.Type):
-    """The address of packed arguments, which compiled code reads as attributes.
+    """This Numba type points to packed arguments, which compiled code reads as attributes.
 
     Passing one address on compiles several times faster than passing a tuple of many arrays.
     """
@@ -32,7 +32,7 @@ class Packed(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        """Keeps the long name out of every symbol. Numba numbers its functions anyway."""
+        """A short name for the type in symbols. Numba's numbering keeps the symbols unique."""
         return "Packed", ()
 
 
