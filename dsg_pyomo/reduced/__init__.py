@@ -1,1 +1,1 @@
-"""The reduced path: Runge-Kutta forward, the adjoint backward, and a descent method on θ."""
+"""This package is the reduced path: Runge-Kutta solves, their adjoints, and a descent on θ."""

@@ -1,4 +1,4 @@
-"""The adjoint state p(t) of the Runge-Kutta scheme, integrated against functions of time."""
+"""This module integrates the Runge-Kutta adjoint p(t) against test functions of time."""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -15,17 +15,18 @@ from ..support.arrays import Array, Indices
 from .compiled.traversal import Course
 from .data_term import DataTerm, Evaluation
 
-# For each time, which test functions are not zero there, and their values: two [time, few].
+# Given times, it returns the indices and values of the nonzero test functions, both [time, few].
 TestFunctions = Callable[[Array], tuple[Indices, Array]]
 
 
 def adjoint_moments(
     term: DataTerm, theta: Array, tests: TestFunctions, knots: Array
 ) -> tuple[Evaluation, Array]:
-    """The continuous gradient, and moments[bundle, j, evolved field and line, mode, cell].
+    """Return the continuous gradient, and moments [bundle, j, field and line, mode, cell].
 
-    Moment 0 is p(0). Moment j > 0 is ∫ p φ_j dt, where φ_j is a polynomial between the `knots`,
-    and p is linear within a step. As a multiplier of the lines' equations, p carries their weights.
+    Only fields with a time derivative have moments. Moment 0 is p(0). Moment j > 0 is ∫ p φ_j dt,
+    where φ_j is a polynomial between the `knots`, and p is linear within a step. As a multiplier of
+    the lines' equations, p carries their weights.
     """
     setup, mesh = term.setup, term.setup.mesh
     count = tests(knots)[0].max() + 1
@@ -91,7 +92,7 @@ def _for_evolved(
 
 
 def _hat_integrals(grid: Array, tests: TestFunctions, knots: Array, count: int) -> list[Any]:
-    """∫ φ_j times the half of each grid point's hat function after it, and before it."""
+    """Return ∫ φ_j times each grid point's hat function: over its later half, and its earlier."""
     edges, (nodes, weights) = np.union1d(grid, knots), gauss(4)
     times = (edges[:-1, None] + np.outer(np.diff(edges), nodes + 0.5)).ravel()
     lengths = np.outer(np.diff(edges), weights).ravel()

@@ -1,4 +1,4 @@
-"""One experiment's part of the cost, ½ ‖observed(u) − data‖², by Runge-Kutta solves."""
+"""This module computes one experiment's cost, ½ ‖observed(u) − data‖², by Runge-Kutta solves."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +18,7 @@ from .tangents import tangents
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The data term's value at one θ, its gradient, and what pulled the adjoint."""
+    """This holds the data term's value at one θ, its gradient, and what drove the adjoint."""
 
     value: float
     adjoint: Adjoint
@@ -30,7 +30,7 @@ class Evaluation:
 
 
 class DataTerm:
-    """The misfit of one experiment as a function of θ, on the time steps of a schedule.
+    """A data term is one experiment's misfit as a function of θ, on a schedule's time steps.
 
     θ and gradients have an entry for every parameter, fixed or not.
     """
@@ -45,7 +45,7 @@ class DataTerm:
 
     @cached_property
     def target(self) -> Array:
-        """The observed coefficients as states; synthetic ones come from this same scheme."""
+        """The observed coefficients as states. Synthetic data are simulated by this same scheme."""
         data, truth = self.setup.experiment.data, self.setup.parameters.truth
         if isinstance(data, Coefficients):
             return self.setup.mesh.random.to_states(data.values)
@@ -57,7 +57,7 @@ class DataTerm:
         return states
 
     def deviations(self, theta: Array) -> Array:
-        """The model minus the data. They are NaN if the forward solve breaks down."""
+        """Return the model minus the data, or NaN if the forward solve breaks down."""
         return self._deviations(theta, *self._forward(theta))
 
     def value(self, theta: Array) -> float:
@@ -65,7 +65,7 @@ class DataTerm:
 
     @np.errstate(all="ignore")
     def evaluate(self, theta: Array, kind: str, watch: Watcher | None = None) -> Evaluation:
-        """The value, and the "discrete" or "continuous" gradient."""
+        """Return the value and the gradient, whose `kind` is "discrete" or "continuous"."""
         weights, direct = self.setup.bundles.weights, np.zeros(len(theta))
         if self.misfit:
             final, samples = self._forward(theta)
@@ -83,7 +83,7 @@ class DataTerm:
 
     @np.errstate(all="ignore")
     def linearize(self, theta: Array, central: bool = True) -> Linearization:
-        """The deviations and their derivatives, which are found by differences."""
+        """Return the deviations and their derivatives, which are found by finite differences."""
         sampled = self.misfit is not None
         centre = self._forward(theta)[sampled]
         if not np.isfinite(centre).all():
@@ -96,7 +96,7 @@ class DataTerm:
         return Linearization(self.setup.parameters, theta, deviations, jacobian)
 
     def _forward(self, theta: Array) -> tuple[Array, Array]:
-        """An optimizer asks for the derivatives where it has just tried the value."""
+        """Solve forward, reusing the last solve, as optimizers ask twice at the same θ."""
         key = self.setup.states_key(theta)
         if self._last is None or self._last[0] != key:
             self._last = key, self.integrator.forward(theta)

@@ -1,8 +1,8 @@
-"""Algorithm 1: BFGS or steepest descent with Armijo steps, within the limits of θ.
+"""This module minimizes the cost by BFGS or steepest descent, with Armijo steps, within bounds.
 
 It works on θ and J divided by their scales, which are one for problems of order one. With
-`initial_step` and `tolerance` set it is the paper's algorithm. Left unset, BFGS starts from
-Gauss and Newton's curvature, and the descent ends when a Gauss-Newton step would change nothing.
+`initial_step` and `tolerance` set it is the paper's Algorithm 1. Left unset, BFGS starts from the
+Gauss-Newton Hessian, and the descent ends when a Gauss-Newton step would change nothing.
 """
 
 import logging
@@ -24,9 +24,10 @@ _SUFFICIENT_DECREASE = 1e-4
 _FIRST_STEP = 0.1
 _LONGEST_STEP = 1.0
 _NEGLIGIBLE_STEP = 1e-9
-_DAMPING = 1e-9  # keeps a direction open that the data do not see at this θ
-# The remaining Gauss-Newton step, or the share of the cost that it would gain: where the descent is
-# complete, and where it is accepted if an inexact gradient or a limiter stops the line search.
+_DAMPING = 1e-9  # lets θ move in a direction that the data do not determine here
+# Each pair limits the remaining Gauss-Newton step, and the share of the cost that it would gain.
+# The descent is complete below either limit of the first pair. The others apply once the line
+# search has stalled, as it may with an inexact gradient (second) or the minmod limiter (third).
 _COMPLETE = 1e-7, 1e-12
 _ACCEPTED = 1e-4, 1e-4
 _ROUGH = 2e-3, 1e-2
@@ -39,7 +40,7 @@ _STALLED = (
 
 
 class Descent:
-    """The reduced path's optimizer. `run` takes it from a start to an `Outcome`."""
+    """This is the reduced path's optimizer. `run` takes it from a start to an `Outcome`."""
 
     gradient: Array  # at the present θ, scaled
 
@@ -118,7 +119,7 @@ class Descent:
         return inverse * self.cost_scale / np.outer(self.scale, self.scale)
 
     def _direction(self, inverse: Array) -> Array:
-        """The quasi-Newton direction within the limits of θ."""
+        """Return the quasi-Newton direction, kept within the limits of θ."""
         if not self.gradient @ inverse @ self.gradient > 0:
             inverse = self._first_inverse()
         step, metric = (
@@ -128,7 +129,7 @@ class Descent:
         return self.parameters.region.step_within(self.theta, step, metric) / self.scale
 
     def _search(self, direction: Array) -> bool:
-        """Armijo's rule: halve the step until the cost falls enough, and go there."""
+        """Halve the step until Armijo's rule holds, and move there. Tell whether that worked."""
         length = np.abs(direction).max(initial=0)
         size = self.options.initial_step or _LONGEST_STEP / max(length, _LONGEST_STEP)
         trials = 0
@@ -149,7 +150,7 @@ class Descent:
         identity, curvature = np.eye(len(step)), step @ change
         published = self.options.initial_step is not None
         if not curvature > 1e-12 * np.linalg.norm(step) * np.linalg.norm(change):
-            return inverse if published else 2 * inverse  # no curvature to learn: be bolder
+            return inverse if published else 2 * inverse  # no curvature seen: step further
         observed = identity if published else identity * curvature / (change @ change)
         if self.options.algorithm == "steepest-descent":
             return observed

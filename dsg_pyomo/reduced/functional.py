@@ -1,4 +1,4 @@
-"""The reduced cost Ĵ(θ): the data terms of all experiments, plus the penalty on θ."""
+"""This module computes the reduced cost Ĵ(θ): all experiments' data terms plus the penalty on θ."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from ..support.arrays import Array
 from .data_term import DataTerm
 from .schedule import Schedule
 
-_SOLVES_PER_FIT = 100  # for refusing a fit that could not end
+_SOLVES_PER_FIT = 100  # a rough count, to refuse a fit that would take too long
 
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
-    """The cost at one θ, and the three parts of its gradient in the optimality condition."""
+    """This holds the cost at one θ, and its gradient in the optimality condition's three parts."""
 
     value: float
     dynamics: Array
@@ -30,7 +30,7 @@ class Gradient:
 
 
 class Functional:
-    """The cost of a fit as a function of θ, which has an entry for every parameter."""
+    """This is the cost of a fit as a function of θ, which has an entry for every parameter."""
 
     def __init__(self, fit: Fit, schedules: Sequence[Schedule] = ()) -> None:
         self.fit, self.parameters = fit, fit.parameters
@@ -40,20 +40,20 @@ class Functional:
 
     @cached_property
     def refined(self) -> "Functional":
-        """The same with twice the time steps."""
+        """The same cost with twice the time steps."""
         return Functional(self.fit, [each.schedule.refined() for each in self.terms])
 
     def refinement_change(self, theta: Array, kind: str, coarse: Gradient) -> Array:
-        """What twice the time steps add to the gradient of the free parameters."""
+        """Return how the gradient in the free parameters changes with twice the time steps."""
         return (self.refined.evaluate(theta, kind).total - coarse.total)[self.parameters.free]
 
     def value(self, theta: Array) -> float:
-        """The cost, which is infinite if a forward solve breaks down."""
+        """Return the cost, which is infinite if a forward solve breaks down."""
         return self._with_penalty(theta, sum(each.value(theta) for each in self.terms))
 
     @np.errstate(all="ignore")
     def evaluate(self, theta: Array, kind: str) -> Gradient:
-        """The cost, and its "discrete" or "continuous" gradient."""
+        """Return the cost and its gradient, whose `kind` is "discrete" or "continuous"."""
         squares, parts = 0.0, np.zeros((2, len(theta)))
         for term in self.terms:
             found = term.evaluate(theta, kind)

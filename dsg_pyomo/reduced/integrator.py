@@ -1,4 +1,4 @@
-"""Forward and adjoint solves of the whole system."""
+"""This module runs the forward and adjoint solves of all bundles, in groups on threads."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from ..support.threads import for_each, groups
 from .compiled.traversal import Course, Operator, Pull, Traversal
 from .schedule import Schedule
 
-# Called with a group, its course, a step, the cost's gradient for the group's states there, and u.
+# A watcher gets a group, its course, a step, the cost's gradient in the states there, and u.
 Watcher = Callable[[Indices, Course, int, Array, Array], None]
 
 _GROUP_BYTES = 64 * 2**20  # of checkpoints and boundary data
@@ -27,7 +27,7 @@ _GROUP_UPDATES = 1e7  # in one call of the kernel: a few milliseconds, against 0
 
 @dataclass(frozen=True, eq=False)
 class Adjoint:
-    """The data term's gradient with respect to θ, in the two parts of the optimality condition."""
+    """This holds the data term's gradient in θ, in the two parts of the optimality condition."""
 
     final: Array  # the state: [bundle, line, mode, cell]
     dynamics: Array  # ∫ ∂(M3 − M2)/∂θ · p dt
@@ -35,7 +35,7 @@ class Adjoint:
 
 
 class Integrator:
-    """Its solves take the `Readings` of the points (`t`, `x`), and give NaN if they break down."""
+    """An integrator solves a setup and samples it at (`t`, `x`). A failed solve gives NaN."""
 
     def __init__(
         self,
@@ -58,15 +58,15 @@ class Integrator:
         return self._courses[level]
 
     def forward(self, theta: Array) -> tuple[Array, Array]:
-        """The final u [bundle, line, mode, cell], and the samples [line of all, reading]."""
+        """Return the final u [bundle, line, mode, cell], and the samples [line, reading]."""
         symbols = self.setup.symbols(theta)
         return self.solve(symbols, self.schedule.levels_at(theta))
 
     def adjoint(self, theta: Array, kind: str, pull: Pull, watch: Watcher | None = None) -> Adjoint:
-        """`watch` sees the adjoint at every step."""
+        """Solve forward and backward for the gradient. `watch` is called at every time step."""
         setup, terms, moved = self.setup, self.setup.terms, self.setup.moved
         final, symbols = np.full(self._shape, np.nan), setup.symbols(theta)
-        # With respect to each symbol at each node. Summing last keeps threads out of it.
+        # Gradients in each symbol at each node. They are summed last, so threads share no sum.
         dynamics, initial = ({name: np.zeros(setup.bundles.shape) for name in moved} for _ in "di")
         of_terms = [_slopes(each, moved) for each in self.operator.split.coefficients]
         of_ends = {SIDES.index(side): _slopes(g, moved) for side, g in terms.end_data.items()}
@@ -110,7 +110,7 @@ class Integrator:
         return Adjoint(final, chained(dynamics), chained(initial))
 
     def solve(self, symbols: Mapping[str, Any], levels: Indices | None) -> tuple[Array, Array]:
-        """As `forward`, for any values of the symbols."""
+        """Solve as `forward` does, but for any values of the symbols."""
         final = np.full(self._shape, np.nan)
         samples = np.full((*final.shape[:2], len(self._times)), np.nan)
 
@@ -128,7 +128,7 @@ class Integrator:
     def _tasks(
         self, levels: Indices | None, stepwise: bool = False
     ) -> list[tuple[Course, Indices]]:
-        """Groups of bundles of one level, the longest first."""
+        """Split the bundles into groups of one level each, those with the most steps first."""
         tasks = []
         for level in [] if levels is None else np.unique(levels)[::-1].tolist():
             course, chosen = self.course(level), np.flatnonzero(levels == level)
@@ -141,7 +141,7 @@ class Integrator:
 
 
 def breakdown(setup: Setup, theta: Array) -> str:
-    """Why a forward solve at θ has no finite result, as far as can be told."""
+    """Return a message with the likely reason why the forward solve at θ is not finite."""
     cause = "the storage increases" if setup.terms.storage else "the flux is defined"
     limiter = "smooth" if len(setup.terms.fields) > 1 else "minmod"
     return setup.ranges(theta).check().trouble() or (

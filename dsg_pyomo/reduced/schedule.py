@@ -1,4 +1,4 @@
-"""How many Runge-Kutta steps each bundle takes."""
+"""This module decides how many Runge-Kutta steps each bundle takes."""
 
 import math
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ IMPLICIT_METHODS = (
 )
 _RESOLVED_EXCHANGE = 64  # e-foldings in the whole run, beyond which a transient is too brief to see
 
-_CELLS_PER_CALL = 20  # what a stage costs besides its cells
+_CELLS_PER_CALL = 20  # a stage's overhead, as a number of cells
 _NONLINEAR_COST = 5  # of a stage with a diffusion like u^b, over that with a constant one; measured
 _UPDATES_PER_SECOND = 2e9  # of one coefficient in one stage, roughly
 _STATE_COPIES = 12  # the data, the state, the residuals and their Jacobian
@@ -33,7 +33,7 @@ _STATE_COPIES = 12  # the data, the state, the residuals and their Jacobian
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A bundle of *level* k takes about 2^k times the `steps` of the fastest one.
+    """A schedule gives a bundle of *level* k about 2^k times the `steps` of the fastest one.
 
     Levels are zero, or below it for the slow bundles of a tuned setup. They are constants of a
     solve, so that the cost is smooth; only a θ that would be unstable with them raises them.
@@ -43,11 +43,11 @@ class Schedule:
     order: int
     base_steps: int
     levels: Indices
-    halvings: int = 0  # of every step
+    halvings: int = 0  # how often every step has been halved
 
     @classmethod
     def of(cls, setup: Setup, solves: int = 1) -> "Schedule":
-        """The user's steps if they are stable, or else half of Δx / (c (2 degree + 1))."""
+        """Take the user's steps, refusing unstable ones, or else those of `wanted_steps`."""
         settings, jumps = setup.mesh.settings, len(setup.jump_times)
         order, wanted = settings.rk_order or min(setup.mesh.degree + 1, 3), wanted_steps(setup)
         most = settings.time_steps or wanted.max()
@@ -81,9 +81,9 @@ class Schedule:
         return Stepping(self.order, grid)
 
     def levels_at(self, theta: Array) -> Indices | None:
-        """None if the equation makes no sense at θ, or would take far too many steps.
+        """Return stable levels for θ, or None if the equation is invalid or needs too many steps.
 
-        A flux alone, under one viscosity for all, leaves its margin to the CFL condition.
+        With only a flux and one viscosity for all bundles, the CFL margin is trusted at any θ.
         """
         setup = self.setup
         if not setup.mesh.tuned and len(setup.terms.in_cells | setup.terms.robin_ends) == 1:
@@ -98,7 +98,7 @@ class Schedule:
 
 
 def wanted_steps(setup: Setup) -> Array:
-    """For each bundle."""
+    """Return each bundle's default step count. For transport, Δt = ½ Δx / (c (2 degree + 1))."""
     mesh, terms = setup.mesh, setup.terms
     crossings, diffusion, reaction = _in_the_whole_run(setup, setup.mesh.rates)
     # A fast exchange stays near its balance, so its steps need only be stable.
@@ -124,7 +124,10 @@ def explicit_work(setup: Setup) -> float:
 
 
 def _stable_steps(setup: Setup, rates: Rates, order: int) -> Array:
-    """Under transport, the stiffest mode decays at the rate (degree + 1)(degree + 2) c / Δx."""
+    """Return the fewest stable steps.
+
+    Under transport, the stiffest mode decays at the rate (degree + 1)(degree + 2) c / Δx.
+    """
     degree = setup.mesh.degree
     crossings, diffusion, reaction = _in_the_whole_run(setup, rates)
     decay = (degree + 1) * (degree + 2) + 2 * DAMPING * degree * setup.mesh.captures_shocks
@@ -132,7 +135,7 @@ def _stable_steps(setup: Setup, rates: Rates, order: int) -> Array:
 
 
 def _in_the_whole_run(setup: Setup, rates: Rates) -> tuple[Array, Array, Array]:
-    """The cells that a wave crosses, and the decay by diffusion and by the source."""
+    """Return the cells that a wave crosses in the run, and the decay by diffusion and reaction."""
     time, width = setup.end_time, setup.mesh.width
     diffusion = _DIFFUSIVE_DECAY[setup.mesh.degree] * rates.diffusion * time / width**2
     diffusion += setup.mesh.modes**2 * rates.leak * time / width  # an end damps its cell likewise

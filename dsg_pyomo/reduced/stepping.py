@@ -1,4 +1,4 @@
-"""The Runge-Kutta schemes and their dense output."""
+"""This module defines the Runge-Kutta schemes and their dense output."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +19,7 @@ _WEIGHTS = {1: [1.0], 2: [1 / 2, 1 / 2], 3: [1 / 6, 1 / 6, 2 / 3]}
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """sample[point] = Σ weight × (state number `stage` at the point's x), sorted by stage."""
+    """This defines sample[point] = Σ weight × (state `stage` at the point's x), in stage order."""
 
     stage: Indices
     point: Indices
@@ -28,7 +28,7 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class Stepping:
-    """A Runge-Kutta scheme on one grid of time steps."""
+    """A stepping is a Runge-Kutta scheme on one grid of time steps."""
 
     order: int  # and number of stages
     grid: Array
@@ -47,21 +47,21 @@ class Stepping:
 
     @property
     def switch_width(self) -> float:
-        """How wide a switch in time is made, if it moves with θ."""
+        """The width to which a jump in time is smoothed, if its time depends on θ."""
         return _SWITCH_STEPS * float(self.grid[-1]) / self.steps
 
     def symbols_at(self, step: int) -> dict[str, float]:
-        """Return what stands for time in a formula, at the start of a step."""
+        """Return the values of the symbols for time and its smoothing, at the start of a step."""
         return {"t": float(self.stage_times(step, step)[0]), WIDTHS["t"]: self.switch_width}
 
     def stage_times(self, first: int, last: int) -> Array:
-        """The time of every state from step `first` to step `last`, both included."""
+        """Return the time of every stage from step `first` to step `last`, both included."""
         ends = self.grid[first : last + 2]
         times = ends[:-1, None] + np.diff(ends)[:, None] * _TIMES[: self.order]
         return np.append(times, ends[-1])[: (last - first) * self.order + 1]
 
     def dense_output(self, times: Array) -> Sampling:
-        """u(t_n + sΔt) = (1 − s) u_n + (s − s²) u_stage1 + s² u_{n+1}.
+        """Sample by u(t_n + sΔt) = (1 − s) u_n + (s − s²) u_stage1 + s² u_{n+1}.
 
         Its local error is O(Δt³), and as a convex combination it makes no new extrema.
         """
@@ -69,7 +69,7 @@ class Stepping:
         return self._terms(step, [0, 1, self.order], [1 - s, s - s**2, s**2])
 
     def linear_output(self, times: Array) -> Sampling:
-        """The continuous adjoint shares each jump between the two ends of its step."""
+        """Sample linearly, so the continuous adjoint splits each jump between its step's ends."""
         step, s = locate(self.grid, times)
         return self._terms(step, [0, self.order], [1 - s, s])
 

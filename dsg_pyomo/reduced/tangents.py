@@ -1,4 +1,4 @@
-"""How a forward solve changes with θ, by differences.
+"""This module differentiates a forward solve with respect to θ, by finite differences.
 
 θ reaches a bundle only through its symbols, and the bundles are independent. So a difference in
 each symbol, on all bundles at once, serves any number of free parameters.
@@ -21,13 +21,13 @@ _ROUGH_STEP = 1e-2  # spans the ripples that minmod's switching puts on the cost
 def tangents(
     integrator: Integrator, theta: Array, solved: Array, sampled: bool, central: bool = True
 ) -> Array:
-    """The derivatives of `solved`, the samples or else the final states: [..., free parameter]."""
+    """Return the derivatives [..., free parameter] of `solved`: samples or final states."""
     setup, bundles = integrator.setup, len(integrator.setup.bundles)
     symbols, levels = setup.symbols(theta), integrator.schedule.levels_at(theta)
     centre = solved.reshape(bundles, -1)
 
     def moved(name: str, step: Any) -> tuple[Array, Array]:
-        """The solution there, and how far that is. Beyond a formula's domain, the centre."""
+        """Return the solution after `step`, and the step taken, which is zero where it fails."""
         there = centre
         if np.any(step):
             there = integrator.solve(symbols | {name: symbols[name] + step}, levels)[sampled]
@@ -46,7 +46,7 @@ def tangents(
 
 
 def _differences(setup: Setup, theta: Array) -> Iterator[tuple[str, tuple[Any, Any], Array]]:
-    """A symbol, its steps up and down, and its gradient [bundle, free parameter]."""
+    """Yield each symbol, its steps up and down, and its gradient [bundle, free parameter]."""
     parameters, length = (
         setup.parameters,
         _ROUGH_STEP if setup.mesh.settings.limiter == "minmod" else _STEP,

@@ -1,1 +1,1 @@
-"""Generates the code of one equation, compiles it with the kernels, and calls it."""
+"""This package generates the code of one equation, compiles it with the kernels, and calls it."""

@@ -1,4 +1,4 @@
-"""Writes the part of the kernels that depends on the equation. No user's text gets into it."""
+"""This module generates the kernels' code for one equation. No text of the user's gets into it."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -45,7 +45,8 @@ def profile(tables, index, x):
 """
 _LARGEST_PRODUCT = 8  # a higher power would lose more than a few bits if it were multiplied out
 
-# No user's name has a bracket, so these stand for the immobile states, and for their rates' places.
+# These stand for the immobile states and their rates. No user's name has a bracket, so none
+# clashes.
 _HELD = tuple(f"s[{j}]" for j in range(limits.IMMOBILE_STATES))
 _REACTIONS = ("source", *_HELD)
 _PULLS = tuple(f"pulls[{j}]" for j in range(len(_REACTIONS)))
@@ -58,7 +59,7 @@ _ABSENT = Formula((Step("number"),))
 
 @dataclass(frozen=True)
 class SplitTerms:
-    """The equation's terms, each split into a shape and coefficients that are constant on a line.
+    """This splits each term of the equation into a shape and coefficients constant on a line.
 
     term(u, x, t, symbols) = shape(u, x, t, k0, k1, ...), where k_j = coefficients[j](symbols).
 
@@ -98,7 +99,7 @@ class SplitTerms:
 
     @cached_property
     def tabulated(self) -> bool:
-        """Whether the flux has a function or a real power, and so gets a loop of its own."""
+        """Whether the flux is costly (it has a function or a real power) and gets its own loop."""
         flux = self.shapes["flux"]
         return any(
             step.operation in SMOOTH_FUNCTIONS
@@ -117,14 +118,14 @@ def _varies(formula: Formula) -> list[bool]:
 
 
 def _has_literal_exponent(formula: Formula, step: Step) -> bool:
-    """Whether the step is a power that stays in the shape, where it is multiplied out."""
+    """Tell whether the step is a power that stays in the shape, where it is multiplied out."""
     if step.operation != "pow" or formula.dependencies[step.operands[1]]:
         return False
     return _is_product(float(formula.steps[step.operands[1]].value))
 
 
 def _is_product(exponent: float) -> bool:
-    """Whether a power is a short product of its base and a square root, or one over that."""
+    """Tell whether this power is a short product of the base and its root, or the reciprocal."""
     return 0 < abs(exponent) < _LARGEST_PRODUCT + 1 and (2 * exponent).is_integer()
 
 
@@ -152,7 +153,7 @@ def _shape(formula: Formula, hoisted: Mapping[int, str]) -> Formula:
 
 
 def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
-    """Return the module that ``kernels/scheme.pyi`` describes. Only a `kind` adds derivatives."""
+    """Return the source that ``kernels/scheme.pyi`` describes. A `kind` adds derivatives."""
     cell, degree = setup.mesh.cell, setup.mesh.degree
     moved = terms.moved if kind else ()  # one forward kernel serves whichever parameters are free
     at_nodes = {"VALUES": cell.values, "SLOPES": cell.slopes, "STIFFNESS": cell.stiffness}
@@ -218,7 +219,7 @@ def scheme_source(setup: Setup, terms: SplitTerms, kind: str | None) -> str:
 
 
 def _field_constants(setup: Setup) -> dict[str, object]:
-    """Return what the kernels know of a storage and of immobile states."""
+    """Return the kernels' constants that describe the storage and the immobile states."""
     terms, roots = setup.terms, ReferenceCell.of(setup.mesh.degree, setup.mesh.modes)
     return {
         "STORED": terms.storage is not None,
@@ -235,7 +236,7 @@ def _field_constants(setup: Setup) -> dict[str, object]:
 def _field_functions(
     shapes: Mapping[str, Formula], varied: tuple[str, ...], has_immobile: bool
 ) -> list[str]:
-    """Return the functions that know of several fields, with derivatives in the `varied`."""
+    """Return the code of storage, reactions and diffusion, with derivatives in `varied`."""
     storage, diffusion = (shapes.get(place, _ABSENT) for place in ("storage", "diffusion"))
     reactions = [shapes.get(place, _ABSENT) if has_immobile else _ABSENT for place in _REACTIONS]
     pairs = zip(_PULLS, reactions, strict=True)
@@ -274,7 +275,7 @@ def _function(signature: str, formulas: list[Formula], returned: str) -> str:
 
 
 class _Body:
-    """The assignments of one generated function. What its formulas share is computed once."""
+    """This collects a generated function's assignments, so that equal expressions share one."""
 
     def __init__(self) -> None:
         self.variables: dict[str, str] = {}  # by the expression that each holds

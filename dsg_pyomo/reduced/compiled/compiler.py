@@ -1,4 +1,4 @@
-"""Joins the kernels in ``kernels/`` to the code generated for one equation, and compiles them."""
+"""This module compiles the kernels in ``kernels/`` with the code generated for one equation."""
 
 import hashlib
 import importlib
@@ -16,7 +16,7 @@ _KERNELS = Path(__file__).parents[1] / "kernels"
 
 @cache
 def kernel(gradient: str | None, scheme: str, needed: str) -> Routine:
-    """Return the forward solve of ``kernels/steps.py``, or the way back for a kind of `gradient`.
+    """Return the forward kernel of ``kernels/steps.py``, or the adjoint for a kind of `gradient`.
 
     Each is compiled at its own first call, so a run that takes no gradient does not wait for one.
     Both come from the same `scheme`, so what they share is translated once. `needed` is that source
@@ -33,7 +33,7 @@ def kernel(gradient: str | None, scheme: str, needed: str) -> Routine:
 
 
 def _function(scheme: str, name: str) -> Callable[..., None]:
-    """Import the kernels anew, as a package in which `scheme` is the module of that name."""
+    """Import a fresh copy of the kernels with the source `scheme`, and return the one named."""
     package = "dsg_kernels_" + hashlib.sha256(scheme.encode()).hexdigest()[:24]
     if package not in sys.modules:
         parent, generated = ModuleType(package), ModuleType(f"{package}.scheme")

@@ -1,4 +1,4 @@
-"""The argument of the compiled kernel."""
+"""This module defines `Job`, the one argument of the compiled kernels, and its scratch arrays."""
 
 import math
 import threading
@@ -15,9 +15,9 @@ _buffers = threading.local()
 
 
 class Job(NamedTuple):
-    """All that the kernel reads and writes, for some bundles and a run of steps."""
+    """A job holds all that the kernel reads and writes, for some bundles and a run of steps."""
 
-    forward: bool  # on the way back: whether the tape must be made first
+    forward: bool  # in an adjoint solve: whether the tape must be recorded first
     backward: bool
     from_start: bool
     to_end: bool
@@ -32,20 +32,20 @@ class Job(NamedTuple):
     times: Array  # [stage]
     in_time: Array  # [stage, table]; see tables.py
     in_space: Array  # [table, slot]
-    slot_density: float  # in a unit of x
+    slot_density: float  # slots per unit of x
     origin: float
     width: float
     viscosities: Array  # [bundle]
-    jump: float  # at which shock capturing is at half its strength
+    jump: float  # the size of a jump at which shock capturing has half its strength
     tvb: float  # M Δx²
-    ends: Indices  # [side]: the kind
+    ends: Indices  # [side]: OUTFLOW, VALUE or FLUX
     outside: Array  # [bundle, stage, node, side]
     outside_gradient: Array
     coefficients: Array  # [bundle, node, coefficient]
     coefficient_gradient: Array
     to_nodes: Array  # [bundle, node, line]
     to_lines: Array  # [bundle, line, node]
-    samples: Array  # [bundle, line, point]; on the way back, the cost's gradient
+    samples: Array  # [bundle, line, point]; in an adjoint solve, the cost's gradient
     first_term: Indices  # [stage + 1]
     term_point: Indices
     term_weight: Array
@@ -53,14 +53,14 @@ class Job(NamedTuple):
     probe_weights: Array  # [point, side, mode]
     probe_fields: Indices  # [point]
     tape: Array  # [stage, line, mode, cell]; scratch, as are the rest
-    branches: Any  # [stage, line, cell]: the limiter's
+    branches: Any  # [stage, line, cell]: the branch that the limiter took
     faces: Array
     at_node: Array
     middle: Array
     stage_adjoints: Array
     table: Array  # see kernels/fluxes.py
     roots: Array  # see kernels/storage.py
-    forward_address: int = 0  # of the forward kernel, which the way back calls
+    forward_address: int = 0  # of the forward kernel, which the adjoint kernel calls
 
 
 def scratch(
@@ -86,7 +86,7 @@ def scratch(
 def _reused(
     name: str, shape: tuple[int, ...], dtype: type[np.generic] = np.float64, skip: int = 0
 ) -> Any:
-    """This thread's buffer of that name, aligned to a cache line. Fresh pages are slow to touch."""
+    """Return this thread's cache-aligned buffer `name`. It is reused, as fresh pages are slow."""
     size = (math.prod(shape) + skip) * np.dtype(dtype).itemsize
     buffer = getattr(_buffers, name, None)
     if buffer is None or len(buffer) < size + 64:  # a padded loop reads a little beyond the end

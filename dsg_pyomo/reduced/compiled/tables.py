@@ -1,4 +1,4 @@
-"""Lays out the tables of an equation so that a kernel needs no search to read them.
+"""This module lays out an equation's tables so that a kernel needs no search to read them.
 
 A table in t is evaluated at each stage. A table in x is evaluated at the few places of each cell
 at which a kernel asks for it. Equal *slots* divide the domain, each with the value of the nearest

@@ -1,4 +1,4 @@
-"""One group of bundles on its way through time and back, a segment of steps at a time."""
+"""This module takes a group of bundles forward in time and back, a segment of steps at a time."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -27,14 +27,17 @@ TAPE_BYTES = 8 * 2**20  # per thread; beyond it, segments are recomputed from ch
 
 @dataclass(frozen=True, eq=False)
 class Pull:
-    """The data term is ½ Σ weights (u(T) − target)², plus one with the gradient `samples`."""
+    """A pull is what drives the adjoint: the derivative of the data term in the states.
+
+    That term is ½ Σ weights (u(T) − target)², plus a part whose gradient is `samples`.
+    """
 
     weights: Array  # [bundle, line]
     target: Array  # [bundle, line, mode, cell]
     samples: Array  # [bundle, line, point]
 
     def widened(self, fields: int) -> "Pull":
-        """Return the same for states with so many fields and lines, of which u's come first."""
+        """Return the pull padded with zeros for states with `fields` rows, of which u's lead."""
         if not (others := fields - self.weights.shape[1]):
             return self
         more = (0, 0), (0, others), (0, 0), (0, 0)
@@ -42,7 +45,7 @@ class Pull:
 
 
 class Operator:
-    """A system as the kernels see it, with the places at which it is sampled."""
+    """An operator holds the compiled kernels of one setup, and the places where it is sampled."""
 
     def __init__(self, setup: Setup, probes: Probes) -> None:
         self.setup, self.probes, terms = setup, probes, setup.terms
@@ -78,7 +81,7 @@ class Operator:
 
 
 class Course:
-    """The steps that some bundles share, and where the sampled `times` lie among them."""
+    """A course holds the time steps that some bundles share, and where `times` lie among them."""
 
     def __init__(self, stepping: Stepping, times: Array, state_size: int) -> None:
         self.stepping = stepping
@@ -89,7 +92,7 @@ class Course:
 
 
 class Traversal:
-    """Runs the kernel for one group of bundles, forward through time and back."""
+    """A traversal runs the kernel for one group of bundles, forward through time and back."""
 
     def __init__(
         self,
@@ -99,7 +102,7 @@ class Traversal:
         symbols: Mapping[str, Any],
         kind: str | None,
     ) -> None:
-        """`symbols` are those of all bundles."""
+        """Set up the initial states of `group`. `symbols` holds the values of all bundles."""
         self.operator, self.course, self.kind = operator, course, kind
         self.setup, self.stepping = operator.setup, course.stepping
         setup = self.setup
@@ -141,10 +144,11 @@ class Traversal:
         return samples
 
     def there_and_back(self, pull: Pull, segment_steps: int) -> Iterator[tuple[int, Job]]:
-        """Leaves the final `states`, and pauses with the `adjoints` at each segment's first step.
+        """Solve forward, then backward, yielding the first step and the job of each segment.
 
-        `first_u` is then the u of that step, if the equation has a storage.
-        Only the first state of each segment is kept; its tape is made again on the way back.
+        At each yield, `adjoints` belongs to that step, and so does `first_u` if there is a storage.
+        `states` stays at the end time. Only each segment's first state is kept on the way forward,
+        and its tape is recomputed on the way back.
         """
         *earlier, latest = self._segments(segment_steps)
         pull = pull.widened(self.states.shape[1])
@@ -160,7 +164,7 @@ class Traversal:
             yield first, self._run(first, last, states, pull, backward=True)
 
     def along_time(self, signal: Signal, times: Array) -> Array:
-        """Boundary data, or a derivative of them, in a shape that fits [bundle, stage, node]."""
+        """Return boundary data, or their derivative, broadcastable to [bundle, stage, node]."""
         symbols = {
             name: each[:, None] if np.ndim(each) else each for name, each in self.symbols.items()
         }

@@ -1,8 +1,8 @@
-"""Applies the operator L(u) = Δx u′ to a bundle, by adding up the equation's terms on each line.
+"""This module applies the operator L(u) = Δx u′ to a bundle, adding up the terms on each line.
 
-If the modes in ξ are coupled: interpolate, apply, project. `job` is the `Job` of ``job.py``, `b` is
-a bundle's index in it, and states are [line, mode, cell]. With a storage or immobile states there
-is one line, and its fields take the lines' place.
+Coupled modes in ξ are interpolated to nodes first, and the result is projected back. `job` is the
+`Job` of ``job.py``, `b` is a bundle's index in it, and states are [line, mode, cell]. With a
+storage or immobile states there is one line, and its fields take the lines' place.
 """
 
 from typing import Any
@@ -60,7 +60,7 @@ def _line(job: Any, b: int, stage: int, node: int) -> Line:
 def _apply(
     out: Buffer, blend: Blend, base: Buffer, u: Buffer, fields: Buffer, line: Line, job: Any
 ) -> None:
-    """`fields` are read only for their immobile states."""
+    """Apply all terms on one line. `fields` is read only for its immobile states."""
     transport(out, blend, base, u, line, job.faces, job.table)
     if ROBIN[0] or ROBIN[1]:
         add_robin(out, blend[2], u, line)
@@ -84,7 +84,7 @@ def _apply_transposed(
     job: Any,
     gradients: Gradients,
 ) -> None:
-    """`held` are all fields of the states and of the result, for the immobile states' sake."""
+    """Apply the transposes. `held` has all fields of the states, and all those of the result."""
     transport_transposed(out, blend, base, adjoint, u, line, job.faces[0], job.table, gradients)
     if ROBIN[0] or ROBIN[1]:
         add_robin_transposed(out, blend[2], adjoint, u, line, gradients)
@@ -100,7 +100,7 @@ def _apply_transposed(
 
 @inlined
 def step(job: Any, b: int, stage: int, out: Buffer, blend: Blend, base: Buffer, u: Buffer) -> None:
-    """out ← blend · (base, u, L(u)), at the time of `stage`."""
+    """Set out ← blend · (base, u, L(u)), at the time of `stage`."""
     if COUPLED:
         _blend_without_rate(out, blend, base, u)
         state, rate, cells = job.at_node[0], job.at_node[1], padded(out.shape[2])
@@ -132,7 +132,7 @@ def step_transposed(
     u: Buffer,
     weight: float,
 ) -> None:
-    """out ← blend · (base, λ, L′(u)ᵀ λ), and the job's gradients gain weight × those of λ · L."""
+    """Set out ← blend · (base, λ, L′(u)ᵀ λ), and add weight × ∇(λ · L) to the job's gradients."""
     of_outside, of_coefficients = job.outside_gradient[b, stage], job.coefficient_gradient[b]
     held = u, out
     if COUPLED:
@@ -167,7 +167,7 @@ def step_transposed(
 
 @inlined
 def unstore(job: Any, b: int, stage: int, states: Buffer) -> None:
-    """Make u agree with the storage."""
+    """Recompute u from the conserved storage."""
     recover(states, _line(job, b, stage, 0), job.roots)
 
 

@@ -1,4 +1,4 @@
-"""Damps the higher modes near a shock, which is the limiter "smooth", and transposes that.
+"""This module damps the higher modes near a shock (the limiter "smooth"), and transposes that.
 
 Δx u_h′ gains −κ c h u_h J / (J + `line.jump`²), where J is the sum of the squared jumps at the
 cell's two faces.

@@ -1,4 +1,6 @@
-"""Adds diffusion by the symmetric interior penalty method: v · Δx u′ gains −a(u, v), where
+"""This module adds diffusion by the symmetric interior penalty method.
+
+The product v · Δx u′ gains −a(u, v), where
 
     Δx a(u, v) = Σ_cells [∫ D u′ v′ dx̂ + Σ_ends ω D (u′ [v] + v′ [u] + 2 ω σ [u] [v])]
 
@@ -47,7 +49,10 @@ def fill_shares(shares: Buffer, line: Line) -> None:
 def _apply(
     out: Buffer, factor: float, u: Buffer, line: Line, outside: tuple[float, float], faces: Buffer
 ) -> None:
-    """Leaves in `faces` the jumps, ω, and the two sides' parts of D u′ + the penalty."""
+    """Add the diffusion of `u`, and leave in `faces` the jumps, ω, and each side's flux.
+
+    A side's flux is its part of D u′ plus the penalty.
+    """
     cells, k = line.cells, line.k
     jumps, shares, from_right, from_left = faces[0], faces[1], faces[2], faces[3]
     fill_jumps(jumps, u, line, outside)

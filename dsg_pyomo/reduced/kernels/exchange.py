@@ -1,4 +1,4 @@
-"""Adds the source and the immobile states' rates to Δx times the fields' rates, or the transpose.
+"""This module adds the source and the immobile states' rates to Δx u′, or their transpose.
 
 They are evaluated together, as they usually share an isotherm. States are [field, mode, cell]: u,
 then the `IMMOBILE` states, and last any storage. The source goes to the field `CONSERVED`.

@@ -1,9 +1,10 @@
-"""Evaluates the flux and its derivatives at each cell's Gauss nodes and two ends, its *traces*.
+"""This module evaluates the flux and its derivatives at each cell's Gauss nodes and both ends.
 
-A cheap flux is computed where it is needed. A costly one is `TABULATED` first, in one long loop
-over all the points and the two states beyond the ends. So it is compiled only once, and fills its
-vectors on any mesh. The table's columns are point × cells + cell, and then those two states. Its
-first two rows hold u and x, and the others the results.
+The values at a cell's ends are its *traces*. A cheap flux is computed where it is needed. A costly
+one is `TABULATED` first, in one long loop over all the points and the two states beyond the ends.
+So it is compiled only once, and fills its vectors on any mesh. The table's columns are point ×
+cells + cell, and then those two states. Its first two rows hold u and x, and the others the
+results.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""Applies the TVB minmod limiter of Cockburn and Shu, and the transpose of its derivative.
+"""This module applies Cockburn and Shu's TVB minmod limiter, and its derivative's transpose.
 
 A cell is kept if minmod leaves the distances from its mean to both traces alone. Otherwise it
 becomes linear, with the minmod of its own slope and the differences to the neighbouring means.
@@ -30,14 +30,14 @@ def _minmod(own: float, forward: float, backward: float, threshold: float) -> in
 
 @inlined
 def _difference_beyond(job: Any, b: int, stage: int, line: int, u: Buffer, side: int) -> float:
-    """The rise of the means across an end of the domain."""
+    """Return the difference of the cell means across an end of the domain."""
     last = job.states.shape[3] - 1
     if PERIODIC:
         return u[0, 0] - u[0, last]
     outward, mean = 2 * side - 1, u[0, side * last]
     if job.ends[side] != VALUE:
-        # Where waves leave, the inner difference alone bounds the slope; where they enter, none.
-        # Twice that difference is never the smallest, so it never becomes a branch.
+        # At an outflow, only the inner difference bounds the slope: twice that is never the
+        # smallest, so it is never chosen. At an inflow, the slope is zero.
         nodes = job.coefficients[b]
         nearest = nodes[line * len(nodes) // job.to_lines.shape[1]]
         at = job.origin + side * (last + 1) * job.width, job.times[stage]

@@ -1,4 +1,4 @@
-"""Describes one line at one time, as each term of the operator sees it."""
+"""This module describes one line at one time, as each term of the operator sees it."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from .scheme import LEFT, MOVED, MOVED_AT, PERIODIC, RIGHT, VALUE
 
 
 class Line(NamedTuple):
-    """The data of one deterministic problem at one stage of a time step."""
+    """A line holds the data of one deterministic problem at one stage of a time step."""
 
     k: Any  # its coefficients
     cells: int
@@ -18,13 +18,13 @@ class Line(NamedTuple):
     origin: float
     width: float
     time: float
-    jump: float  # at which shock capturing is at half its strength
-    ends: tuple[int, int]  # [side]: the kind
+    jump: float  # the size of a jump at which shock capturing has half its strength
+    ends: tuple[int, int]  # [side]: OUTFLOW, VALUE or FLUX
     outside: tuple[float, float]  # [side]: the boundary data
 
 
 class Gradients(NamedTuple):
-    """The arrays to which a transposed term adds `weight` times the gradients of λ · L."""
+    """A transposed term adds `weight` times the gradients of λ · L to these arrays."""
 
     weight: float
     outside: Buffer  # [side]
@@ -59,6 +59,6 @@ def fill_jumps(jumps: Buffer, u: Buffer, line: Line, outside: tuple[float, float
 
 @inlined
 def close_ends(from_right: Buffer, from_left: Buffer, cells: int) -> None:
-    """Fill in what the missing neighbour gives to each end face: nothing, unless it is periodic."""
+    """Set the missing neighbour's part at each end face: zero, unless the domain is periodic."""
     from_left[0] = from_left[cells] if PERIODIC else 0.0
     from_right[cells] = from_right[0] if PERIODIC else 0.0

@@ -1,4 +1,4 @@
-"""Handles a cell's modes as a tuple of four, which stays in registers. Unused ones compile away."""
+"""This module keeps a cell's modes in a tuple of four, in registers. Unused ones compile away."""
 
 from typing import Any
 
@@ -71,7 +71,7 @@ def dot(a: Modes, b: Modes) -> float:
 
 @inlined
 def add(a: Modes, factor: float, b: Modes) -> Modes:
-    """a + factor × b."""
+    """Return a + factor × b."""
     return (
         a[0] + _times(b[0], factor),
         a[1] + _times(b[1], factor),
@@ -91,7 +91,7 @@ def padded(cells: int) -> int:
 
 @inlined
 def accumulate(out: Buffer, keep: float, factor: float, u: Buffer, cells: int) -> None:
-    """out ← keep × out + factor × u, on [mode, cell]. If keep is 0, out may hold anything."""
+    """Set out ← keep × out + factor × u, on [mode, cell]. If keep is 0, out may hold anything."""
     for cell in independent(cells):
         kept = add(ZERO, keep, load(out, cell)) if keep else ZERO
         store(out, cell, add(kept, factor, load(u, cell)))

@@ -1,11 +1,11 @@
-"""Adds a diffusion that depends on the states, or its transpose.
+"""This module adds a diffusion that depends on the states, or its transpose.
 
-The form is that of ``diffusion.py``, but with D at the Gauss nodes alone. A face's D u′ becomes
-∫ D u′ ℓ dx̂, with the lift ℓ of that face, and the penalty's D becomes the mean of D weighted by ℓ².
+The form is that of ``diffusion.py``, but with D at the Gauss nodes alone. A face's D u′ becomes ∫ D
+u′ ℓ dx̂, with the lift ℓ of that face, and the penalty's D becomes the mean of D weighted by ℓ².
 For a constant D nothing changes. The form then stays positive however much D varies within a cell,
-where with D at the faces it does not. It is the second scheme of Bassi and Rebay.
+which it does not with D at the faces. It is the second scheme of Bassi and Rebay.
 
-With D held fixed the operator is its own transpose. The changes of D are added to that.
+With D held fixed the operator is its own transpose, so only the derivatives of D are added.
 """
 
 from typing import Any
@@ -47,7 +47,7 @@ def _factors(node: int, modes: Modes, jumps: Pair, shares: Pair) -> tuple[float,
     """Return what D multiplies at a node: against v′, and against [v] at each face."""
     slope, lifts, spreads = dot(SLOPES[node], modes), LIFTS[node], SPREADS[node]
     lifted = slope + shares[0] * lifts[0] * jumps[0] + shares[1] * lifts[1] * jumps[1]
-    # ω is ½ or 1 where it counts, so these factors leave out the share that wets an end.
+    # ω is ½ inside and 1 at a prescribed value. There, `_apply` adds the share `WETTING` itself.
     left = 2 * PENALTY * shares[0] * (1 - WETTING * (2 * shares[0] - 1)) * spreads[0] * jumps[0]
     right = 2 * PENALTY * shares[1] * (1 - WETTING * (2 * shares[1] - 1)) * spreads[1] * jumps[1]
     return lifted, shares[0] * (lifts[0] * slope + left), shares[1] * (lifts[1] * slope + right)
@@ -107,7 +107,7 @@ def add_nonlinear(
 
 @inlined
 def _pull_held(fields: Buffer, cell: int, pull: float, slopes: Any, basis: Modes) -> None:
-    """Add `pull` times the slopes of D in the immobile states to those `fields`."""
+    """Add `pull` times the derivatives of D in the immobile states to `fields`."""
     of_held = slopes[OF_HELD], slopes[OF_HELD + 1], slopes[OF_HELD + 2]
     store_held(fields, cell, held_added(load_held(fields, cell), pull, of_held, basis))
 
@@ -123,7 +123,7 @@ def add_nonlinear_transposed(
     faces: Buffer,
     gradients: Gradients,
 ) -> None:
-    """`fields` are all those of the states, and all those of the result."""
+    """Add the transpose. `fields` has all fields of the states, and all those of the result."""
     cells, k, scale = line.cells, line.k, -1 / line.width
     _apply(out, factor, adjoint, (u, fields[0]), line, NO_DATA, faces)
     gradients.outside[0] -= gradients.weight * scale * faces[2, 0]

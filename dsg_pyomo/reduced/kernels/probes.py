@@ -1,4 +1,4 @@
-"""Samples a stage's state at the observed points, and pulls gradients back from the samples.
+"""This module samples a stage's state at the observed points, and transposes that sampling.
 
 The terms of stage s are numbers job.first_term[s] to job.first_term[s + 1]. A term adds its
 weight times the value at a point's x to that point's sample. A field other than u exists only in
@@ -30,7 +30,7 @@ def observe(job: Any, b: int, stage: int, u: Buffer) -> None:
 
 @inlined
 def observe_transposed(job: Any, b: int, stage: int, adjoint: Buffer) -> None:
-    """Add to `adjoint` the pull of job.samples, which here holds the cost's gradient."""
+    """Add the transposed sampling of job.samples, here the cost's gradient, to `adjoint`."""
     for term in range(job.first_term[stage], job.first_term[stage + 1]):
         point = job.term_point[term]
         for line in range(job.samples.shape[1]):

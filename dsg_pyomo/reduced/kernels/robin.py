@@ -1,6 +1,6 @@
-"""Adds the prescribed fluxes that depend on u, which is the trace at their end, or the transpose.
+"""This module adds the prescribed boundary fluxes that depend on u, or their transpose.
 
-The transport has left those faces without a flux.
+Here u is the trace at that end. The transport has left those faces without a flux.
 """
 
 from dsg_pyomo.support.jit.frontend import inlined

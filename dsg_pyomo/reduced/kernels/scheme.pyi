@@ -1,4 +1,4 @@
-"""What ``codegen.py`` generates for one equation and one discretization."""
+"""This stub describes what ``codegen.py`` generates for one equation and one discretization."""
 
 Modes = tuple[float, float, float, float]  # padded with zeros above the degree
 Coefficients = tuple[float, ...]  # the parts of the terms that do not depend on u, x or t
@@ -44,7 +44,7 @@ LANES: int
 OUTFLOW: int  # the kinds of end
 VALUE: int
 FLUX: int
-MOVED: int  # so many coefficients depend on a free parameter
+MOVED: int  # the number of coefficients that depend on a free parameter
 MOVED_AT: tuple[int, ...]  # which ones
 NO_SUMS: Coefficients
 

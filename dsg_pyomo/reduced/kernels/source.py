@@ -1,4 +1,4 @@
-"""Adds the source's part of Δx u′ on one line, Δx ∫ source ψ_h dx̂, or its transpose."""
+"""This module adds the source's part of Δx u′ on a line, Δx ∫ source ψ_h dx̂, or its transpose."""
 
 from dsg_pyomo.support.jit.frontend import inlined
 from dsg_pyomo.support.jit.loops import independent, unrolled

@@ -1,4 +1,4 @@
-"""Takes bundles forward or back through a run of time steps. The kernels' entry points are here.
+"""This module holds the kernels' entry points, which take bundles forward or back in time.
 
 A step of the strong-stability-preserving Runge-Kutta scheme has stages r = 0, 1, ...:
 
@@ -40,7 +40,7 @@ def continuous(job: Any) -> None:
 
 @inlined
 def _turn_round(job: Any, b: int) -> None:
-    """Make one bundle's tape just before it is read, so that it stays in the processor's cache."""
+    """Record a bundle's tape, just in time to stay in the cache, and set its final adjoint."""
     if job.forward:
         job.span[0], job.span[1] = b, b + 1
         call(job.forward_address, job)

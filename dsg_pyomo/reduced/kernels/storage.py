@@ -1,4 +1,4 @@
-"""Finds u from the conserved m = storage(u), and pulls gradients back from u to m.
+"""This module finds u from the conserved m = storage(u), and pulls gradients back from u to m.
 
 A cell has as many Gauss nodes as modes, so this is one scalar equation at each node. States are
 [field, mode, cell], with u first and m in the field `CONSERVED`.
@@ -66,7 +66,7 @@ def _improve(roots: Buffer, line: Line) -> float:
 
 @inlined
 def recover(states: Buffer, line: Line, roots: Buffer) -> None:
-    """Replace u, which is a first guess, by that of m. It is NaN where there is none.
+    """Replace the first guess in u by the solution of storage(u) = m, or by NaN if it has none.
 
     Each vector of cells takes only the steps that it needs, which are many only at a front.
     """
@@ -93,7 +93,7 @@ def recover(states: Buffer, line: Line, roots: Buffer) -> None:
 
 @inlined
 def recover_transposed(adjoint: Buffer, u: Buffer, line: Line, gradients: Gradients) -> None:
-    """Move what has pulled on u over to m and to the coefficients, which leaves u's part zero."""
+    """Move the adjoint of u to m and to the coefficients, and set u's part to zero."""
     sums = NO_SUMS
     for cell in independent(line.cells):
         modes, dual, total = load(u, cell), load(adjoint[0], cell), load(adjoint[CONSERVED], cell)

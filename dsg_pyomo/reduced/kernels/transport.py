@@ -1,4 +1,4 @@
-"""Computes the flux's part of Δx u′ on one line, Δx (M2 − M3), or its transpose.
+"""This module computes the flux's part of Δx u′ on one line, Δx (M2 − M3), or its transpose.
 
 With the Lax-Friedrichs flux F = f⁺(u⁻) + f⁻(u⁺), where f± = (f(u) ± c u) / 2, a cell's two traces
 each give one term. Both functions first fill `faces` and then update the cells, so that neither
@@ -45,7 +45,7 @@ _FLOOR = (1e-100, 1e-100, 1e-100, 1e-100)
 
 @inlined
 def _cross(faces: Buffer, face: int, line: Line, total: float, jump: float) -> None:
-    """Note the numerical flux and the jump at a face. `total` is f(u⁻) + f(u⁺)."""
+    """Store the numerical flux and the jump at a face. `total` is f(u⁻) + f(u⁺)."""
     faces[0, face] = 0.5 * (total - line.viscosity * jump)
     if DAMPED:
         faces[1, face] = jump
@@ -55,7 +55,7 @@ def _cross(faces: Buffer, face: int, line: Line, total: float, jump: float) -> N
 def transport(
     out: Buffer, blend: Blend, base: Buffer, u: Buffer, line: Line, faces: Buffer, table: Buffer
 ) -> None:
-    """out ← blend · (base, u, L(u)), where L is the transport and the damping."""
+    """Set out ← blend · (base, u, L(u)), where L is the transport and the damping."""
     cells, beyond = line.cells, states_beyond(u, line)
     if TABULATED:
         tabulate_flux(table, u, line, beyond)
@@ -98,7 +98,7 @@ def transport_transposed(
     table: Buffer,
     gradients: Gradients,
 ) -> None:
-    """out ← blend · (base, λ, L′(u)ᵀ λ)."""
+    """Set out ← blend · (base, λ, L′(u)ᵀ λ)."""
     cells, c = line.cells, line.viscosity
     # Half of ∂(λ · L)/∂F at each face.
     for cell in independent(padded(cells - 1)):
