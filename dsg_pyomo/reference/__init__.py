@@ -1,1 +1,1 @@
-"""The finite-volume reference, a second solver that shares no discretization with the DG paths."""
+"""This package is the finite-volume reference, which shares no discretization with the DG paths."""

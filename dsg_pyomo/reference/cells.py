@@ -1,4 +1,4 @@
-"""Places the cells of each lane, and averages the initial data over them."""
+"""This module places the cells of each lane, and averages the initial data over them."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,8 +9,8 @@ from ..formulas.formula import COMPARISONS, KINKS, Formula
 from ..problem.equation.signals import Signal, breakpoints
 from ..support.arrays import Array
 
-# Layers share this many cells by their lengths, and finer meshes divide those cells. So a layer
-# keeps its share when the mesh is refined or an edge moves a little.
+# The layers between jumps divide this many coarse cells by their lengths, and finer meshes
+# subdivide those. So a layer keeps its share when the mesh is refined or an edge moves a little.
 _SHARED_CELLS = 16
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -37,7 +37,7 @@ def breaks_by_lane(
 
 
 def cell_edges(jumps: list[Array], domain: tuple[float, float], cells: int) -> Array:
-    """Return edges [edge, lane] that include the jumps. Many layers make for more `cells`."""
+    """Return edges [edge, lane] that include the jumps. Many jumps raise the number of cells."""
     shared = max(min(_SHARED_CELLS, cells), 2 * max(map(len, jumps)))
     parts, columns = max(1, round(cells / min(_SHARED_CELLS, cells))), []
     for points in jumps:
@@ -51,7 +51,7 @@ def cell_edges(jumps: list[Array], domain: tuple[float, float], cells: int) -> A
 
 
 class Quadrature:
-    """Gauss's rule on the pieces into which jumps and kinks cut the cells of each lane.
+    """This is Gauss's rule on the pieces into which jumps and kinks cut each lane's cells.
 
     Attributes:
         x: the nodes, [node, piece, lane].

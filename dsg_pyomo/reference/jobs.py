@@ -1,4 +1,4 @@
-"""Lays out the cells, the initial state and the sensors of a solve, as the kernel takes them."""
+"""This module lays out the cells, the initial state and the sensors of a solve for the kernel."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,14 +23,14 @@ _HAIR = 1e-9  # of the domain: how far from a jump a coefficient is evaluated
 # The tolerance on 32 cells. It falls with the square of the cells, which on the test problems
 # keeps the error in time below that in space.
 _TOLERANCE = 1e-3
-# Down to which share of its largest size a state is followed, and the factor on the tolerance.
+# Each pair is the `depth` of a `Job`, and a factor on its tolerance.
 _ORDINARY, _WITH_TAILS = (1e-2, 1.0), (1e-6, 0.2)
 _FIRST_NORM = 1e-3  # of a state's size: one that starts at zero needs a scale for its first errors
 _STEPS_PER_CELL = 2  # the most that accuracy may ask for, where stability asks for fewer
 
 
 class Jobs:
-    """Makes the kernel's arguments for an experiment at the points (t, x), on so many cells.
+    """This makes the kernel's arguments for an experiment that is read at the points (t, x).
 
     Args:
         sizes: the typical size of each state, below which its real powers are rounded off.
@@ -123,7 +123,7 @@ class Jobs:
         )
 
     def _inside(self, x: Array, shift: Any = 0.0) -> Array:
-        """Return `x` moved by `shift` hairs, and kept at least one hair inside the domain."""
+        """Return `x` moved by `shift` tiny margins, and at least one margin inside the domain."""
         low, high = self._domain
         hair = _HAIR * (high - low)
         x = x + shift * hair
@@ -156,7 +156,7 @@ class Jobs:
     def _coordinates(
         self, edges: Array, by_cell: Array, symbols: Mapping[str, Array]
     ) -> dict[str, Array]:
-        """Return the values [entry, lane] of what stands for x on the tape."""
+        """Return the values [entry, lane] of the symbols for x and the widths on the tape."""
         terms, cells = self.terms, len(edges) - 1
         index = np.arange(by_cell.shape[1]) - at.GHOSTS
         cell = index % cells if terms.periodic else np.clip(index, 0, cells - 1)
@@ -167,7 +167,7 @@ class Jobs:
         right = widths[cell]
         left = np.roll(right, 1, axis=0)
         if not terms.periodic:
-            # Nothing diffuses through an outflow, which an endless width expresses.
+            # An infinite width keeps diffusion from passing through an outflow.
             left[at.GHOSTS], right[at.GHOSTS + cells] = (
                 0.0 if side in terms.ends else np.inf for side in ("left", "right")
             )
@@ -187,7 +187,7 @@ class Jobs:
         }
 
     def _locate(self, edges: Array, lanes: int) -> tuple[Any, Array]:
-        """Return the entry of each sensor's cell, and its place within that: [sensor, lane]."""
+        """Return the entry of each sensor's cell, and its offset in the cell: [sensor, lane]."""
         counts = np.arange(len(edges))
         position = np.transpose([np.interp(self._places, column, counts) for column in edges.T])
         cell = np.minimum(position.astype(int), len(edges) - 2)

@@ -1,4 +1,4 @@
-"""Names the parts of the memory that the kernels work on.
+"""This module names the parts of the memory that the reference's kernels work on.
 
 A kernel advances several *lanes* at once: solves of one equation with different values of its
 symbols. Everything that it computes is a *row* of the array `Job.work`. The entry of a cell and a
@@ -22,7 +22,7 @@ RIGHTWARD, LEFTWARD, END_VALUE, END_FLUX = range(16, 20)
 # How the diffusive flux changes with the u of each side, if the diffusion depends on a state; and
 # how the loss through an end changes with the u of its cell.
 LEFT_PULL, RIGHT_PULL, END_PULL = range(20, 23)
-IMBALANCE, STIFFNESS = BEFORE, AFTER  # of an end whose value is sought, before those are needed
+IMBALANCE, STIFFNESS = BEFORE, AFTER  # these rows are borrowed while an end's value is sought
 # The rows that belong to sensors, which take the place of the cells.
 SENSED_SLOPE, QUANTITY, TOTAL, STEP_TOTAL = range(23, 27)
 # The short rows. LOWEST and HIGHEST bound u, and the last three are scratch space.
@@ -44,20 +44,20 @@ OPERATIONS = ["copy", "add", "sub", "mul", "truediv", "min", "max", "lt", "le", 
 OPERATIONS += ["sqrt", "exp", "log", "sin", "erfc"]
 COPY, ADD, SUB, MUL, DIV, MIN, MAX, LT, LE, WHERE, SQRT, EXP, LOG, SIN, ERFC = range(15)
 
-# The kinds of ends. At the last, it takes iterations to find the value that goes with the flux.
+# The kinds of ends. BALANCED_FLUX needs iterations to find the value that goes with the flux.
 PERIODIC, OUTFLOW, GIVEN_VALUE, GIVEN_FLUX, BALANCED_FLUX = range(5)
 
-# The entries of `Job.clock`, from which a kernel that has paused goes on.
+# The entries of `Job.clock`, which holds all that a paused kernel needs to resume.
 NOW, WANTED_STEP, SHRINKING, WAITING, NEXT_STOP, NEXT_READING, STEPS, TWO_WAY, TASK = range(9)
 
 
 class Job(NamedTuple):
-    """The arguments of the kernel."""
+    """A job holds the arguments of the kernel."""
 
     work: Array  # [row, entry]
     rows: Indices  # [kind, state]
     is_long: Indices  # [row]: 0 for a short row, else 1
-    code: Indices  # [instruction, (operation, result, three operands)], all but the first rows
+    code: Indices  # [instruction, (operation, row of the result, rows of three operands)]
     programs: Indices  # where each program starts in the code, and where the last one ends
     tables: Indices  # [table in t, (its row, where it starts in `table_points`, where it ends)]
     table_points: Array  # [(time, value), point]
@@ -72,11 +72,11 @@ class Job(NamedTuple):
     ages: int  # whether the storage changes with time
     has_shocks: int  # whether waves may steepen, and nothing diffuses
     cumulative: int
-    steepness: float  # the most that a face value may take of the difference to a neighbour
-    size: float  # of the changes in u
+    steepness: float  # the limiter's bound on a face's rise, over the neighbouring difference
+    size: float  # the typical size of the changes in u
     negligible: float  # a change of u that does not matter
     tolerance: float  # of the relative error of a step
-    depth: float  # the share of its largest size down to which a state is followed
+    depth: float  # errors are relative to a state's size, down to this share of its largest
     finest_step: float  # accuracy alone asks for no shorter step than this
     most_steps: int  # the kernel pauses when it has tried so many
     stops: Array  # the times on which steps end

@@ -1,4 +1,4 @@
-"""States the formulas that the finite-volume scheme needs, and puts them on a tape."""
+"""This module states the formulas that the finite-volume scheme needs, and puts them on a tape."""
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
@@ -16,8 +16,8 @@ from ..problem.equation.vocabulary import SLOPE
 from . import layout as at
 from .tape import Tape
 
-# What stands for x: a cell's centre; a face, moved a hair upwind; a face, moved a hair to the left
-# and to the right; and a sensor's place. Then come the widths of the cells beside a face.
+# These symbols stand for x at a cell's centre, just upwind of a face, just to its left and right,
+# and at a sensor. The next two are the widths of the cells beside a face.
 CENTRE, UPWIND, LEFT_OF, RIGHT_OF, SENSOR = "_centre", "_upwind", "_left_of", "_right_of", "_sensor"
 LEFT_WIDTH, RIGHT_WIDTH = "_left_width", "_right_width"
 _COORDINATES = frozenset([CENTRE, UPWIND, LEFT_OF, RIGHT_OF, SENSOR, LEFT_WIDTH, RIGHT_WIDTH])
@@ -27,11 +27,11 @@ _CONDUCTANCE = (
 )
 # One Newton step from the last cell's u, towards the value at which the total flux is as given.
 _END_VALUE = "u + where(c + s * a > 0, s * r / (c + s * a), 0)"
-# What a half cell carries on besides diffusion. Where the flow leaves at the speed a, that tends to
-# the cell's own flux h as the conductance c vanishes, so that one end value balances any flux.
+# The advective flux through the half cell at an end. At an outflow of speed a, it tends to the
+# cell's own flux h as the conductance c vanishes, so that one end value balances any flux.
 _CARRIED = "g - (g - h) * max(a, 0) / (c + max(a, 0) + 1e-300)"
-# Gauss's rule for the mean of a diffusion between two values of u. It takes neither of them, at
-# which a soil's diffusion may be infinite.
+# Gauss's rule for the mean of a diffusion between two values of u. It avoids the two values
+# themselves, at which a soil's diffusion may be infinite.
 _MEAN = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 
 
@@ -55,7 +55,7 @@ def _with(formula: Formula, parts: Mapping[str, Formula | str | float]) -> Formu
 
 
 class Scheme:
-    """The tape of one equation, and the other arguments of the kernel that follow from it."""
+    """A scheme holds one equation's tape, and the kernel's other arguments that follow from it."""
 
     def __init__(self, terms: Terms, constants: Mapping[str, float]) -> None:
         self.terms, states = terms, terms.states
@@ -113,7 +113,7 @@ class Scheme:
         return at.BALANCED_FLUX if iterates else at.GIVEN_FLUX
 
     def _at(self, place: str, coordinate: str) -> Formula:
-        """Return a place's formula at that coordinate. An absent term is zero."""
+        """Return the formula of the term `place` with `coordinate` for x, or zero if absent."""
         return _with(self.formulas.get(place) or _formula("0"), {"x": coordinate})
 
     def _add(self, outputs: Mapping[int, Formula], kind: int = at.VALUE, **inputs: int) -> None:
@@ -123,7 +123,7 @@ class Scheme:
 
     def _add_storage(self) -> None:
         storage = self._at("storage", CENTRE) if self.terms.storage else symbol("u")
-        capacity = _formula("max(c, 0)", c=derivative(storage, "u"))  # a falling one has no u
+        capacity = _formula("max(c, 0)", c=derivative(storage, "u"))  # u is undefined if it falls
         outputs = {at.CAPACITY: capacity}
         if self.inverts:
             outputs[at.STORED] = storage
@@ -153,7 +153,7 @@ class Scheme:
         return mean
 
     def _conductance(self, first: str, second: str) -> Formula:
-        """Return that of a face, whose two half cells conduct in series."""
+        """Return the conductance of a face, whose two half cells conduct in series."""
         left = self._diffusion(LEFT_OF, "left", first, second)
         right = self._diffusion(RIGHT_OF, "right", first, second)
         return _formula(_CONDUCTANCE, a=left, b=right, g=LEFT_WIDTH, h=RIGHT_WIDTH)
@@ -204,7 +204,7 @@ class Scheme:
         self._add(outputs, u=at.MIDDLE, _conductance=at.CONDUCTANCE, **self._beside)
 
     def _balance(self, given: Formula, inward: int) -> dict[int, Formula]:
-        """Return what ``nonlinear.py`` needs. u is the end's value, and "_left_u" its cell's."""
+        """Return the formulas of a balanced end, where u is its value and "_left_u" its cell's."""
         diffusion = self._diffusion(UPWIND, "left", "u", "_left_u")
         conductance = _formula("2 * max(a, 0) / (g + h)", a=diffusion, g=LEFT_WIDTH, h=RIGHT_WIDTH)
         flux = self._at("flux", UPWIND)

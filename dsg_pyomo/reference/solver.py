@@ -1,4 +1,4 @@
-"""Solves one experiment by finite volumes, for many values of its symbols at once."""
+"""This module solves one experiment by finite volumes, for many values of its symbols at once."""
 
 import math
 from collections.abc import Mapping
@@ -56,7 +56,7 @@ _ADVANCE = Routine(
 
 @dataclass(eq=False)
 class Work:
-    """The work that solvers may still do, as cells × steps × lanes.
+    """This is a budget: the work that solvers may still do, as cells × steps × lanes.
 
     No clock is read, so a search ends at the same point on every machine.
     """
@@ -66,7 +66,7 @@ class Work:
 
 
 class Solver(Jobs):
-    """The reference solution of an experiment at the points (t, x), within a bound on its work."""
+    """A solver computes an experiment's solution at the points (t, x), within a budget of work."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class Solver(Jobs):
         self.work = work
 
     def __call__(self, symbols: Mapping[str, Array], together: int = 1) -> Array:
-        """Solve for each lane of the `symbols`, of which each `together` share their steps.
+        """Solve for each lane of `symbols`. Every `together` consecutive lanes share their steps.
 
         Return [lane, the quantity and any ``weighted_by``, point]. It is NaN where a lane has no
         solution, or would take more than the work that is left.
@@ -117,7 +117,7 @@ class Solver(Jobs):
         return np.stack(channels, axis=1)
 
     def run(self, job: Job, work: float = math.inf) -> None:
-        """Advance a job to its last stop, unless that takes more than this `work`."""
+        """Advance a job to its last stop, unless that takes more than `work`."""
         most = _MOST_STEPS_PER_CELL * self.cells + 4 * len(job.stops)
         most = int(min(most, work / (job.cells * job.lanes)))
         if job.nonlinear or self.terms.robin_ends:

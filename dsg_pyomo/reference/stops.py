@@ -1,4 +1,4 @@
-"""Chooses the times on which steps must end, so that no step passes over a change in the data."""
+"""This module chooses the times at which steps must end, so that none skips a change in data."""
 
 from collections.abc import Mapping
 

@@ -1,7 +1,7 @@
-"""Turns formulas into a tape: programs of instructions that the kernel carries out on its rows.
+"""This module turns formulas into a *tape*: programs that the kernel interprets on its rows.
 
-A new equation so needs no compiling. The parts of a formula that stay the same during a solve are
-not on the tape. NumPy computes them once, into rows of their own.
+A new equation therefore needs no compiling. The parts of a formula that stay the same during a
+solve are not on the tape. NumPy computes them once, into rows of their own.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from ..formulas.formula import Formula, Recorder
 from ..formulas.parser import parse
 from .layout import COPY, OPERATIONS
 
-# The kernel's own operations, for those that it lacks. A power's base cannot be negative here.
+# Operations that the kernel lacks, in terms of those it has. A power's base cannot be negative.
 _REWRITTEN = {
     "neg": "0 - a",
     "abs": "max(a, 0 - a)",
@@ -27,7 +27,7 @@ _LARGEST_WHOLE_POWER = 64  # that is computed by multiplying
 
 
 class Tape:
-    """Collects the programs, and hands out the rows from `first_row` on.
+    """A tape collects the programs, and hands out the rows from `first_row` on.
 
     Attributes:
         code: for each instruction, its operation and the rows of its result and three operands.

@@ -1,1 +1,1 @@
-"""The loops of the reference. They are compiled once, and serve every equation."""
+"""This package holds the reference's loops, which are compiled once and serve every equation."""

@@ -1,4 +1,4 @@
-"""Measures what limits a step: its stability if it is explicit, and its error."""
+"""This module measures what limits a time step: its stability if it is explicit, and its error."""
 
 from math import inf, sqrt
 

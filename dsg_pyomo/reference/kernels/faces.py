@@ -1,4 +1,4 @@
-"""Reconstructs the values of u on the two sides of each face, also at the ends."""
+"""This module reconstructs the values of u on the two sides of each face, also at the ends."""
 
 from ...support.arrays import Array
 from ...support.jit.elementary import choose
@@ -11,7 +11,7 @@ from .interpreter import inside, larger, smaller
 
 @inlined
 def minmod(a: float, b: float) -> float:
-    """Return the one that is nearer to zero, or zero if their signs differ."""
+    """Return whichever of a and b is nearer to zero, or zero if their signs differ."""
     return larger(smaller(a, b), smaller(larger(a, b), 0.0))
 
 
@@ -19,7 +19,7 @@ def minmod(a: float, b: float) -> float:
 def face_value(
     job: Job, means: Array, entry: int, step: int, lowest: float, highest: float
 ) -> float:
-    """Return the value at the face between a cell and the one that is `step` entries on.
+    """Return the value at the face between the cells at `entry` and at `entry + step`.
 
     It is of order five where the means are smooth. It keeps within the bounds under which a step
     makes no new extremum, widened by the curvature so that smooth peaks are not clipped (Suresh
@@ -74,7 +74,7 @@ def pulls(job: Job) -> tuple[Array, Array]:
 
 @inlined
 def imposes_value(job: Job, side: int, entry: int) -> bool:
-    """Whether the data of an end reach into the domain, in the lane of that entry of its face."""
+    """Tell whether the boundary data affect the domain, by inflow or diffusion, at `entry`."""
     inward = job.work[at.SPEED, entry] * (1 - 2 * side)
     return (job.ends[side] >= at.GIVEN_VALUE) & (
         (inward > 0) | (job.work[at.CONDUCTANCE, entry] > 0)
@@ -83,7 +83,7 @@ def imposes_value(job: Job, side: int, entry: int) -> bool:
 
 @inlined
 def extend(job: Job, side: int, state: int) -> None:
-    """Fill the ghost cells of a state at one end, around the ring or along a limited slope."""
+    """Fill a state's ghost cells at one end, periodically or along a limited slope."""
     work, means = job.work, job.work[job.rows[at.VALUE, state]]
     face, cell, inward = at_end(job, side)
     for lane in range(job.lanes):
@@ -103,7 +103,7 @@ def extend(job: Job, side: int, state: int) -> None:
 
 @inlined
 def widen_range(job: Job, side: int) -> None:
-    """Let the range of u take in the value at an end."""
+    """Widen the bounds on u to include the value at an end."""
     work, face = job.work, at_end(job, side)[0]
     for lane in range(job.lanes):
         value = work[at.END_VALUE, face + lane]

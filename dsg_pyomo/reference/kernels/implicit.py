@@ -1,4 +1,4 @@
-"""Solves (I − τA) z = r, where A is the Jacobian of an upwind scheme of first order.
+"""This module solves (I − τA) z = r, where A is the Jacobian of a first-order upwind scheme.
 
 The immobile states are eliminated cell by cell, which leaves a tridiagonal system for the change
 of u. A is in conservative form, so an implicit step loses no mass.
@@ -42,7 +42,7 @@ def factorize(job: Job, step: float) -> None:
         rightward[first + k] = step * (larger(speed, 0.0) + left[first + k])
         leftward[first + k] = step * (larger(-speed, 0.0) + right[first + k])
     for lane in range(lanes):
-        # A ring's seam is left out here. `solve` adds it as a correction of rank one.
+        # The face that joins periodic ends, the *seam*, is left to a rank-one update in `solve`.
         work[at.FIRST, lane] = rightward[first + lane]
         work[at.SECOND, lane] = leftward[first + lane]
         rightward[first + lane] = leftward[last + lane] = 0.0
@@ -69,7 +69,7 @@ def factorize(job: Job, step: float) -> None:
 
 @inlined
 def solve(job: Job, kind: int) -> None:
-    """Replace r by z in the rows of that kind."""
+    """Replace r by z in the rows of the given `kind`."""
     work, rows, lanes, states = job.work, job.rows, job.lanes, job.rows.shape[1]
     first, entries = inside(job)
     for done in range(states - 1):
@@ -131,7 +131,7 @@ def _sweep(job: Job, row: int) -> None:
 
 @inlined
 def _across_seam(job: Job, row: int, lane: int) -> float:
-    """Return τ times the flux through the seam of a ring, for the values in that row."""
+    """Return τ times the flux through the face that joins periodic ends, for `row`'s values."""
     work, lanes = job.work, job.lanes
     first, entries = inside(job)
     outgoing = work[at.SEAM, lane] * work[row, first + entries - lanes + lane]

@@ -1,4 +1,4 @@
-"""Runs the programs of a tape, each instruction on a whole chunk of entries."""
+"""This module runs the programs of a tape, each instruction on a whole chunk of entries."""
 
 import math
 
@@ -11,25 +11,25 @@ from ..layout import Job
 
 @inlined
 def smaller(a: float, b: float) -> float:
-    """Return the smaller number. If either is NaN, that is `a`."""
+    """Return the smaller number, or `a` if either is NaN."""
     return choose(b < a, b, a)
 
 
 @inlined
 def larger(a: float, b: float) -> float:
-    """Return the larger number. If either is NaN, that is `a`."""
+    """Return the larger number, or `a` if either is NaN."""
     return choose(b > a, b, a)
 
 
 @inlined
 def inside(job: Job) -> tuple[int, int]:
-    """Return the first entry of the cells, and their number of entries."""
+    """Return the first entry after the ghost cells, and the number of entries in the domain."""
     return at.GHOSTS * job.lanes, job.cells * job.lanes
 
 
 @separate
 def run(job: Job, program: int, first: int, entries: int) -> None:
-    """Run a program on so many entries from the `first`."""
+    """Run a program on `entries` entries, starting at `first`."""
     done = 0
     while done < entries:
         count = min(job.chunk, entries - done)
@@ -98,7 +98,7 @@ def fill(job: Job, row: int, value: float) -> None:
 
 @inlined
 def set_time(job: Job, time: float) -> None:
-    """Give the programs this time, and the tables' values at it."""
+    """Set the row of the time, and the rows of the tables in t to their values at `time`."""
     fill(job, at.TIME, time)
     times, values = job.table_points[0], job.table_points[1]
     for table in range(len(job.tables)):

@@ -1,4 +1,4 @@
-"""Finds the diffusion at the faces, and the value at an end, where those depend on the states.
+"""This module finds the diffusion at the faces and the end values, if they depend on the states.
 
 This is a routine of its own, so that other equations do not wait for it to be compiled.
 """
@@ -15,12 +15,12 @@ from .interpreter import inside, larger, run, smaller
 
 _SETTLED = 1e-6  # of the difference between an end and its cell; lanes share their iterations
 _ROUNDING = 1e-13
-_PLAIN_STEPS = 8  # after these, every second step bisects, as Newton's creep down an exponential
+_PLAIN_STEPS = 8  # then every second step bisects, as Newton's method crawls on an exponential
 _MOST_ITERATIONS = 50
 
 
 def carry_out(job: Job) -> None:
-    """Do the task that the clock holds."""
+    """Do the task in `job.clock[TASK]`: find the conductances, or the value at one end."""
     if job.clock[at.TASK] == at.CONDUCTANCES:
         _find_conductances(job)
     else:
@@ -63,7 +63,7 @@ def _find_conductances(job: Job) -> None:
 def _balance_end(job: Job, side: int) -> None:
     """Find the value at an end for which the half cell beside it carries the prescribed flux.
 
-    This is Newton's method within a bracket. Without such a value, the end takes its cell's.
+    This is Newton's method within a bracket. If that fails, the end takes its cell's value.
     """
     work, rows, lanes = job.work, job.rows, job.lanes
     face, cell, _ = at_end(job, side)
@@ -95,7 +95,8 @@ def _improved(job: Job, face: int, lane: int, mean: float, bisects: bool) -> flo
     work, entry = job.work, face + lane
     value, imbalance = work[at.MIDDLE, entry], work[at.IMBALANCE, entry]
     stiffness, reach = work[at.STIFFNESS, entry], job.size
-    if not abs(imbalance) < inf:  # the formulas have a value only nearer to the cell's
+    # the formulas are undefined here, so go back towards the cell's value
+    if not abs(imbalance) < inf:
         imbalance, stiffness = mean - value, 2.0
     low = work[at.FIRST, lane] = choose(imbalance > 0, value, work[at.FIRST, lane])
     high = work[at.SECOND, lane] = choose(imbalance < 0, value, work[at.SECOND, lane])

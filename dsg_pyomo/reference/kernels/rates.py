@@ -1,4 +1,4 @@
-"""Computes the rate of change of each cell's means from the fluxes and the reactions."""
+"""This module computes the rate of change of each cell's means from the fluxes and reactions."""
 
 from ...support.jit.elementary import choose
 from ...support.jit.frontend import call, inlined
@@ -12,7 +12,7 @@ from .storage import find_values
 
 @inlined
 def find_rates(job: Job, time: float, kind: int) -> None:
-    """Set the rows of that `kind` to the stage's rates. A step's first also sets the speeds."""
+    """Write a stage's rates to the rows of `kind`. A step's first stage also sets the speeds."""
     work, rows, lanes = job.work, job.rows, job.lanes
     first, entries = inside(job)
     set_time(job, time)
@@ -48,7 +48,7 @@ def find_rates(job: Job, time: float, kind: int) -> None:
 
 @inlined
 def _delegate(job: Job, program: int) -> None:
-    """Let ``nonlinear.py`` run a program, with all that this takes."""
+    """Call the separately compiled routine in ``nonlinear.py`` for this program."""
     job.clock[at.TASK] = program
     call(job.nonlinear_address, job)
 
@@ -129,7 +129,7 @@ def _end_flux(job: Job, side: int, lane: int, carried: float) -> float:
 
 @inlined
 def diffusive_flux(job: Job, face: int) -> float:
-    """Return −D u_x at that entry of a face."""
+    """Return −D u_x at the face whose entry is `face`."""
     work, u = job.work, job.work[job.rows[at.VALUE, 0]]
     first, entries = inside(job)
     left, right = u[face - job.lanes], u[face]

@@ -1,4 +1,4 @@
-"""Reads the states at the sensors, from a parabola in the cell that holds each."""
+"""This module reads the states at the sensors, from a parabola in each sensor's cell."""
 
 from math import inf, nan
 
@@ -27,7 +27,7 @@ def sense(job: Job, sensor: int) -> None:
             bulge = 6 * means[entry] - 3 * (left + right)
             value = left + share * (right - left + bulge * (1 - share))
             if job.has_shocks and state == 0:
-                # Averaged over a shock's places, a linear reading is not off by part of a cell.
+                # Linear interpolation is unbiased when averaged over the positions of a shock.
                 neighbour = means[entry + lanes] if share > 0.5 else means[entry - lanes]
                 value = means[entry] + abs(share - 0.5) * (neighbour - means[entry])
             work[rows[at.SENSED, state], out] = smaller(larger(value, low), high)

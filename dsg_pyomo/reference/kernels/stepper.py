@@ -1,4 +1,4 @@
-"""Advances the cell means from stop to stop, with steps that adapt.
+"""This module advances the cell means from one stop time to the next, with adaptive steps.
 
 The method is a W-method of three stages, which has order two with any matrix A in the place of
 the Jacobian. With A = 0 it is Shu and Osher's Runge-Kutta method of order three, which keeps the
@@ -18,11 +18,12 @@ from .interpreter import inside, larger, run, smaller
 from .rates import find_rates
 from .sensors import accumulate, record
 
-# The diagonal γ, and the lower entries over it. The rows sum to γ, −γ and 0, which gives order
-# two. γ is large enough for stability although A is of first order and the fluxes are not.
+# These are the diagonal γ and the lower entries divided by γ. The rows sum to γ, −γ and 0, which
+# gives order two. γ is large enough for stability although A is of first order and the fluxes are
+# not.
 _GAMMA, _G21, _G31, _G32 = 1.2, -2.0, -3 / 7, -4 / 7
 _WORTH_IMPLICIT = 3.0  # explicit steps that an implicit one must replace, given its cost and error
-_WAIT = 20.0  # explicit steps after an implicit one has failed, so that failures cost little
+_WAIT = 20.0  # explicit steps to take after an implicit one fails, so failures cost little
 _GROSS = 0.05  # a relative error at which even the finest step is refused
 _HOPELESS = 1e-6  # of the finest step: a lane that needs a shorter one has no solution
 _FLUSHED = 1e-70  # smaller values become zero, before their products turn subnormal and slow
@@ -61,7 +62,7 @@ def advance(job: Job) -> None:
         if error <= job.tolerance or (is_finest and error <= _GROSS):
             _accept(job, step)
             clock[at.NOW] = stops[stop] if parts == 1 else now + step
-            # A step that a stop has cut short says nothing against the one that was wanted.
+            # A step that was cut short by a stop is no reason to shorten the next one.
             clock[at.WANTED_STEP] = larger(growth * step, wanted if growth > 4 else 0.0)
             clock[at.SHRINKING] = smaller(1.0, 2 * clock[at.SHRINKING])
             continue
@@ -83,7 +84,7 @@ def _stage(job: Job, time: float, kind: int) -> None:
 
 @inlined
 def _try_step(job: Job, now: float, step: float, nudge: float, is_implicit: bool) -> None:
-    """Compute the three rates of a step, of which the first is there already."""
+    """Compute the three stage rates of a step, given the explicit rate of the first."""
     drift = 0.0
     for stage in range(3):
         kind = at.RATE + stage
@@ -109,12 +110,12 @@ def _try_step(job: Job, now: float, step: float, nudge: float, is_implicit: bool
 
 @separate
 def _combine(job: Job, kind: int, base: int, first: float, second: float, drift: float) -> None:
-    """Set the rows of a kind to those of `base` plus multiples of two rates and of the drift."""
+    """Set the rows of `kind` to those of `base` plus multiples of two rates and of the drift."""
     work, rows = job.work, job.rows
     start, entries = inside(job)
     for state in range(rows.shape[1]):
         out, old = work[rows[kind, state]], work[rows[base, state]]
-        # A term without a factor reads the base instead, as its own row may hold NaN.
+        # A term whose factor is zero reads the base instead, as its own row may hold NaN.
         k1 = work[rows[at.RATE if first else base, state]]
         k2 = work[rows[at.RATE + 1 if second else base, state]]
         k3 = work[rows[at.DRIFT if drift else base, state]]

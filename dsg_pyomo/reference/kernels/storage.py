@@ -1,4 +1,4 @@
-"""Finds u from the amount that a cell stores, by Newton's method within a bracket."""
+"""This module finds u from the amount that a cell stores, by Newton's method within a bracket."""
 
 from math import inf, nan
 
@@ -10,7 +10,7 @@ from ..layout import Job
 from .interpreter import fill, inside, run
 
 _SETTLED = 1e-3  # after a relative step of this size, about its square is left
-_PLAIN_STEPS = 4  # which nearly always suffice, and cost a third of one with a bracket
+_PLAIN_STEPS = 4  # steps without a bracket: they nearly always suffice, at a third of the cost
 _MOST_ITERATIONS = 60  # enough for bisection alone
 
 
@@ -18,7 +18,7 @@ _MOST_ITERATIONS = 60  # enough for bisection alone
 def find_values(job: Job, may_predict: bool) -> None:
     """Set u in the cells from the stage's storage. It is NaN where there is none.
 
-    With `may_predict`, a small change follows from the last capacity alone.
+    With `may_predict`, a small change is found from the last capacity, without iterating.
     """
     first, entries = inside(job)
     if not job.inverts:
@@ -60,7 +60,7 @@ def _plain_step(job: Job, start: int, count: int) -> int:
 
 @inlined
 def _bracketed_step(job: Job, start: int, count: int, is_last: bool) -> int:
-    """The same, but with bisection where Newton's step leaves the bracket or has no value."""
+    """Do as `_plain_step`, but bisect where Newton's step leaves the bracket or is not finite."""
     work, rows, negligible = job.work, job.rows, job.negligible
     values, wanted, initial = work[rows[at.VALUE, 0]], work[rows[at.STAGE, 0]], rows[at.INITIAL, 0]
     stored, capacity, lows, highs = work[at.STORED], work[at.CAPACITY], at.FIRST, at.SECOND
