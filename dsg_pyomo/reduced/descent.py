@@ -74,7 +74,7 @@ class Descent:
             before, slope = self.theta, self.gradient
             direction = self._direction(inverse)
             worthwhile = tolerance or refreshed or np.abs(direction).max(initial=0) > _COMPLETE[0]
-            if worthwhile and self._search(direction):
+            if worthwhile and self._line_search(direction):
                 step = (self.theta - before)[self.free] / self.scale
                 inverse, refreshed = self._updated(inverse, step, self.gradient - slope), False
                 continue
@@ -128,7 +128,7 @@ class Descent:
         )
         return self.parameters.region.step_within(self.theta, step, metric) / self.scale
 
-    def _search(self, direction: Array) -> bool:
+    def _line_search(self, direction: Array) -> bool:
         """Halve the step until Armijo's rule holds, and move there. Tell whether that worked."""
         length = np.abs(direction).max(initial=0)
         size = self.options.initial_step or _LONGEST_STEP / max(length, _LONGEST_STEP)

@@ -74,30 +74,35 @@ class Integrator:
 
         def work(task: tuple[Course, Indices]) -> None:
             course, group = task
-            way = Traversal(self.operator, course, group, symbols, kind)
+            traversal = Traversal(self.operator, course, group, symbols, kind)
             part = Pull(pull.weights[group], pull.target[group], pull.samples[group])
-            for step, job in way.there_and_back(part, 1 if watch else course.segment_steps):
+            for step, job in traversal.there_and_back(part, 1 if watch else course.segment_steps):
                 for side, slopes in of_ends.items():
                     for name, slope in slopes.items():
-                        values = way.along_time(slope, job.times)
+                        values = traversal.along_time(slope, job.times)
                         dynamics[name][group] += (job.outside_gradient[..., side] * values).sum(1)
                 if watch:
-                    watch(group, course, step, way.adjoints, way.first_u)
-            final[group] = way.u
+                    watch(group, course, step, traversal.adjoints, traversal.first_u)
+            final[group] = traversal.u
             if watch:
-                wide = part.widened(way.states.shape[1])
-                last = wide.weights[..., None, None] * (way.states - wide.target)
-                watch(group, course, course.stepping.steps, last, way.u)
+                wide = part.widened(traversal.states.shape[1])
+                last = wide.weights[..., None, None] * (traversal.states - wide.target)
+                watch(group, course, course.stepping.steps, last, traversal.u)
             for index, slopes in enumerate(of_terms):
                 for name, slope in slopes.items():
-                    dynamics[name][group] += way.coefficient_gradient[..., index] * slope(
-                        way.symbols
+                    dynamics[name][group] += traversal.coefficient_gradient[..., index] * slope(
+                        traversal.symbols
                     )
-            fields = np.split(way.adjoints[:, setup.evolved], len(of_initial), axis=1)
+            fields = np.split(traversal.adjoints[:, setup.evolved], len(of_initial), axis=1)
             for field, slopes in zip(fields, of_initial, strict=True):
-                at_nodes, shape = way.bundles.project_transposed(field), way.bundles.shape
+                at_nodes, shape = (
+                    traversal.bundles.project_transposed(field),
+                    traversal.bundles.shape,
+                )
                 for name, slope in slopes.items():
-                    products = setup.initial_state.projected(slope, way.symbols, shape) * at_nodes
+                    products = (
+                        setup.initial_state.projected(slope, traversal.symbols, shape) * at_nodes
+                    )
                     initial[name][group] += products.reshape(*shape, -1).sum(-1)
 
         for_each(work, self._tasks(self.schedule.levels_at(theta), stepwise=watch is not None))
@@ -118,9 +123,9 @@ class Integrator:
 
         def work(task: tuple[Course, Indices]) -> None:
             check()
-            way = Traversal(self.operator, *task, symbols, None)
-            samples[task[1]] = way.forward()
-            final[task[1]] = way.u
+            traversal = Traversal(self.operator, *task, symbols, None)
+            samples[task[1]] = traversal.forward()
+            final[task[1]] = traversal.u
 
         for_each(work, self._tasks(levels))
         return final, samples.reshape(len(self.setup.mesh.random.probabilities), -1)

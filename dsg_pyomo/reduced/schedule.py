@@ -100,7 +100,7 @@ class Schedule:
 def wanted_steps(setup: Setup) -> Array:
     """Return each bundle's default step count. For transport, Δt = ½ Δx / (c (2 degree + 1))."""
     mesh, terms = setup.mesh, setup.terms
-    crossings, diffusion, reaction = _in_the_whole_run(setup, setup.mesh.rates)
+    crossings, diffusion, reaction = _totals_over_run(setup, setup.mesh.rates)
     # A fast exchange stays near its balance, so its steps need only be stable.
     resolved = np.minimum(reaction, _RESOLVED_EXCHANGE) if terms.immobile else reaction
     steps = 2 * (2 * mesh.degree + 1) * crossings + 0.65 * diffusion + (reaction + 3 * resolved)
@@ -129,12 +129,12 @@ def _stable_steps(setup: Setup, rates: Rates, order: int) -> Array:
     Under transport, the stiffest mode decays at the rate (degree + 1)(degree + 2) c / Δx.
     """
     degree = setup.mesh.degree
-    crossings, diffusion, reaction = _in_the_whole_run(setup, rates)
+    crossings, diffusion, reaction = _totals_over_run(setup, rates)
     decay = (degree + 1) * (degree + 2) + 2 * DAMPING * degree * setup.mesh.captures_shocks
     return (decay * crossings + diffusion + reaction) / (2.45 if order == 3 else 2.0)
 
 
-def _in_the_whole_run(setup: Setup, rates: Rates) -> tuple[Array, Array, Array]:
+def _totals_over_run(setup: Setup, rates: Rates) -> tuple[Array, Array, Array]:
     """Return the cells that a wave crosses in the run, and the decay by diffusion and reaction."""
     time, width = setup.end_time, setup.mesh.width
     diffusion = _DIFFUSIVE_DECAY[setup.mesh.degree] * rates.diffusion * time / width**2

@@ -19,7 +19,7 @@ from .scheme import scheme_of
 from .stops import stop_times
 
 _CHUNK = 256  # entries of a row, so that the short rows stay in the first cache
-_HAIR = 1e-9  # of the domain: how far from a jump a coefficient is evaluated
+_MARGIN = 1e-9  # of the domain: how far from a jump a coefficient is evaluated
 # The tolerance on 32 cells. It falls with the square of the cells, which on the test problems
 # keeps the error in time below that in space.
 _TOLERANCE = 1e-3
@@ -125,11 +125,11 @@ class Jobs:
     def _inside(self, x: Array, shift: Any = 0.0) -> Array:
         """Return `x` moved by `shift` tiny margins, and at least one margin inside the domain."""
         low, high = self._domain
-        hair = _HAIR * (high - low)
-        x = x + shift * hair
+        margin = _MARGIN * (high - low)
+        x = x + shift * margin
         if self.terms.periodic:
             x = low + (x - low) % (high - low)
-        return np.clip(x, low + hair, high - hair)
+        return np.clip(x, low + margin, high - margin)
 
     def _set_initial_state(
         self, by_cell: Array, inside: slice, edges: Array, symbols: Mapping[str, Array]

@@ -29,7 +29,7 @@ _CONDUCTANCE = (
 _END_VALUE = "u + where(c + s * a > 0, s * r / (c + s * a), 0)"
 # The advective flux through the half cell at an end. At an outflow of speed a, it tends to the
 # cell's own flux h as the conductance c vanishes, so that one end value balances any flux.
-_CARRIED = "g - (g - h) * max(a, 0) / (c + max(a, 0) + 1e-300)"
+_HALF_CELL_FLUX = "g - (g - h) * max(a, 0) / (c + max(a, 0) + 1e-300)"
 # Gauss's rule for the mean of a diffusion between two values of u. It avoids the two values
 # themselves, at which a soil's diffusion may be infinite.
 _MEAN = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
@@ -89,7 +89,7 @@ class Scheme:
         driving = (self.formulas[place] for place in terms.in_cells | terms.ends)
         self.drifts = any(each.varies_smoothly_with("t") for each in driving)
 
-        self._beside = {
+        self._states_at_face = {
             f"_{side}_{name}": row
             for side, kind in zip(SIDES, (at.ON_LEFT, at.ON_RIGHT), strict=True)
             for name, row in zip(states, self.rows[kind].tolist(), strict=True)
@@ -137,7 +137,9 @@ class Scheme:
         flux = self._at("flux", UPWIND)
         self._add({at.SPEED: derivative(flux, "u")}, u=at.MIDDLE)
         conductance = self._conductance("_left_u", "_right_u")
-        self._add({at.CONDUCTANCE: conductance} if self.terms.diffusion else {}, **self._beside)
+        self._add(
+            {at.CONDUCTANCE: conductance} if self.terms.diffusion else {}, **self._states_at_face
+        )
         self._add({at.FLUX_BEFORE: flux}, u=at.BEFORE)
         self._add({at.FLUX_AFTER: flux}, u=at.AFTER)
 
@@ -161,7 +163,7 @@ class Scheme:
     def _add_pulls(self) -> None:
         rows = {at.LEFT_PULL: "_left_u", at.RIGHT_PULL: "_right_u"}
         pulls = {row: self._conductance(u, u) for row, u in rows.items()}
-        self._add(pulls if self.terms.diffuses_nonlinearly else {}, **self._beside)
+        self._add(pulls if self.terms.diffuses_nonlinearly else {}, **self._states_at_face)
 
     def _add_reactions(self) -> None:
         places = ["source", *(f"immobile.{name}.rate" for name in self.terms.immobile)]
@@ -201,7 +203,7 @@ class Scheme:
             outputs = {at.END_VALUE: given}
         # Both ends share their rows, so even a constant has to be on the tape.
         outputs = {row: _formula("a + 0 * b", a=each, b="t") for row, each in outputs.items()}
-        self._add(outputs, u=at.MIDDLE, _conductance=at.CONDUCTANCE, **self._beside)
+        self._add(outputs, u=at.MIDDLE, _conductance=at.CONDUCTANCE, **self._states_at_face)
 
     def _balance(self, given: Formula, inward: int) -> dict[int, Formula]:
         """Return the formulas of a balanced end, where u is its value and "_left_u" its cell's."""
@@ -210,7 +212,7 @@ class Scheme:
         flux = self._at("flux", UPWIND)
         own = _with(flux, {"u": "_left_u"})
         leaving = _formula("s * a", s=-inward, a=derivative(own, "_left_u"))
-        carried = _formula(_CARRIED, g=flux, h=own, a=leaving, c=conductance)
+        carried = _formula(_HALF_CELL_FLUX, g=flux, h=own, a=leaving, c=conductance)
         imbalance = _formula(
             "s * (g - a) - c * (u - y)", s=inward, g=given, a=carried, c=conductance, y="_left_u"
         )

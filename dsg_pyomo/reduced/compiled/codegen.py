@@ -47,10 +47,12 @@ _LARGEST_PRODUCT = 8  # a higher power would lose more than a few bits if it wer
 
 # These stand for the immobile states and their rates. No user's name has a bracket, so none
 # clashes.
-_HELD = tuple(f"s[{j}]" for j in range(limits.IMMOBILE_STATES))
-_REACTIONS = ("source", *_HELD)
+_IMMOBILE_STATES = tuple(f"s[{j}]" for j in range(limits.IMMOBILE_STATES))
+_REACTIONS = ("source", *_IMMOBILE_STATES)
 _PULLS = tuple(f"pulls[{j}]" for j in range(len(_REACTIONS)))
-_COORDINATES = {"u": "u", "x": "at[0]", "t": "at[1]"} | {name: name for name in (*_HELD, *_PULLS)}
+_COORDINATES = {"u": "u", "x": "at[0]", "t": "at[1]"} | {
+    name: name for name in (*_IMMOBILE_STATES, *_PULLS)
+}
 # The last of a line's coefficients holds the tables of ``tables.py``, and any of their slopes.
 _COORDINATES |= {f"t[{j}]": f"k[-1][0][{j}]" for j in range(2 * limits.DEFINITIONS)}
 _COORDINATES |= {f"x[{j}]": f"profile(k[-1], {j}, at[0])" for j in range(2 * limits.DEFINITIONS)}
@@ -74,7 +76,7 @@ class SplitTerms:
 
     @classmethod
     def of(cls, terms: Terms, moved: Collection[str]) -> "SplitTerms":
-        held = dict(zip(terms.immobile, _HELD, strict=False))
+        held = dict(zip(terms.immobile, _IMMOBILE_STATES, strict=False))
         places = {f"immobile.{name}.rate": each for name, each in held.items()}
         numbers: dict[tuple[str, Formula], int] = {}
         shapes = {}
@@ -245,13 +247,13 @@ def _field_functions(
     slope = derivative(storage, "u")
     results = {
         "diffusion_derivatives(u, s, at, k)": [
-            derivative(diffusion, by) for by in (*varied, *_HELD) if varied
+            derivative(diffusion, by) for by in (*varied, *_IMMOBILE_STATES) if varied
         ],
         "storage_series(u, at, k)": [storage, slope, derivative(slope, "u")],
         "storage_derivatives(u, at, k)": [derivative(storage, by) for by in varied],
         "reactions(u, s, at, k)": reactions,
         "reactions_derivatives(u, s, pulls, at, k)": [
-            derivative(pulled, by) for by in (*varied, *_HELD) if varied
+            derivative(pulled, by) for by in (*varied, *_IMMOBILE_STATES) if varied
         ],
     }
     functions = [_function(name, each, "{}, " * len(each)) for name, each in results.items()]

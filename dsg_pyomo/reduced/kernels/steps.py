@@ -28,18 +28,18 @@ def forward(job: Any) -> None:
 
 def discrete(job: Any) -> None:
     for b in range(len(job.states)):
-        _turn_round(job, b)
+        _start_adjoint(job, b)
         _discrete(job, b)
 
 
 def continuous(job: Any) -> None:
     for b in range(len(job.states)):
-        _turn_round(job, b)
+        _start_adjoint(job, b)
         _continuous(job, b)
 
 
 @inlined
-def _turn_round(job: Any, b: int) -> None:
+def _start_adjoint(job: Any, b: int) -> None:
     """Record a bundle's tape, just in time to stay in the cache, and set its final adjoint."""
     if job.forward:
         job.span[0], job.span[1] = b, b + 1

@@ -44,7 +44,7 @@ _FLOOR = (1e-100, 1e-100, 1e-100, 1e-100)
 
 
 @inlined
-def _cross(faces: Buffer, face: int, line: Line, total: float, jump: float) -> None:
+def _store_face(faces: Buffer, face: int, line: Line, total: float, jump: float) -> None:
     """Store the numerical flux and the jump at a face. `total` is f(u⁻) + f(u⁺)."""
     faces[0, face] = 0.5 * (total - line.viscosity * jump)
     if DAMPED:
@@ -63,12 +63,12 @@ def transport(
         minus, plus = dot(RIGHT, load(u, cell)), dot(LEFT, load(u, cell + 1))
         total = flux_at(table, RIGHT_TRACE, cell, minus, line)
         total += flux_at(table, LEFT_TRACE, cell + 1, plus, line)
-        _cross(faces, cell + 1, line, total, plus - minus)
+        _store_face(faces, cell + 1, line, total, plus - minus)
     for side in unrolled(1 if PERIODIC else 2):
         cell, point = side * (cells - 1), RIGHT_TRACE if side else LEFT_TRACE
         inner = dot(RIGHT if side else LEFT, load(u, cell))
         total = flux_at(table, point, cell, inner, line) + flux_beyond(table, side, beyond, line)
-        _cross(faces, side * cells, line, total, (2 * side - 1) * (beyond[side] - inner))
+        _store_face(faces, side * cells, line, total, (2 * side - 1) * (beyond[side] - inner))
         if PERIODIC:
             faces[0, cells], faces[1, cells] = faces[0, 0], faces[1, 0]
         elif line.ends[side] == FLUX:

@@ -78,7 +78,9 @@ def _balance_end(job: Job, side: int) -> None:
         unsettled = 0
         for lane in range(lanes):
             mean, value = means[cell + lane], work[at.MIDDLE, face + lane]
-            new = _improved(job, face, lane, mean, iteration >= _PLAIN_STEPS and iteration % 2 == 1)
+            new = _next_end_value(
+                job, face, lane, mean, iteration >= _PLAIN_STEPS and iteration % 2 == 1
+            )
             least = _ROUNDING * (abs(mean) + job.size)
             is_open = abs(new - value) > _SETTLED * abs(new - mean) + least
             gives_up = is_open and iteration == _MOST_ITERATIONS - 1
@@ -90,7 +92,7 @@ def _balance_end(job: Job, side: int) -> None:
 
 
 @inlined
-def _improved(job: Job, face: int, lane: int, mean: float, bisects: bool) -> float:
+def _next_end_value(job: Job, face: int, lane: int, mean: float, bisects: bool) -> float:
     """Narrow a lane's bracket, and return its next value."""
     work, entry = job.work, face + lane
     value, imbalance = work[at.MIDDLE, entry], work[at.IMBALANCE, entry]

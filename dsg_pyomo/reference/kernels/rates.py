@@ -21,7 +21,7 @@ def find_rates(job: Job, time: float, kind: int) -> None:
         run(job, at.CONDUCTANCES, first, entries + lanes)
     for side in range(2):
         if job.ends[side] == at.BALANCED_FLUX:
-            _delegate(job, at.LEFT_END + side)
+            _run_nonlinear(job, at.LEFT_END + side)
             widen_range(job, side)
         elif job.ends[side] >= at.GIVEN_VALUE:
             face, cell, _ = at_end(job, side)
@@ -32,7 +32,7 @@ def find_rates(job: Job, time: float, kind: int) -> None:
         for state in range(rows.shape[1]):
             extend(job, side, state)
     if job.nonlinear:
-        _delegate(job, at.CONDUCTANCES)
+        _run_nonlinear(job, at.CONDUCTANCES)
         run(job, at.PULLS, first, (entries + lanes) * (kind == at.RATE))
     if kind == at.RATE:
         _find_speeds(job)
@@ -47,7 +47,7 @@ def find_rates(job: Job, time: float, kind: int) -> None:
 
 
 @inlined
-def _delegate(job: Job, program: int) -> None:
+def _run_nonlinear(job: Job, program: int) -> None:
     """Call the separately compiled routine in ``nonlinear.py`` for this program."""
     job.clock[at.TASK] = program
     call(job.nonlinear_address, job)

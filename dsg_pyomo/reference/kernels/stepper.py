@@ -23,9 +23,11 @@ from .sensors import accumulate, record
 # not.
 _GAMMA, _G21, _G31, _G32 = 1.2, -2.0, -3 / 7, -4 / 7
 _WORTH_IMPLICIT = 3.0  # explicit steps that an implicit one must replace, given its cost and error
-_WAIT = 20.0  # explicit steps to take after an implicit one fails, so failures cost little
-_GROSS = 0.05  # a relative error at which even the finest step is refused
-_HOPELESS = 1e-6  # of the finest step: a lane that needs a shorter one has no solution
+_STEPS_BEFORE_RETRY = (
+    20.0  # explicit steps to take after an implicit one fails, so failures cost little
+)
+_LARGEST_ERROR = 0.05  # a relative error at which even the finest step is refused
+_SHORTEST_STEP = 1e-6  # of the finest step: a lane that needs a shorter one has no solution
 _FLUSHED = 1e-70  # smaller values become zero, before their products turn subnormal and slow
 
 
@@ -59,7 +61,7 @@ def advance(job: Job) -> None:
         is_finest = step <= 1.001 * finest
         clock[at.STEPS] += 1
         clock[at.WAITING] -= 1
-        if error <= job.tolerance or (is_finest and error <= _GROSS):
+        if error <= job.tolerance or (is_finest and error <= _LARGEST_ERROR):
             _accept(job, step)
             clock[at.NOW] = stops[stop] if parts == 1 else now + step
             # A step that was cut short by a stop is no reason to shorten the next one.
@@ -68,10 +70,10 @@ def advance(job: Job) -> None:
             continue
         clock[at.WANTED_STEP] = growth * step
         if is_implicit and growth * step < _WORTH_IMPLICIT * stable:
-            clock[at.WAITING] = _WAIT
+            clock[at.WAITING] = _STEPS_BEFORE_RETRY
         if is_finest:
             clock[at.SHRINKING] *= 0.25
-            is_hopeless = clock[at.SHRINKING] < _HOPELESS or now + step == now
+            is_hopeless = clock[at.SHRINKING] < _SHORTEST_STEP or now + step == now
             if is_hopeless and _give_up_lanes(job) == 0:
                 clock[at.NEXT_STOP] = len(stops)
                 return
@@ -144,7 +146,7 @@ def _give_up_lanes(job: Job) -> int:
     """End the lanes that no step can advance. Return how many are left."""
     left, first = 0, inside(job)[0]
     for lane in range(job.lanes):
-        if job.errors[lane] > _GROSS:
+        if job.errors[lane] > _LARGEST_ERROR:
             job.errors[lane] = -1.0
             for cell in range(job.cells):
                 job.work[job.rows[at.BASE, 0], first + cell * job.lanes + lane] = nan

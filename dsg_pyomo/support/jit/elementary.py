@@ -53,7 +53,7 @@ _REAL, _WHOLE = types.float64, types.int64
 _fused = _instruction(_REAL(_REAL, _REAL, _REAL), lambda to, *abc: to.fma(*abc))  # a b + c
 choose = _instruction(_REAL(types.boolean, _REAL, _REAL), lambda to, *each: to.select(*each))
 _bits = _instruction(_WHOLE(_REAL), lambda to, x: to.bitcast(x, ir.IntType(64)))
-_real = _instruction(_REAL(_WHOLE), lambda to, n: to.bitcast(n, ir.DoubleType()))
+_from_bits = _instruction(_REAL(_WHOLE), lambda to, n: to.bitcast(n, ir.DoubleType()))
 _floor = _instruction(
     _REAL(_REAL), lambda to, x: to.call(to.module.declare_intrinsic("llvm.floor", [x.type]), [x])
 )
@@ -71,8 +71,8 @@ def log_of_size(x: float) -> Pair:
     # |x| = 2ᵉ (1 + f), with 1 + f between √½ and √2.
     bits = _bits(size * choose(subnormal, 2.0**54, 1.0)) + (_ONE_BITS - _ROOT_BITS)
     offset = choose(subnormal, _ROUNDER + _BIAS + 54, _ROUNDER + _BIAS)
-    e = _real(((bits >> _FRACTION_BITS) & 0x7FF) | _ROUNDER_BITS) - offset
-    f = _real((bits & _FRACTION_MASK) + _ROOT_BITS) - 1.0
+    e = _from_bits(((bits >> _FRACTION_BITS) & 0x7FF) | _ROUNDER_BITS) - offset
+    f = _from_bits((bits & _FRACTION_MASK) + _ROOT_BITS) - 1.0
     # log(1 + f) = 2 artanh s. The rounding of s is corrected to first order.
     s = f / (2.0 + f)
     square, twice, whole = s * s, s + s, e * _LN2_HIGH
@@ -95,7 +95,7 @@ def _exp_of_pair(high: float, low: float) -> float:
     both = (_bits(rounded) + 2 * _BIAS) & 0xFFF
     first, second = both >> 1, both - (both >> 1)
     value = 1.0 + _fused(r * r, _exp_series(r), r)
-    return value * _real(first << _FRACTION_BITS) * _real(second << _FRACTION_BITS)
+    return value * _from_bits(first << _FRACTION_BITS) * _from_bits(second << _FRACTION_BITS)
 
 
 @inlined_exactly
@@ -126,7 +126,7 @@ def quick_exp(x: float) -> float:
     x = choose(x > 700.0, 700.0, choose(x < -700.0, -700.0, x))
     rounded = _fused(x, _LOG2_E, _ROUNDER)
     r = _fused(rounded - _ROUNDER, -1 / _LOG2_E, x)
-    scale = _real((_bits(rounded) + _BIAS) << _FRACTION_BITS)
+    scale = _from_bits((_bits(rounded) + _BIAS) << _FRACTION_BITS)
     return _fused(_fused(r * r, _short_exp_series(r), r), scale, scale)
 
 
@@ -134,8 +134,8 @@ def quick_exp(x: float) -> float:
 def quick_log(x: float) -> float:
     """Return log x to twelve digits, in half the time. It is −709 at zero, and 710 at infinity."""
     bits = _bits(x) + (_ONE_BITS - _ROOT_BITS)
-    e = _real(((bits >> _FRACTION_BITS) & 0x7FF) | _ROUNDER_BITS) - (_ROUNDER + _BIAS)
-    f = _real((bits & _FRACTION_MASK) + _ROOT_BITS) - 1.0
+    e = _from_bits(((bits >> _FRACTION_BITS) & 0x7FF) | _ROUNDER_BITS) - (_ROUNDER + _BIAS)
+    f = _from_bits((bits & _FRACTION_MASK) + _ROOT_BITS) - 1.0
     s = f / (2.0 + f)
     value = _fused(s * s * s, _short_log_series(s * s), _fused(e, 1 / _LOG2_E, s + s))
     return choose(x >= 0.0, value, nan)
