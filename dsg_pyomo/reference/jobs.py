@@ -1,6 +1,7 @@
 """This module lays out the cells, the initial state and the sensors of a solve for the kernel."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,25 +30,22 @@ _FIRST_NORM = 1e-3  # of a state's size: one that starts at zero needs a scale f
 _STEPS_PER_CELL = 2  # the most that accuracy may ask for, where stability asks for fewer
 
 
+@dataclass(eq=False)
 class Jobs:
     """This makes the kernel's arguments for an experiment that is read at the points (t, x).
 
-    Args:
+    Attributes:
         sizes: the typical size of each state, below which its real powers are rounded off.
-        tails: whether values far below the largest must be right too, relative to themselves.
     """
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        t: Array,
-        x: Array,
-        cells: int,
-        sizes: Mapping[str, float],
-        tails: bool = False,
-    ) -> None:
-        self.t, self.x, self.cells = t, x, cells
-        self._depth, self._strictness = _WITH_TAILS if tails else _ORDINARY
+    experiment: Experiment
+    t: Array
+    x: Array
+    cells: int
+    sizes: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        experiment, t, x, cells, sizes = self.experiment, self.t, self.x, self.cells, self.sizes
         self.terms, self._domain = experiment.terms.with_fixed_jumps_sharp, experiment.domain
         stated = experiment.stated.constants
         self._scheme = scheme_of(self.terms, frozenset(stated.items()))
@@ -60,8 +58,9 @@ class Jobs:
         self._times, self._order = t, np.argsort(t, kind="stable")
         self._places, self._sensor = np.unique(x[self._order], return_inverse=True)
 
-    def job(self, varying: Mapping[str, Array], lanes: int) -> Job:
-        """Return the kernel's arguments at the time zero."""
+    def job(self, varying: Mapping[str, Array], lanes: int, tails: bool = False) -> Job:
+        """Return the kernel's arguments at the time zero. `tails` is as in `Solver`."""
+        depth, strictness = _WITH_TAILS if tails else _ORDINARY
         terms, scheme, tape = self.terms, self._scheme, self._scheme.tape
         symbols = {name: np.full(lanes, value) for name, value in self._constants.items()}
         symbols |= varying
@@ -108,8 +107,8 @@ class Jobs:
             steepness=scheme.steepness,
             size=float(self._sizes[0]),
             negligible=float(1e-6 * self._sizes[0] / cells**2),
-            tolerance=self._strictness * _TOLERANCE * (32 / self.cells) ** 2,
-            depth=self._depth,
+            tolerance=strictness * _TOLERANCE * (32 / self.cells) ** 2,
+            depth=depth,
             finest_step=float(stops[-1]) / (_STEPS_PER_CELL * self.cells),
             most_steps=0,
             stops=stops,

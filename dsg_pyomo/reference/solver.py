@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..problem.equation.vocabulary import SLOPE
-from ..problem.experiment import Experiment
 from ..support.arrays import Array
 from ..support.jit.routine import Routine, text_of
 from ..support.threads import for_each
@@ -65,21 +64,12 @@ class Work:
     last: float = 0.0  # what the last call of a solver took
 
 
+@dataclass(eq=False)
 class Solver(Jobs):
     """A solver computes an experiment's solution at the points (t, x), within a budget of work."""
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        t: Array,
-        x: Array,
-        cells: int,
-        sizes: Mapping[str, float],
-        work: Work,
-        tails: bool = False,
-    ) -> None:
-        super().__init__(experiment, t, x, cells, sizes, tails)
-        self.work = work
+    work: Work
+    tails: bool = False  # whether values far below the largest need a small relative error too
 
     def __call__(self, symbols: Mapping[str, Array], together: int = 1) -> Array:
         """Solve for each lane of `symbols`. Every `together` consecutive lanes share their steps.
@@ -95,7 +85,8 @@ class Solver(Jobs):
 
         def solve(batch: Any) -> None:
             padded = np.append(batch, batch[[-1] * (-len(batch) % _VECTOR)])
-            job = self.job({name: each[padded] for name, each in symbols.items()}, len(padded))
+            varying = {name: each[padded] for name, each in symbols.items()}
+            job = self.job(varying, len(padded), self.tails)
             # A few fast lines may take most of the work, so a batch may use more than its share.
             self.run(job, self.work.left / math.sqrt(len(batches)))
             found[:, batch[:, None], self._order] = job.found.transpose(1, 2, 0)[:, : len(batch)]
