@@ -86,6 +86,20 @@ def add_diffusion(out: Buffer, factor: float, u: Buffer, line: Line, faces: Buff
 
 
 @inlined
+def finish_transpose(
+    u: Buffer, line: Line, faces: Buffer, gradients: Gradients
+) -> tuple[Buffer, Buffer, Buffer]:
+    """Add the gradients in the boundary data, from the `faces` that the adjoint has left.
+
+    Return the jumps of the adjoint, ω, and the jumps of `u`.
+    """
+    gradients.outside[0] += gradients.weight / line.width * faces[2, 0]
+    gradients.outside[1] -= gradients.weight / line.width * faces[3, line.cells]
+    fill_jumps(faces[2], u, line, line.outside)
+    return faces[0], faces[1], faces[2]
+
+
+@inlined
 def add_diffusion_transposed(
     out: Buffer,
     factor: float,
@@ -97,11 +111,7 @@ def add_diffusion_transposed(
 ) -> None:
     cells, k, scale = line.cells, line.k, -1 / line.width
     _apply(out, factor, adjoint, line, NO_DATA, faces)
-    gradients.outside[0] -= gradients.weight * scale * faces[2, 0]
-    gradients.outside[1] += gradients.weight * scale * faces[3, cells]
-
-    dual_jumps, shares, jumps = faces[0], faces[1], faces[2]
-    fill_jumps(jumps, u, line, line.outside)
+    dual_jumps, shares, jumps = finish_transpose(u, line, faces, gradients)
     sums = NO_SUMS
     for cell in independent(cells):
         modes, dual = load(u, cell), load(adjoint, cell)

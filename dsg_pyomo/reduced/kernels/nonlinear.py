@@ -13,7 +13,7 @@ from typing import Any
 from dsg_pyomo.support.jit.frontend import inlined
 from dsg_pyomo.support.jit.loops import independent, unrolled
 
-from .diffusion import NO_DATA, fill_shares
+from .diffusion import NO_DATA, fill_shares, finish_transpose
 from .exchange import OF_HELD, held_added, held_values, load_held, store_held
 from .line import Gradients, Line, add_sums, close_ends, fill_jumps, place
 from .modes import ZERO, Buffer, Modes, add, dot, load, padded, store
@@ -126,11 +126,7 @@ def add_nonlinear_transposed(
     """Add the transpose. `fields` has all fields of the states, and all those of the result."""
     cells, k, scale = line.cells, line.k, -1 / line.width
     _apply(out, factor, adjoint, (u, fields[0]), line, NO_DATA, faces)
-    gradients.outside[0] -= gradients.weight * scale * faces[2, 0]
-    gradients.outside[1] += gradients.weight * scale * faces[3, cells]
-
-    dual_jumps, shares, jumps = faces[0], faces[1], faces[2]
-    fill_jumps(jumps, u, line, line.outside)
+    dual_jumps, shares, jumps = finish_transpose(u, line, faces, gradients)
     sums = NO_SUMS
     for cell in independent(cells):
         modes, dual, held = load(u, cell), load(adjoint, cell), load_held(fields[0], cell)
