@@ -1,13 +1,13 @@
-"""Translates any Pyomo model into sparse functions, and repeats one block for all its copies."""
+"""This package translates any Pyomo model into sparse functions, and repeats a block's copies."""
 
 import sys
 from importlib import import_module
 
 
 def _import_scipy_alone() -> None:
-    """Import SciPy without Pyomo's hook, whose scipy.stats costs a fifth of a small solve.
+    """Import SciPy without Pyomo's import hook, which loads the slow scipy.stats.
 
-    Pyomo still loads that once it uses SciPy itself.
+    That import costs a fifth of a small solve. Pyomo still makes it if it uses SciPy itself.
     """
     import_module("pyomo.common.dependencies")
     hooks = [each for each in sys.meta_path if type(each).__module__.startswith("pyomo.")]

@@ -1,4 +1,4 @@
-"""Adds products of the form left × blocks × right into a matrix whose pattern is fixed.
+"""This module adds products left × blocks × right into a sparse matrix whose pattern is fixed.
 
 `blocks` is block diagonal, with one small block of derivatives for each atom.
 """
@@ -18,7 +18,7 @@ _WORTH_A_THREAD = 50_000  # rows
 
 
 class Block(NamedTuple):
-    """The sparsity pattern, by rows, that all the diagonal blocks share."""
+    """This is the sparsity pattern, by rows, that all the diagonal blocks share."""
 
     indptr: Indices
     indices: Indices
@@ -107,7 +107,7 @@ def _add_product(
                 inner = atom * width + block_indices[k]
                 for j in range(right_indptr[inner], right_indptr[inner + 1]):
                     column = right_indices[j]
-                    found = slots[column]  # left over, unless the row has this column
+                    found = slots[column]  # stale, unless the row has this column
                     if first <= found < last and indices[found] == column:
                         total[found] += factor * right[j]
 

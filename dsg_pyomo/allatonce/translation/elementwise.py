@@ -1,7 +1,7 @@
-"""Evaluates small nonlinear functions on many arguments, and differentiates them with CasADi.
+"""This module evaluates small nonlinear functions in bulk, and differentiates them with CasADi.
 
-A shape is ARGUMENT, which stands for the next argument; (AGAIN, k), for the earlier argument k;
-a number; or (operation, *shapes).
+Such a function is written as a *shape*. A shape is ARGUMENT, which stands for the next argument;
+(AGAIN, k), for the earlier argument k; a number; or (operation, *shapes).
 """
 
 import operator
@@ -38,7 +38,8 @@ _UFUNCS = {
     "ADD": "add", "SUB": "subtract", "MUL": "multiply", "DIV": "divide", "NEG": "negative",
     "POW": "power", "CONSTPOW": "power", "SQ": "square", "INV": "reciprocal", "FABS": "abs",
     "SIGN": "sign",
-    **{name.upper(): name for name in _FUNCTIONS.split() if name != "log10"},  # that becomes log
+    # CasADi rewrites log10
+    **{name.upper(): name for name in _FUNCTIONS.split() if name != "log10"},
 }  # fmt: skip
 _IN_NUMPY: dict[int, Callable[..., Any]] = {
     **{getattr(casadi, f"OP_{code}"): getattr(np, name) for code, name in _UFUNCS.items()},
@@ -54,7 +55,7 @@ _BATCH = 16_384  # atoms whose intermediate values stay in the cache
 
 
 class Elementwise:
-    """A CasADi function of one vector, applied to each row of an array.
+    """This applies a CasADi function of one vector to each row of an array.
 
     NumPy runs its instructions for many rows at once, ten times faster than CasADi maps it.
     """
@@ -97,7 +98,7 @@ def _in_casadi(code: int, *operands: Any) -> Array:
 
 
 class Compiled:
-    """A shape as a CasADi expression, with a function that evaluates it for many atoms."""
+    """This holds a shape as a CasADi expression, and a function to evaluate it for many atoms."""
 
     def __init__(self, shape: Shape) -> None:
         symbols: list[Any] = []
@@ -119,7 +120,7 @@ class Compiled:
 
 
 class Derivatives:
-    """The gradient and the Hessian of a shape, in those arguments that move independently.
+    """This holds the gradient and the Hessian of a shape, in its independent arguments.
 
     Many arguments are constants, or repeat another one, as u does in u / (1 − u). Argument k moves
     `ties[k][1]` times as far as argument `ties[k][0]`, which gets its share of the derivatives.

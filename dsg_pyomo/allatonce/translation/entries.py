@@ -1,4 +1,4 @@
-"""Holds a sparse matrix's entries for one block on one time element, and repeats them."""
+"""This module holds a sparse matrix's entries for one block and time element, and repeats them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,7 @@ from .weights import Monomial, terms_of
 
 @dataclass(frozen=True, eq=False)
 class Copies:
-    """How often the block and the time element are repeated, and with what numbers."""
+    """This says how often the block and the time element are repeated, and with what Params."""
 
     blocks: int = 1
     elements: int = 1
@@ -27,7 +27,7 @@ class Copies:
 
 
 class Rows(NamedTuple):
-    """The rows of a function: their layout, and the time that each unrepeated one refers to."""
+    """This holds the layout of a function's rows, and the time that each unrepeated row reads."""
 
     axis: Axis
     moments: Array
@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """The terms of many sums, as arrays with one item for each term.
+    """This holds the terms of many sums, as arrays with one item for each term.
 
     A term's weight is `number` times two products of Params, which `Factors` has numbered. The
     product number 0 is empty, and so equals one.
@@ -52,7 +52,7 @@ class Entries:
 
 
 class Factors:
-    """Gives a number to each product of Params, apart for those that have time as an index."""
+    """This numbers the products of Params, separately for Params with and without a time index."""
 
     def __init__(self, params: Mapping[int, Any], repeated: Repeated) -> None:
         self._params = params
@@ -95,7 +95,7 @@ class Factors:
 
 
 class Expansion(NamedTuple):
-    """Builds the matrices of all copies from `Entries` and the values of their `Factors`."""
+    """This builds the matrices of all copies from `Entries` and the values of their `Factors`."""
 
     copies: Copies
     by_block: Array

@@ -1,4 +1,4 @@
-"""Lists what a Pyomo model holds, and checks that it is an NLP that IPOPT can solve."""
+"""This module lists what a Pyomo model holds, and checks that it is an NLP that IPOPT can solve."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,7 @@ from pyomo.core.base.suffix import SuffixFinder
 
 from ...support.errors import InputError
 
-IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # else sparse components go by age, and not by time
+IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # else sparse components come in order of creation
 _HONOURED = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
@@ -48,7 +48,7 @@ def only_objective(model: Any) -> Any:
 
 
 def defined_derivative(constraint: Any) -> Any:
-    """Return the derivative that this equation of pyomo.dae defines, if it is free; else None."""
+    """Return the derivative that a pyomo.dae equation defines, unless it is fixed or bounded."""
     if not constraint.parent_component().local_name.endswith("_disc_eq") or not constraint.equality:
         return None
     variable = constraint.expr.args[0]

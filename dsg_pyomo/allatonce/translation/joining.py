@@ -1,4 +1,4 @@
-"""Several NLPs that share some variables, as one NLP whose objective is the sum of theirs."""
+"""This module joins NLPs that share variables into one, whose objective is the sum of theirs."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from .separable import Atoms, Matrix, Separable
 
 
 class Joining:
-    """Where the columns and rows of each part lie in the whole.
+    """A joining says where the columns and rows of each part lie in the whole NLP.
 
     The first part keeps its places. Each later one follows, without its `shared` columns.
     """
@@ -31,7 +31,7 @@ class Joining:
         self.rows = [slice(*pair) for pair in pairwise(ends)]
 
     def variables(self, parts: Sequence[Array]) -> Array:
-        """One vector from the parts' vectors. The first part gives the shared entries."""
+        """Join the parts' vectors into one. The first part gives the shared entries."""
         if len(parts) == 1:
             return parts[0]
         whole = np.empty(self.size, parts[0].dtype)
@@ -57,7 +57,7 @@ class Joining:
         )
 
     def _function(self, parts: list[Separable], summed: bool) -> Separable:
-        """Atoms of one shape stay one group, so that the work is linear in the parts."""
+        """Join the parts' functions. Atoms of one shape form one group, to keep the work linear."""
         height = 1 if summed else self.rows[-1].stop
         first_rows = [0 if summed else each.start for each in self.rows]
         by_shape: dict[int, list[tuple[int, Atoms]]] = defaultdict(list)
@@ -93,7 +93,7 @@ def _stacked(matrices: list[Matrix]) -> Matrix:
 
 
 def _side_by_side(blocks: list[tuple[int, Matrix]], height: int) -> Matrix:
-    """Each matrix in columns of its own, from its first row down."""
+    """Place the matrices side by side, each starting at the row that is given with it."""
     entries, width = [], 0
     for first, matrix in blocks:
         part = matrix.tocoo()

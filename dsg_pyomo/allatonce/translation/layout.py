@@ -1,4 +1,4 @@
-"""Finds where the rows or columns of one block on one time element lie, once both are repeated."""
+"""This module finds where rows and columns lie once a block and a time element are repeated."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,11 +11,11 @@ from ...support.arrays import Array, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """The order of the rows, or of the columns, of the repeated model.
+    """An axis gives the order of the rows, or of the columns, of the repeated model.
 
     First come the entries outside the block, and then those of each copy of it in turn. The entries
     of one *group*, such as a Pyomo component, stay together, in the order of time. An entry at the
-    start of time is not repeated: a later element finds the last one's end there.
+    start of time is not repeated: a later element uses the end of the previous one in its place.
     """
 
     in_block: Mask  # [entry]: each copy of the block has its own
@@ -31,7 +31,7 @@ class Axis:
         return replace(self, elements=elements)
 
     def widened(self, width: int) -> "Axis":
-        """Return the axis that has `width` entries in place of each of these."""
+        """Return the axis in which each entry is replaced by `width` entries."""
         arrays = (np.repeat(each, width) for each in (self.in_block, self.in_element, self.group))
         return Axis(*arrays, self.elements)  # type: ignore[call-arg, arg-type]
 
@@ -94,23 +94,23 @@ class Axis:
 
 
 class Sources(NamedTuple):
-    """For each position on an axis, the entry that it is a copy of, and its time element."""
+    """This gives, for each position on an axis, the entry that it copies and its time element."""
 
     entry: Indices
     element: Indices
 
 
 class Repeated(NamedTuple):
-    """The parts of a model to repeat: a block, and the one element of a ``ContinuousSet``."""
+    """This names what to repeat in a model: a block, and the one element of a ``ContinuousSet``."""
 
     block: Any
     time: Any
-    # By ``id``, the time that a constraint or the objective is about, if it has no index for that.
-    # The default is the start.
+    # By ``id``, the time that a constraint or the objective refers to, if it has no time index. The
+    # default is the start.
     moments: dict[int, float]
 
     def in_time(self, component: Any) -> bool:
-        """Return whether time is the component's first index."""
+        """Tell whether time is the component's first index."""
         return component.is_indexed() and next(iter(component.index_set().subsets())) is self.time
 
     def arranged(self, entries: list[Any]) -> tuple[list[Any], Axis]:

@@ -1,4 +1,4 @@
-"""Copes with a user's expressions that are nested far more deeply than a problem's formulas."""
+"""This module copes with the very deeply nested expressions that a user's model may have."""
 
 import sys
 import threading

@@ -1,4 +1,4 @@
-"""Derives the nonlinear program (NLP) that IPOPT solves from a Pyomo model."""
+"""This module derives the nonlinear program (NLP) that IPOPT solves from a Pyomo model."""
 
 import copy
 from collections.abc import Iterable
@@ -26,7 +26,7 @@ from .separable import Separable
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """The lower and upper bounds of variables or of constraints, and their scaling factors."""
+    """This holds the bounds of variables or of constraints, and their scaling factors."""
 
     lower: Array
     upper: Array
@@ -48,7 +48,7 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Nlp:
-    """A nonlinear program: minimize the objective f, with the constraints g within their limits.
+    """An NLP minimizes the objective f, with the constraints g within their limits.
 
     Its Lagrangian is f + multipliers · g.
     """
@@ -93,7 +93,7 @@ class Nlp:
 
 
 class Translation:
-    """A Pyomo model, read into columns for its variables and rows for its constraints.
+    """A translation reads a Pyomo model's variables into columns, and its constraints into rows.
 
     A derivative variable is replaced by its collocation formula, unless the user has changed it.
     The parts that are `repeated` can be copied for any number of blocks and of time elements.
@@ -134,7 +134,7 @@ class Translation:
         self._objective_scaling = scaling(self.objective) * int(self.objective.sense)
 
     def over(self, elements: int) -> "Translation":
-        """Return the same translation, with the rows and columns of this many time elements."""
+        """Return the same translation, with rows and columns for `elements` time elements."""
         other = copy.copy(self)
         other.columns, other.rows = self.columns.over(elements), self.rows.over(elements)
         return other

@@ -1,4 +1,4 @@
-"""Reads any Pyomo expression as a weighted sum of variables and nonlinear atoms."""
+"""This module reads any Pyomo expression as a weighted sum of variables and nonlinear atoms."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -18,14 +18,14 @@ _OPERATION_NAMES = {"prod": "mul", "mon": "mul", "Expr_if": "if"}
 
 
 class Atom(NamedTuple):
-    """A nonlinear term: a small function, its *shape*, of weighted sums of variables."""
+    """An atom is a nonlinear term: a small function, its *shape*, of weighted sums of variables."""
 
     shape: Shape
     arguments: tuple[Sum, ...]  # free of atoms
 
 
 class Reader:
-    """Turns Pyomo expressions into sums, and collects their `atoms`.
+    """A reader turns Pyomo expressions into sums, and collects their `atoms`.
 
     `columns` numbers the variables and `definitions` replaces some by expressions, both by ``id``.
     If `symbolic`, mutable Params stay in the weights, and are collected in `params`.
@@ -45,7 +45,7 @@ class Reader:
         terms = self._known.get(id(node))
         if terms is None:
             terms = self.read_once(node)
-            if hasattr(node, "args"):  # plain numbers come and go, and so do their ids
+            if hasattr(node, "args"):  # the id of a plain number may be reused
                 self._known[id(node)] = terms
         return terms
 
@@ -55,7 +55,7 @@ class Reader:
         return terms
 
     def _add(self, node: Any, factor: Weight, total: Sum) -> None:
-        """total += factor × node."""
+        """Add factor × node to `total`."""
         rule = self._rules.get(node.__class__)
         if rule is None:
             rule = self._rules[node.__class__] = self._rule_for(node)

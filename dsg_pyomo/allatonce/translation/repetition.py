@@ -1,4 +1,4 @@
-"""Turns the sums read from one block on one time element into the matrices of all copies."""
+"""This module turns the sums of one block on one time element into the matrices of all copies."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -15,10 +15,11 @@ from .separable import Atoms, Separable
 
 
 class Template:
-    """A function of the shared variables and one block's, on one time element.
+    """A template is a function of the shared variables and one block's, on one time element.
 
-    A shared row may hold terms with the block's variables: each copy adds its own to that row.
-    A row that is not repeated in time reads the element that holds its *moment*.
+    A shared row may hold terms with the block's variables: each copy adds its own to that row. A
+    row that is not repeated in time reads the element that holds the time it refers to, its
+    *moment*.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class Template:
         return Separable(*expansion.affine(self._entries, self._rows, self._columns), atoms)
 
     def _group(self, shape: Shape, arguments: Entries, weights: Entries) -> "_Group":
-        """Lay out the atoms of one shape. One is repeated if its copies differ and are needed."""
+        """Lay out the atoms of one shape, repeating only those whose copies differ and are used."""
         function, columns, count = compiled(shape), self._columns, weights.term.max() + 1
         atom, slot = np.divmod(arguments.row, function.arity)
         variable = arguments.term >= 0
@@ -82,7 +83,7 @@ class Template:
 
 
 class _Group(NamedTuple):
-    """The atoms of one shape."""
+    """A group holds the atoms of one shape."""
 
     function: Compiled
     atoms: Axis

@@ -1,4 +1,4 @@
-"""Represents a vector function as sparse matrices around small nonlinear functions, the *atoms*:
+"""This module writes a vector function as sparse matrices around small nonlinear *atoms* φ:
 
     g(x) = linear x + constant + Σ_shapes weights φ(arguments x + offsets)
 
@@ -23,13 +23,13 @@ Matrix = Any  # scipy.sparse.csr_array
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
-    """All the atoms of a function that have one shape, with their arguments and weights."""
+    """This holds a function's atoms of one shape, with their arguments and weights."""
 
     function: Compiled
     arguments: Matrix  # [atom × argument, variable]
     offsets: Array  # [atom × argument]
     weights: Matrix  # [row, atom]
-    known: Derivatives | None = None  # those of the atoms that these were chosen from
+    known: Derivatives | None = None  # reused if these atoms are a subset of others
 
     @cached_property
     def derivatives(self) -> Derivatives:
@@ -60,7 +60,7 @@ class Atoms:
         return transposed @ product_pattern(self._hessian_block, self.arguments)
 
     def rows(self, chosen: Indices) -> "Atoms":
-        """Return the atoms that the `chosen` rows use, at a cost that the others do not raise."""
+        """Return the atoms that the `chosen` rows use, without work on the other rows."""
         weights, arity = self.weights[chosen], self.function.arity
         ordered = np.sort(weights.indices)
         used = ordered[np.diff(ordered, prepend=-1) > 0]
@@ -89,7 +89,7 @@ class Atoms:
 
 @dataclass(frozen=True, eq=False)
 class Separable:
-    """A vector function g(x) in the form above, with its sparse Jacobian and Hessian."""
+    """This is a vector function g(x) of the module's form, with a sparse Jacobian and Hessian."""
 
     linear: Matrix  # [row, variable]
     constant: Array  # [row]
@@ -140,7 +140,7 @@ class Separable:
 
 @dataclass(frozen=True, eq=False)
 class _Part(Separable):
-    """Some rows, whose pattern is known from the whole."""
+    """This holds some rows of a `Separable`, and reuses their pattern from the whole."""
 
     known: Matrix
 
@@ -152,7 +152,7 @@ class _Part(Separable):
 def _ties(arguments: Matrix, arity: int) -> tuple[tuple[int, float], ...]:
     """Return for each argument the first one that it is a multiple of, and the factor.
 
-    One random move of the variables tells, since it gives no exact match by chance.
+    One random move of the variables decides this, as an exact match cannot arise by chance.
     """
     move = np.random.default_rng(0).uniform(1, 2, arguments.shape[1])
     moves = (arguments @ move).reshape(-1, arity).T

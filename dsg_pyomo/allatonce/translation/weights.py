@@ -1,4 +1,4 @@
-"""Keeps weights that depend on mutable Params symbolic, so that one reading serves any values."""
+"""This module keeps weights symbolic in mutable Params, so that one reading serves any values."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ Monomial = tuple[tuple[int, int], ...]
 
 
 class Polynomial:
-    """A sum of numbers times products of Params and their reciprocals."""
+    """A polynomial is a sum of numbers times products of Params and their reciprocals."""
 
     __slots__ = ("terms",)
     __array_ufunc__ = None  # NumPy's numbers then leave the arithmetic to this class
