@@ -1,1 +1,1 @@
-"""Solves the model's equations one time element after another, instead of all together."""
+"""This package solves the model's equations one time element after another, not all together."""

@@ -1,8 +1,8 @@
-"""Computes the LU factors of a block lower triangular matrix whose diagonal blocks are bands.
+"""This module computes the LU factors of a block lower triangular matrix with banded blocks.
 
-Nothing fills in outside the bands. Each row is stored around its diagonal, with the room that
-any row swap could need. Once it is the pivot row, the part before its diagonal holds the
-multipliers of the rows below.
+Only the diagonal blocks are bands, and nothing fills in outside them. Each row is stored around its
+diagonal, with the room that any row swap could need. Once it is the pivot row, the part before its
+diagonal holds the multipliers of the rows below.
 """
 
 from typing import Any
@@ -17,10 +17,10 @@ _EVERY_BLOCK = slice(None)
 
 
 class Bands:
-    """The layout of the factors, which tells where each entry of a matrix goes in them.
+    """This is the layout of the LU factors, which tells where each entry of a matrix goes.
 
-    `indptr` and `places` are its pattern by rows. An entry whose place is negative is ignored.
-    `sources` tells where each entry's value will be found, by default in its own position.
+    `indptr` and `places` are the matrix's pattern by rows. An entry whose place is negative is
+    ignored. `sources` tells where each entry's value will be found, by default in its own position.
     """
 
     def __init__(self, starts: Indices, indptr: Any, places: Any, sources: Any = None) -> None:
@@ -42,7 +42,7 @@ class Bands:
 
 
 class Factors:
-    """The LU factors of one matrix, whose entries are `values`.
+    """This holds the LU factors of one matrix, whose entries are `values`.
 
     The solves read `values` too, so they must not change. Threads may work on independent `blocks`
     at once.

@@ -1,4 +1,4 @@
-"""Solves linear systems with the Jacobian of the state equations, with bundles on threads."""
+"""This module solves linear systems with the state equations' Jacobian, with bundles on threads."""
 
 import hashlib
 
@@ -12,12 +12,10 @@ _WORTH_A_THREAD = 20_000  # variables
 
 
 class Inverse:
-    """Applies the inverse of the Jacobian of the paired equations with respect to their partners.
+    """This applies the inverse of the Jacobian of the rows of `triangular` in its columns.
 
     `pattern` has the rows of `triangular`, in its order, and so do the vectors. `sources` tells
     where in the values each entry will be found.
-
-    `sources` tells where in the values each entry will be found.
     """
 
     def __init__(self, triangular: Triangular, pattern: Matrix, sources: Indices) -> None:

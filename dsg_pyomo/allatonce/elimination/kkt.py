@@ -1,4 +1,4 @@
-"""Solves IPOPT's linear systems by eliminating the states.
+"""This module solves IPOPT's linear systems by eliminating the states.
 
     K = [H  Aᵀ]      A = [A_u  A_θ]   the equations that determine the states u
         [A  −D]          [B_u  B_θ]   the border's rows, such as constraints on θ
@@ -8,9 +8,9 @@ With the tangents Z = [−A_u⁻¹ A_θ; I], what remains is the small dense mat
     R = [Zᵀ H Z  (B Z)ᵀ]
         [B Z     −D_B  ],
 
-and K has one negative eigenvalue for each state besides those of R. A solve is a sweep forward
-in time, a solve with R, and a sweep back. Where D is not zero in the states' equations, that is
-the first step of an iteration.
+and K has one negative eigenvalue for each state besides those of R. A solve is a sweep forward in
+time, a solve with R, and a sweep back. Where D is not zero in the states' equations, the solve is
+repeated as an iterative refinement.
 """
 
 from typing import Any
@@ -31,11 +31,11 @@ _REFINEMENTS = 20
 
 
 class EliminationError(Exception):
-    """Raised when elimination cannot handle a matrix, which then needs a general solver."""
+    """Elimination cannot handle this matrix, which therefore needs a general solver."""
 
 
 class Kkt:
-    """Factorizes and solves IPOPT's matrices K, which share one pattern.
+    """This class factorizes and solves IPOPT's matrices K, which share one pattern.
 
     Their entries lie at (`rows`, `columns`) in one triangle, and repeated entries add up. The first
     `variables` of the `size` rows are those of H. The variables `theta` stay in R, and so do the

@@ -1,4 +1,4 @@
-"""Solves the model's equations at a given θ, stage by stage, which gives IPOPT a feasible start.
+"""This module solves the model at a given θ, stage by stage, to give IPOPT a feasible start.
 
 With θ known, the constraints are block lower triangular: ξ, the initial state, each time element
 in turn, and then the observed quantities. Groups of bundles march on threads.
@@ -19,7 +19,7 @@ from .newton import Stage
 from .triangular import Triangular, partners_of
 
 _STAGE_SIZE = 16_000  # variables: enough to hide Python's overhead, and few enough for the cache
-_LARGEST_KEPT = 300_000  # variables; stages copy their equations, so larger models make them anew
+_LARGEST_KEPT = 300_000  # variables; stages copy their equations, so larger models rebuild them
 
 
 class _Solution(NamedTuple):
@@ -30,11 +30,11 @@ class _Solution(NamedTuple):
 
 
 class Marching:
-    """Finds all variables of the NLP from θ, and their derivatives with respect to θ.
+    """Marching finds all variables of the NLP from θ, and their derivatives with respect to θ.
 
     `state_rows` and `state_columns` are [bundle, point in time, ...], with `points` for each time
     element. All other equations and variables find their place by their sparsity. `first` holds
-    some columns at the start of time, and the values from which Newton's method seeks them.
+    some columns at the start of time, and their first guesses for Newton's method.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Marching:
         self._last: _Solution | None = None
 
     def suggest(self, guess: Array) -> None:
-        """Let Newton's method start from `guess`, if the next θ is the one that it holds."""
+        """Let Newton's method start from `guess`, if the next solve is at the θ in `guess`."""
         self._last = _Solution(guess[self._theta], guess.copy())
 
     def forget(self) -> None:

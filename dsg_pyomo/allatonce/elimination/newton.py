@@ -1,4 +1,4 @@
-"""Solves one stage by Newton's method. A stage is a set of blocks that do not need each other."""
+"""This module solves a *stage*, a set of mutually independent blocks, by Newton's method."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,12 +18,12 @@ _ROUNDING = 1e-8  # a residual that no step can lower is accepted below this
 _FAST = 0.01  # while residuals fall by this factor, the old factors serve
 
 _CONTINUATION_STEPS = 60
-_FIRST_PULL, _WEAKEST_PULL = 4.0, 0.05  # beside the time derivative, whose entries are about one
-_STEPS_ON_THE_WAY, _FALL_ON_THE_WAY = 10, 0.1  # of a residual that needs no exact solution
+_FIRST_PULL, _WEAKEST_PULL = 4.0, 0.05  # relative to the time derivative's entries, about 1
+_STEPS_ON_THE_WAY, _FALL_ON_THE_WAY = 10, 0.1  # for a continuation step, which may be inexact
 
 
 class Stage:
-    """Some `rows` of the constraints, to be solved for the variables `columns`.
+    """A stage holds some `rows` of the constraints, to be solved for the variables `columns`.
 
     `starts` tells where each block begins. `places` is working space with −1 for each variable of
     the model, and is left as it was.
@@ -53,7 +53,7 @@ class Stage:
             self._continue(x, check)
 
     def carry(self, x: Array, tangents: Array) -> None:
-        """Fill in these rows of `tangents[variable, direction]`, which are zero so far."""
+        """Fill in this stage's rows of `tangents[variable, direction]`, which are zero so far."""
         jacobian = self._equations.jacobian(x)
         right = np.ascontiguousarray(-(jacobian @ tangents).T)
         if right.any():
@@ -63,9 +63,9 @@ class Stage:
             tangents[self.columns] = right.T
 
     def _continue(self, x: Array, check: Callable[[], None]) -> None:
-        """Pseudo-transient continuation: equations with a pull towards the last point are easier.
+        """Solve by pseudo-transient continuation, which adds a pull towards the last point.
 
-        The pull is relaxed after each success, until none is left.
+        That makes the equations easier. The pull is halved after each success, until none is left.
         """
         pull = _FIRST_PULL
         for _ in range(_CONTINUATION_STEPS):

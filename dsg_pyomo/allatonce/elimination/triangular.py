@@ -1,4 +1,4 @@
-"""Finds the order in which the constraints can be solved, from their sparsity alone.
+"""This module finds the order in which to solve the constraints, from their sparsity alone.
 
 With θ given, each equation is paired with a variable that it determines. Pairs that need each
 other form a *block*: one time element of one bundle, or a single defined variable. Equations and
@@ -19,7 +19,7 @@ from ..translation.separable import Matrix
 
 @dataclass(frozen=True, eq=False)
 class Triangular:
-    """An order of the equations and variables that makes the Jacobian block lower triangular.
+    """This is an order of rows and columns that makes the Jacobian block lower triangular.
 
     Blocks come bundle by bundle, each after those that it needs, and the outputs last. An output is
     a variable that no time element needs, such as a sample or a sum over bundles.
