@@ -1,1 +1,1 @@
-"""Writes .nl and .gms files for other solvers, and reads their .sol files."""
+"""This package writes .nl and .gms files for other solvers, and reads their .sol files."""

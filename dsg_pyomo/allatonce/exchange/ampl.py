@@ -1,4 +1,4 @@
-"""Reads the .sol file with which a solver answers an .nl file."""
+"""This module reads the .sol file with which a solver answers an .nl file."""
 
 import io
 import re
@@ -29,7 +29,7 @@ _FAILURES = {
 
 
 class Answer(NamedTuple):
-    """The contents of a .sol file. Values and multipliers are in the order of its .nl file."""
+    """An answer holds a .sol file's values and multipliers, in the order of its .nl file."""
 
     stop: Stop
     status: str

@@ -1,4 +1,4 @@
-"""Rearranges an NLP for an .nl file, which has no fixed variables and nonlinear parts first."""
+"""This module orders an NLP for an .nl file: no fixed variables, and the nonlinear parts first."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ..translation.separable import Atoms, Matrix, Separable
 
 
 class Order(NamedTuple):
-    """The positions and scales of a file's variables or constraints, relative to an NLP's."""
+    """This maps a file's variables or constraints to an NLP's, by their positions and scales."""
 
     positions: Indices  # in the NLP, or −1 for one that it lacks
     factors: Array  # the file's value over the NLP's
@@ -22,7 +22,7 @@ class Order(NamedTuple):
 
 
 class Written(NamedTuple):
-    """How a written file relates to its NLP, which is needed to read the solver's answer."""
+    """This records how a written file relates to its NLP, for reading the solver's answer."""
 
     columns: Order
     rows: Order
@@ -31,7 +31,7 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    """An NLP and its start in the order of an .nl file, with the counts for the file's header."""
+    """This holds an NLP and its start in an .nl file's order, and the counts for the header."""
 
     nlp: Nlp
     start: Array

@@ -1,4 +1,4 @@
-"""Exports the whole NLP of a problem or of a Pyomo model as a file for other solvers."""
+"""This module exports the whole NLP of a problem or a Pyomo model as a file for other solvers."""
 
 import gc
 import logging
@@ -43,7 +43,7 @@ def export_fit(fit: Fit, path: Path, defined_variables: bool) -> list[Path]:
     joining = Joining([each.constraints.linear.shape for each in nlps], shared)
     nlp, x = whole.scaled(joining.nlp(nlps)), joining.variables(starts)
     del whole, nlps, starts
-    gc.collect()  # the marching's matrices, which are as large as these
+    gc.collect()  # frees the marching's matrices, which are as large as the NLP's
     arrangement = Arrangement.of(nlp, x, scaled=False)
     del nlp
     _log.info("Writing %s", path)

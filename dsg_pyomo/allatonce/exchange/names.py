@@ -1,4 +1,4 @@
-"""Makes the names that Pyomo would give to the whole model's variables and constraints."""
+"""This module makes the names that Pyomo would give the whole model's variables and constraints."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -18,13 +18,13 @@ _ON_TOP = ("theta[", "order[")  # of the whole model, and in no experiment's blo
 
 
 def variable_names(fit: Fit, translations: Sequence[Translation], joining: Joining) -> Texts:
-    """The name of each column, given each experiment's translation and how those are joined."""
+    """Return each column's name, given each experiment's translation and how they are joined."""
     pairs = zip(fit.setups, translations, strict=True)
     return joining.variables([_in_model(setup, t, t.variables, t.columns) for setup, t in pairs])
 
 
 def constraint_names(fit: Fit, translations: Sequence[Translation]) -> Texts:
-    """The name of each row, given each experiment's translation."""
+    """Return each row's name, given each experiment's translation."""
     pairs = zip(fit.setups, translations, strict=True)
     return np.concatenate([_in_model(setup, t, t.constraints, t.rows) for setup, t in pairs])
 

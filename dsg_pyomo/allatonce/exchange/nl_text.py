@@ -1,4 +1,4 @@
-"""Formats sparse rows and atoms in the prefix notation of .nl files, many at a time.
+"""This module formats sparse rows and atoms in the prefix notation of .nl files, many at a time.
 
 Texts are arrays of Python strings. Few of a model's numbers differ, so each is formatted once.
 """

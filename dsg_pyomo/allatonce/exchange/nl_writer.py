@@ -1,4 +1,4 @@
-"""Writes an .nl file straight from a translated NLP, without the whole Pyomo model.
+"""This module writes an .nl file straight from a translated NLP, without the whole Pyomo model.
 
 The format is that of D. M. Gay's "Writing .nl Files". An atom that several constraints share is a
 defined variable.
@@ -72,7 +72,8 @@ class _Writer:
                 self._arrangement.nonlinear_rows, int(both + in_cost > 0), 0, 0, 0, 0
             ),
             "network constraints: nonlinear, linear": (0, 0),
-            # The second is where the objective's end, and so may count the constraints' too.
+            # The second count is where the objective's variables end, so it may include those that
+            # are nonlinear only in the constraints.
             "nonlinear vars in constraints, objectives, both": (
                 both + in_rows, both + (in_cost and in_rows + in_cost), both
             ),

@@ -1,4 +1,4 @@
-"""Writes a whole Pyomo model to a file with Pyomo's own writers."""
+"""This module writes a whole Pyomo model to a file with Pyomo's own writers."""
 
 import io
 from collections.abc import Iterator, Mapping
