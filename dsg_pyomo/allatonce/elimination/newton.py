@@ -15,11 +15,11 @@ _NEWTON_STEPS = 30
 _HALVINGS = 8
 _TOLERANCE = 1e-11
 _ROUNDING = 1e-8  # a residual that no step can lower is accepted below this
-_FAST = 0.01  # while residuals fall by this factor, the old factors serve
+_FAST_REDUCTION = 0.01  # while residuals fall by this factor, the old factors serve
 
 _CONTINUATION_STEPS = 60
 _FIRST_PULL, _WEAKEST_PULL = 4.0, 0.05  # relative to the time derivative's entries, about 1
-_STEPS_ON_THE_WAY, _FALL_ON_THE_WAY = 10, 0.1  # for a continuation step, which may be inexact
+_INNER_STEPS, _INNER_REDUCTION = 10, 0.1  # for a continuation step, which may be inexact
 
 
 class Stage:
@@ -50,7 +50,7 @@ class Stage:
         guess = x[self.columns]
         if not self._newton(x):
             x[self.columns] = guess
-            self._continue(x, check)
+            self._solve_by_continuation(x, check)
 
     def carry(self, x: Array, tangents: Array) -> None:
         """Fill in this stage's rows of `tangents[variable, direction]`, which are zero so far."""
@@ -62,7 +62,7 @@ class Stage:
                 raise SolveError("the collocation equations have no finite derivative.")
             tangents[self.columns] = right.T
 
-    def _continue(self, x: Array, check: Callable[[], None]) -> None:
+    def _solve_by_continuation(self, x: Array, check: Callable[[], None]) -> None:
         """Solve by pseudo-transient continuation, which adds a pull towards the last point.
 
         That makes the equations easier. The pull is halved after each success, until none is left.
@@ -96,9 +96,9 @@ class Stage:
             return value, float(np.sqrt(np.sum((self._scaling * value) ** 2)))
 
         value, size = residual()
-        tolerance = _FALL_ON_THE_WAY * np.abs(self._scaling * value).max() if pull else _TOLERANCE
+        tolerance = _INNER_REDUCTION * np.abs(self._scaling * value).max() if pull else _TOLERANCE
         factors = None
-        for _ in range(_STEPS_ON_THE_WAY if pull else _NEWTON_STEPS):
+        for _ in range(_INNER_STEPS if pull else _NEWTON_STEPS):
             if not 0 < size < np.inf:
                 break
             fresh = factors is None
@@ -114,7 +114,7 @@ class Stage:
                 return True
             if fresh and not size < before:
                 break
-            if not size < _FAST * before:
+            if not size < _FAST_REDUCTION * before:
                 factors = None
         return bool(np.abs(self._scaling * value).max() <= _ROUNDING)
 

@@ -45,7 +45,9 @@ class Arrangement:
         variables, limits = nlp.variable_limits, nlp.constraint_limits
         free = variables.lower != variables.upper
         held = np.where(free, 0.0, variables.lower)
-        constraints, objective = (_holding(f, free, held) for f in (nlp.constraints, nlp.objective))
+        constraints, objective = (
+            _with_fixed_values(f, free, held) for f in (nlp.constraints, nlp.objective)
+        )
 
         curved = nonlinear_pattern(constraints)
         in_rows, in_cost = (
@@ -86,7 +88,7 @@ def _variables_of(atoms: Atoms) -> Matrix:
     return sparse.csr_array((np.ones(arguments.nnz), arguments.indices, starts), shape=shape)
 
 
-def _holding(function: Separable, free: Mask, held: Array) -> Separable:
+def _with_fixed_values(function: Separable, free: Mask, held: Array) -> Separable:
     """Return the function with the values `held` in place of the variables that are not `free`."""
     only_free = sparse.diags_array(free.astype(float), format="csr")
     constant, groups = function.constant + function.linear @ held, []

@@ -14,7 +14,7 @@ from ..translation.layout import Axis, time_of
 from ..translation.nlp import Translation
 from .nl_text import Texts
 
-_ON_TOP = ("theta[", "order[")  # of the whole model, and in no experiment's block
+_SHARED_PREFIXES = ("theta[", "order[")  # of the whole model, and in no experiment's block
 
 
 def variable_names(fit: Fit, translations: Sequence[Translation], joining: Joining) -> Texts:
@@ -33,7 +33,9 @@ def _in_model(setup: Setup, translation: Translation, entries: list[Any], axis: 
     names = _repeated(entries, axis, translation.repeated.block, len(setup.bundles))
     if experiment := setup.experiment.name:
         block = f"experiment{index_repr(experiment)}."
-        names = np.array([n if n.startswith(_ON_TOP) else block + n for n in names], object)
+        names = np.array(
+            [n if n.startswith(_SHARED_PREFIXES) else block + n for n in names], object
+        )
     return names
 
 
