@@ -154,3 +154,18 @@ def test_what_lies_in_the_padding_changes_nothing(monkeypatch, problem):
         point = START if len(cost.names) == len(START) else POINT
         results.append(np.hstack(cost.value_and_gradient(point)).tolist())
     assert results[0] == results[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("diffusion", ["0.05", "0.05 * (1 + u^2)"])
+def test_values_that_diffuse_in_at_both_ends(diffusion):
+    equation = {"flux": "u / 2", "diffusion": diffusion, "initial": "0.2", "domain": [0, 1]}
+    problem = dsg.Problem(
+        equation=equation | {"end_time": 0.5, "boundary": {"left": "a", "right": "b"}},
+        unknowns={"a": {"prior": 1}, "b": {"prior": 0.6}},
+        observations={"t": [0.2, 0.4, 0.5, 0.5], "x": [0.1, 0.3, 0.9, 0.7], "mean": 0.2},
+        discretization={"cells": 8, "degree": 1},
+    )
+    cost, point = dsg.ReducedCost(problem), np.array([1, 0.6])
+    differences = [(cost.value(point + h) - cost.value(point - h)) / 2e-6 for h in 1e-6 * np.eye(2)]
+    assert cost.value_and_gradient(point)[1] == pytest.approx(differences, rel=1e-6)

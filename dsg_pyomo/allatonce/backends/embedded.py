@@ -5,7 +5,7 @@ import os
 import re
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -27,6 +27,8 @@ from .callbacks import Callbacks
 from .capture import captured_output
 
 ELIMINATION = "elimination"
+
+_VIOLATED, _ENDLESS = 1e-3, 1e8  # IPOPT's defaults of expect_infeasible_problem_ctol and _ytol
 
 _log = logging.getLogger(__name__)
 _one_at_a_time = threading.Lock()  # MUMPS, the hook and the captured output belong to the process
@@ -130,7 +132,10 @@ def _run(
     stop = _STOPS.get(status, Stop.FAILED)
     if stop is not Stop.SOLVED and (callbacks.out_of_memory or ran_out_of_memory(log.getvalue())):
         stop = Stop.OUT_OF_MEMORY
-    duals = statistics.get("iterations", {}).get("inf_du", ())
+    iterations = statistics.get("iterations", {})
+    duals = iterations.get("inf_du", ())
+    if stop is Stop.ITERATION_LIMIT and _is_stuck(iterations["inf_pr"], solution["lam_g"].full()):
+        stop = Stop.INFEASIBLE
     linear_solver = linear_solver_in(log.getvalue()) or str(options["linear_solver"]).lower()
     if stop is Stop.FAILED and linear_solver == "spral":
         _require_spral_settings()
@@ -147,6 +152,14 @@ def _run(
         log=log.getvalue(),
         linear_solver=linear_solver,
     )
+
+
+def _is_stuck(violations: Sequence[float], multipliers: Array) -> bool:
+    """Tell whether the multipliers grow without end at a point that stays infeasible.
+
+    More iterations would not help then. IPOPT applies this test only if told to expect it.
+    """
+    return bool(violations[-1] > _VIOLATED and abs(multipliers).max(initial=0) > _ENDLESS)
 
 
 def _require_spral_settings() -> None:
