@@ -12,7 +12,7 @@ from ..support.arrays import Array, Mask
 from ..support.errors import SolveError
 from .fit import Fit
 
-_BY_ROW = ("deviations", "slopes", "weight", "spread", "on_shocks")
+_BY_ROW = ("deviations", "slopes", "weight", "spread", "on_shocks", "offset")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Linearization:
         weight: of each deviation; None if it is one.
         spread: for measurements, the model's standard deviation at each.
         on_shocks: the measurements whose slopes are those of a shock as wide as the cells.
+        offset: for measurements, the part of each deviation that is the instrument's noise.
     """
 
     parameters: Parameters
@@ -33,6 +34,7 @@ class Linearization:
     weight: Array | None = None
     spread: Array | None = None
     on_shocks: Mask | None = None
+    offset: Array | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Linearization"]) -> "Linearization":
@@ -47,8 +49,12 @@ class Linearization:
         return Linearization(self.parameters, self.theta, *(vars(self)[k][rows] for k in _BY_ROW))
 
     def under(self, fit: Fit) -> "Linearization":
-        """Return the same with the parameters' settings and the weights of that fit."""
-        return replace(self, parameters=fit.parameters, weight=fit.weight)
+        """Return the same with that fit's weights, noise and settings of the parameters."""
+        offset = np.concatenate([each.offset for each in fit.measurements])
+        deviations = self.deviations + (offset if self.offset is None else offset - self.offset)
+        return replace(
+            self, parameters=fit.parameters, deviations=deviations, weight=fit.weight, offset=offset
+        )
 
     @cached_property
     def residuals(self) -> Array:

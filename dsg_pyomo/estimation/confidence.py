@@ -6,10 +6,12 @@ import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.linearization import Linearization
+from ..problem.data.measurements import Measurements
 from ..problem.theta.region import along
 from ..support.arrays import Array, Mask
 from .goodness import deviance, least_noise
 from .residuals.correlation import Inflation, Sample, inflations
+from .sandwich import Sandwich, repeat_warnings
 
 LEVEL = 0.95
 _FLAT = 1e-6  # a singular value this far below the largest is rounding, or differencing error
@@ -69,9 +71,33 @@ class Confidence:
         )
 
     @cached_property
+    def _sandwich(self) -> Sandwich | None:
+        if not any(each.scatter for each in self.fit.measurements):
+            return None
+        return Sandwich.of(self.fit, self.linearization, self._inverse_hessian)
+
+    @property
+    def _unscaled(self) -> Array:
+        """The covariance for a noise of one."""
+        return self._sandwich.covariance if self._sandwich else self._inverse_hessian
+
+    @property
+    def coverage(self) -> float:
+        """The half width of a 95% interval, in errors."""
+        if self._sandwich:
+            return _student(self._sandwich.freedom)
+        return coverage_factor(self.fit, self.freedom)
+
+    @property
+    def by_repeats(self) -> Array:
+        """The variances, over those that the curvature of the cost implies."""
+        with np.errstate(all="ignore"):
+            return np.diag(self._unscaled) / np.diag(self._inverse_hessian)
+
+    @cached_property
     def covariance(self) -> Array:
-        """σ² times the inverse Hessian, with NaN for a parameter of which it says nothing."""
-        covariance = (self.noise or 0) * self._inverse_hessian
+        """σ² times the inverse Hessian, or the sandwich; NaN where it says nothing."""
+        covariance = (self.noise or 0) * self._unscaled
         meaningful = ~(self.on_bound | self.unidentified) & (self.noise is not None)
         return np.where(np.outer(meaningful, meaningful), covariance, np.nan)
 
@@ -81,7 +107,7 @@ class Confidence:
 
     @property
     def correlation(self) -> Array:
-        inverse = self._inverse_hessian
+        inverse = self._unscaled
         sizes = np.where(np.isnan(self.standard_error), np.nan, np.sqrt(np.abs(np.diag(inverse))))
         return np.clip(inverse / np.outer(sizes, sizes), -1, 1)
 
@@ -96,6 +122,8 @@ class Confidence:
         for rows, (sample, (root, _)) in zip(self.fit.rows, self._inflated, strict=True):
             gain = self._inverse_hessian @ (self.linearization.jacobian[rows].T @ sample.basis)
             added += gain @ (root @ root.T - np.eye(len(root))) @ gain.T
+        if self._sandwich:
+            added += (np.outer(*[self._sandwich.excess] * 2) - 1) * self._unscaled
         errors = np.where(self.standard_error > 0, self.standard_error, np.inf)
         return (self.noise or 0) * added / np.outer(errors, errors)
 
@@ -108,7 +136,13 @@ class Confidence:
         linear = self.linearization
         penalty = self.parameters.roughness_hessian(linear.theta)
         samples = [
-            Sample.of(data, data.kept, linear.jacobian[rows], linear.residuals[rows], penalty)
+            Sample.of(
+                data,
+                data.kept & _is_a_record(data),
+                linear.jacobian[rows],
+                linear.residuals[rows],
+                penalty,
+            )
             for data, rows in zip(self.fit.measurements, self.fit.rows, strict=True)
         ]
         return list(zip(samples, inflations(samples), strict=True))
@@ -125,6 +159,8 @@ class Confidence:
                 f"bands are up to {factor:.1f} times as wide as the standard errors imply. Quote "
                 "the intervals. The noise may drift, or the model may miss a feature of the data."
             )
+        if data.scatter:
+            return found + repeat_warnings(data, linear, self._sandwich, self.names)
         freedom = max(self.freedom_of(rows), 1)
         excess = float(linear.residuals @ linear.residuals) / freedom
         if data.errors_are_stated and excess > max(2, 1 + 5 * np.sqrt(2 / freedom)):
@@ -175,6 +211,12 @@ class Confidence:
         return -self._directions @ (penalty @ self._directions / self._information)
 
 
+def _is_a_record(data: Measurements) -> bool:
+    """Whether only the residuals can show a correlation, as no runs and no law explain one."""
+    scatter = data.scatter
+    return not scatter or (scatter.repeats.run is None and not scatter.specimens.variance.any())
+
+
 def noise_variance(fit: Fit, squares: float, freedom: float) -> float | None:
     """The variance of a weighted residual: one if errors are stated, else as observed."""
     if any(each.errors_are_stated for each in fit.measurements):
@@ -184,7 +226,12 @@ def noise_variance(fit: Fit, squares: float, freedom: float) -> float | None:
 
 def coverage_factor(fit: Fit, freedom: float) -> float:
     """Student's t where a level of noise is estimated from the residuals, else the normal's."""
+    return _student(freedom if fit.noise_groups else np.inf)
+
+
+def _student(freedom: float) -> float:
+    """The half width of the central 95% of Student's t."""
     from scipy.special import ndtri, stdtrit
 
     probability = (1 + LEVEL) / 2
-    return float(stdtrit(max(freedom, 1), probability) if fit.noise_groups else ndtri(probability))
+    return float(stdtrit(max(freedom, 1), probability) if freedom < np.inf else ndtri(probability))

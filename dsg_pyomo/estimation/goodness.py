@@ -23,15 +23,30 @@ def goodness(
 ) -> dict[str, float | None]:
     """The summary of how the model meets these measurements."""
     kept = np.concatenate([each.kept for each in data])
+    deviations = np.split(linear.deviations, np.cumsum([len(each.kept) for each in data])[:-1])
+    misses = np.concatenate(list(map(_misses, data, deviations)))
     found = {
         "count": int(kept.sum()),
-        "rmse": float(np.sqrt(np.mean(linear.deviations[kept] ** 2))),
+        "rmse": float(np.sqrt(np.mean(misses[kept] ** 2))),
         "r_squared": r_squared(data, linear.residuals),
     }
     if all(each.errors_are_stated for each in data):
-        squares = float(linear.residuals @ linear.residuals)
+        squares = mean_square(data, linear.residuals) * int(kept.sum())
         found["reduced_chi_squared"] = squares / freedom if freedom > 0 else None
     return found
+
+
+def _misses(data: Measurements, deviations: Array) -> Array:
+    """The deviations as the user knows them."""
+    return (
+        data.shown(data.value + deviations) - data.shown(data.value) if data.repeats else deviations
+    )
+
+
+def mean_square(data: Sequence[Measurements], residuals: Array) -> float:
+    """The sum of the squared weighted residuals, over what their errors make one expect."""
+    expected = sum(np.sum((each.weight * each.total_error)[each.kept] ** 2) for each in data)
+    return float(residuals @ residuals / expected)
 
 
 def r_squared(data: Sequence[Measurements], residuals: Array) -> float | None:
@@ -75,16 +90,19 @@ def deviance(fit: Fit, residuals: Array, exact: bool = False) -> float:
     """
     total, data = 0.0, fit.measurements
     for each, rows in zip(data, fit.rows, strict=True):
-        total += float(np.sum(residuals[rows] ** 2)) * each.errors_are_stated
+        own = residuals[rows]
+        if each.repeats:  # their weights differ from fit to fit, but their rough errors do not
+            own = own / (each.weight * each.error) * each.kept
+        total += float(np.sum(own**2)) * each.errors_are_stated
         total += FAR**2 * float(np.sum(~each.kept))
-        if each.relative_error:  # the errors then differ from fit to fit
+        if each.relative_error and not each.repeats:  # the errors then differ from fit to fit
             total -= 2 * len(each.kept) * float(np.mean(np.log(each.weight[each.kept])))
     for group in fit.noise_groups:
-        own = np.r_[tuple(fit.rows[k] for k in group)]
+        pooled = np.r_[tuple(fit.rows[k] for k in group)]
         kept = sum(data[k].kept.sum() for k in group)
-        variance = np.sum((residuals[own] / fit.weight[own].max()) ** 2) / kept
+        variance = np.sum((residuals[pooled] / fit.weight[pooled].max()) ** 2) / kept
         least = 1e-150 if exact else min(least_noise(data[k]) for k in group)
-        total += len(own) * float(np.log(max(variance, least**2)))
+        total += len(pooled) * float(np.log(max(variance, least**2)))
     return total
 
 

@@ -63,7 +63,7 @@ class Result(Plottable, Record):
         warnings: reasons not to trust the estimate, each with its remedy.
         estimate: every parameter, fixed ones too; None unless `converged`.
         standard_error: for measurements, of each free parameter; None where it has no meaning.
-            It assumes independent residuals.
+            It assumes independent residuals, except in repeats.
         interval: the 95% confidence intervals. They allow for correlated residuals, and stay
             within the bounds.
         interval_factor: by how much correlated residuals have widened each; 1 if not at all.
@@ -71,6 +71,8 @@ class Result(Plottable, Record):
         widening: what correlated residuals add to the covariance, over the products of the
             standard errors.
         outliers: the t, x, value, quantity and row of each measurement that is far out.
+        repeats: for each table of repeats: the number of runs, which rows have shared a specimen,
+            and the instrument's noise.
         time_error: how far twice the time elements, or time steps, would move the estimate.
             It is zero where the reference decides the estimate, as `mesh_error` then covers it.
         mesh_error: for measurements, how far it may be from the estimate of the exact equation,
@@ -109,6 +111,7 @@ class Result(Plottable, Record):
     correlation: dict[str, dict[str, float]] | None = None
     widening: dict[str, dict[str, float]] | None = None
     outliers: list[dict[str, Any]] = []
+    repeats: list[dict[str, Any]] = []
     time_error: dict[str, float] | None = None
     mesh_error: dict[str, float] | None = None
     goodness: dict[str, int | float | None] | None = None

@@ -7,6 +7,8 @@ import numpy as np
 from ..discretization.fit import Fit
 from ..estimation.goodness import deviance
 from ..estimation.identify import identify
+from ..estimation.propagation import Propagation
+from ..estimation.residuals.series import span
 from ..estimation.result import Result
 from ..estimation.search.levels import search
 from ..estimation.search.reference import Reference
@@ -19,12 +21,15 @@ from ..support.arrays import Array
 from ..support.errors import InputError, SolveError
 from ..support.viewable import Viewable, few
 
+_UNKNOWN = 1e-6  # a variance of a weighted residual so small that it is one without an error
+
 
 class Likelihood(Viewable):
     """The likelihood of the measurements, as a function of the free parameters.
 
     A point is a dict, or a sequence in the order of `names`. Each takes at most one solve by finite
     volumes. The mesh and the weights are those of the best fit, so a problem is fitted first.
+    For repeats, the residuals are made independent, so that its curvature gives the fit's errors.
 
     Args:
         source: a result; or a `Problem`, the path of a problem file, or a bundled model's name.
@@ -60,6 +65,7 @@ class Likelihood(Viewable):
                 raise SolveError("the finite-volume reference has no solution at the estimate.")
             mesh = found.reference.mesh
         self._fit, self._reference = fit, Reference.of(fit, mesh)
+        self._whitening = self._whitened(result) if result.repeats else None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -83,12 +89,33 @@ class Likelihood(Viewable):
         ordered = all(theta[a] <= theta[b] for a, b in parameters.law.ordered)
         if not (ordered and np.all((parameters.lower <= theta) & (theta <= parameters.upper))):
             return -math.inf
-        value = -deviance(self._fit, self._residuals(theta), exact=True) / 2
+        residuals = self._residuals(theta)
+        if self._whitening:
+            value = -float(residuals @ residuals) / 2
+        else:
+            value = -deviance(self._fit, residuals, exact=True) / 2
         return value if math.isfinite(value) else -math.inf
 
     def _residuals(self, theta: Array) -> Array:
         self._reference.work.left = TOLERANCES.work
-        return self._fit.weight * self._reference.deviations([theta])[0]
+        found = self._fit.weight * self._reference.deviations([theta])[0]
+        if self._whitening:
+            basis, factors = self._whitening
+            found += basis @ ((factors - 1) * (found @ basis))
+        return found
+
+    def _whitened(self, result: Result) -> tuple[Array, Array]:
+        """Return the directions of the residuals that move the estimate, and one over their errors.
+
+        That is Chandler and Bate's adjustment of a likelihood that takes its data for independent.
+        """
+        parameters = self._fit.parameters
+        if (linear := self._reference.linearize(parameters, self._theta)) is None:
+            raise SolveError("the finite-volume reference has no solution at the estimate.")
+        basis = span(linear.jacobian, parameters.roughness_hessian(self._theta))
+        moves = basis.T @ linear.jacobian
+        variances, axes = np.linalg.eigh(moves @ Propagation(result, parameters).widened @ moves.T)
+        return basis @ axes, np.where(variances > _UNKNOWN, variances, 1.0) ** -0.5
 
     def _brief(self) -> str:
         return f"of {few(list(self.names))}"

@@ -14,7 +14,7 @@ from ..support.viewable import Viewable, counted, few
 from .predict import points_in
 from .refinement import refined
 from .scenario import Changes, Scenario
-from .sensitivity import mean_slopes, noise_at
+from .sensitivity import mean_slopes, noise_at, repeats_of
 
 _EXCHANGES = 5  # rounds, each of which offers every chosen point a swap; two usually suffice
 _MOST_CHOSEN = 1000
@@ -95,6 +95,8 @@ def next_samples(
     before = np.sqrt(np.diag(errors.covariance))
     known, units = before > 0, before[before > 0]
     noise = noise_at(result, scenario, found.moments[0])
+    if repeats_of(result, scenario.experiment.name):  # each sample is then from a new specimen
+        noise = np.hypot(noise, found.moments[1])
     gains = np.nan_to_num(mean_slopes(found)[:, known] * units / noise[:, None])
     correlation = errors.covariance[np.ix_(known, known)] / np.outer(units, units)
     chosen = np.array(_best(gains, correlation, count))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from ..support.viewable import Plottable, counted
 from .distribution import Distribution, first_order_shares
 from .refinement import FULL_WORK, Refined, refined
 from .scenario import Changes, Scenario
-from .sensitivity import mean_slopes, noise_at
+from .sensitivity import mean_slopes, noise_at, repeats_of
 
 COLUMNS = ("t", "x", "mean", "std", "low", "high", "error")
+_RAREST = 1e-4  # a probability that the lines still resolve
 _NO_SPREAD = 0.1  # of the tolerance: a smaller spread may be the solver's own
 
 
@@ -152,7 +154,8 @@ def predict(
         changes: new values by dotted key, as for `load`. They make a new scenario under the
             fitted parameters.
         quantity: a formula to predict in place of ``observations.quantity``.
-        noise: whether the band is to hold a new measurement, and not only the mean.
+        noise: whether the band is to hold a new measurement, and not only the mean. After a
+            fit to repeats, that is a single value from a new specimen.
         at: values for the parameters of a problem. The others are its truth, or else its prior.
 
     Returns:
@@ -212,10 +215,15 @@ def predicted(
         reach = np.hypot(np.reshape(errors.band(mean_slopes(found)), reach.shape), error)
     reach[0] = np.minimum(reach[0], np.maximum(mean - found.floor, 0))
     band = mean - reach[0], mean + reach[1]
-    if errors and noise_of:
-        reach = np.hypot(reach, errors.coverage * noise_at(noise_of, scenario, np.asarray(mean)))
-    low, high = mean - reach[0], mean + reach[1]
-    return Prediction(t, x, mean, std, low, high, error, found.warnings(), found, band)
+    prediction = Prediction(t, x, mean, std, *band, error, found.warnings(), found, band)
+    if not (errors and noise_of):
+        return prediction
+    reach = np.hypot(reach, errors.coverage * noise_at(noise_of, scenario, np.asarray(mean)))
+    if repeats_of(noise_of, scenario.experiment.name):  # a new value is from a new specimen
+        # Tails that are further out, as by Student's t, allow for the error of the law's spread.
+        tail = max(NormalDist().cdf(-np.nan_to_num(errors.coverage, nan=2)), _RAREST)
+        reach = np.hypot(reach, [prediction.quantile(q).value - mean for q in (tail, 1 - tail)])
+    return replace(prediction, low=mean - reach[0], high=mean + reach[1], _quantiles={})
 
 
 def points_in(scenario: Scenario, t: ArrayLike, x: ArrayLike) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """Gives what a band needs: the slopes of the mean in θ, and the noise of a new measurement."""
 
+from typing import Any
+
 import numpy as np
 
 from ..estimation.result import Result
@@ -38,8 +40,16 @@ def mean_slopes(found: Refined) -> Array:
     return (changes[free] / np.diag(steps)[free, None]).T
 
 
+def repeats_of(result: Result, experiment: str) -> dict[str, Any] | None:
+    """Return what a fit has found of that experiment's repeats, if it has any."""
+    return next((each for each in result.repeats if each.get("experiment", "") == experiment), None)
+
+
 def noise_at(result: Result, scenario: Scenario, means: Array) -> Array:
-    """Return the standard deviation of a new measurement of these means."""
+    """Return the standard deviation of a new measurement of these means.
+
+    For repeats, it is the instrument's alone, to which a new specimen adds its own spread.
+    """
     name = scenario.experiment.name
     fitted, asked = sections_of(result.problem)[name].observations, scenario.experiment.stated
     table = result.fit.of(name) if result.fit else None
@@ -52,6 +62,8 @@ def noise_at(result: Result, scenario: Scenario, means: Array) -> Array:
         raise InputError(
             "the noise is only known for the quantity that was measured. Leave out one of the two."
         )
+    if repeats := repeats_of(result, name):
+        return np.hypot(repeats["noise"], fitted.relative_error * means)
     rows = np.array(table.quantity) == "mean"
     values, errors = np.array([table.fitted, table.error], float)[:, rows]
     if not np.isnan(errors).any():  # a stated error is taken from the measurements of that size

@@ -96,7 +96,8 @@ class Experiment:
         variables = self.variables(parameters)
         self.terms.require_differentiable(variables)
         data = self._read(observations, parameters)
-        if isinstance(data, Measurements) and data.is_std.any() and not parameters.law.variables:
+        has_spread = isinstance(data, Measurements) and data.is_std.any() and not data.repeats
+        if has_spread and not parameters.law.variables:
             raise InputError(
                 "the data hold a spread, but nothing is random. Add [uncertainty], or give the "
                 "means alone, with any scatter as mean_error."

@@ -74,6 +74,26 @@ class Lines:
             found.append(Moments(*values[:, 0], *changes[free].transpose(1, 2, 0)))
         return found
 
+    @np.errstate(all="ignore")
+    def specimens(
+        self, parameters: Parameters, theta: Array, mesh: ReferenceMesh
+    ) -> tuple[Array, Array]:
+        """Return each line's probability, and its deviations from the mean [line, point].
+
+        A sensor's weight scales them, so that they have the variance that `moments` gives.
+        """
+        law = lattice_weights(
+            parameters.law, self.solver.terms.names, mesh, theta, np.empty((0, len(theta)))
+        )
+        assert law
+        keys = _keys(theta[[parameters.names.index(e) for e in self._unknowns.values()]], law)
+        self._solve(set(keys), list(law.values), self._differences)
+        table, shares = _mended(np.array([self._known[key] for key in keys]), law), law.weights[0]
+        off = table[:, 0, 0] - _averaged(table, law, 0)[0, 0]
+        if table.shape[2] > 1:
+            off *= np.sqrt(np.abs(table[:, 0, 1] / (shares @ table[:, 0, 1])))
+        return shares, np.nan_to_num(off)
+
     def _solve(self, wanted: set[Key], variables: list[str], moved: dict[str, float]) -> None:
         """Solve the lines that are missing, each with one more lane for each `moved` unknown."""
         unknowns = {key[: len(self._unknowns)] for key in wanted}
@@ -101,16 +121,22 @@ def _keys(unknowns: Array, law: Weights | None) -> list[Key]:
     return [(*unknowns.tolist(), *node) for node in nodes]
 
 
+def _mended(table: Array, law: Weights) -> Array:
+    """Return the table with its neighbour in place of each unsolved line, if those are few."""
+    solved = np.isfinite(table).all(axis=(1, 2, 3))
+    if solved.all() or np.abs(law.weights[0, ~solved]).sum() >= _MOST_LOST:
+        return table
+    good = np.flatnonzero(solved)
+    return table[good[np.abs(np.arange(len(table))[:, None] - good).argmin(axis=1)]]
+
+
 @np.errstate(all="ignore")
 def _averaged(table: Array, law: Weights, differences: int) -> Array:
     """Return the mean and the variance: at θ, after each step of the law, and for each difference.
 
     `table` is [line, 1 + difference, quantity and any weight, point].
     """
-    solved = np.isfinite(table).all(axis=(1, 2, 3))
-    if not solved.all() and np.abs(law.weights[0, ~solved]).sum() < _MOST_LOST:
-        good = np.flatnonzero(solved)
-        table = table[good[np.abs(np.arange(len(table))[:, None] - good).argmin(axis=1)]]
+    table = _mended(table, law)
     # Taking off the likeliest line keeps a small variance from drowning in rounding.
     centre = table[law.weights[0].argmax(), 0, 0]
     found = []

@@ -16,6 +16,7 @@ from ..estimation.result import FitTable, Result
 from ..prediction.predict import Prediction, predicted
 from ..prediction.refinement import FULL_WORK, LITTLE_WORK
 from ..prediction.scenario import Scenario
+from ..prediction.sensitivity import noise_at, repeats_of
 from ..prediction.simulate import on_its_mesh
 from ..problem.data.measurements import Measurements
 from ..problem.experiment import Experiment
@@ -35,6 +36,7 @@ class Comparison:
     labels: Mapping[str, str]
     outliers: Sequence[Mapping[str, Any]] = ()
     is_guess: bool = False  # there is no estimate, so the model is that at the first guess
+    noise: Callable[[Array], Array] | None = None  # of an instrument, at these means of repeats
 
 
 def compared(result: Result) -> list[Comparison]:
@@ -74,7 +76,10 @@ def _comparison(
     labels = result.experiments[name]["labels"] if name else result.labels
     labels = {**labels, **result.problem.labels}
     outliers = [each for each in result.outliers if each.get("experiment", "") == name]
-    return Comparison(fit, model, setup.experiment, labels, outliers, result.estimate is None)
+    scenario = Scenario(setup.parameters, setup.parameters.start, setup.experiment)
+    noise = partial(noise_at, result, scenario) if repeats_of(result, name) else None
+    is_guess = result.estimate is None
+    return Comparison(fit, model, setup.experiment, labels, outliers, is_guess, noise)
 
 
 def _at_the_guess(result: Result, setup: Setup) -> Comparison:
@@ -93,8 +98,8 @@ def _at_the_guess(result: Result, setup: Setup) -> Comparison:
         t=data.t.tolist(),
         x=data.x.tolist(),
         quantity=np.where(data.is_std, "std", "mean").tolist(),
-        observed=data.value.tolist(),
-        error=data.error.tolist(),
+        observed=data.shown(data.value).tolist(),
+        error=(data.error * (np.nan if data.repeats else 1)).tolist(),
         fitted=np.where(data.is_std, there.std, there.mean).tolist(),
         spread=there.std.tolist(),
     )

@@ -7,10 +7,13 @@ import numpy as np
 
 from ..discretization.fit import Fit
 from ..discretization.stored_problem import observations_of, portable_problem
-from ..estimation.confidence import LEVEL, coverage_factor, noise_variance
+from ..estimation.confidence import LEVEL, Confidence, coverage_factor, noise_variance
 from ..estimation.residuals.series import neighbour_correlation
+from ..estimation.search.reference import Reference
 from ..estimation.steps.prepare import FINITE_VOLUME, as_stored
 from ..problem.data.measurements import Measurements
+from ..problem.data.repeats import ASK_FOR_RUN
+from ..problem.experiment_sections import about
 from ..problem.schema import Problem
 from ..support.arrays import Array
 from ..support.errors import InputError, SolveError, unknown
@@ -68,15 +71,27 @@ def profile(runner: Runner, problem: Problem, name: str, points: int) -> Finding
     fit = as_stored(Fit.of(base))
     freedom = _count(fit) - len(parameters.free_names)
     squares = 2 * (best.cost - fit.parameters.penalty(theta))
-    noise = noise_variance(fit, squares, freedom)
+    noise, coverage = noise_variance(fit, squares, freedom), coverage_factor(fit, freedom)
+    if any(each.repeats for each in fit.measurements):
+        noise, coverage = _scale_for_repeats(fit, theta, name)
     if noise is None or not noise > 0:
         return runs, findings
     deviance = [None if run.cost is None else 2 * (run.cost - best.cost) / noise for run in runs]
     curve = [(value, d) for value, d in zip(values, deviance, strict=True) if d is not None]
-    threshold, centre = factor * coverage_factor(fit, freedom), estimate[name]
+    threshold, centre = factor * coverage, estimate[name]
     sides = [p for p in reversed(curve) if p[0] < centre], [p for p in curve if p[0] > centre]
     interval = [_crossing(centre, side, threshold) for side in sides]
     return runs, findings | {"deviance": deviance, "interval": interval, "interval_factor": factor}
+
+
+def _scale_for_repeats(fit: Fit, theta: Array, name: str) -> tuple[float | None, float]:
+    """Return the variance under which the deviance agrees with the fit's error, and Student's t."""
+    mesh = fit.meshes[0].settings.reference
+    reference = Reference.of(fit, mesh) if mesh else Reference.coarsest(fit, theta, 8)
+    if (linear := reference.linearize(fit.parameters, theta)) is None:
+        return None, math.nan
+    found = Confidence(fit, linear)
+    return float(found.by_repeats[fit.parameters.free_names.index(name)]), found.coverage
 
 
 def _count(fit: Fit) -> int:
@@ -96,13 +111,19 @@ def _crossing(centre: float, outward: list[tuple[float, float]], threshold: floa
 
 
 def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findings:
-    """Refit the fitted values plus resampled residuals: in blocks, if they are correlated."""
+    """Refit the fitted values plus resampled residuals: in blocks, if they are correlated.
+
+    Of repeats, whole runs are drawn instead.
+    """
     fit = Fit.of(problem)
     names = fit.parameters.free_names
     if not fit.measurements or len(fit.weight) <= len(names):
         raise InputError("a bootstrap needs a table with more measurements than free parameters.")
     best, estimate, base = _best_fit(runner, fit)
     fit = as_stored(Fit.of(base))  # with the weights of that fit
+    for experiment, data in zip(fit.experiments, fit.measurements, strict=True):
+        with about(experiment.name):
+            _require_specimens(data)
     fitted = [np.array(best.fitted)[rows] for rows in fit.rows]
     inflation = np.sqrt(_count(fit) / (_count(fit) - len(names)))
     residuals = [
@@ -114,6 +135,11 @@ def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findin
     for replicate in range(count):
         random, overrides = np.random.default_rng([seed, replicate]), {}
         for k, (experiment, data) in enumerate(zip(fit.experiments, fit.measurements, strict=True)):
+            if data.repeats:
+                drawn = replace(data, repeats=data.repeats.resampled(random))
+                section = observations_of(replace(experiment, data=drawn))
+                overrides[experiment.key("observations")] = section
+                continue
             noise = np.zeros_like(fitted[k])
             for rows in (data.is_std & data.kept, ~data.is_std & data.kept):
                 noise[rows] = _resampled(residuals[k][rows], lengths[k], random)
@@ -137,8 +163,26 @@ def bootstrap(runner: Runner, problem: Problem, count: int, seed: int) -> Findin
     }
 
 
+def _require_specimens(data: Measurements) -> None:
+    """Refuse repeats whose specimens cannot be drawn one by one."""
+    if not (scatter := data.scatter):
+        return
+    if "value" not in scatter.repeats.entries:
+        raise InputError(
+            "a bootstrap of repeats draws whole runs, which a table of their means and spreads "
+            "does not hold. Give the single values, or use the fit's own intervals."
+        )
+    if scatter.may_share:
+        raise InputError(
+            "a bootstrap of repeats draws whole runs, but the table does not say which rows come "
+            f"from one specimen. {ASK_FOR_RUN}"
+        )
+
+
 def _block_length(data: Measurements, residuals: Array) -> int:
     """Carlstein's length for an autoregressive series, if the residuals are correlated."""
+    if data.repeats:
+        return 1
     correlation, pairs = neighbour_correlation(data, residuals)
     if correlation <= 2 / math.sqrt(max(pairs, 1)):
         return 1

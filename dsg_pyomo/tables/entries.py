@@ -45,6 +45,13 @@ def is_code(values: Array, missing: Sequence[float | str], name: str) -> Mask:
     return found
 
 
+def numbered(labels: Sequence[str]) -> Array:
+    """Return a number from 1 for each label, whatever its case or spacing; NaN if missing."""
+    plain = [" ".join(each.casefold().split()) for each in labels]
+    numbers = {label: k for k, label in enumerate(sorted({*plain} - MISSING), 1)}
+    return np.array([numbers.get(label, np.nan) for label in plain], float)
+
+
 def _without_percent(text: str) -> str:
     return text[:-1].rstrip() if text.endswith(("%", "％")) else text
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, compress
 
 import numpy as np
@@ -12,13 +13,13 @@ from .cells.formats import read_sheets
 from .cells.numerals import rounding
 from .cells.sheets import as_text, cell_at
 from .conversion import Conversion
-from .entries import ColumnReader
+from .entries import ColumnReader, numbered
 from .layouts.body import Body, read_body, second_table
 from .layouts.headers import place_in
 from .layouts.layout import Layout
 from .layouts.moments import joined
 from .layouts.pairs import check_pairs, curve_lengths
-from .layouts.roles import Roles, assign_roles
+from .layouts.roles import ON_REQUEST, Roles, assign_roles
 from .layouts.search import Request, find_layout
 from .reading import Reading
 from .source import Table
@@ -33,11 +34,16 @@ def read_file(
     """Return the columns by their role, not yet converted, and the number of each entry's row."""
     assert table.file is not None
     _check_forms(table)
-    layout = find_layout(read_sheets(table.file, table.sheet), Request(table.columns, names, data))
+    # The runs may be words, which a search for the table would take for headers.
+    numeric = {name: choice for name, choice in table.columns.items() if name != "run"}
+    sought = [name for name in names if name in numeric or name not in ON_REQUEST]
+    layout = find_layout(read_sheets(table.file, table.sheet), Request(numeric, sought, data))
+    layout = replace(layout, columns={**table.columns, **layout.columns})
     reading.sheet = layout.sheet.name
     stated = [name for name in names if getattr(table, name) is not None]
     roles = assign_roles(layout, names, stated, reading)
     _describe(layout, roles, reading)
+    of_runs = roles.pop("run", [])
     used = [k for positions in roles.values() for k in positions]
     body = read_body(layout, used, table.rows, reading)
     check_pairs(layout, roles, body.rows, reading)
@@ -69,15 +75,23 @@ def read_file(
     for name, positions in roles.items():
         if name not in columns:
             columns[name] = [read(name, [k]) for k in positions]
+    for k in of_runs:
+        columns["run"] = [numbered([as_text(cell_at(row, k)) for _, row in body.rows])]
     for why, rows in reader.gaps.items():
         reading.leave_out_cells(rows, why)
     reading.note_hidden([number for number, _ in body.rows if number in layout.sheet.hidden])
-    _check_blocks(body, [columns[name][0] for name in ("t", "x") if name in columns], reading)
+    _check_blocks(
+        body, [columns[name][0] for name in ("t", "x", "run") if name in columns], reading
+    )
 
     places = {name: list(c.values()) for name, c in table.columns.items() if isinstance(c, dict)}
     if layout.across:
         places[data[0]] = [_place(reader, text) for _, text in header]
-    return _stacked(columns, places, layout.across or "x", np.array([n for n, _ in body.rows]))
+    numbers = np.array([number for number, _ in body.rows])
+    values, turns = _stacked(columns, places, layout.across or "x", numbers)
+    if "run" in names and "run" not in stated and "value" in values and turns.max() > 1:
+        values["run"] = values.get("run", 0) * turns.max() + np.repeat(turns, len(numbers))
+    return values, np.tile(numbers, len(turns))
 
 
 def in_window(t: Array, rows: Indices, window: tuple[float, float], reading: Reading) -> Mask:
@@ -96,8 +110,9 @@ def in_window(t: Array, rows: Indices, window: tuple[float, float], reading: Rea
 
 def _check_forms(table: Table) -> None:
     places = {name: sorted(c.values()) for name, c in table.columns.items() if isinstance(c, dict)}
-    if "x" in places:
-        raise InputError("columns.x takes one column. Places go with mean, std or value.")
+    for name in ("x", "run"):
+        if name in places:
+            raise InputError(f"columns.{name} takes one column. Places go with mean, std or value.")
     if (timed := places.pop("t", None)) and (
         len(set(timed)) < len(timed) or not places or any(each != timed for each in places.values())
     ):
@@ -140,7 +155,7 @@ def _check_blocks(body: Body, coordinates: list[Array], reading: Reading) -> Non
 
     def restarts(row: int) -> bool:
         below = int(np.searchsorted(numbers, row))
-        if len(coordinates) == 2 or not 0 < below < len(numbers):
+        if len(coordinates) > 1 or not 0 < below < len(numbers):
             return False
         return not coordinates or bool(coordinates[0][below] <= coordinates[0][below - 1])
 
@@ -164,7 +179,10 @@ def _check_blocks(body: Body, coordinates: list[Array], reading: Reading) -> Non
 def _stacked(
     columns: dict[str, list[Array]], places: dict[str, list[float]], across: str, rows: Indices
 ) -> tuple[dict[str, Array], Indices]:
-    """Return one block of rows for each sensor or repeat. A lone column serves every block."""
+    """Return one block of rows for each sensor or repeat. A lone column serves every block.
+
+    The second array counts the blocks of each place from 1.
+    """
     if places and across in columns:
         raise InputError(f"both a column and the sensors' places give {across}. Keep one of them.")
     blocks = {
@@ -188,7 +206,7 @@ def _stacked(
     }
     if places:
         values[across] = np.repeat([float(place) for place, _ in slots], len(rows))
-    return values, np.tile(rows, len(slots))
+    return values, np.array([turn for _, turn in slots])
 
 
 def _slots(places: list[float]) -> list[tuple[float, int]]:

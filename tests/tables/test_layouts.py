@@ -64,7 +64,8 @@ def test_a_column_headed_time_is_the_time():
 
 def test_a_column_for_each_repeat():
     data = measured(file="replicates.csv", columns={"t": 1, "value": ["rep1", "rep2", "rep3"]})
-    assert data.value == pytest.approx([*C, *[0.01] * 13])
+    assert data.shown(data.value) == pytest.approx([*C, *[0.01] * 13])
+    assert data.repeats.run.tolist() == [0, 1, 2] * 13
 
 
 @pytest.mark.parametrize(

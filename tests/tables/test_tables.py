@@ -84,12 +84,10 @@ def test_the_decimal_mark_and_the_headers_can_be_stated(tmp_path):
     assert data.as_section() == {"t": [0.05], "x": [0.5], "mean": [1.25]}
 
 
-def test_repeats_become_mean_and_std_with_their_sampling_errors(tmp_path):
+def test_repeats_become_a_mean_and_a_spread(tmp_path):
     data = read(tmp_path, "x,value\n0.5,1\n0.25,7\n0.5,3\n0.5,5\n")
-    assert data.is_std.tolist() == [False, False, True]
-    assert data.value.tolist() == [7, 3, 2]
-    # The single value has no spread of its own, and takes the pooled one.
-    assert data.error == pytest.approx([2, 2 / np.sqrt(3), 2 / np.sqrt(4)])
+    assert data.is_std.tolist() == [False, False, True]  # a single value has no spread
+    assert data.shown(data.value).tolist() == [7, 3, 2]
 
 
 def test_a_problem_file_saved_on_windows(tmp_path):

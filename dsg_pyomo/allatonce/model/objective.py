@@ -110,7 +110,7 @@ def _add_samples(block: Any, setup: Setup, clock: Clock, readings: Readings) -> 
             clock.place(constraint, times[reading])
 
 
-def _seen(
+def seen_at(
     bundle: Any,
     node: int,
     symbols: Mapping[str, Any],
@@ -139,7 +139,7 @@ def _add_totals(block: Any, setup: Setup, readings: Readings, integral: TimeInte
                 first, before = reached.get(readings.x[point], (integral.start[point], 0))
                 parts = (
                     float(integral.factors[point] * integral.weights[k])
-                    * _seen(bundle, node, symbols, formulas, readings, count + k)["quantity"]
+                    * seen_at(bundle, node, symbols, formulas, readings, count + k)["quantity"]
                     for k in range(first, integral.stop[point])
                 )
                 total = bundle.total[point, node]
@@ -160,7 +160,7 @@ def _add_moments(block: Any, setup: Setup, misfit: MomentMisfit) -> None:
     def definition(moment: Any, point: int, function: Callable[[Any], Any]) -> Any:
         terms = []
         for bundle, node, symbols in nodes:
-            seen = _seen(bundle, node, symbols, formulas, misfit.readings, point)
+            seen = seen_at(bundle, node, symbols, formulas, misfit.readings, point)
             value = function(
                 bundle.total[point, node] if setup.terms.cumulative else seen["quantity"]
             )

@@ -22,13 +22,18 @@ class Comparison:
         points, self.point = np.unique(data.t + 1j * data.x, return_inverse=True)
         self.t, self.x = points.real.copy(), points.imag.copy()
         self._floor = _SPREAD_FLOOR * setup.mesh.observed_scale
-        self.target = np.where(data.is_std, self.spread(data.value**2), data.value)
+        self._unit = data.repeats.unit if data.repeats else None
+        plain = np.where(data.is_std, self.spread(data.value**2), data.value)
+        self.target = data.value - data.offset if data.repeats else plain
 
     def spread(self, variance: Any) -> Any:
         """√variance, rounded off near zero, where it has no derivative; for model and data alike.
 
-        It is even, because a solver's iterates may have a negative variance.
+        It is even, because a solver's iterates may have a negative variance. For repeats, it is
+        the variance itself, in their unit.
         """
+        if self._unit:
+            return variance / self._unit
         return self._floor * (1 + (variance / self._floor**2) ** 2) ** 0.25
 
     def differences(self, mean: Array, variance: Array) -> Array:
@@ -40,6 +45,8 @@ class Comparison:
         return self._measured(of_mean.T, of_variance.T * self._spread_slope(variance)).T
 
     def _spread_slope(self, variance: Array) -> Array:
+        if self._unit:
+            return np.full(variance.shape, 1 / self._unit)
         spread = self.spread(variance)
         return variance / spread**2 / spread / 2
 
@@ -88,9 +95,8 @@ class MomentMisfit(Comparison):
             )
         deviations, spread = self._deviations(theta, moments), np.sqrt(np.abs(moments.variance))
         on_shocks = correction.on_shocks if correction else np.zeros(len(deviations), bool)
-        return Linearization(
-            parameters, theta, deviations, slopes, self.data.weight, spread[self.point], on_shocks
-        )
+        by_row = self.data.weight, spread[self.point], on_shocks, self.data.offset
+        return Linearization(parameters, theta, deviations, slopes, *by_row)
 
     def _deviations(self, theta: Array, moments: Moments) -> Array:
         found = self.differences(moments.mean, moments.variance)

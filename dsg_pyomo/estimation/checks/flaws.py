@@ -56,7 +56,7 @@ class Flaws:
             {
                 "t": float(data.t[k]),
                 "x": float(data.x[k]),
-                "value": float(data.value[k]),
+                "value": float(data.shown(data.value)[k]),
                 "quantity": "std" if data.is_std[k] else "mean",
                 "row": int(data.row[k]) if data.reading.from_file and data.row[k] else None,
             }

@@ -4,19 +4,34 @@ import numpy as np
 
 from ...support.arrays import Array, Mask
 from ...support.viewable import few
-from ..confidence import Confidence, coverage_factor
+from ..confidence import Confidence
 from ..propagation import limits_at
 from ..search.reference import Reference
 
 _WIDE = 0.5  # of an unknown's value, or of a law's width: a half width that calls for a check
 _BENT = 1.3  # the model's change at an end, against the linear one; the other end is then 1 / 1.3
+_MOST_FOLD = 100.0  # in the logarithm, so that an end stays finite
 
 
 def interval_ends(confidence: Confidence, bias: Array | float) -> Array:
     """[free parameter, end], within the bounds. Each interval is widened by its `bias`."""
     parameters, theta = confidence.parameters, confidence.linearization.theta
-    ends = theta[parameters.free, None] + np.outer(_reach(confidence) + bias, [-1, 1])
-    return np.clip(ends, *limits_at(parameters, theta)[..., None])
+    centre, limits = theta[parameters.free, None], limits_at(parameters, theta)[..., None]
+    steps = np.outer(_reach(confidence) + bias, [-1, 1])
+    with np.errstate(all="ignore"):
+        by_factors = centre * np.exp(np.minimum(steps / centre, _MOST_FOLD))
+    geometric = _of_a_sample(confidence)[:, None] & (limits[0] >= 0) & (centre > 0)
+    return np.clip(np.where(geometric, by_factors, centre + steps), *limits)
+
+
+def _of_a_sample(confidence: Confidence) -> Mask:
+    """Which free parameters are those of a law that repeats have sampled.
+
+    The error of a sample's spread grows with that spread, so a positive one is judged by factors.
+    """
+    parameters = confidence.parameters
+    of_law = np.flatnonzero(parameters.free) < len(parameters.law.parameters)
+    return of_law & any(each.repeats for each in confidence.fit.measurements)
 
 
 def asymmetry_warnings(
@@ -28,7 +43,8 @@ def asymmetry_warnings(
     """
     limits = limits_at(confidence.parameters, confidence.linearization.theta)
     cut = np.any(ends == limits.T, axis=1)
-    poor = cut | (_bent(confidence, ~cut, reference) if reference else False)
+    asked = ~cut & ~_of_a_sample(confidence)  # a profile knows no better what a few runs allow
+    poor = cut | (_bent(confidence, asked, reference) if reference else False)
     if not (names := confidence.names[poor].tolist()):
         return []
     bound = f" The interval of {few(confidence.names[cut].tolist())} was cut off at a bound."
@@ -39,8 +55,7 @@ def asymmetry_warnings(
 
 
 def _reach(confidence: Confidence) -> Array:
-    coverage = coverage_factor(confidence.fit, confidence.freedom)
-    return coverage * confidence.standard_error * confidence.interval_factor
+    return confidence.coverage * confidence.standard_error * confidence.interval_factor
 
 
 def _bent(confidence: Confidence, asked: Mask, reference: Reference) -> Mask:

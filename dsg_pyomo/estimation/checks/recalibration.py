@@ -43,7 +43,7 @@ class _Projected:
         parts = []
         for data, rows in zip(self.fit.measurements, self.fit.rows, strict=True):
             columns, weight = calibration_columns(data, deviations[rows]), data.weight[:, None]
-            targets = np.column_stack([-data.value, slopes[rows]])
+            targets = np.column_stack([deviations[rows] - columns[:, 0], slopes[rows]])
             amounts = np.linalg.lstsq(weight * columns, weight * targets)[0]
             left = targets - columns @ amounts
             left[:, 1:] *= -amounts[0, 0]  # the factor

@@ -36,7 +36,8 @@ class Calibration:
 
 def calibration_columns(data: Measurements, deviations: Array) -> Array:
     """What a factor and an offset add to the model. An offset leaves a spread as it is."""
-    return np.column_stack([data.value + deviations, ~data.is_std])
+    power = 1 + data.is_std * bool(data.repeats)  # those hold a variance
+    return np.column_stack([power * (data.value + deviations), ~data.is_std])
 
 
 def calibration(

@@ -10,6 +10,7 @@ from ...discretization.fit import Fit
 from ...discretization.linearization import Linearization
 from ...discretization.observing.misfit import Comparison
 from ...discretization.setup import Setup
+from ...problem.data.scatter import Specimens
 from ...problem.settings import ReferenceMesh
 from ...problem.theta.parameters import Parameters
 from ...reference.lattice import spaced_for
@@ -54,6 +55,12 @@ class _Experiment:
             sides = (Moments(*(e[at] for e in each)) for at in (self._before, self._after))
             found.append(_blended(next(sides), next(sides), self._share))
         return found
+
+    def specimens(self, parameters: Parameters, theta: Array, mesh: ReferenceMesh) -> Specimens:
+        """Return the single lines at the points of the measured means."""
+        shares, off = self._lines.specimens(parameters, theta, mesh)
+        off = off[:, self._before] * (1 - self._share) + off[:, self._after] * self._share
+        return Specimens(shares, off[:, self.comparison.point[~self.comparison.data.is_std]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +140,19 @@ class Reference:
             if not all(np.abs(column).max(initial=0) < 1e100 for column in columns):
                 return None
             spread, unmarked = np.sqrt(np.abs(variance))[compared.point], 0 * compared.point > 0
-            weight = compared.data.weight
-            parts.append(Linearization(parameters, theta, *columns, weight, spread, unmarked))
+            by_row = compared.data.weight, spread, unmarked, compared.data.offset
+            parts.append(Linearization(parameters, theta, columns[0], columns[1], *by_row))
         return Linearization.joined(parts)
+
+    def specimens(self, experiment: int, parameters: Parameters, theta: Array) -> Specimens:
+        """Return what single specimens give in one experiment, at a θ that has a solution."""
+        left = self.work.left
+        owed = self.with_more_work().work.left - left  # a solve that is cut short would give NaN
+        found = self._experiments(self.mesh.cells)[experiment].specimens(
+            parameters, theta, self.mesh
+        )
+        self.work.left -= owed
+        return found
 
     def _moments(
         self, parameters: Parameters, thetas: list[Array], slopes: bool

@@ -1,4 +1,4 @@
-"""The weights that follow from a fit: noise levels, relative errors, and none for outliers."""
+"""The weights that follow from a fit: noise levels, relative errors, repeats and outliers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,8 +11,9 @@ from ...problem.data.measurements import Measurements
 from ...support.arrays import Array, Mask
 from ..goodness import least_noise, variation
 from ..residuals.outliers import outliers, spikes
-from .local import LocalFit, Model, descended
+from .local import LocalFit, descended
 from .reference import Reference
+from .sampling import first_scatter, rescattered, sampling_weights
 from .smoothness import STIFF, smoothed
 from .tolerances import TOLERANCES
 
@@ -28,18 +29,20 @@ _FLOORS = np.geomspace(1e-3, 1, 31)
 _REFUTED = 9.0  # in −2 ln L, so by three standard deviations
 
 
-def settled(local: LocalFit, model: Model, close: float = TOLERANCES.close) -> LocalFit:
+def settled(local: LocalFit, model: Reference, close: float = TOLERANCES.close) -> LocalFit:
     """Return the fit within `close` errors of a minimum, with the weights that it implies there.
 
     The penalty on a law's roughness is one of those weights.
     """
+    if any(each.repeats for each in local.fit.measurements):  # their errors are those at this θ
+        close = min(close, TOLERANCES.shift)
     for _ in range(_ROUNDS):
         if local.fit.parameters.law.roughness and not local.is_short(local.step, close):
             local = smoothed(local, model)
         local = descended(local, model, close)
         if not has_open_weights(local.fit):
             break
-        before, local = local.fit.weight, reweighed(local)
+        before, local = local.fit.weight, reweighed(local, model)
         if np.allclose(local.fit.weight, before, _SETTLED, 0):
             break
     return local
@@ -47,7 +50,7 @@ def settled(local: LocalFit, model: Model, close: float = TOLERANCES.close) -> L
 
 def has_open_weights(fit: Fit) -> bool:
     """Whether the weights depend on the residuals, and the problem does not say at which θ."""
-    own = any(each.robust or each.relative_error for each in fit.measurements)
+    own = any(each.robust or each.relative_error or each.repeats for each in fit.measurements)
     return (own or bool(_noise_groups(fit))) and fit.problem.uncertainty.weighted_at is None
 
 
@@ -61,11 +64,21 @@ def with_first_weights(fit: Fit) -> Fit:
     return fit
 
 
-def reweighed(local: LocalFit, reference: Reference | None = None) -> LocalFit:
+def reweighed(local: LocalFit, reference: Reference) -> LocalFit:
     """The fit with the weights of its linearization's minimum. That takes no further solve."""
-    local = replace(local, fit=_with_first_weights(local.fit))
+    fit = _with_first_weights(local.fit)
+    data = [
+        replace(
+            each, scatter=first_scatter(each, reference.specimens(k, fit.parameters, local.theta))
+        )
+        if each.repeats
+        else each
+        for k, each in enumerate(fit.measurements)
+    ]
+    local = replace(local, fit=_with_data(fit, data))
     for count in range(_LINEAR_ROUNDS):
-        before, weights = local.fit.weight, _implied(local)
+        before, local = local.fit.weight, _with_noise(local, count < _SEARCHES)
+        weights = _implied(local)
         kept = [
             _kept(data, weight, local.linearization.part(rows)) if count < _SEARCHES else data.kept
             for data, weight, rows in zip(
@@ -78,7 +91,24 @@ def reweighed(local: LocalFit, reference: Reference | None = None) -> LocalFit:
     return local
 
 
+def _with_noise(local: LocalFit, anew: bool) -> LocalFit:
+    """The fit with the noise of its repeats; if `anew`, also with their sharing and dispersion."""
+    fit, linear, found = local.fit, local.linearization, []
+    if not any(each.scatter for each in fit.measurements):
+        return local
+    left = linear.deviations + linear.slopes @ local.trusted_step
+    penalty = fit.parameters.roughness_hessian(local.theta)
+    for data, rows in zip(fit.measurements, fit.rows, strict=True):
+        found.append(
+            rescattered(data, left[rows], linear.slopes[rows], penalty, anew)
+            if data.scatter
+            else data
+        )
+    return replace(local, fit=_with_data(fit, found))
+
+
 def _with_first_weights(fit: Fit) -> Fit:
+    fit = _with_data(fit, [replace(e, scatter=None) for e in fit.measurements])
     kept = [~spikes(each) if each.robust else each.kept for each in fit.measurements]
     data = [replace(each, kept=own) for each, own in zip(fit.measurements, kept, strict=True)]
     weights = [_stated(each, each.value, _size(each)) for each in data]
@@ -111,7 +141,9 @@ def _implied(local: LocalFit) -> list[Array]:
 
 def _stated(data: Measurements, fitted: Array, floor: float) -> Array:
     """One over the error that the problem states. The `floor` serves where it states no other."""
-    if not data.relative_error:
+    if data.scatter:
+        return sampling_weights(data.scatter)
+    if data.repeats or not data.relative_error:
         return 1 / np.nan_to_num(data.error, nan=1.0)
     absolute = np.nan_to_num(data.error, nan=data.relative_error * floor)
     return 1 / np.hypot(absolute, data.relative_error * fitted)
@@ -145,21 +177,22 @@ def _noise_groups(fit: Fit) -> list[list[int]]:
 
 def _with_weights(fit: Fit, weights: Sequence[Array], kept: Sequence[Mask]) -> Fit:
     """The smoothness, which counts in the size of the weighted data, stays as it is."""
-    experiments = tuple(
-        replace(each, data=_weighted(data, weight, own))
-        for each, data, weight, own in zip(
-            fit.experiments, fit.measurements, weights, kept, strict=True
-        )
-    )
-    weighted = replace(fit, experiments=experiments)
+    weighted = _with_data(fit, list(map(_weighted, fit.measurements, weights, kept)))
     penalty = fit.parameters.roughness_weight / fit.data_scale * weighted.data_scale
     return replace(weighted, parameters=replace(fit.parameters, roughness_weight=penalty))
+
+
+def _with_data(fit: Fit, data: Sequence[Measurements]) -> Fit:
+    pairs = zip(fit.experiments, data, strict=True)
+    return replace(fit, experiments=tuple(replace(each, data=own) for each, own in pairs))
 
 
 def _weighted(data: Measurements, weight: Array, kept: Mask) -> Measurements:
     """An outlier's weight falls with its size, so that none is large enough to count."""
     share = _OUTLIER / (1 + np.abs(data.value) / _size(replace(data, kept=kept)))
-    error = 1 / weight if data.relative_error else data.error
+    error = (
+        data.scatter.errors() if data.scatter else 1 / weight if data.relative_error else data.error
+    )
     return replace(
         data, weight=np.where(kept, weight, share * weight), kept=kept, total_error=error
     )

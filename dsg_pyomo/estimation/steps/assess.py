@@ -12,6 +12,7 @@ from ...discretization.linearization import Linearization
 from ...discretization.outcome import Outcome
 from ...discretization.stored_problem import resolved_problem, with_reference_alone
 from ...laws.smooth import Smooth
+from ...problem.data.measurements import Measurements
 from ...problem.experiment import Experiment
 from ...problem.experiment_sections import sections_of
 from ...problem.schema import Problem
@@ -194,11 +195,15 @@ class _Findings:
         fit, linear = self.fit, confidence.linearization
         self.fields["fit"] = _table(fit, linear)
         self.fields["goodness"] = goodness(fit.measurements, linear, confidence.freedom)
+        self.fields["repeats"] = [
+            _of_repeats(data) | ({"experiment": each.name} if each.name else {})
+            for each, data in zip(fit.experiments, fit.measurements, strict=True)
+            if data.scatter
+        ]
         self._of_each = [
             {
                 "goodness": goodness([data], linear.part(rows), confidence.freedom_of(rows)),
-                "noise": confidence.noise
-                and float(np.sqrt(confidence.noise * np.mean(data.weight[data.kept] ** -2))),
+                "noise": _noise(data, confidence.noise),
             }
             for data, rows in zip(fit.measurements, fit.rows, strict=True)
         ]
@@ -274,13 +279,32 @@ def _about_the_guess(fit: Fit) -> str:
     )
 
 
+def _noise(data: Measurements, weighted: float | None) -> float | None:
+    """The standard deviation of one measurement's noise, given a weighted residual's variance."""
+    if data.scatter:
+        return float(np.sqrt(data.scatter.absolute_noise))
+    return weighted and float(np.sqrt(weighted * np.mean(data.weight[data.kept] ** -2)))
+
+
+def _of_repeats(data: Measurements) -> dict[str, Any]:
+    assert data.scatter
+    shared, runs = data.scatter.sharing.name, data.scatter.repeats.runs
+    return {"runs": runs, "shared": shared, "noise": _noise(data, None)}
+
+
 def _table(fit: Fit, linear: Linearization) -> FitTable:
-    t, x, is_std, value, error = (
+    t, x, is_std = (
         np.concatenate([getattr(each, key) for each in fit.measurements])
-        for key in ("t", "x", "is_std", "value", "total_error")
+        for key in ("t", "x", "is_std")
     )
+    parts = []
+    for data, rows in zip(fit.measurements, fit.rows, strict=True):
+        model, error = data.value + linear.deviations[rows], data.total_error
+        if data.repeats:
+            error = data.shown(model + error) - data.shown(model)
+        parts.append([data.shown(data.value), data.shown(model), error])
+    value, fitted, error = np.hstack(parts)
     assert linear.spread is not None
-    fitted = value + linear.deviations
     return FitTable(
         t=t.tolist(),
         x=x.tolist(),

@@ -74,7 +74,7 @@ def corrected(fit: Fit, method: str, reference: Reference) -> Fit:
         wrong = truth.linearization.jacobian - working.jacobian
         used = truth.linearization.for_errors().influence(wrong) <= TOLERANCES.influential
 
-    fine, corrections = truth.solved, list[Correction | None]()
+    fine, corrections = truth.linearization, list[Correction | None]()
     assert fine.on_shocks is not None
     for mesh, rows in zip(fit.meshes, fit.rows, strict=True):
         slopes = fine.slopes[rows] - used[rows, None] * working.slopes[rows]

@@ -16,16 +16,18 @@ from ...tables.reading import Reading
 from ..keys.observations import Observations
 from ..sections import Sections
 from .correction import Correction
+from .repeats import Repeats, read_repeats
+from .scatter import Scatter
 
-COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error")
-
-# A group of repeats that happens to have almost no spread must not outweigh all the others.
-_SMALLEST_RELATIVE_SPREAD = 0.01
+COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error", "n", "run")
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """The measured numbers of one experiment, sorted by quantity, place and time."""
+    """The measured numbers of one experiment, sorted by quantity, place and time.
+
+    The spread of `repeats` is fitted as a variance, in their `unit`, as only that has no bias.
+    """
 
     t: Array
     x: Array
@@ -37,6 +39,8 @@ class Measurements:
     weight: Array  # of each residual; one over its error, until a rough fit knows better
     row: Indices  # of the table; 0 for the mean or the spread of several rows
     kept: Mask  # False for an outlier that has lost its weight
+    repeats: Repeats | None = None
+    scatter: Scatter | None = None  # of those, once a rough fit has set it
     relative_error: float = 0.0
     robust: bool = False
     correction: Correction | None = None  # of the mesh's error
@@ -49,6 +53,19 @@ class Measurements:
     @property
     def errors_are_stated(self) -> bool:
         return bool(self.relative_error) or not np.isnan(self.error).any()
+
+    @property
+    def offset(self) -> Array:
+        """What the instrument's noise adds to each variance of repeats."""
+        if self.scatter is None:
+            return np.zeros(len(self.value))
+        return self.scatter.repeats.rows(0 * self.scatter.noise, self.scatter.noise)
+
+    def shown(self, values: Array) -> Array:
+        """Return values for these rows as the user knows them: a variance as its root."""
+        if not self.repeats:
+            return values
+        return np.where(self.is_std, np.sqrt(np.maximum(values, 0) * self.repeats.unit), values)
 
     def require_within(self, low: float, high: float, firm: bool) -> None:
         """Name a value far outside [low, high], the range of what the sensor can see.
@@ -67,18 +84,24 @@ class Measurements:
         correction = self.correction and picked(
             self.correction, "offset", "slopes", "used", "on_shocks"
         )
-        return replace(picked(self, *by_row), correction=correction)
+        return replace(picked(self, *by_row), correction=correction, scatter=None)
 
     def as_section(self, value: Array | None = None) -> dict[str, list[float]]:
         """An [observations] section with these measurements, or other values in their place."""
-        t, x = np.hstack([[self.t, self.x], np.reshape(self.lost, (-1, 2)).T])
-        section, empty = {"t": t.tolist(), "x": x.tolist()}, [np.nan] * len(self.lost)
-        for name, rows in (("mean", ~self.is_std), ("std", self.is_std)):
-            columns = {name: self.value if value is None else value, f"{name}_error": self.error}
-            for key, column in columns.items():
-                if not np.isnan(column[rows]).all():
-                    section[key] = np.where(rows, column, np.nan).tolist() + empty
-        return section
+        if self.repeats:
+            columns = self.repeats.entries
+        else:
+            columns = {"t": self.t, "x": self.x}
+            for name, rows in (("mean", ~self.is_std), ("std", self.is_std)):
+                own = {name: self.value if value is None else value, f"{name}_error": self.error}
+                for key, column in own.items():
+                    if not np.isnan(column[rows]).all():
+                        columns[key] = np.where(rows, column, np.nan)
+        lost = dict(zip("tx", np.reshape(self.lost, (-1, 2)).T, strict=True))
+        empty = np.full(len(self.lost), np.nan)
+        return {
+            key: np.append(each, lost.get(key, empty)).tolist() for key, each in columns.items()
+        }
 
 
 def read_measurements(
@@ -112,35 +135,29 @@ def read_measurements(
     if "std" in columns:
         table.refuse(columns["std"] < 0, "std", "is negative. Correct it or leave it empty.")
 
-    if "value" in columns:
-        if others := [name for name in COLUMNS[2:] if name != "value" and name in columns]:
-            raise InputError(f"{table.source} has both value and {others[0]}. Keep one of them.")
-        kept = usable["value"]
-        entries = _summarize_repeats(t[kept], x[kept], columns["value"][kept])
-        entries = np.vstack([entries, np.zeros(entries.shape[1])])
-    else:
-        parts = []
-        for name in quantities:
-            error = columns.get(f"{name}_error", np.full(len(t), np.nan))
-            if f"{name}_error" in columns:
-                usable[name] &= ~np.isnan(error)
-                complaint = "but an error must be positive. Correct it or leave the row out."
-                table.refuse(usable[name] & (error <= 0), f"{name}_error", complaint)
-            is_std = np.full(len(t), name == "std")
-            parts.append(
-                np.array([t, x, is_std, columns[name], error, table.rows])[:, usable[name]]
-            )
-        entries = np.hstack(parts)
-        if observations.file:
-            _check_distinct(table, usable[quantities[0]], timeless)
-    if not entries.size:
+    _check_roles(table)
+    usable = _with_errors(table, usable)
+    used, repeats = np.logical_or.reduce(list(usable.values())), None
+    if not used.any():
         raise InputError(f"{table.source}: every row lacks its error. Fill or remove that column.")
+    if "n" in columns:
+        used = usable["mean"]
+        complaint = "is no number of repeats. Give a whole number of at least 1."
+        table.refuse(used & ~((columns["n"] >= 1) & (columns["n"] % 1 == 0)), "n", complaint)
+    if "value" in columns or "n" in columns:
+        named = "run" in observations.columns or observations.run is not None
+        repeats = read_repeats(table, t, x, used, named)
+    if repeats:
+        entries = _of_repeats(repeats)
+    else:
+        entries = _of_rows(table, t, x, usable)
+        if observations.file and "value" not in columns:
+            _check_distinct(table, usable[quantities[0]], timeless)
 
-    used = np.logical_or.reduce(list(usable.values()))
     _check_fractions(table, observations, used)
     ends_a_fraction = located & ~used & is_chain
     lost = tuple(zip(t[ends_a_fraction].tolist(), x[ends_a_fraction].tolist(), strict=True))
-    t, x, is_std, value, error, row = entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
+    t, x, is_std, value, error, row = entries
     table.account_for(used)
     return Measurements(
         t,
@@ -153,6 +170,7 @@ def read_measurements(
         weight=1 / np.nan_to_num(error, nan=1.0),
         row=row.astype(int),
         kept=np.full(len(t), True),
+        repeats=repeats,
         relative_error=observations.relative_error,
         robust=observations.robust,
         lost=lost,
@@ -171,6 +189,59 @@ def _without_idle_rows(table: Columns, idle: Mask, key: str) -> Columns:
     )
     reading.warn(f"Left out of {table.source}: {reading.omitted[-1]}. {remedy}")
     return table.at(~idle)
+
+
+def _check_roles(table: Columns) -> None:
+    """Single values, their summaries and plain measurements exclude each other."""
+    columns = table.values
+    for name, rivals in (("value", ("mean", "std", "std_error", "n")), ("n", COLUMNS[5:7])):
+        for other in rivals:
+            if name in columns and other in columns:
+                raise InputError(f"{table.source} has both {name} and {other}. Keep one of them.")
+    if "n" in columns and not {"mean", "std"} <= columns.keys():
+        raise InputError(
+            f"{table.source} has n, the number of repeats, so it needs their mean and their std. "
+            "Name both columns, or leave out n."
+        )
+    if "run" in columns and "value" not in columns and "n" not in columns:
+        raise InputError(
+            f"{table.source} has runs, but no repeats. Name the measured column as value, and not "
+            "as mean; or give the number of repeats in each row as n."
+        )
+
+
+def _error_of(name: str) -> str:
+    return "std_error" if name == "std" else "mean_error"
+
+
+def _with_errors(table: Columns, usable: dict[str, Mask]) -> dict[str, Mask]:
+    """Return the usable entries of each quantity, without those that lack a stated error."""
+    found = dict(usable)
+    for name in usable:
+        if (error := table.values.get(_error_of(name))) is not None:
+            found[name] = usable[name] & ~np.isnan(error)
+            complaint = "but an error must be positive. Correct it or leave the row out."
+            table.refuse(found[name] & (error <= 0), _error_of(name), complaint)
+    return found
+
+
+def _of_rows(table: Columns, t: Array, x: Array, usable: dict[str, Mask]) -> Array:
+    """Return t, x, is_std, value, error and row of each measurement, in their order."""
+    parts = []
+    for name, rows in usable.items():
+        error = table.values.get(_error_of(name), np.full(len(t), np.nan))
+        is_std = np.full(len(t), name == "std")
+        parts.append(np.array([t, x, is_std, table.values[name], error, table.rows])[:, rows])
+    entries = np.hstack(parts)
+    return entries[:, np.lexsort(entries[[4, 3, 0, 1, 2]])]
+
+
+def _of_repeats(repeats: Repeats) -> Array:
+    """Return the same for the means and the variances of repeats."""
+    point = np.append(np.arange(len(repeats.t)), repeats.spread)
+    is_std = np.arange(len(point)) >= len(repeats.t)
+    value, error = repeats.rows(repeats.mean, repeats.variance), repeats.rough_errors()
+    return np.array([repeats.t[point], repeats.x[point], is_std, value, error, 0 * point])
 
 
 def _check_fractions(table: Columns, observations: Observations, used: Mask) -> None:
@@ -221,25 +292,3 @@ def _check_distinct(table: Columns, used: Mask, timeless: bool) -> None:
         f"place of another, as in rows {rows[0]} and {rows[1]}. All were fitted. If they are from "
         "different sensors or runs, name the column of t or x, or pick some with the key rows."
     )
-
-
-def _summarize_repeats(t: Array, x: Array, value: Array) -> Array:
-    """Mean and std per point, with their sampling errors s/√n and s/√(2(n − 1))."""
-    order = np.lexsort((value, t, x))  # so that rounding does not depend on the order of rows
-    value = value[order]
-    points, group = np.unique(np.array([t, x])[:, order], axis=1, return_inverse=True)
-    group = group.ravel()
-    count = np.bincount(group)
-    mean = np.bincount(group, value) / count
-    squares = np.bincount(group, (value - mean[group]) ** 2)
-    repeated = count > 1
-    freedom = np.maximum(count - 1, 1)
-    std = np.sqrt(squares / freedom)
-
-    tiny = 1e-12 * np.abs(value).max()
-    pooled = np.sqrt(squares.sum() / max(np.sum(count - 1), 1))
-    pooled = pooled if pooled > tiny else np.nan
-    spread = np.where(std > tiny, np.maximum(std, _SMALLEST_RELATIVE_SPREAD * pooled), pooled)
-    means = np.array([*points, np.zeros(len(mean)), mean, spread / np.sqrt(count)])
-    stds = np.array([*points, np.ones(len(mean)), std, spread / np.sqrt(2 * freedom)])
-    return np.hstack([means, stds[:, repeated]])

@@ -16,6 +16,7 @@ from ...support.fields import (
     Values,
     as_lists,
 )
+from ...tables.entries import numbered
 from ...tables.source import Table
 
 
@@ -29,6 +30,15 @@ def _span(value: Any) -> Any:
     return value
 
 
+def _runs(value: Any) -> Any:
+    """Runs may have names, of which only the equality matters."""
+    labels = as_lists(value)
+    labels = labels if isinstance(labels, list | tuple) else [labels]
+    if any(isinstance(each, str) for each in labels):
+        return numbered(["" if each is None else str(each) for each in labels])
+    return value
+
+
 class Observations(Table):
     """The data of a fit, and what the sensor sees."""
 
@@ -38,6 +48,8 @@ class Observations(Table):
     std: Column | None = None
     mean_error: Column | None = None
     std_error: Column | None = None
+    n: Column | None = None
+    run: Annotated[Column | None, BeforeValidator(_runs)] = None
     quantity: Text = "u"
     weighted_by: Text = "1"
     cumulative: bool = False
@@ -69,7 +81,7 @@ class Observations(Table):
     @property
     def sensor(self) -> dict[str, Any]:
         """The keys that say what is measured and how it counts, and not where the data are."""
-        of_data = {*Table.model_fields, "mean", "std", "mean_error", "std_error"}
+        of_data = {*Table.model_fields, "mean", "std", "mean_error", "std_error", "n", "run"}
         return self.model_dump(exclude=of_data, exclude_defaults=True)
 
     @property

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from ...estimation.result import Result
 from ...prediction.predict import Prediction
 from ...prediction.refinement import TOLERANCE
+from ...problem.data.repeats import Repeats
 from ...support.arrays import Array, Mask
 from ...support.errors import InputError, SolveError
 from ..comparison import Comparison
@@ -22,6 +23,8 @@ _FARTHEST = 0.03  # of the data's size, on average, between a curve and the fitt
 _LEGEND_ROOM = 70  # in points, beside the plot
 _MOST_MARKED = 80
 _MOST_SERIES = 6
+_MOST_RUNS = 100  # more would hide each other, and take long to draw
+_TAIL = 0.05
 _MOST_EXPERIMENTS = 24
 _FEWEST_IN_A_SERIES = 4  # on average; with fewer, the points are scattered and have no curves
 
@@ -87,8 +90,11 @@ def _shown(comparisons: Sequence[Comparison]) -> list[Comparison]:
 
 def _fit_panels(comparison: Comparison) -> list[Panel]:
     panels: list[Panel] = []
+    data = comparison.experiment.measurements
     for each in _quantities(comparison):
         if curves := _predicted(each, comparison):
+            if data and data.repeats and "value" in data.repeats.entries and each.name == "mean":
+                panels.append(partial(_runs, each, curves, data.repeats))
             panels.append(partial(_curves, each, curves))
             if each.complete:
                 continue
@@ -177,7 +183,9 @@ def _predicted(quantity: _Quantity, comparison: Comparison) -> Prediction | None
     along, across = np.linspace(low, high, _CURVE_POINTS), np.array(quantity.series)[:, None]
     points = {quantity.along: along, quantity.across: across}
     with suppress(InputError, SolveError):  # a curve is not worth losing the result for
-        found = comparison.model(**points, spread=quantity.name == "std")
+        found = comparison.model(**points, spread=quantity.name == "std" or bool(comparison.noise))
+        if comparison.noise:  # which the measured spreads hold too
+            found = replace(found, std=np.hypot(found.std, comparison.noise(found.mean)))
         return found if quantity.series and _retraces(quantity, found) else None
     return None
 
@@ -229,6 +237,37 @@ def _curves(quantity: _Quantity, model: Prediction, axes: Any) -> None:
     drawn = np.isin(columns[quantity.across], quantity.series)
     quantity.mark_outliers(axes, columns[quantity.along], columns["observed"], drawn)
     quantity.label(axes, quantity.titles[quantity.name], title)
+
+
+def _runs(quantity: _Quantity, model: Prediction, repeats: Repeats, axes: Any) -> None:
+    """Draw the single values under the model's quantiles. The values of one run are joined."""
+    entries, alone = repeats.entries, len(quantity.series) == 1
+    quantiles = []
+    with suppress(InputError, SolveError):
+        quantiles = [model.quantile(q).value for q in (_TAIL, 0.5, 1 - _TAIL)]
+    for k, (value, colour) in enumerate(zip(quantity.series, COLOURS, strict=False)):
+        rows = entries[quantity.across] == value
+        run = (np.zeros(len(rows)) if repeats.run is None else repeats.run)[rows]
+        at, values = entries[quantity.along][rows], entries["value"][rows]
+        order = np.lexsort((at, run))
+        joined = 0 < np.count_nonzero(np.diff(run[order])) < len(run) - 1
+        order = order[run[order] < _MOST_RUNS] if joined else order
+        gaps = np.flatnonzero(np.diff(run[order])) + 1
+        axes.plot(
+            *(np.insert(each[order], gaps, np.nan) for each in (at, values)),
+            color="0.45" if alone else colour,
+            alpha=0.6 if alone else 0.35,
+            label=("runs" if joined else "values") if alone else "",
+            **quantity.dots(len(at)) | {"linestyle": "-" if joined else "none", "linewidth": 0.6},
+        )
+        names = [f"{_TAIL:.0%} and {1 - _TAIL:.0%}", "median", ""]
+        names = names if alone else ["", quantity.legend(value), ""]
+        for curves, name, line in zip(quantiles, names, ("--", "-", "--"), strict=False):
+            style = {"color": colour, "linewidth": 1.5, "label": name}
+            axes.plot(getattr(model, quantity.along)[k], curves[k], line, **style)
+    title = f"The runs, and the model's {_TAIL:.0%}, 50% and {1 - _TAIL:.0%} quantiles"
+    title += " at the first guess" * quantity.is_guess
+    quantity.label(axes, quantity.titles[quantity.name].removeprefix("mean of "), title)
 
 
 def _rivals(

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from ...discretization.mesh.elements import resolutions
 from ...estimation.result import Result
 from ...laws.free import Free
+from ...prediction.sensitivity import repeats_of
 from ...problem.experiment_sections import sections_of
 from ...problem.keys.parameters import RandomVariable
 from ...problem.sections import Sections, variables_of
@@ -182,6 +183,11 @@ def _objective(result: Result) -> list[str]:
 
 
 def _weights(result: Result, name: str, stated: Sections) -> str:
+    if repeats_of(result, name):
+        return (
+            "the means and the variances of the repeats were weighted by their sampling errors "
+            "under the fitted model, and the variances included the instrument's noise"
+        )
     if stated.observations and (relative := stated.observations.relative_error):
         return (
             f"each residual was divided by its error, which combined {100 * relative:g}% of the "
@@ -222,19 +228,23 @@ def _intervals(result: Result) -> list[str]:
     if not any((result.interval or {}).values()):
         return ["No standard errors or confidence intervals were computed."]
     sections = sections_of(result.problem)
-    stated = all(_has_errors(result, name, each) for name, each in sections.items())
+    stated = not result.repeats and all(_has_errors(result, *each) for each in sections.items())
     text = f"The 95% intervals use {'the normal distribution' if stated else 'Student’s t'}"
     widest = max((each or 1 for each in (result.interval_factor or {}).values()), default=1)
-    widenings = [
-        f"by a factor of up to {widest:.2f} for correlation between neighbouring residuals"
-    ]
+    cause = "correlation between neighbouring residuals"
+    if result.repeats:
+        cause = "differences between the runs that the model did not explain"
+    widenings = [f"by a factor of up to {widest:.2f} for {cause}"]
     widenings *= round(widest, 2) > 1
     chosen = any(each.discretization.tuned_at for each in sections.values())
     if result.mesh_error and (chosen or result.method == "finite-volume"):
         widenings.append("by the estimated error of the mesh")
+    errors = "assume independent residuals."
+    if result.repeats:
+        text += " (on a logarithmic scale for a law's positive parameters)"
+        errors = "from the covariance that the fitted law gives the repeats (a sandwich estimate)."
     return [
-        "Standard errors come from the model's linearization at the estimate, and assume "
-        "independent residuals.",
+        f"Standard errors come from the model's linearization at the estimate, and {errors}",
         text + (f", and were widened {_listed(widenings)}." if widenings else "."),
     ]
 

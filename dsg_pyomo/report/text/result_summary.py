@@ -21,6 +21,10 @@ _WIDENED = (
     "The intervals are widened by these factors, as neighbouring residuals may be correlated. "
     "The standard errors assume that they are not."
 )
+_NOT_SHARED = (
+    " They scatter as if each came from a specimen of its own, and the errors assume so. If some "
+    "share one, name the column that says which as run."
+)
 
 
 def result(found: Result) -> list[Block]:
@@ -47,7 +51,13 @@ def estimates(found: Result) -> list[Block]:
         for name, law in (found.law or {}).items()
         if families[name] == "lognormal"
     ]
-    return [*blocks, *[table] * bool(table.rows), *[_WIDENED] * widened, *moments, *_derived(found)]
+    return [
+        *blocks,
+        *[table] * bool(table.rows),
+        *[_WIDENED] * (widened and not found.repeats),
+        *moments,
+        *_derived(found),
+    ]
 
 
 def _derived(found: Result) -> list[Block]:
@@ -134,7 +144,22 @@ def quality(found: Result) -> list[Block]:
     ]
     parts += [] if found.aic is None else [f"AIC {found.aic:.1f}"]
     overall = f"Fit to {counted(int(goodness['count'] or 0), 'value')}: {', '.join(parts)}."
-    return [*_experiments(found), overall, solve, *_correction(found)]
+    return [
+        *_experiments(found),
+        overall,
+        *map(_repeats, found.repeats),
+        solve,
+        *_correction(found),
+    ]
+
+
+def _repeats(found: Mapping[str, Any]) -> str:
+    """Say what the errors of one table of repeats rest on."""
+    subject = f"Experiment {found['experiment']} has" if "experiment" in found else "The table has"
+    stated = found["shared"] == "stated"
+    runs = counted(found["runs"], "run") if stated else f"up to {found['runs']} values at a point"
+    noise = f"an instrument's noise of {found['noise']:.2g}" if found["noise"] else "no noise"
+    return f"{subject} {runs}, with {noise}." + _NOT_SHARED * (found["shared"] == "none")
 
 
 def _experiments(found: Result) -> list[Block]:

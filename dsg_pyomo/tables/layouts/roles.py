@@ -23,6 +23,8 @@ from .layout import Layout
 
 Roles = dict[str, list[int]]  # the positions of each one's columns
 
+ON_REQUEST = ("run", "n")  # these headers may mean anything, so they do not mark a table
+
 _ROWS_SEARCHED_FOR_DATES = 10
 
 
@@ -48,6 +50,7 @@ def assign_roles(
     free = ["" if k in taken or stem(header) in times else header for k, header in headers]
 
     # Repeats and their summaries exclude each other, so a choice of one settles it.
+    has_runs, names = "run" in names, [name for name in names if name not in ON_REQUEST]
     if "value" in roles:
         names = [name for name in names if name in ("t", "x")]
     elif "mean" in roles or "std" in roles:
@@ -66,11 +69,24 @@ def assign_roles(
     if "std" in found and not _is_spread(layout, found, reading):
         del found["std"]
     roles |= {name: [_only(layout, at, name)] for name, at in found.items()}
+    if has_runs:
+        roles |= _of_repeats(layout, free, {*roles, *stated}, reading)
     if "t" in names and "t" not in (*layout.columns, layout.across):
         taken = [k for name, each in roles.items() if name != "t" for k in each]
         others = ["" if k in taken else header for k, header in enumerate(for_t)]
         roles |= _time(layout, others, roles, abscissa, "t" in stated, reading)
     return {name: roles[name] for name in ("t", "x", *roles) if name in roles}
+
+
+def _of_repeats(layout: Layout, headers: list[str], known: set[str], reading: Reading) -> Roles:
+    """Return a column headed run beside single values. Ask about one headed n beside a std."""
+    at = {header.casefold().lstrip("# "): k for k, header in enumerate(headers)}
+    if "n" in at and known & {"mean", "std", "n", "mean_error", "std_error"} == {"mean", "std"}:
+        reading.warn(
+            f"{reading.source}: {layout.title(at['n'])} was not used. If it is the number of "
+            f"repeats, the errors need it. In columns, add n = {_reference(layout, at['n'])}."
+        )
+    return {"run": [at["run"]]} if "run" in at and known & {"value", "run"} == {"value"} else {}
 
 
 def _is_temperature(layout: Layout, position: int) -> bool:

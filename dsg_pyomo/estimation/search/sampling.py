@@ -1,0 +1,155 @@
+"""What a fit says of its repeats: the instrument's noise, the shared specimens, and the weights."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...problem.data.measurements import Measurements
+from ...problem.data.repeats import Repeats
+from ...problem.data.scatter import Scatter, Sharing, Specimens
+from ...support.arrays import Array, Mask
+from ..goodness import least_noise
+from ..residuals.series import span
+
+# Of the largest error that the specimens cause. In a tail of the law a few runs tell nothing most
+# of the time, so a high weight there narrows the estimate: with five runs and a sharp front, a
+# floor of 0.1 loses 7% more than a sample's standard deviation does, and this one about 3%.
+_FLOOR = 0.5
+# Where no point tells the noise from the specimens' spread, it is zero, give or take this share.
+_DOUBT = 0.3
+_FAR = 6.0  # in errors; a square of normal noise passes that twice in a thousand times
+_REFUTED = 6.0  # in −2 ln L, so odds of twenty to one against more sharing
+_MOST_JUDGED = 300  # points, whose covariance is a full matrix
+_SLACK = 0.1  # of each mean's error counts as its own, as no model has the true covariance
+
+
+def first_scatter(data: Measurements, specimens: Specimens) -> Scatter:
+    """Return the scatter without noise, and with all the sharing that the table leaves open."""
+    repeats = data.repeats
+    assert repeats
+    sharing = Sharing.stated(repeats) or Sharing.of("all", repeats, 0 * repeats.t)
+    noise = np.full(len(repeats.t), least_noise(data) ** 2)
+    return Scatter(repeats, specimens, sharing, noise, 0.0, 0 * noise, 0.0)
+
+
+def rescattered(
+    data: Measurements, left: Array, slopes: Array, penalty: Array, anew: bool
+) -> Measurements:
+    """Return the data with the scatter that the deviations `left` at a minimum imply.
+
+    Unless it is found `anew`, only the noise changes, which is cheap.
+    """
+    assert data.scatter
+    data = _with_noise(data, data.scatter, left)
+    if not (anew and (scatter := data.scatter)):
+        return data
+    scatter = replace(scatter, sharing=_likely_sharing(scatter, left), dispersion=1.0)
+    return replace(data, scatter=replace(scatter, dispersion=_dispersion(scatter, slopes, penalty)))
+
+
+def sampling_weights(scatter: Scatter) -> Array:
+    return 1 / (scatter.errors(_FLOOR) * np.sqrt(scatter.dispersion))
+
+
+def _with_noise(data: Measurements, scatter: Scatter, left: Array) -> Measurements:
+    """Return the data with the noise that these deviations of a fit imply.
+
+    Its level is the mean excess of the measured variances over the model's. The points at which
+    the specimens hardly differ count most.
+    """
+    repeats, points = scatter.repeats, len(scatter.noise)
+    fitted, variance = repeats.mean + left[:points], scatter.specimens.variance
+    noise = data.relative_error**2 * (fitted**2 + variance)
+    if repeats.stated_noise is not None:
+        noise += repeats.stated_noise
+    else:
+        excess = repeats.by_point(data.offset - left)[1] * repeats.unit**2 - noise
+        told = _weights(excess - scatter.level, scatter.squared_errors()[1])
+        told *= _is_sound(data, repeats) & ~np.isnan(repeats.variance)
+        other, known = _within_runs(data, scatter, fitted, noise)
+        total = told.sum() + known
+        level = max(float(told @ excess + known * other) / total, 0.0)
+        scatter = replace(scatter, level=level, pull=told / total, doubt=known / total**2)
+        noise += level
+    noise = np.maximum(noise, least_noise(data) ** 2)
+    return replace(data, scatter=replace(scatter, noise=noise))
+
+
+def _within_runs(
+    data: Measurements, scatter: Scatter, fitted: Array, relative: Array
+) -> tuple[float, float]:
+    """Return the level of noise that the steps within each run show, and one over its variance."""
+    repeats, own = scatter.repeats, scatter.specimens
+    is_sound = _is_sound(data, repeats)[repeats.point[repeats.neighbours]]
+    pairs = repeats.neighbours[:, is_sound.all(axis=0)]
+    if not pairs.size:
+        return 0.0, float(_DOUBT * own.variance.max() + 2 * scatter.noise.max()) ** -2
+    first, second = repeats.point[pairs]
+    off = repeats.entries["value"] - fitted[repeats.point]
+    distinct, which = np.unique(first * len(fitted) + second, return_inverse=True)
+    ends = np.divmod(distinct, len(fitted))
+    steps = Specimens(own.shares, own.off[:, ends[1]] - own.off[:, ends[0]])
+    expected, noise = steps.variance[which], scatter.noise[first] + scatter.noise[second]
+    excess = (off[pairs[1]] - off[pairs[0]]) ** 2 - expected - relative[first] - relative[second]
+    variance = steps.variance_of_squares[which] + 4 * expected * noise + 2 * noise**2
+    told = _weights(excess / 2 - scatter.level, variance / 4)
+    return float(told @ excess / told.sum() / 2), float(told.sum())
+
+
+def _weights(off: Array, variance: Array) -> Array:
+    """Return Huber's, so that a run in a far tail of the law does not pass for noise."""
+    return 1 / (variance * np.maximum(np.abs(off) / np.sqrt(variance) / _FAR, 1))
+
+
+def _is_sound(data: Measurements, repeats: Repeats) -> Mask:
+    """Return the points that have no outlier."""
+    return np.equal(np.add(*repeats.by_point(np.where(data.kept, 0.0, 1.0))), 0)
+
+
+def _likely_sharing(scatter: Scatter, left: Array) -> Sharing:
+    """Return the most sharing that these deviations of a fit allow, unless the table states it.
+
+    The means of the same specimens miss the model smoothly, and those of new ones erratically.
+    """
+    repeats, own = scatter.repeats, scatter.specimens
+    if scatter.sharing.name == "stated":
+        return scatter.sharing
+    some = np.arange(0, len(repeats.t), len(repeats.t) // _MOST_JUDGED + 1)
+    between = own.off[:, some].T * np.maximum(own.shares, 0) @ own.off[:, some]
+    # Where runs are missing, even the fullest point may lack some.
+    slack = _SLACK**2 + repeats.count.std() / repeats.count.max()
+    alone = ((scatter.noise + slack * np.fmax(own.variance, repeats.variance)) / repeats.count)[
+        some
+    ]
+
+    def deviance(sharing: Sharing) -> float:
+        matrix = sharing.matrix[:, some]
+        covariance = (matrix.T @ matrix).toarray() * between + np.diag(alone)
+        squares = left[some] @ np.linalg.solve(covariance, left[some])
+        return float(squares + np.linalg.slogdet(covariance)[1])
+
+    candidates = _candidates(repeats)
+    return min(candidates, key=lambda each: deviance(each[0]) + _REFUTED * each[1])[0]
+
+
+def _candidates(repeats: Repeats) -> list[tuple[Sharing, float]]:
+    """Return each way to share, with the evidence that it needs."""
+    labels = {"all": 0 * repeats.t, "none": np.arange(len(repeats.t), dtype=float)}
+    for name, each in (("same x", repeats.x), ("same t", repeats.t)):
+        if 1 < len(np.unique(each)) < len(each):
+            labels[name] = each
+    needed = {"all": 0.0, "none": 1 + (len(labels) > 2) / 2}
+    return [(Sharing.of(name, repeats, e), needed.get(name, 1.0)) for name, e in labels.items()]
+
+
+def _dispersion(scatter: Scatter, slopes: Array, penalty: Array) -> float:
+    """Return by how much a fit with these weights underrates its variances, on average.
+
+    Once the weights allow for that, whatever takes the rows for independent is about right: the
+    choice of a mesh or of a smoothness, the checks, and the balance between experiments.
+    """
+    weight = sampling_weights(scatter)
+    basis = span(weight[:, None] * slopes, penalty)
+    if not basis.size:
+        return 1.0
+    return max(float(np.mean(np.diag(scatter.covariance(weight[:, None] * basis)[0]))), 1.0)
