@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..laws.free import Free
-from ..laws.smooth import Smooth
+from ..laws.tilted import Tilted
 from ..problem.theta.joint_law import JointLaw, Variable
 from ..support.arrays import Array
 from ..support.errors import InputError, unknown
@@ -54,7 +54,7 @@ def density(errors: Propagation, variable: Variable, at: Array) -> Density:
     law, values, parameters = variable.law, errors.theta[variable.place], errors.parameters
     value, own = law.density(values, at), np.eye(len(errors.theta))[variable.place]
     low, high = np.full((2, *at.shape), np.nan)
-    if isinstance(law, Smooth):
+    if isinstance(law, Tilted):
         # Linear in the density: in its logarithm, the band would explode where no data reach.
         slopes = value[..., None] * law.log_slopes(values, at) @ own
         reach = errors.half_width(slopes[..., parameters.free])

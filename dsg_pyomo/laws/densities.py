@@ -93,6 +93,12 @@ class ByFormula(Tilted, ScoreLaw):
     def log_density(self, values: Array, xi: Array) -> Array:
         return self._evaluated(self.logarithm, values, xi)
 
+    def scores(self, values: Array, xi: Array) -> Array:
+        found = np.zeros((*xi.shape, len(values)))
+        for k, name in enumerate(self.parameters):
+            found[..., k] = self._evaluated(derivative(self.logarithm, name), values, xi)
+        return np.where(np.isfinite(found), found, 0.0)  # as where the density is zero
+
     def tabulation(self, values: Array) -> Tabulation:
         found = _tabulated(self, values.astype(float).tobytes())
         return _NOTHING if isinstance(found, str) else found
@@ -116,11 +122,7 @@ class ByFormula(Tilted, ScoreLaw):
         Those are its error with all other parameters known, and with all unknown.
         """
         found, half = self.tabulation(values), np.abs(values) / 2
-        scores = np.zeros((len(values), len(found.masses)))
-        for row, name in zip(scores, self.parameters, strict=True):
-            slopes = self._evaluated(derivative(self.logarithm, name), values, found.points)
-            row[:] = np.where(np.isfinite(slopes) & (found.masses > 0), slopes, 0)
-            row[:] = (row - row @ found.masses) * np.sqrt(found.masses)
+        scores = self.log_slopes(values, found.points).T * np.sqrt(found.masses)
         alone = 1 / np.linalg.norm(scores, axis=1)
         if not np.all(np.isfinite(alone) & (alone > 0)):
             return np.where(half > 0, half, 1.0)

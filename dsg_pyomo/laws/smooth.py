@@ -76,9 +76,8 @@ class Smooth(Tilted):
         z, stretch = self._z(xi)
         return splines(z) @ values - np.log(stretch)
 
-    def log_slopes(self, values: Array, xi: Array) -> Array:
-        """The derivatives of the log-density: [..., parameter]."""
-        return splines(self._z(xi)[0]) - self.shares(values)
+    def scores(self, values: Array, xi: Array) -> Array:
+        return splines(self._z(xi)[0])
 
     def shares(self, values: Array) -> Array:
         """The probability that lies under each spline."""

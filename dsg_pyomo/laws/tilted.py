@@ -29,6 +29,10 @@ class Tilted(Law):
         """Return the logarithm of the density within the support, up to a constant."""
 
     @abstractmethod
+    def scores(self, values: Array, xi: Array) -> Array:
+        """Return the derivatives of `log_density`: [..., parameter]."""
+
+    @abstractmethod
     def tabulation(self, values: Array) -> Tabulation:
         """Return the law with these parameters. It is NaN throughout if there is none."""
 
@@ -40,6 +44,11 @@ class Tilted(Law):
         inside = np.exp(self.log_density(values, xi) - self.tabulation(values).log_total)
         is_inside = (xi >= self.support.low) & (xi <= self.support.high)
         return np.where(is_inside & ~np.isnan(inside), inside, 0.0)
+
+    def log_slopes(self, values: Array, xi: Array) -> Array:
+        """Return the derivatives of the logarithm of `density`: [..., parameter]."""
+        found = self.tabulation(values)
+        return self.scores(values, xi) - found.masses @ self.scores(values, found.points)
 
     def moments(self, values: Array) -> tuple[float, float]:
         unbounded = self.support.low == -np.inf, self.support.high == np.inf

@@ -74,9 +74,11 @@ def _density(
     )
     peak = value.max() or guess.max() or 1.0
     axes.set_ylim(0, 1.08 * np.clip(max(high.max(), guess.max()), peak, 2 * peak))
-    family = variables_of(result.problem)[variable.name].distribution
+    section = variables_of(result.problem)[variable.name]
+    family = "truncated " * bool(law.follows and section.support) + section.distribution
     name = of_variable(result.problem.labels, variable.name)
-    caption(axes, name, "probability density", f"The fitted {family} distribution")
+    title = "The fitted density" if section.density else f"The fitted {family} distribution"
+    caption(axes, name, "probability density", title)
 
 
 def _point_masses(variable: Variable, errors: Propagation) -> Array:
@@ -84,7 +86,7 @@ def _point_masses(variable: Variable, errors: Propagation) -> Array:
     mean, std = variable.law.moments(values)
     if isinstance(variable.law, Free) and std:
         return np.unique(values[1:][np.diff(values) <= _POINT * np.ptp(values)])
-    return np.array([] if std > _POINT**2 * abs(mean) else [mean])
+    return np.array([mean] if std <= _POINT**2 * abs(mean) else [])
 
 
 def _distribution(name: str, variable: Variable, errors: Propagation, axes: Any) -> None:
