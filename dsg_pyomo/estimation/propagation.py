@@ -138,11 +138,10 @@ class Propagation:
                 axis = np.where(np.arange(len(left)) <= k, left[k], 0) / np.sqrt(left[k, k])
                 left -= np.outer(axis, axis)
                 steps += [self.coverage * axis, -self.coverage * axis]
-        found = np.zeros((len(steps), len(self.theta)))
-        found[:, self.parameters.free] = np.clip(
-            np.reshape(steps, (len(steps), len(left))), -self._room[0], self._room[1]
-        )
-        return found
+        parameters, theta = self.parameters, self.theta
+        ends = (parameters.stepped(theta, np.clip(e, -self._room[0], self._room[1])) for e in steps)
+        found = [parameters.law.drawn_in(each, theta) - theta for each in ends]
+        return np.reshape(found, (len(steps), len(theta)))
 
     def draws(self, count: int) -> Array:
         """[draw, parameter], always the same, with 95% of each parameter in its interval."""

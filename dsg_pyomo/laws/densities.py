@@ -117,9 +117,9 @@ class ByFormula(Tilted, ScoreLaw):
 
     @np.errstate(all="ignore")
     def size(self, values: Array) -> Array:
-        """Half a parameter's value, within the standard errors that one draw of ξ would leave.
+        """A positive parameter's value, or else half of it within what one draw of ξ tells.
 
-        Those are its error with all other parameters known, and with all unknown.
+        That is between its standard errors with all other parameters known, and with none.
         """
         found, half = self.tabulation(values), np.abs(values) / 2
         scores = self.log_slopes(values, found.points).T * np.sqrt(found.masses)
@@ -129,7 +129,7 @@ class ByFormula(Tilted, ScoreLaw):
         scores *= alone[:, None]
         inverse = np.linalg.inv(scores @ scores.T + 1e-12 * np.eye(len(values)))
         size = np.clip(half, alone, alone * np.sqrt(np.diag(inverse)))
-        return np.where(np.isin(self.parameters, self.positive), half, size)
+        return np.where(np.isin(self.parameters, self.positive), 2 * half, size)
 
     def _evaluated(self, formula: Formula, values: Array, xi: Array) -> Array:
         symbols: Mapping[str, Array] = dict(zip(self.parameters, values, strict=True)) | {XI: xi}

@@ -118,11 +118,9 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
     parameters, random = fit.parameters, np.random.default_rng(seed)
     bounded = np.isfinite(parameters.upper - parameters.lower)
     centre = np.clip(parameters.prior, parameters.lower, parameters.upper)
-    low = np.where(
-        bounded, parameters.lower, np.maximum(centre - parameters.size, parameters.lower)
-    )
-    high = np.where(
-        bounded, parameters.upper, np.minimum(centre + parameters.size, parameters.upper)
+    low, high = (
+        np.where(bounded, end, parameters.stepped(centre, side * parameters.size[parameters.free]))
+        for side, end in ((-1, parameters.lower), (1, parameters.upper))
     )
     strata = np.array([random.permutation(count) for _ in low]).T
     starts = low + (high - low) * (strata + random.random(strata.shape)) / count
@@ -130,7 +128,9 @@ def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findi
         if variable.law.bins > 1:
             starts[:, variable.place].sort()
     starts = np.where(parameters.free, starts, parameters.start)
-    starts = np.array([parameters.region.clipped(start) for start in starts])
+    starts = np.array(
+        [parameters.law.drawn_in(parameters.region.clipped(e), parameters.start) for e in starts]
+    )
 
     # One mesh and one viscosity for all, so that their costs can be compared.
     method = runner.arguments["method"]

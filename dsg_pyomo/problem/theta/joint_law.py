@@ -22,6 +22,7 @@ from ..sections import Sections, variables_of
 CORRELATION = "correlation"
 TILT = "_tilt"  # the logarithm of a factor on a line's probability; no user's name starts with _
 STRONGEST_CORRELATION = 0.999  # the transform has no derivative at ±1
+_HALVINGS = 8
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,14 @@ class JointLaw:
     def positive(self) -> list[str]:
         """The parameters that must be positive."""
         return [each.prefix + name for each in self.variables for name in each.law.positive]
+
+    def drawn_in(self, theta: Array, lawful: Array) -> Array:
+        """Return θ, or if it gives no law a point on the way to the `lawful` one that does."""
+        for _ in range(_HALVINGS):
+            if not any(each.law.fault(theta[each.place]) for each in self.variables):
+                return theta
+            theta = (theta + lawful) / 2
+        return lawful
 
     def require_law(self, theta: Array, where: str = "") -> None:
         """Refuse a θ that gives no law. `where` names its source, if that is not the prior."""
