@@ -14,6 +14,7 @@ from ..support.errors import InputError
 from .densities import XI, ByFormula
 
 _SCORES = np.array([-1.0, 0, 1])
+_ELSEWHERE = "Define others under [constants] or [unknowns]."  # the parser's advice
 _MOST_TRIALS = 12  # in placing the law, which only a start needs
 
 
@@ -39,8 +40,9 @@ class OwnDensity(ByFormula):
         try:
             formula = parse(text, (variable, *prior, *constants))
         except InputError as error:
-            remedy = "Define others under [constants] or [unknowns]."
-            raise InputError(str(error).replace(remedy, "Give a parameter in prior.")) from None
+            said = str(error).replace(_ELSEWHERE, "Give a parameter in prior.")
+            needless = " A density needs no normalizing factor." * ("unknown function" in said)
+            raise InputError(said + needless) from None
         if formula.switches(COMPARISONS):
             raise InputError(
                 "a density cannot hold where(), as a fit cannot move a jump. State its ends with "

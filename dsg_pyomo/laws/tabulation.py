@@ -146,7 +146,7 @@ def tabulate(log_density: Function, density: Function, support: Support, name: s
     for end, outer, inner in ((support.low, 0, 1), (support.high, -1, -2)):
         decay = (logs[inner] - logs[outer]) / abs(s[inner] - s[outer])
         if not np.exp(logs[outer] - logs[top]) <= _BEYOND * np.fmax(decay, np.exp(-_DEPTH)):
-            raise NoLawError(f"has no finite integral towards {name} = {end:g}")
+            raise NoLawError(f"has no finite integral, or too heavy a tail, at {name} = {end:g}")
 
     # The midpoint rule converges fast on intervals that widen smoothly away from the peak.
     ends = s[[max(counts[0] - 1, 0), min(counts[-1] + 1, len(s) - 1)]]

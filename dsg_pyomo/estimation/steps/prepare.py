@@ -29,6 +29,7 @@ from ..working.time_grading import graded
 
 FINITE_VOLUME = "finite-volume"
 GUESS = "the first guess"
+_OF_A_TUNING = ("tuned_at", "viscosity", "time_steps", "time_elements", "correction", "reference")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,8 @@ def prepare(problem: Problem, method: str, whole_search: bool = True) -> Prepara
         failure = "No start gives a better fit than a constant, and none leads to a minimum."
         return replace(prepared, failure=failure)
 
+    if found and (untuned := _without_stale_tuning(fit, prepared.start)):
+        return prepare(problem.with_overrides(untuned), method, whole_search)
     try:
         return _meshed(prepared, method, chooses, needs_reference, stated)
     except SolveError as error:
@@ -152,6 +155,16 @@ def _guess(fit: Fit) -> Array:
     parameters = fit.parameters
     earlier = tuned_theta(parameters, fit.meshes[0].settings)
     return parameters.region.clipped(np.where(parameters.free, earlier, parameters.start))
+
+
+def _without_stale_tuning(fit: Fit, theta: Array) -> dict[str, None]:
+    """Return the keys to remove if a stored mesh has its lines far from where the law now lies."""
+    parameters = fit.parameters
+    placed = (tuned_theta(parameters, each.settings) for each in fit.meshes if each.tuned)
+    if all(parameters.law.lines_serve(each, theta) for each in placed):
+        return {}
+    sections = {"discretization", *(each.key("discretization") for each in fit.experiments)}
+    return {f"{section}.{key}": None for section in sections for key in _OF_A_TUNING}
 
 
 def _from_search(found: Search, guess: Array) -> Preparation:

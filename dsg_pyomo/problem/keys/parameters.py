@@ -7,6 +7,8 @@ import numpy as np
 from pydantic import (
     AfterValidator,
     Field,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -47,6 +49,14 @@ class RandomVariable(Section):
     density: Text | None = None
     prior: Values = {}
 
+    @field_validator("shape", mode="before")
+    @classmethod
+    def _check_shape(cls, shape: object, info: ValidationInfo) -> object:
+        family = LAWS.get(info.data.get("distribution", ""))
+        if shape is not None and "shape" in getattr(family, "names", ()):
+            raise InputError("this law's shape is one of its parameters. Give it in prior.")
+        return shape
+
     @model_validator(mode="after")
     def _check_law(self) -> Self:
         if self.distribution not in LAWS:
@@ -57,8 +67,6 @@ class RandomVariable(Section):
             raise InputError('a formula law needs its density, such as density = "exp(-xi / a)".')
         for key, owner in (("shape", "beta"), ("bins", "free"), ("density", "formula")):
             if self.distribution != owner and getattr(self, key) is not None:
-                if key in getattr(LAWS[self.distribution], "names", ()):
-                    raise InputError(f"this law's {key} is a parameter. Give it in prior.")
                 raise InputError(f"a {self.distribution} law has no {key}. Remove that key.")
         if self.support and not self.is_tilted:
             raise InputError(f"a {self.distribution} law has no support. Remove that key.")

@@ -23,6 +23,7 @@ CORRELATION = "correlation"
 TILT = "_tilt"  # the logarithm of a factor on a line's probability; no user's name starts with _
 STRONGEST_CORRELATION = 0.999  # the transform has no derivative at ±1
 _HALVINGS = 8
+_SERVED = 0.25  # of a law's width: a change in its place or width for which its lines still serve
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,16 @@ class JointLaw:
         """The variables whose lines are placed for one θ, and serve only near it."""
         return tuple(each.name for each in self.variables if each.law.follows)
 
+    def lines_serve(self, placed_for: Array, theta: Array) -> bool:
+        """Whether the lines that were placed for one θ still span the law at another."""
+        for each in (each for each in self.variables if each.law.follows):
+            (centre, width), other = (
+                each.law.placement(e[each.place]) for e in (placed_for, theta)
+            )
+            if not np.abs(np.subtract(other, (centre, width))).max() <= _SERVED * width:
+                return False
+        return True
+
     def features(self, z: Array, theta: Array, lines: Sequence[int] = ()) -> Array:
         """From z[..., variable] to [..., feature], for θ and any DG mesh with so many `lines`."""
         parts = [e.law.features(z[..., j], theta[e.place]) for j, e in enumerate(self.variables)]
@@ -124,16 +135,21 @@ class JointLaw:
     def drawn_in(self, theta: Array, lawful: Array) -> Array:
         """Return θ, or if it gives no law a point on the way to the `lawful` one that does."""
         for _ in range(_HALVINGS):
-            if not any(each.law.fault(theta[each.place]) for each in self.variables):
+            if not self.fault(theta):
                 return theta
             theta = (theta + lawful) / 2
         return lawful
 
-    def require_law(self, theta: Array, where: str = "") -> None:
-        """Refuse a θ that gives no law. `where` names its source, if that is not the prior."""
+    def fault(self, theta: Array, where: str = "") -> str:
+        """Why θ gives no law, if it gives none. `where` names its source, unless it is the prior."""
         for each in self.variables:
             if fault := each.law.fault(theta[each.place]):
-                raise InputError(f"{where or self.section(each) + '.prior'}: {fault}")
+                return f"{where or self.section(each) + '.prior'}: {fault}"
+        return ""
+
+    def require_law(self, theta: Array, where: str = "") -> None:
+        if fault := self.fault(theta, where):
+            raise InputError(fault)
 
     def section(self, variable: Variable) -> str:
         """The dotted key of the section that states a variable."""
