@@ -77,7 +77,7 @@ class ByFormula(Tilted, ScoreLaw):
     def on_lines(self, features: Array, lines: int) -> Array:
         """Keep the lines of a positive law off zero, by a gap that closes as they grow in number.
 
-        A shape below one has much probability there, and a travel time near zero has no stable step.
+        A shape below one puts much probability there, and a travel time of zero is too stiff.
         """
         if self.support.low >= 0:
             features[..., 0] = np.maximum(features[..., 0], features[..., 2] * _GAP / lines)
@@ -91,23 +91,23 @@ class ByFormula(Tilted, ScoreLaw):
         return combined("sub", combined("sub", there, base), ratio)
 
     def log_density(self, values: Array, xi: Array) -> Array:
-        return self._evaluated(self.logarithm, values, xi)
+        return self.evaluated(self.logarithm, values, xi)
 
     def scores(self, values: Array, xi: Array) -> Array:
         found = np.zeros((*xi.shape, len(values)))
         for k, name in enumerate(self.parameters):
-            found[..., k] = self._evaluated(derivative(self.logarithm, name), values, xi)
+            found[..., k] = self.evaluated(derivative(self.logarithm, name), values, xi)
         return np.where(np.isfinite(found), found, 0.0)  # as where the density is zero
 
     def tabulation(self, values: Array) -> Tabulation:
-        found = _tabulated(self, values.astype(float).tobytes())
+        found = _tabulated(self, tuple(values))
         return _NOTHING if isinstance(found, str) else found
 
     def fault(self, values: Array) -> str:
         for name, value in zip(self.parameters, values, strict=True):
             if name in self.positive and not value > 0:
                 return f"{name} is {value:g}, but it must be positive."
-        if not isinstance(found := _tabulated(self, values.astype(float).tobytes()), str):
+        if not isinstance(found := _tabulated(self, tuple(values)), str):
             return ""
         named = ", ".join(f"{k} = {v:g}" for k, v in zip(self.parameters, values, strict=True))
         return (
@@ -115,36 +115,44 @@ class ByFormula(Tilted, ScoreLaw):
             "Change the density, its support or these values."
         )
 
-    @np.errstate(all="ignore")
     def size(self, values: Array) -> Array:
-        """A positive parameter's value, or else half of it within what one draw of ξ tells.
+        is_positive = np.isin(self.parameters, self.positive)
+        return np.where(
+            is_positive, values, 0 if is_positive.all() else _sizes(self, tuple(values))
+        )
 
-        That is between its standard errors with all other parameters known, and with none.
-        """
-        found, half = self.tabulation(values), np.abs(values) / 2
-        scores = self.log_slopes(values, found.points).T * np.sqrt(found.masses)
-        alone = 1 / np.linalg.norm(scores, axis=1)
-        if not np.all(np.isfinite(alone) & (alone > 0)):
-            return np.where(half > 0, half, 1.0)
-        scores *= alone[:, None]
-        inverse = np.linalg.inv(scores @ scores.T + 1e-12 * np.eye(len(values)))
-        size = np.clip(half, alone, alone * np.sqrt(np.diag(inverse)))
-        return np.where(np.isin(self.parameters, self.positive), 2 * half, size)
-
-    def _evaluated(self, formula: Formula, values: Array, xi: Array) -> Array:
+    def evaluated(self, formula: Formula, values: Array, xi: Array) -> Array:
         symbols: Mapping[str, Array] = dict(zip(self.parameters, values, strict=True)) | {XI: xi}
         return np.broadcast_to(formula(symbols), xi.shape)
 
 
-@lru_cache(maxsize=64)  # each step of a search asks several times at one θ
-def _tabulated(law: ByFormula, key: bytes) -> Tabulation | str:
-    """Return the law at the values in `key`, or else why there is none."""
-    values = np.frombuffer(key)
-    functions = (partial(law._evaluated, each, values) for each in (law.logarithm, law.formula))
+@lru_cache(maxsize=64)  # each step of a search asks many times at one θ
+def _tabulated(law: ByFormula, values: tuple[float, ...]) -> Tabulation | str:
+    """Return the law with these parameters, or else why there is none."""
+    own = np.array(values, float)
+    logarithm, density = (partial(law.evaluated, e, own) for e in (law.logarithm, law.formula))
     try:
-        return tabulate(next(functions), next(functions), law.support, law.variable)
+        return tabulate(logarithm, density, law.support, law.variable)
     except NoLawError as error:
         return str(error)
+
+
+@lru_cache(maxsize=64)
+@np.errstate(all="ignore")
+def _sizes(law: ByFormula, values: tuple[float, ...]) -> Array:
+    """Return half of each value, kept within the standard errors that one draw of ξ would leave.
+
+    The lesser error is that with all other parameters known, and the greater that with none.
+    """
+    own = np.array(values, float)
+    found, half = law.tabulation(own), np.abs(own) / 2
+    slopes = law.log_slopes(own, found.points).T * np.sqrt(found.masses)
+    alone = 1 / np.linalg.norm(slopes, axis=1)
+    if not np.all(np.isfinite(alone) & (alone > 0)):
+        return np.where(half > 0, half, 1.0)
+    slopes *= alone[:, None]
+    inverse = np.linalg.inv(slopes @ slopes.T + 1e-12 * np.eye(len(own)))
+    return np.clip(half, alone, alone * np.sqrt(np.diag(inverse)))
 
 
 class Gamma(ByFormula):

@@ -141,7 +141,7 @@ class JointLaw:
         return lawful
 
     def fault(self, theta: Array, where: str = "") -> str:
-        """Why θ gives no law, if it gives none. `where` names its source, unless it is the prior."""
+        """Say why θ gives no law, if so. `where` names its source, unless that is the prior."""
         for each in self.variables:
             if fault := each.law.fault(theta[each.place]):
                 return f"{where or self.section(each) + '.prior'}: {fault}"
