@@ -20,7 +20,9 @@ _HOMES = {
     "Result": "estimation.result",
     "Solution": "discretization.solution",
     "SolveError": "support.errors",
+    "block": "design.block",
     "build_model": "estimation.pyomo_route",
+    "check_block": "design.check",
     "compare": "prediction.compare",
     "diagnose": "estimation.pyomo_route",
     "experiments": "estimation.pyomo_route",
@@ -47,7 +49,9 @@ __all__ = [
     "Result",
     "Solution",
     "SolveError",
+    "block",
     "build_model",
+    "check_block",
     "compare",
     "diagnose",
     "experiments",
@@ -67,6 +71,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from .design.block import block
+    from .design.check import check_block
     from .discretization.solution import Solution
     from .estimation.identify import identify
     from .estimation.pyomo_route import (

@@ -1,4 +1,4 @@
-"""What a user has done to the parameters of a whole model."""
+"""What a user has done to the variables and the bounds of a whole model."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,8 +9,11 @@ import pyomo.environ as pyo
 from ..discretization.fit import Fit
 from ..problem.schema import Problem
 from ..problem.theta.parameters import Parameters
-from ..support.arrays import Array
+from ..support.arrays import Array, Indices
 from ..support.errors import InputError
+from .translation.nlp import Nlp, Translation
+
+_UNSCALED = pyo.ComponentMap()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Theta:
                 "Fix a parameter instead of deleting it, and scale a model only once."
             )
         variables = [theta[name] for name in names]
-        return cls(variables, np.array([applied_factor(model, each) for each in variables]))
+        return cls(variables, np.array([applied_factor(each) for each in variables]))
 
     def imposed_on(self, fit: Fit) -> Fit:
         """The fit with the bounds and fixed values that these variables have."""
@@ -48,10 +51,32 @@ class Theta:
         return replace(fit, parameters=edited, problem=_restated(fit.problem, stated, edited))
 
 
-def applied_factor(model: Any, entry: Any) -> float:
+def applied_factor(entry: Any) -> float:
     """By which ``core.scale_model`` has multiplied a variable or an objective."""
-    factors = getattr(model, "component_scaling_factor_map", None)
-    return 1.0 if factors is None else float(factors.get(entry, 1.0))
+    factor, block = 1.0, entry
+    while (block := block.parent_block()) is not None:
+        factor *= getattr(block, "component_scaling_factor_map", _UNSCALED).get(entry, 1.0)
+    return float(factor)
+
+
+def require_room(translation: Translation, nlp: Nlp) -> None:
+    for entries, limits in (
+        (translation.variables, nlp.variable_limits),
+        (translation.constraints, nlp.constraint_limits),
+    ):
+        for k in np.flatnonzero(limits.lower > limits.upper):
+            raise InputError(
+                f"the bounds of {entries[k].name} cross: {limits.lower[k]:g} is above "
+                f"{limits.upper[k]:g}. Change one of them."
+            )
+
+
+def unused_columns(nlp: Nlp) -> Indices:
+    used = np.zeros(len(nlp.variable_limits.lower), bool)
+    for function in (nlp.objective, nlp.constraints):
+        for matrix in (function.linear, *(atoms.arguments for atoms in function.atoms)):
+            used[matrix.indices] = True
+    return np.flatnonzero(~used)
 
 
 def _restated(problem: Problem, old: Parameters, new: Parameters) -> Problem:

@@ -38,7 +38,7 @@ class LabelledExperiment(Viewable):
         setup, misfit = self._part.setup, self._part.prototype.misfit
         assert misfit
         model = new_model(setup.parameters)
-        add_experiment(model, self._part, self._theta)
+        add_experiment(model, model.theta, self._part, self._theta)
         for name, value in setup.parameters.named(self._theta).items():
             model.theta[name].fix(value)  # else doe would let the solver move it back
 

@@ -74,7 +74,8 @@ def run_embedded(
 ) -> SolverExit:
     """Call the embedded IPOPT. `nlp` is the transcription's, perhaps with a user's changes."""
     options = {**_mumps_ordering(transcription), **solver.options}
-    return solve_embedded(nlp, x, options, theta, transcription.forecast.require_room_for_mumps)
+    room = transcription.forecast.require_room_for_mumps
+    return solve_embedded(nlp, x, options, theta, require_room_for_mumps=room)
 
 
 def run_executable(

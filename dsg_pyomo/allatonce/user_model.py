@@ -10,19 +10,18 @@ import pyomo.environ as pyo
 
 from ..discretization.outcome import Outcome
 from ..support.arrays import Array, Indices
-from ..support.errors import InputError
 from .backends.profiles import Solver
-from .collocation.full_model import blocks_of, origin_of
+from .collocation.full_model import blocks_of, is_still_a_fit, origin_of
 from .collocation.joint import Transcription
 from .collocation.pattern import collector_paused
-from .edits import Theta, applied_factor
+from .edits import Theta, applied_factor, require_room, unused_columns
 from .exchange.pyomo_writers import write_scaled_nl
 from .foreign_answer import confirmed
 from .model.objective import observed
 from .solve import describe, outcome_of, run_embedded, run_executable, with_errors
 from .solver_exit import SolverExit, Stop
 from .translation.nesting import with_deep_stack
-from .translation.nlp import Nlp, Translation
+from .translation.nlp import Translation
 
 
 def solve_user_model(model: Any, solver: Solver) -> Outcome:
@@ -32,11 +31,11 @@ def solve_user_model(model: Any, solver: Solver) -> Outcome:
     with collector_paused():
         translation = with_deep_stack(partial(Translation, model))
         nlp = translation.whole()
-    _require_room(translation, nlp)
+    require_room(translation, nlp)
     transcription = Transcription(theta.imposed_on(origin.fit), origin.timelines)
 
     start = np.clip(translation.values(), nlp.variable_limits.lower, nlp.variable_limits.upper)
-    columns, unused = translation.columns_of(theta.variables, 1)[0], _unused_columns(nlp)
+    columns, unused = translation.columns_of(theta.variables, 1)[0], unused_columns(nlp)
     nlp = nlp.fixing(unused, start[unused])
     if solver.executable is None:
         answer = run_embedded(transcription, nlp, start, solver, columns)
@@ -51,34 +50,18 @@ def solve_user_model(model: Any, solver: Solver) -> Outcome:
     with np.errstate(all="ignore"):
         cost = nlp.cost(answer.x)
     outcome = outcome_of(transcription, answer, answer.x[columns], cost, describe(solver, answer))
-    outcome = _unscaled(outcome, theta.factors, applied_factor(model, translation.objective))
+    outcome = _unscaled(outcome, theta.factors, applied_factor(translation.objective))
     # The mirror image of a law need not meet the user's constraints.
-    outcome = with_errors(replace(outcome, may_mirror=False), transcription)
+    outcome = replace(outcome, may_mirror=False)
+    if outcome.converged and not is_still_a_fit(model, translation.objective):
+        message = f"{outcome.message} The objective is your own, so this is not judged as a fit."
+        return replace(outcome, message=message, is_stationary=False)
+    outcome = with_errors(outcome, transcription)
     return (
         outcome
         if not outcome.converged or _is_stationary(outcome)
         else _held(outcome, model, transcription)
     )
-
-
-def _require_room(translation: Translation, nlp: Nlp) -> None:
-    for entries, limits in (
-        (translation.variables, nlp.variable_limits),
-        (translation.constraints, nlp.constraint_limits),
-    ):
-        for k in np.flatnonzero(limits.lower > limits.upper):
-            raise InputError(
-                f"the bounds of {entries[k].name} cross: {limits.lower[k]:g} is above "
-                f"{limits.upper[k]:g}. Change one of them."
-            )
-
-
-def _unused_columns(nlp: Nlp) -> Indices:
-    used = np.zeros(len(nlp.variable_limits.lower), bool)
-    for function in (nlp.objective, nlp.constraints):
-        for matrix in (function.linear, *(atoms.arguments for atoms in function.atoms)):
-            used[matrix.indices] = True
-    return np.flatnonzero(~used)
 
 
 def _load(translation: Translation, answer: SolverExit, skipped: Indices) -> None:

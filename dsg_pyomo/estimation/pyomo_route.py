@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..allatonce import pyomo_solver as pyomo_solver  # which makes "dsg-ipopt" known to Pyomo
 from ..allatonce.backends.profiles import Options, find_solver
 from ..allatonce.collocation.full_model import initialized_model, origin_of
 from ..allatonce.collocation.joint import JointCollocation
@@ -47,7 +48,7 @@ def build_model(problem: ProblemLike) -> Any:
         >>> list(model.theta)
         ['left', 'right']
     """
-    return initialized_model(_prepared(problem).fit)
+    return initialized_model(_prepared(problem).fit, every_variance=True)
 
 
 def solve_model(

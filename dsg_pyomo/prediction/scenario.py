@@ -76,15 +76,19 @@ class Scenario:
         _require_used(changes, changed)
         if errors:
             _require_still_used(parameters, chosen, changed)
-        theta = parameters.vector(at or {}, errors.theta if errors else stated_theta(parameters))
+        theta = parameters.usable(at or {}, errors.theta if errors else stated_theta(parameters))
         return cls(parameters, theta, changed, errors)
+
+    def with_changes(self, changes: Changes) -> "Scenario":
+        """Return this scenario with further changes, which leave its parameters alone."""
+        return replace(self, experiment=_changed(self.experiment, changes))
 
     def until(self, time: float) -> "Scenario":
         """Return this scenario with an end time that is no earlier than `time`."""
         if time <= (end := self.experiment.end_time):
             return self
         try:
-            return replace(self, experiment=_changed(self.experiment, {"equation.end_time": time}))
+            return self.with_changes({"equation.end_time": time})
         except InputError as error:
             raise InputError(
                 f"cannot predict at t = {time:g}, past the end time {end:g}: {error}"

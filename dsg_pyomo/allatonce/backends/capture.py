@@ -3,15 +3,18 @@
 import io
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
 
 @contextmanager
-def captured_output() -> Iterator[io.StringIO]:
-    """Yield this thread's standard output and error, to which CasADi sends IPOPT's log."""
-    log = io.StringIO()
+def captured_output(echo: Callable[[str], None] | None = None) -> Iterator[io.StringIO]:
+    """Yield this thread's standard output and error, to which CasADi sends IPOPT's log.
+
+    Any `echo` also gets each piece of text as it comes.
+    """
+    log = _Echoing(echo) if echo else io.StringIO()
     switches = {name: _Switch(getattr(sys, name), log) for name in ("stdout", "stderr")}
     for name, switch in switches.items():
         setattr(sys, name, switch)
@@ -22,6 +25,16 @@ def captured_output() -> Iterator[io.StringIO]:
             switch.thread = None  # whoever has kept the switch now gets the usual stream
             if getattr(sys, name) is switch:
                 setattr(sys, name, switch.usual)
+
+
+class _Echoing(io.StringIO):
+    def __init__(self, echo: Callable[[str], None]) -> None:
+        super().__init__()
+        self._echo = echo
+
+    def write(self, text: str) -> int:
+        self._echo(text)
+        return super().write(text)
 
 
 class _Switch:

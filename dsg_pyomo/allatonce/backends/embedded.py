@@ -4,11 +4,15 @@ import logging
 import os
 import re
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ...discretization.outcome import Iterate
 from ...support.arrays import Array, Indices
@@ -27,6 +31,7 @@ from .callbacks import Callbacks
 from .capture import captured_output
 
 ELIMINATION = "elimination"
+_NO_ROWS = np.empty(0, np.intp)
 
 _VIOLATED, _ENDLESS = 1e-3, 1e8  # IPOPT's defaults of expect_infeasible_problem_ctol and _ytol
 
@@ -53,21 +58,26 @@ def solve_embedded(
     start: Array,
     options: Mapping[str, Any],
     theta: Indices,
+    kept: Indices = _NO_ROWS,
     require_room_for_mumps: Callable[[], None] = lambda: None,
+    tee: bool = False,
 ) -> SolverExit:
     """Run IPOPT from `start`, and return how it ended.
 
     `theta` are the columns of the parameters, from which the equations determine all other
-    variables. The linear solver is elimination unless the options name another. Where elimination
-    cannot go on, IPOPT starts again with MUMPS.
+    variables; the `kept` rows take no part in that. The linear solver is elimination unless the
+    options name another. Where elimination cannot go on, IPOPT starts again with MUMPS. With `tee`,
+    the log is also printed as it comes.
     """
+    run = partial(_run, nlp, start, theta, tee)
     with _one_at_a_time:
         if (named := str(options.get("linear_solver", ELIMINATION)).lower()) != ELIMINATION:
             if named == "mumps":
                 require_room_for_mumps()
-            return _run(nlp, start, options, theta, lambda: False)
+            return run(options, lambda: False)
         try:
-            return _eliminating(nlp, start, options, theta)
+            linear = hook.Hook(nlp.variable_limits, nlp.constraint_limits, theta, kept)
+            return _eliminating(run, options, linear)
         except EliminationError as error:
             reason = str(error)
         try:
@@ -76,18 +86,19 @@ def solve_embedded(
             status = f"{reason}; {error}"
             return SolverExit(Stop.NEEDS_MUMPS, status, start, linear_solver=ELIMINATION)
         _log.info("Starting again with MUMPS: %s", reason)
-        outcome = _run(nlp, start, {**options, "linear_solver": "mumps"}, theta, lambda: False)
+        outcome = run({**options, "linear_solver": "mumps"}, lambda: False)
         return replace(outcome, log=f"MUMPS took over from elimination: {reason}.\n{outcome.log}")
 
 
-def _eliminating(nlp: Nlp, start: Array, options: Mapping[str, Any], theta: Indices) -> SolverExit:
+def _eliminating(
+    run: Callable[..., SolverExit], options: Mapping[str, Any], linear: hook.Hook
+) -> SolverExit:
     if hook.set_functions() is None:
         raise EliminationError("this build of IPOPT takes no linear solver from outside")
-    linear = hook.Hook(nlp.variable_limits, nlp.constraint_limits, theta)
     settings = {**hook.OPTIONS, **options, "linear_solver": hook.OPTIONS["linear_solver"]}
     try:
         with linear.installed():
-            outcome = _run(nlp, start, settings, theta, lambda: linear.error is not None)
+            outcome = run(settings, lambda: linear.error is not None)
     except InputError as error:
         if "hsl" not in str(error).lower():
             raise
@@ -100,15 +111,26 @@ def _eliminating(nlp: Nlp, start: Array, options: Mapping[str, Any], theta: Indi
         return outcome
     elif outcome.stop is Stop.FAILED:
         raise EliminationError(f"IPOPT ended with {outcome.status}")
-    log = outcome.log.replace("linear solver ma27", f"linear solver {ELIMINATION}")
-    return replace(outcome, linear_solver=ELIMINATION, log=log)
+    return replace(outcome, linear_solver=ELIMINATION, log=_renamed(outcome.log))
+
+
+def _renamed(log: str) -> str:
+    """IPOPT takes the elimination for MA27."""
+    return log.replace("linear solver ma27", f"linear solver {ELIMINATION}")
 
 
 def _run(
-    nlp: Nlp, start: Array, options: Mapping[str, Any], theta: Indices, broken: Callable[[], bool]
+    nlp: Nlp,
+    start: Array,
+    theta: Indices,
+    tee: bool,
+    options: Mapping[str, Any],
+    broken: Callable[[], bool],
 ) -> SolverExit:
     variables, constraints = nlp.variable_limits, nlp.constraint_limits
-    with _deferred_interrupt() as interrupted, captured_output() as log:
+    screen = sys.stdout
+    echo = (lambda text: print(_renamed(text), end="", file=screen, flush=True)) if tee else None
+    with _deferred_interrupt() as interrupted, captured_output(echo) as log:
         callbacks = Callbacks(nlp, theta, lambda: interrupted.is_set() or broken())
         try:
             solver = callbacks.ipopt(options)

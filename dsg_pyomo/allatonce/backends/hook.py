@@ -61,12 +61,15 @@ def set_functions() -> Any:
 class Hook:
     """Answers IPOPT's calls of MA27 during one solve, and keeps the first `error`.
 
-    IPOPT's matrix has rows for the free variables, the slacks, and then the constraints.
+    IPOPT's matrix has rows for the free variables, the slacks, the equations and the inequalities.
     """
 
-    def __init__(self, variables: Limits, constraints: Limits, theta: Indices) -> None:
-        free = variables.lower != variables.upper
-        slacks = int(np.sum(constraints.lower != constraints.upper))
+    def __init__(
+        self, variables: Limits, constraints: Limits, theta: Indices, kept: Indices
+    ) -> None:
+        free, equal = variables.lower != variables.upper, constraints.lower == constraints.upper
+        slacks = int(np.sum(~equal))
+        self._kept = (np.cumsum(equal) - 1)[kept[equal[kept]]]
         self._variables = int(free.sum()) + slacks
         self._size = self._variables + len(constraints.lower)
         self._theta = (np.cumsum(free) - 1)[theta[free[theta]]]
@@ -90,7 +93,8 @@ class Hook:
         if _integers(at["N"], 1)[0] != self._size:
             raise EliminationError("IPOPT has kept fixed variables or dropped constraints")
         rows, columns = (_integers(at[k], _integers(at["NZ"], 1)[0]) - 1 for k in ("IRN", "ICN"))
-        self._kkt = Kkt(self._size, rows, columns, self._variables, self._theta, self._slacks)
+        border = self._theta, self._slacks, self._kept
+        self._kkt = Kkt(self._size, rows, columns, self._variables, *border)
 
     def factorize(self, at: Addresses) -> None:
         assert self._kkt

@@ -36,17 +36,20 @@ class Pattern:
     """The small Pyomo model from which one experiment's NLP is repeated.
 
     Its Params hold all that differs between bundles, time elements and time grids. The pattern of
-    the `first` experiment also holds what all share: the penalty and the constraints on θ.
+    the `first` experiment also holds what all share: the penalty and the constraints on θ. It
+    has a variance only where one was measured, unless `every_variance` is wanted.
     """
 
     @collector_paused()
-    def __init__(self, setup: Setup, first: bool = True) -> None:
+    def __init__(self, setup: Setup, first: bool = True, every_variance: bool = False) -> None:
         self.misfit, mesh = measurement_misfit(setup), setup.mesh
+        if self.misfit and every_variance:
+            self.misfit.spread_points = np.arange(len(self.misfit.t))
         self._clock = ParamClock(mesh.settings.collocation_points)
         no_data = np.zeros((1, setup.bundles.lines, mesh.modes, mesh.cells))
         numbers = bundle_numbers(setup, setup.bundles[:1], None if self.misfit else no_data)
         self.model = model = new_model(setup.parameters, ordered=first)
-        squares = Formulation(model, setup, self._clock, self.misfit, numbers).squares
+        squares = Formulation(model, model.theta, setup, self._clock, self.misfit, numbers).squares
         set_cost(model, squares, setup.parameters if first else None)
         self._clock.place(model.cost, setup.end_time)
         add_scaling(model, [(model, setup)])

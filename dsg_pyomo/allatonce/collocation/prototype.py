@@ -89,11 +89,7 @@ class Collocation:
     def linearize(self, theta: Array, against_zero: bool = False) -> Linearization:
         x, tangents = self.simulate(theta, tangents=True)
         if misfit := self.prototype.misfit:
-            by_point = self.columns(self.prototype.bundle.sample).reshape(
-                self.copies, len(misfit.readings), -1
-            )
-            samples = np.concatenate(list(by_point.swapaxes(1, 2)))  # [line of all, reading]
-            return misfit.linearize(theta, x[samples], tangents[samples])
+            return misfit.linearize(theta, x[self.sample_columns], tangents[self.sample_columns])
         weights, final = np.sqrt(self._weights)[..., None, None], self._final_columns
         target = None if against_zero else self.target
         residuals = (weights * (x[final] if target is None else x[final] - target)).ravel()
@@ -110,6 +106,13 @@ class Collocation:
 
     def rows(self, component: Any) -> Indices:
         return self.translation.rows_of(component.values(), self.copies)
+
+    @cached_property
+    def sample_columns(self) -> Indices:
+        """[line of all bundles, reading]."""
+        columns = self.columns(self.prototype.bundle.sample)
+        by_reading = columns.reshape(self.copies, -1, self.bundles.lines)
+        return np.concatenate(list(by_reading.swapaxes(1, 2)))
 
     @cached_property
     def state_columns(self) -> Indices:

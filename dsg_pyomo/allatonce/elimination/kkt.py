@@ -13,6 +13,7 @@ time, a solve with R, and a sweep back. Where D is not zero in the states' equat
 repeated as an iterative refinement.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -39,11 +40,19 @@ class Kkt:
 
     Their entries lie at (`rows`, `columns`) in one triangle, and repeated entries add up. The first
     `variables` of the `size` rows are those of H. The variables `theta` stay in R, and so do the
-    last `slacks` variables with their inequalities, which are the last rows.
+    last `slacks` variables with their inequalities, which are the last rows, and the equations
+    that are `kept`.
     """
 
     def __init__(
-        self, size: int, rows: Any, columns: Any, variables: int, theta: Indices, slacks: int
+        self,
+        size: int,
+        rows: Any,
+        columns: Any,
+        variables: int,
+        theta: Indices,
+        slacks: int,
+        kept: Sequence[int] | Indices = (),
     ) -> None:
         low, high = np.minimum(rows, columns), np.maximum(rows, columns)
         del rows, columns
@@ -56,7 +65,9 @@ class Kkt:
         del low, high
 
         given = np.append(theta, np.arange(variables - slacks, variables))
-        partners = partners_of(sources, given, np.arange(shape[0]) < shape[0] - slacks)
+        eliminated = np.arange(shape[0]) < shape[0] - slacks
+        eliminated[np.array(kept, np.intp)] = False
+        partners = partners_of(sources, given, eliminated)
         triangular = Triangular.of(sources, partners)
         self._states, self._rows = triangular.columns, triangular.rows
         self._border = np.flatnonzero(places_of(self._states, variables) < 0)

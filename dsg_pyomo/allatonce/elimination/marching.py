@@ -65,6 +65,19 @@ class Marching:
         self._kept: dict[tuple[int, int], list[Stage]] = {}
         self._last: _Solution | None = None
 
+    @staticmethod
+    def resumed(
+        constraints: Separable, limits: Limits, rows: Mask, given: Indices, guess: Array
+    ) -> Array:
+        """Return `guess` with these `rows` solved in turn, for all but the `given` columns."""
+        pattern, x = constraints.jacobian_pattern(), guess.copy()
+        order = Triangular.of(pattern, partners_of(pattern, given, rows))
+        places = np.full(len(x), -1, np.int32)
+        for at, starts in order.by_level(slice(0, len(order.levels))):
+            stage = Stage(constraints, limits, order.rows[at], order.columns[at], starts, places)
+            stage.solve(x, time_check())
+        return x
+
     def suggest(self, guess: Array) -> None:
         """Let Newton's method start from `guess`, if the next solve is at the θ in `guess`."""
         self._last = _Solution(guess[self._theta], guess.copy())

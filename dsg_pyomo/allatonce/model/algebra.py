@@ -28,8 +28,14 @@ def _unless_numeric(name: str, symbolic: Callable[..., Any]) -> Callable[..., An
     return operation
 
 
+def _product(a: Any, b: Any) -> Any:
+    """A factor of zero drops its term, as for all but two values of a profile at any one time."""
+    return 0.0 if any(isinstance(each, float) and not each for each in (a, b)) else a * b
+
+
 _SYMBOLIC: Algebra = {
     **ARITHMETIC,
+    "mul": _product,
     **{name: getattr(pyo, name) for name in ELEMENTARY_FUNCTIONS},
     "erf": partial(erf, exp=pyo.exp, tanh=pyo.tanh),
     "erfc": partial(erfc, exp=pyo.exp, tanh=pyo.tanh),

@@ -79,6 +79,8 @@ def new_model(parameters: Parameters, ordered: bool = True) -> Any:
 class Formulation:
     """Adds one experiment to a `block` of a model, for the bundles whose Params are `numbers`.
 
+    `theta` holds the variable of each parameter, by its name.
+
     Attributes:
         squares: the sum of its squared residuals, for the model's cost.
     """
@@ -86,12 +88,14 @@ class Formulation:
     def __init__(
         self,
         block: Any,
+        theta: Mapping[str, Any],
         setup: Setup,
         clock: Clock,
         misfit: MomentMisfit | None,
         numbers: Mapping[str, Array],
     ) -> None:
         self.block, self.setup, self.clock, self.numbers = block, setup, clock, numbers
+        self.theta = theta
         block.t = ContinuousSet(initialize=range(clock.elements + 1))
         block.lines = pyo.Set(initialize=range(setup.bundles.lines))
         block.nodes = pyo.Set(initialize=range(setup.bundles.nodes))
@@ -103,6 +107,7 @@ class Formulation:
         pyo.TransformationFactory("dae.collocation").apply_to(
             block, nfe=clock.elements, ncp=clock.collocation_points, scheme="LAGRANGE-RADAU"
         )
+        block.t.set_changed(False)  # else discretizing a user's own time would fill in this one
         # Adding the equations now builds each of them once, and none at the start of time.
         clock.attach(block)
         for bundle in block.bundle.values():
@@ -115,7 +120,7 @@ class Formulation:
         self.squares = add_misfit(block, setup, clock, misfit)
 
     def _declare(self, bundle: Any, b: int) -> None:
-        block, theta = self.block, self.block.model().theta
+        block, theta = self.block, self.theta
         for name, table in self.numbers.items():
             values = dict(zip(np.ndindex(table[b].shape), table[b].ravel().tolist(), strict=True))
             ranges = map(range, table[b].shape)

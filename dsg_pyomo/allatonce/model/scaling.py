@@ -1,6 +1,6 @@
 """The model's ``scaling_factor`` suffix, which makes the solve independent of the user's units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,17 +25,22 @@ _DEFINITIONS = {
 
 
 def add_scaling(model: Any, blocks: Sequence[tuple[Any, Setup]]) -> None:
-    """Factors of one are left out, so a problem of order one has an empty suffix."""
     parameters = blocks[0][1].parameters
     scales = parameters.named(parameters.scale)
     own = (model.theta, getattr(model, "order", {}))
     sizes = [(entry, scales[name]) for each in own for name, entry in each.items()]
-    sizes += [pair for block, setup in blocks for pair in _sizes(block, setup)]
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    model.scaling_factor.update((entry, 1 / size) for entry, size in sizes if size != 1)
+    sizes += [pair for block, setup in blocks for pair in sizes_in(block, setup)]
+    add_suffix(model, sizes)
 
 
-def _sizes(block: Any, setup: Setup) -> list[tuple[Any, float]]:
+def add_suffix(block: Any, sizes: Iterable[tuple[Any, float]]) -> None:
+    """Factors of one are left out, so a problem of order one has an empty suffix."""
+    block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    block.scaling_factor.update((entry, 1 / size) for entry, size in sizes if size != 1)
+
+
+def sizes_in(block: Any, setup: Setup) -> list[tuple[Any, float]]:
+    """Return the variables and constraints of one experiment, each with its size."""
     parameters, state = setup.parameters, setup.mesh.state_scale
     values = setup.law.values(parameters.start, setup.bundles.z)
     random = {name: power_of_ten(float(np.abs(each).max())) for name, each in values.items()}

@@ -40,8 +40,11 @@ def all_variables(model: Any) -> list[Any]:
     return variables
 
 
-def only_objective(model: Any) -> Any:
+def only_objective(model: Any, may_lack: bool = False) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if may_lack and not objectives:
+        objectives = [pyo.Objective(expr=0.0)]
+        objectives[0].construct()
     if len(objectives) != 1:
         raise InputError(f"the model has {len(objectives)} active objectives. Leave exactly one.")
     return objectives[0]

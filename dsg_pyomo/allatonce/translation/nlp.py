@@ -1,14 +1,15 @@
 """This module derives the nonlinear program (NLP) that IPOPT solves from a Pyomo model."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ...support.arrays import Array, Indices
+from ...support.arrays import Array, Indices, Mask
 from .entries import Copies, Rows
 from .inspection import (
     IN_ORDER,
@@ -18,6 +19,7 @@ from .inspection import (
     require_only_equations,
     scaling_of,
 )
+from .known import KnownRows
 from .layout import NOTHING, Axis, Repeated
 from .reader import Reader
 from .repetition import Template
@@ -91,16 +93,31 @@ class Nlp:
             self, variable_limits=replace(self.variable_limits, lower=lower, upper=upper)
         )
 
+    def without(self, rows: Mask) -> "Nlp":
+        """Return this NLP with no limits on these rows."""
+        limits = self.constraint_limits
+        lower, upper = np.where(rows, -np.inf, limits.lower), np.where(rows, np.inf, limits.upper)
+        return replace(self, constraint_limits=replace(limits, lower=lower, upper=upper))
+
 
 class Translation:
     """A translation reads a Pyomo model's variables into columns, and its constraints into rows.
 
     A derivative variable is replaced by its collocation formula, unless the user has changed it.
     The parts that are `repeated` can be copied for any number of blocks and of time elements.
+
+    A model is read `as_it_stands` as by any Pyomo solver: its fixed variables are numbers, it may
+    lack an objective, and it may be a part of a larger model whose variables it uses. Rows that are
+    `known` and unchanged are not read again. They come last, and only the `whole` NLP has them.
     """
 
     def __init__(
-        self, model: Any, repeated: Repeated = NOTHING, keep_derivatives: bool = False
+        self,
+        model: Any,
+        repeated: Repeated = NOTHING,
+        keep_derivatives: bool = False,
+        as_it_stands: bool = False,
+        known: Sequence[KnownRows] = (),
     ) -> None:
         require_only_equations(model)
         self.model, self.repeated = model, repeated
@@ -113,24 +130,30 @@ class Translation:
             else:
                 self.definitions[id(defined)] = constraint.expr.args[1]
                 self.eliminated.append(defined)
-        variables = [each for each in all_variables(model) if id(each) not in self.definitions]
-        self.objective = only_objective(model)
+        variables = all_variables((model.model() or model) if as_it_stands else model)
+        if as_it_stands:
+            self.definitions |= {id(each): float(each.value) for each in variables if each.fixed}
+        variables = [each for each in variables if id(each) not in self.definitions]
+        self.objective = only_objective(model, may_lack=as_it_stands)
         self.variables, self.columns = repeated.arranged(variables)
-        self.constraints, self.rows = repeated.arranged(constraints)
+        present = (set(map(id, each)) for each in (constraints, self.eliminated) * bool(known))
+        self._known = list(filter(methodcaller("still_hold", *present), known))
+        spared = [row for each in self._known for row in each.constraints]
+        skipped = set(map(id, spared))
+        read, self.rows = repeated.arranged([e for e in constraints if id(e) not in skipped])
+        self.constraints = read + spared
         self.column_of = {id(variable): k for k, variable in enumerate(self.variables)}
         self.row_of = {id(constraint): k for k, constraint in enumerate(self.constraints)}
 
-        bounded = list(map(self._bounded, self.constraints))
+        bounded = list(map(self._bounded, read))
         bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
         scaling = scaling_of(model)
-        self._constraints = self._template(
-            self.constraints, [each[1] for each in bounded], self.rows
-        )
+        self._constraints = self._template(read, [each[1] for each in bounded], self.rows)
         self._objective = self._template([self.objective], [self.objective.expr], Axis.single())
         self._variable_limits = _limits(bounds, list(map(scaling, self.variables)))
-        self._constraint_limits = _limits(
-            [each[::2] for each in bounded], list(map(scaling, self.constraints))
-        )
+        sides = [each[::2] for each in bounded]
+        sides += [(value, value) for each in self._known for value in each.values.tolist()]
+        self._constraint_limits = _limits(sides, list(map(scaling, self.constraints)))
         self._objective_scaling = scaling(self.objective) * int(self.objective.sense)
 
     def over(self, elements: int) -> "Translation":
@@ -157,7 +180,11 @@ class Translation:
 
     def whole(self) -> Nlp:
         """Return the NLP of the model as it stands, with nothing repeated."""
-        return self.nlp(self.objective_function(Copies()), self.constraint_function(Copies()), 1)
+        constraints = self.constraint_function(Copies())
+        for each in self._known:
+            constraints = constraints.above(each.function(self.column_of))
+        limits = self._variable_limits, self._constraint_limits
+        return Nlp(self.objective_function(Copies()), constraints, *limits, self._objective_scaling)
 
     def columns_of(self, variables: Any, copies: int) -> Indices:
         """Return the columns [copy, variable] of these Pyomo variables."""

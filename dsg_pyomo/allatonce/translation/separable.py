@@ -7,7 +7,7 @@ Its pattern is the same at every x.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -127,6 +127,27 @@ class Separable:
         parts = [atoms.rows(chosen) for atoms in self.atoms]
         used = [part for part in parts if part.offsets.size]
         return _Part(self.linear[chosen], self.constant[chosen], used, self._pattern[chosen])
+
+    def composed(self, matrix: Matrix, shift: Array) -> "Separable":
+        """Return the function y ↦ g(`matrix` y + `shift`)."""
+
+        def affine(factors: Matrix, offsets: Array) -> tuple[Matrix, Array]:
+            return (factors @ matrix).sorted_indices(), offsets + factors @ shift
+
+        atoms = [Atoms(e.function, *affine(e.arguments, e.offsets), e.weights) for e in self.atoms]
+        return Separable(*affine(self.linear, self.constant), atoms)
+
+    def above(self, other: "Separable") -> "Separable":
+        """Return the function that has these rows, and then those of the other."""
+        own, count = len(self.constant), len(self.constant) + len(other.constant)
+        rows = sparse.eye_array(count, format="csr")
+        atoms = [
+            replace(each, weights=(places @ each.weights).sorted_indices())
+            for places, function in ((rows[:, :own], self), (rows[:, own:], other))
+            for each in function.atoms
+        ]
+        linear = sparse.vstack([self.linear, other.linear], format="csr")
+        return Separable(linear, np.append(self.constant, other.constant), atoms)
 
     @cached_property
     def _pattern(self) -> Matrix:

@@ -23,6 +23,9 @@ class Moments:
 
     `samples` are [line, reading], for the `Readings` of these points. q and w are evaluated at the
     nodes in ξ. For a cumulative sensor, q is the quantity's integral over time.
+
+    Attributes:
+        quantity, weight: q and w, which broadcast to [bundle, node, point].
     """
 
     def __init__(self, setup: Setup, theta: Array, t: Array, x: Array, samples: Array) -> None:
@@ -38,17 +41,17 @@ class Moments:
             place: self._at_points(place, self._values(formula))
             for place, formula in self._formulas.items()
         }
-        quantity = values["quantity"]
+        self.quantity, self.weight = values["quantity"], values.get("weighted_by", np.ones(1))
         probabilities = self._bundles.node_probabilities[..., None]
-        weights = probabilities * values.get("weighted_by", 1.0)
+        weights = probabilities * self.weight
         total, magnitude = weights.sum(axis=(0, 1)), np.abs(weights).sum(axis=(0, 1))
         least = np.maximum(_CANCELLED * magnitude, _NEGLIGIBLE * magnitude.max(initial=0))
         self.weightless: Mask = np.broadcast_to(np.abs(total) <= least, t.shape)
         total = np.where(np.abs(total) <= least, np.nan, total)
 
         self._shares, self._per_weight = weights / total, probabilities / total
-        self.mean = np.sum(self._shares * quantity, axis=(0, 1))
-        self._deviation = quantity - self.mean
+        self.mean = np.sum(self._shares * self.quantity, axis=(0, 1))
+        self._deviation = self.quantity - self.mean
         self.variance = np.sum(self._shares * self._deviation**2, axis=(0, 1))
 
     def require_weight(self) -> None:
