@@ -15,7 +15,9 @@ from .densities import XI, ByFormula
 
 _SCORES = np.array([-1.0, 0, 1])
 _ELSEWHERE = "Define others under [constants] or [unknowns]."  # the parser's advice
-_MOST_TRIALS = 12  # in placing the law, which only a start needs
+# Only a start needs the law placed, so a quarter of its width is near enough.
+_MOST_TRIALS, _NEAR_ENOUGH = 5, 0.25
+_DIFFERENCE, _RANK = 1e-3, 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,27 +86,45 @@ class OwnDensity(ByFormula):
 
     @np.errstate(all="ignore")
     def from_moments(self, mean: float, std: float) -> Array:
-        """Return parameters that place the law about so, as far as a short search finds any."""
-        from scipy.optimize import least_squares
+        """Return parameters that place the law about so, as far as a few Newton steps find any.
 
+        The slopes at the guess serve throughout. For a location and a scale, one step is exact.
+        """
+        goal, (reached, slopes) = self._measures(mean, std), self._at_the_guess
+        units = np.array([std / mean if self._is_scaled else std, 1])
+        step, miss, length = np.zeros(len(self.prior)), (goal - reached) / units, 1.0
+        for _ in range(_MOST_TRIALS):
+            if not np.linalg.norm(miss) > _NEAR_ENOUGH:
+                break
+            trial = step + length * np.linalg.lstsq(slopes / units[:, None], miss, _RANK)[0]
+            left = (goal - self._measured(trial)) / units
+            if np.linalg.norm(left) < np.linalg.norm(miss):
+                step, miss = trial, left
+            else:
+                length /= 2
+        return self._stepped(step)
+
+    @cached_property
+    def _at_the_guess(self) -> tuple[Array, Array]:
+        """The guess's measures, and their slopes [measure, parameter]."""
+        reached = self._measured(np.zeros(len(self.prior)))
+        moved = [self._measured(each) - reached for each in _DIFFERENCE * np.eye(len(self.prior))]
+        return reached, np.nan_to_num(np.reshape(moved, (-1, 2)).T / _DIFFERENCE)
+
+    @property
+    def _is_scaled(self) -> bool:
+        """Whether the parameters move the law by factors."""
+        return self.low >= 0 and self.positive == self.parameters
+
+    def _measures(self, centre: float, width: float) -> Array:
+        return np.array([np.log(centre) if self._is_scaled else centre, np.log(width)])
+
+    def _measured(self, step: Array) -> Array:
+        return self._measures(*self.placement(self._stepped(step)))
+
+    def _stepped(self, step: Array) -> Array:
         guess, is_positive = self._guess, np.isin(self.parameters, self.positive)
-        size = self.size(guess)
-
-        def values(step: Array) -> Array:
-            return np.where(is_positive, guess * np.exp(step), guess + size * step)
-
-        def misses(step: Array) -> Array:
-            centre, width = self.placement(values(step))
-            off = mean * np.log(centre / mean) if self.is_geometric else centre - mean
-            return np.array([off / std, np.log(width / std)])
-
-        if not (len(guess) and np.isfinite(misses(0 * guess)).all()):
-            return guess
-        try:
-            found = least_squares(misses, 0 * guess, xtol=1e-2, gtol=1e-2, max_nfev=_MOST_TRIALS)
-        except ValueError:  # a difference has left the parameters that give a law
-            return guess
-        return values(found.x)
+        return np.where(is_positive, guess * np.exp(step), guess + self.size(guess) * step)
 
     @property
     def _guess(self) -> Array:
