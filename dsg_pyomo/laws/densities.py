@@ -156,6 +156,8 @@ def _sizes(law: ByFormula, values: tuple[float, ...]) -> Array:
 
 
 class Gamma(ByFormula):
+    """The gamma law, whose mean is its `shape` times its `scale`."""
+
     names, text = ("shape", "scale"), "xi^(shape - 1) * exp(-xi / scale)"
 
     def from_moments(self, mean: float, std: float) -> Array:
@@ -163,6 +165,8 @@ class Gamma(ByFormula):
 
 
 class Weibull(ByFormula):
+    """Weibull's law, with a `shape` and a `scale`."""
+
     names, text = ("shape", "scale"), "xi^(shape - 1) * exp(-(xi / scale)^shape)"
 
     def from_moments(self, mean: float, std: float) -> Array:
@@ -175,6 +179,8 @@ class Weibull(ByFormula):
 
 
 class InverseGaussian(ByFormula):
+    """The law of the time in which a diffusing particle first passes a place."""
+
     names, text = ("mean", "shape"), "xi^-1.5 * exp(-shape * (xi / mean - 1)^2 / (2 * xi))"
 
     def from_moments(self, mean: float, std: float) -> Array:
@@ -182,12 +188,16 @@ class InverseGaussian(ByFormula):
 
 
 class TruncatedNormal(ByFormula):
+    """A normal law on a support. Its `mean` and `std` are those before the cut."""
+
     names, text = ("mean", "std"), "exp(-((xi - mean) / std)^2 / 2)"
     least, positive = -np.inf, ("std",)
     from_moments = staticmethod(Normal().from_moments)
 
 
 class TruncatedLognormal(ByFormula):
+    """A lognormal law on a support. Its `mu` and `sigma` are those before the cut."""
+
     names, text = ("mu", "sigma"), "exp(-((log(xi) - mu) / sigma)^2 / 2) / xi"
     positive = ("sigma",)
     from_moments = staticmethod(Lognormal().from_moments)

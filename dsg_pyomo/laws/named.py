@@ -145,20 +145,14 @@ class Lognormal(Normal):
         mu, sigma = values
         if abs(mu) + 5 * abs(sigma) <= _MOST_LOGARITHM:
             return ""
-        return (
-            f"mu = {mu:g} and sigma = {sigma:g} give values beyond all bounds. {self.hint(values)}"
+        said = (
+            f"mu = {mu:g} and sigma = {sigma:g} are out of range, as mu is a logarithm: they are "
+            "the mean and the spread of the variable's logarithm."
         )
-
-    def hint(self, values: Array) -> str:
-        """Say what to write if the values were meant as the variable's own mean and spread."""
-        said = "mu is a logarithm: mu and sigma are the mean and the spread of the variable's log."
-        if not values[0] > 0:
+        if mu <= 0:
             return said
-        mu, sigma = self.from_moments(*values)
-        return (
-            f"{said} For a mean of {values[0]:g} and a standard deviation of {abs(values[1]):g}, "
-            f"write {{ mu = {mu:.4g}, sigma = {sigma:.3g} }}."
-        )
+        meant = "mu = {:.4g}, sigma = {:.3g}".format(*self.from_moments(mu, sigma))
+        return f"{said} For a mean of {mu:g} and a spread of {abs(sigma):g}, write {{ {meant} }}."
 
     def transform(self, features: Texts, parameters: Texts) -> str:
         return f"exp({super().transform(features, parameters)})"
