@@ -131,14 +131,15 @@ def test_a_travel_time_with_a_shape_below_one_beside_an_unknown(method):
 @pytest.mark.parametrize("method", ["finite-volume", "reduced"])
 def test_beside_a_second_variable_in_two_experiments(method):
     def moments(q, shape, scale, k, s):
-        share, feed = arrived(gamma(shape, q * scale)), weibull(k, s)
-        mean = share * feed.mean()
-        return mean, np.sqrt(share * feed.moment(2) - mean**2)
+        speeds, feed = gamma(shape, q * scale).ppf((np.arange(4000) + 0.5) / 4000), weibull(k, s)
+        rises = 1 - np.exp(-((np.maximum(T[late, None] - 1 / speeds, 0) / 0.3) ** 2))
+        mean = rises.mean(axis=1) * feed.mean()
+        return mean, np.sqrt(np.mean(rises**2, axis=1) * feed.moment(2) - mean**2)
 
-    truth, late = {"v_shape": 4, "v_scale": 0.4, "a_k": 5, "a_s": 1}, T > 0.3
+    truth, late = {"v_shape": 4, "v_scale": 0.4, "a_k": 5, "a_s": 1}, T > 0.4
 
     def curve(*theta):
-        return np.concatenate([each[late] for q in (1, 2) for each in moments(q, *theta)])
+        return np.concatenate([each for q in (1, 2) for each in moments(q, *theta)])
 
     exact = curve(*truth.values())
     data = exact + 0.01 * np.random.default_rng(1).normal(size=len(exact))
@@ -147,7 +148,10 @@ def test_beside_a_second_variable_in_two_experiments(method):
         for name, q, (m, s) in zip(("slow", "fast"), (1, 2), data.reshape(2, 2, -1), strict=True)
     }
     equation = tubes(DATA).equation.model_dump(exclude_unset=True)
-    equation |= {"flux": "q * v * u", "boundary": {"left": "a", "right": "outflow"}}
+    equation |= {
+        "flux": "q * v * u",
+        "boundary": {"left": "a * (1 - exp(-(t / 0.3)^2))", "right": "outflow"},
+    }
     random = {
         "v": named("gamma", prior={"shape": 8, "scale": 0.2}),
         "a": formula("a^(k - 1) * exp(-(a / s)^k)", 0, prior={"k": 10, "s": 0.5}),

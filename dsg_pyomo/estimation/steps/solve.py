@@ -35,8 +35,7 @@ Path = Callable[[Fit, Array], Outcome]  # it takes a fit and a start
 def solve(prepared: Preparation, method: str, path: Path | None) -> Outcome:
     """Return the outcome of a DG path, or of the reference. A failure is returned, not raised."""
     outcome = _solved(prepared, method, path)
-    fault = outcome.fit.parameters.law.fault(outcome.theta, "The best fit is no law")
-    if outcome.converged and fault:
+    if fault := outcome.fit.parameters.law.fault(outcome.theta, "The fit has led to no law"):
         remedy = "To keep the parameters from there, set uncertainty.bounds."
         return replace(outcome, converged=False, message=f"{fault} {remedy}")
     return outcome
