@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from dsg_pyomo.cli import main
+from dsg_pyomo.support.errors import InputError, SolveError
 from tests.cases import program
 
 settings.register_profile(
@@ -50,6 +52,17 @@ def pytest_configure(config):
     """Kernels are shared by the test processes, and stay out of the user's cache."""
     os.environ["DSG_PYOMO_CACHE"] = str(config.rootpath / config.getini("cache_dir") / "dsg-pyomo")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(autouse=True)
+def _bugs_are_raised(monkeypatch):
+    """A user gets a warning for a bug in a check after the solve, but a test must fail on it."""
+
+    def raise_a_bug(*_, **__):
+        if not isinstance(error := sys.exception(), InputError | SolveError):
+            raise error
+
+    monkeypatch.setattr("dsg_pyomo.support.errors._log.debug", raise_a_bug)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..discretization.outcome import Outcome
 from ..support.arrays import Array, Indices
-from ..support.errors import SolveError
+from ..support.errors import SolveError, or_warning
 from ..support.viewable import counted
 from .backends.embedded import solve_embedded
 from .backends.executable import solve_executable
@@ -150,12 +150,12 @@ def with_errors(outcome: Outcome, transcription: Transcription) -> Outcome:
     if not outcome.converged:
         return outcome
     _log.info("Estimating the time error")
-    try:
+    warnings: list[str] = []
+    with or_warning("The time error is unknown", warnings):
         linearization = transcription.sample.linearize(outcome.theta)
         outcome = replace(outcome, linearization=linearization)
-        return replace(outcome, time_error=time_error(transcription, linearization))
-    except SolveError as error:
-        return replace(outcome, warnings=[f"The time error is unknown: {error}"])
+        outcome = replace(outcome, time_error=time_error(transcription, linearization))
+    return replace(outcome, warnings=[*outcome.warnings, *warnings])
 
 
 def _closer(transcription: Transcription, solver: Solver, start: Array) -> tuple[Array, int | None]:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..report.text.blocks import Note, Table
-from ..support.errors import InputError, unknown
+from ..support.errors import InputError, or_warning, unknown
 from ..version import __version__
 from . import display, flags
 from .flags import PATH, read_numbers, read_options, read_point, read_problem, read_sweep
@@ -54,18 +54,22 @@ def identify(
             result = read_solution(problem, solution)
         else:
             result = identify(problem, method, solver=solver, options=read_options(options))
+        unsaved: list[str] = []
         if out:
-            save_result(result, out, overwrite=overwrite)
+            with or_warning("the result was not saved", unsaved):
+                save_result(result, out, overwrite=overwrite)
     if result.converged:
         title = problem.title or "Estimate"
         display.show(as_json, result.summary(), lambda: [title, *result_summary.result(result)])
     else:  # a warning may name the cause
         display.show(as_json, result.summary(), lambda: map(Note, result.warnings))
-    if out:
+    if out and not unsaved:
         click.echo(f"Wrote {out / 'report.html'} and result.json.", err=True)
     if not result.converged:
         click.echo(f"No estimate. {result.message}", err=True)
-    return not result.converged
+    for reason in unsaved:
+        display.say(f"Error: {reason}", err=True)
+    return 2 if unsaved else not result.converged
 
 
 @commands.command()

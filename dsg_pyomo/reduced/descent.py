@@ -15,6 +15,7 @@ from ..discretization.outcome import Iterate, Outcome
 from ..problem.settings import Optimizer
 from ..problem.theta.region import along
 from ..support.arrays import Array
+from ..support.errors import or_warning
 from .functional import Functional
 from .integrator import breakdown
 
@@ -171,9 +172,11 @@ class Descent:
         self, converged: bool, message: str, linearization: Linearization | None = None
     ) -> Outcome:
         schedules, time_error = [each.schedule for each in self.functional.terms], None
+        warnings: list[str] = []
         if converged:
             linearization = linearization or self.functional.linearize(self.theta)
-            time_error = self._time_error(linearization)
+            with or_warning("The time error is unknown", warnings):
+                time_error = self._time_error(linearization)
         return Outcome(
             self.fit,
             self.theta,
@@ -188,4 +191,5 @@ class Descent:
             solver={"name": self.options.algorithm, "options": self.options.model_dump()},
             linearization=linearization,
             time_error=time_error,
+            warnings=warnings,
         )

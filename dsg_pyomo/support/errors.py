@@ -1,7 +1,11 @@
 """This module defines the two exceptions, and helps to word their messages."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+_log = logging.getLogger(__name__)
 
 
 class InputError(ValueError):
@@ -29,6 +33,20 @@ class SolveError(RuntimeError):
         ...     print("no solution")
         no solution
     """
+
+
+@contextmanager
+def or_warning(consequence: str, warnings: list[str]) -> Iterator[None]:
+    """Turn any failure into a warning. What follows a solve is never worth losing its result."""
+    try:
+        yield
+    except Warning:  # the user has asked for warnings to be raised
+        raise
+    except Exception as error:
+        _log.debug(consequence, exc_info=True)
+        is_ours = isinstance(error, InputError | SolveError)
+        reason = error if is_ours else f"{error!r}. Please report this, with the problem file."
+        warnings.append(f"{consequence}: {reason}")
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

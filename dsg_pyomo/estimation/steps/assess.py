@@ -18,6 +18,7 @@ from ...problem.experiment_sections import sections_of
 from ...problem.schema import Problem
 from ...problem.statement import Statement
 from ...support.arrays import Array
+from ...support.errors import or_warning
 from ...support.viewable import listed
 from ...version import __version__
 from ..checks.disagreement import disagreement_warnings
@@ -54,10 +55,11 @@ def assess(
     findings.warnings += outcome.warnings
     findings.warnings += () if outcome.converged else fit.kink_warnings
     findings.warnings += [warning for reading in readings for warning in reading.warnings]
-    if outcome.converged:
-        findings.add_estimate(check_mesh)
-    else:
-        findings.add_failure(searched=prepared is not None)
+    with or_warning("Some errors or checks are missing", findings.warnings):
+        if outcome.converged:
+            findings.add_estimate(check_mesh)
+        else:
+            findings.add_failure(searched=prepared is not None)
     by_volumes = method == FINITE_VOLUME
     problem = (
         with_reference_alone(fit) if by_volumes else resolved_problem(fit, outcome.time_settings)
@@ -83,9 +85,11 @@ def assess(
     )
     if not outcome.converged:
         return result
-    statistics = described(Propagation(result, parameters))
-    law = {name: each | findings.shapes.get(name, {}) for name, each in statistics.items()}
-    return result.model_copy(update={"law": law})
+    with or_warning("The law's moments are unknown", result.warnings):
+        statistics = described(Propagation(result, parameters))
+        law = {name: each | findings.shapes.get(name, {}) for name, each in statistics.items()}
+        return result.model_copy(update={"law": law})
+    return result
 
 
 def in_order(fit: Fit, theta: Array) -> tuple[Array, Array]:
@@ -149,10 +153,13 @@ class _Findings:
         linear = outcome.linearization and outcome.linearization.reparametrized(theta, mirror)
         reference = None
         if linear and fit.measurements and outcome.is_stationary:
-            if check_mesh:
-                self.search = self.search or search(fit, outcome.theta, scan=False)
-                reference = self.search.reference.with_more_work() if self.search else None
-            self.flaws = flaws_at(fit, linear, reference)
+            if check_mesh and not self.search:
+                with or_warning("The reference could not be fitted", self.warnings):
+                    self.search = search(fit, outcome.theta, scan=False)
+            if check_mesh and self.search:
+                reference = self.search.reference.with_more_work()
+            with or_warning("The data were not checked for flaws", self.warnings):
+                self.flaws = flaws_at(fit, linear, reference)
         self.excused = sum((each.shift for each in self.flaws), np.zeros(free.sum()))
         # Where a flaw has taken the fit far astray, its waves and its mesh mean nothing.
         if astray := np.any(self.excused > self.parameters.size_at(theta) / 2):
@@ -173,7 +180,9 @@ class _Findings:
         if not outcome.is_stationary:
             return
         if fit.measurements:
-            bias = self._add_mesh_error(confidence, mirror) if check_mesh else 0.0
+            bias: Array | float = 0.0
+            with or_warning("The error of the mesh is unknown", self.warnings):
+                bias = self._add_mesh_error(confidence, mirror) if check_mesh else 0.0
             self._add_errors(confidence, bias, reference)
         self.warnings += confidence.warnings()
         for variable in self.parameters.law.variables:
@@ -252,7 +261,8 @@ class _Findings:
         if not len(known := np.flatnonzero(np.isfinite(errors))):
             return
         ends = interval_ends(confidence, bias)
-        self.warnings += asymmetry_warnings(confidence, ends, reference)
+        with or_warning("The intervals were not checked for symmetry", self.warnings):
+            self.warnings += asymmetry_warnings(confidence, ends, reference)
         for key, values in (
             ("standard_error", errors.tolist()),
             ("interval", list(map(tuple, ends.tolist()))),
