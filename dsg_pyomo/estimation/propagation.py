@@ -95,9 +95,10 @@ class Propagation:
         whole = known & (sides != limits)
         units = np.broadcast_to(np.sqrt(np.abs(np.diag(self.widened))), sides.shape)
         factors = np.abs(sides - centre)[whole] / units[whole]
-        self.coverage = float(
-            np.median(factors) if whole.any() else _NORMAL if known.any() else np.nan
-        )
+        typical = (
+            np.exp(np.median(np.log(factors))) if whole.any() else _NORMAL
+        )  # some are lopsided
+        self.coverage = float(typical if known.any() else np.nan)
 
     @property
     def has_errors(self) -> bool:

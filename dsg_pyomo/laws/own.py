@@ -17,7 +17,8 @@ _SCORES = np.array([-1.0, 0, 1])
 _ELSEWHERE = "Define others under [constants] or [unknowns]."  # the parser's advice
 # Only a start needs the law placed, so a quarter of its width is near enough.
 _MOST_TRIALS, _NEAR_ENOUGH = 5, 0.25
-_DIFFERENCE, _RANK = 1e-3, 1e-6
+_DIFFERENCE = 1e-3  # of a parameter's size, for those slopes
+_RANK = 1e-6  # of the greatest slope: a direction with less is not taken
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +95,7 @@ class OwnDensity(ByFormula):
         units = np.array([std / mean if self._is_scaled else std, 1])
         step, miss, length = np.zeros(len(self.prior)), (goal - reached) / units, 1.0
         for _ in range(_MOST_TRIALS):
-            if not np.linalg.norm(miss) > _NEAR_ENOUGH:
+            if not _NEAR_ENOUGH < np.linalg.norm(miss) < np.inf:
                 break
             trial = step + length * np.linalg.lstsq(slopes / units[:, None], miss, _RANK)[0]
             left = (goal - self._measured(trial)) / units

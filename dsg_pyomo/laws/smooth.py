@@ -50,6 +50,11 @@ class Smooth(Tilted):
         return self.low > 0
 
     @property
+    def named(self) -> Normal:
+        """The named law that is normal in z, and stands for this one while little is known."""
+        return Lognormal() if self.is_geometric else Normal()
+
+    @property
     def support(self) -> Support:
         return Support(self.low, self.high)
 
@@ -65,7 +70,7 @@ class Smooth(Tilted):
 
     def at(self, z: Array) -> Array:
         """The ξ of each z."""
-        if self.low > 0:
+        if self.is_geometric:
             return self.low * (self.high / self.low) ** z
         return self.low + (self.high - self.low) * z
 
@@ -94,10 +99,8 @@ class Smooth(Tilted):
     def from_moments(self, mean: float, std: float) -> Array:
         """The spline of a normal law, or of a lognormal one if the support is positive."""
         knots = self.at((np.arange(_SPLINES) - 1) / (_SPLINES - 3))
-        geometric = self.low > 0
-        inside = float(np.clip(mean, self.low, self.high))
-        centre, width = (Lognormal() if geometric else Normal()).from_moments(inside, std)
-        distance = ((np.log(knots) if geometric else knots) - centre) / width
+        centre, width = self.named.from_moments(float(np.clip(mean, self.low, self.high)), std)
+        distance = ((np.log(knots) if self.is_geometric else knots) - centre) / width
         log_density = -np.minimum(distance**2 / 2, _DEEPEST)
         return np.delete(log_density - log_density[_FIXED], _FIXED)
 
@@ -120,7 +123,7 @@ class Smooth(Tilted):
     def _z(self, xi: Array) -> tuple[Array, Array]:
         """The z of each ξ, or of the nearest in the support, and dξ/dz there."""
         xi = np.clip(xi, self.low, self.high)
-        if self.low > 0:
+        if self.is_geometric:
             span = np.log(self.high / self.low)
             return np.log(xi / self.low) / span, span * xi
         return (xi - self.low) / (self.high - self.low), np.full(xi.shape, self.high - self.low)

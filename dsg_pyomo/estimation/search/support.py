@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...discretization.fit import Fit
-from ...laws.named import Lognormal, Normal, Uniform
+from ...laws.named import Uniform
 from ...laws.smooth import Smooth
 from ...problem.schema import Problem
 from ...problem.sections import variables_of
@@ -46,7 +46,7 @@ def with_supports(problem: Problem) -> Problem:
     for each in parameters.law.variables:
         if each.name in (other.name for other in lacking):
             mean, std = each.law.moments(np.array([start.pop(name) for name in each.parameters]))
-            support = Smooth.support_around(mean, std, isinstance(each.law, Lognormal))
+            support = Smooth.support_around(mean, std, each.law.is_geometric)
             ends = dict(zip(("left", "right"), Uniform().from_moments(mean, std), strict=True))
             start |= {each.prefix + name: float(value) for name, value in ends.items()}
             overrides[f"{law.section(each)}.support"] = _rounded(*support)
@@ -65,7 +65,7 @@ def _named_instead(problem: Problem, law: JointLaw, variables: list[Variable]) -
                 f"State {law.section(each)}.support."
             )
         values = np.array([start.pop(name, law.prior[name]) for name in each.parameters])
-        named = Lognormal() if each.law.low > 0 else Normal()
+        named = each.law.named
         prior = named.from_moments(*each.law.moments(values)).tolist()
         overrides[f"{law.section(each)}.distribution"] = type(named).__name__.lower()
         overrides[f"{law.section(each)}.prior"] = dict(zip(named.parameters, prior, strict=True))
