@@ -39,7 +39,7 @@ class MeshError:
         reorder = np.abs(mirror[np.ix_(free, free)])
         distance = np.abs(ours - estimate)[free]
         left = reorder @ sum((each.shift for each in found.left), 0 * distance)
-        errors = reorder @ (truth.noise * truth.sensitivity)
+        errors = reorder @ truth.errors
         ratios = [each.error_ratio for each in found.left]
         if outcome.linearization:
             linear = outcome.linearization.reparametrized(ours, own_mirror)

@@ -92,11 +92,16 @@ class LocalFit:
         return np.sqrt(np.diag(self.linearization.for_errors().damped_inverse(1e-12)))
 
     @property
+    def errors(self) -> Array:
+        """The standard errors of the free parameters."""
+        return self.noise * self.sensitivity
+
+    @property
     def determined(self) -> Mask:
         """Which free parameters have an error below their size, or below half their value."""
         size = self.fit.parameters.size_at(self.theta)
         value = np.abs(self.theta[self.fit.parameters.free])
-        return self.noise * self.sensitivity < np.maximum(size, value / 2)
+        return self.errors < np.maximum(size, value / 2)
 
     @cached_property
     def deviance(self) -> float:

@@ -52,9 +52,8 @@ def _solved(prepared: Preparation, method: str, path: Path | None) -> Outcome:
         return _on_the_reference(fit, found)
     outcome = _with_enough_viscosity(path, prepared, method)
     if found and fit.time_tolerance is not None and outcome.time_error is not None:
-        errors = found.local.noise * found.local.sensitivity
         chosen = [_is_chosen(each) for each in fit.setups]
-        if any(chosen) and np.any(outcome.time_error > TOLERANCES.shift * errors):
+        if any(chosen) and np.any(outcome.time_error > TOLERANCES.shift * found.local.errors):
             _log.info("Correcting the mesh, as no affordable time grid agrees with the reference")
             fit = prepared.corrected(with_recipes(fit, found, chosen), method)
             return _with_enough_viscosity(path, replace(prepared, fit=fit), method)

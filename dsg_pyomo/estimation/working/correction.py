@@ -40,7 +40,7 @@ def linearized(fit: Fit, method: str, theta: Array) -> Linearization:
 def with_recipes(fit: Fit, found: Search, wanted: Sequence[bool]) -> Fit:
     """Return the fit with what a stored problem needs in order to correct the `wanted` meshes."""
     local, parameters, mesh = found.local, fit.parameters, found.reference.mesh
-    reach = np.minimum(_REACH * local.noise * local.sensitivity, parameters.size_at(local.theta))
+    reach = np.minimum(_REACH * local.errors, parameters.size_at(local.theta))
     lines = mesh.lines if mesh.lines[1:] else max(mesh.lines, default=1)
     recipe = CorrectionRecipe(
         meshes=[FineMesh(cells=mesh.cells, random_elements=lines, random_degree=0)],

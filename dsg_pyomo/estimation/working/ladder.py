@@ -73,7 +73,7 @@ def on_working_meshes(found: Search) -> Fit:
     Cells that the user has stated are not corrected, so that their error can be seen.
     """
     local, parameters = found.local, found.local.fit.parameters
-    errors, size = local.noise * local.sensitivity, parameters.size_at(local.theta)
+    errors, size = local.errors, parameters.size_at(local.theta)
     tolerance = np.minimum(_TIME_ERROR_IN_ERRORS * errors, _TIME_ERROR_IN_SIZE * size)
     parameters = replace(parameters, start=local.theta)
     fit = replace(local.fit, parameters=parameters, time_tolerance=tolerance)
