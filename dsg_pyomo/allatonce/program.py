@@ -15,11 +15,12 @@ from ..problem.theta.parameters import power_of_ten
 from ..support.arrays import Array, Indices, Mask
 from ..support.errors import InputError, SolveError
 from ..support.viewable import few
+from .attempts import VIOLATED
 from .collocation.full_model import origin_of
 from .collocation.pattern import collector_paused
 from .edits import Theta, require_room, unused_columns
-from .elastic import VIOLATED
 from .elimination.marching import Marching
+from .feasible_path import Path
 from .solver_exit import SolverExit, Stop
 from .translation.assembly import pattern_of
 from .translation.known import KnownRows
@@ -28,6 +29,7 @@ from .translation.nlp import Nlp, Translation
 
 HANDLE = "_dsg_pyomo_handle"  # the attribute in which a block keeps its `Handle`
 
+_PUSH = 0.02  # of the distance between two bounds, twice what IPOPT's own default is
 _SMALL_BORDER = 400  # variables and rows, whose dense factorization takes about 20 ms
 
 
@@ -48,6 +50,7 @@ class Program:
 
     Attributes:
         handles: those of its active blocks.
+        known: the rows of those blocks that are as they were built.
         free: which variables are solved for.
     """
 
@@ -60,7 +63,7 @@ class Program:
         self.handles: list[Handle] = [vars(e)[HANDLE] for e in self._blocks if HANDLE in vars(e)]
         known = [each.known for each in self.handles]
         read = with_deep_stack(partial(Translation, model, as_it_stands=True, known=known))
-        self._translation = read
+        self._translation, self.known = read, read.known
         nlp = read.whole()
         require_room(read, nlp)
         limits, unused = nlp.variable_limits, unused_columns(nlp)
@@ -86,9 +89,17 @@ class Program:
         return None
 
     def start(self) -> Array:
-        """Return the present values, with the blocks solved anew if their inputs have changed."""
-        x, nlp = self._values, self.nlp
+        """Return the present values, with the blocks solved anew if their inputs have changed.
+
+        An input on its bound moves a little inside: at a feed of zero, the spread has no slope.
+        """
+        x, nlp, limits = self._values.copy(), self.nlp, self.nlp.variable_limits
+        inside = self._inputs & self.free & np.isfinite(limits.upper - limits.lower)
+        low, high = limits.lower[inside], limits.upper[inside]
+        x[inside] = np.clip(x[inside], low + _PUSH * (high - low), high - _PUSH * (high - low))
         if self._violations(x)[self._own].max(initial=0) > VIOLATED:
+            if self.known and np.isfinite(marched := Path(nlp, self.known).point(x)).all():
+                x = marched
             rows, given = self._own & ~self._idle, np.flatnonzero(~self._states)
             with suppress(SolveError), np.errstate(all="ignore"):
                 return Marching.resumed(nlp.constraints, nlp.constraint_limits, rows, given, x)

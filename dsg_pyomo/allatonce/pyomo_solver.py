@@ -12,8 +12,8 @@ from pyomo.opt import OptSolver, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
 
 from ..support.errors import InputError
+from .attempts import solve_design
 from .backends.profiles import find_solver
-from .elastic import solve_design
 from .program import Program
 from .solver_exit import SolverExit, Stop
 
@@ -102,7 +102,7 @@ class EmbeddedIpopt:
 
         program = Program(model)
         answer = program.unsolvable() or solve_design(
-            program.nlp, program.start(), settings, *program.border(), tee
+            program.nlp, program.start(), settings, program.border(), program.known, tee
         )
         if logfile:
             Path(logfile).write_text(answer.log, encoding="utf-8")

@@ -1,5 +1,6 @@
 """Interpolates between the DG system's lines, which gives the whole distribution at a point."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -14,14 +15,15 @@ from ..prediction.nodes import Nodes
 from ..reference.lattice import Rule
 from ..support.arrays import Array
 
-# By the number of variables: the samples' spacing and reach, in standard normal scores.
-_GRIDS = {0: (1.0, 0.0), 1: (0.08, 4.5), 2: (0.3, 4.0), 3: (0.6, 3.7)}
-_BLUR = 0.7  # of the spacing: the width of a smooth step. A narrower one would leave ripples.
-_LEAST_WIDTH = 2e-4  # of the quantity's range, for a step where all lines have the same value
+# By the number of variables: the samples' mean spacing and their reach, in normal scores, and the
+# width of a smooth step, in spacings. Narrower steps would leave ripples, and wider ones a bias.
+_GRIDS = {0: (1.0, 0.0, 0.0), 1: (0.08, 4.5, 0.7), 2: (0.28, 4.0, 0.5), 3: (0.55, 3.8, 0.4)}
+_WIDEST_SPACING = 0.9
+_LEAST_WIDTH = 4e-4  # of the quantity's range, for a step where all lines have the same value
 
 
 class Samples:
-    """An even grid in the normal scores of the variables that matter, within a ball.
+    """A grid in the normal scores of the variables that matter, of which those in a ball count.
 
     `extent` is the range of the quantity.
 
@@ -31,57 +33,67 @@ class Samples:
     """
 
     def __init__(self, setup: Setup, names: Sequence[str], extent: float) -> None:
-        self.law, self.names = setup.law, tuple(names)
-        self.spacing, reach = _GRIDS[len(names)]
-        count = int(reach / self.spacing) + 1  # one more than the ball needs, for differences
-        self._axis = self.spacing * np.arange(-count, count + 1)
-        grids = np.meshgrid(*[self._axis] * len(names), indexing="ij")
-        self._scores = np.reshape(grids, (len(names), len(self._axis) ** len(names)))
-        self.kept = np.flatnonzero(np.sum(self._scores**2, axis=0) <= reach**2)
+        self._law, self.names = setup.law, tuple(names)
+        self._own = [self._law.names.index(name) for name in names]
         self._least_width = _LEAST_WIDTH * extent
-        self.matrix = self._from_lines(setup) if names else None
+        z = setup.mesh.random.z[:, self._own]
+        lines = Nodes(self._law, self.names, tuple(map(np.unique, z.T)))
+        spacing, reach, self._blur = _GRIDS[len(names)]
+        # A variable that needs more lines than the others also gets more samples.
+        usual = lines.count ** (1 / max(len(names), 1))
+        self._spacings = np.minimum(
+            spacing * np.sqrt(usual / np.array(lines.shape)), _WIDEST_SPACING
+        )
+        counts = [int(reach / each) + 1 for each in self._spacings]  # one more, for differences
+        axes = [h * np.arange(-n, n + 1) for h, n in zip(self._spacings, counts, strict=True)]
+        self._strides = [math.prod(map(len, axes[k + 1 :])) for k in range(len(axes))]
+        grid = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), math.prod(map(len, axes))))
+        self.kept = np.flatnonzero(np.sum(grid**2, axis=0) <= reach**2)
+        self._scores, self.matrix = grid[:, self.kept], None
+        if names:
+            laws = (self._law.variables[j].law for j in self._own)
+            places = (law.quantile(ndtr(e), ndtr(-e)) for law, e in zip(laws, axes, strict=True))
+            matrix = lines.onto(Nodes(self._law, self.names, tuple(places)))
+            self.matrix = matrix[:, np.argsort(np.lexsort(z.T[::-1]))].tocsr()
 
     @cached_property
     def rule(self) -> Rule:
         """The kept samples, for the reference."""
-        scores = np.zeros((len(self.law.names), len(self.kept)))
-        scores[[self.law.names.index(name) for name in self.names]] = self._scores[:, self.kept]
-        return Rule(self.law, scores, -np.sum(scores**2, axis=0) / 2)
+        scores = np.zeros((len(self._law.names), len(self.kept)))
+        scores[self._own] = self._scores
+        return Rule(self._law, scores, -np.sum(scores**2, axis=0) / 2)
 
-    def probabilities(self, blur: float = 0.0) -> Array:
-        """Of the kept samples, without any tilt. They leave room for the variance of a `blur`."""
-        density = np.exp(-np.sum(self._scores[:, self.kept] ** 2, axis=0) / 2 / (1 - blur))
+    def probabilities(self, blurred: bool) -> Array:
+        """Return those of the kept samples, before any tilt and any weight.
+
+        If they are to be `blurred` by smooth steps, they leave room for the steps' variance.
+        """
+        variances = 1 - blurred * (self._blur * self._spacings[:, None]) ** 2
+        density = np.exp(-np.sum(self._scores**2 / variances, axis=0) / 2)
         return density / density.sum()
 
-    @cached_property
-    def blurred(self) -> Array:
-        """The probabilities with which smooth steps add up to the exceedance."""
-        return self.probabilities((_BLUR * self.spacing) ** 2 / 2)
-
     def total(self, weights: Sequence[Any]) -> Any:
-        """Return the sum of the samples' weights, from the lines' expressions."""
+        """Return the mean of the samples' weights, from the lines' variables."""
         if self.matrix is None:
             return weights[0]
-        return linear((self.blurred @ self.matrix[self.kept]).tolist(), weights)
+        return linear((self.probabilities(blurred=True) @ self.matrix[self.kept]).tolist(), weights)
 
     def exceedance(
         self, values: Sequence[Any], limit: Any, weights: Sequence[Any] = (), total: Any = 1.0
     ) -> Any:
-        """Return Σ probability × weight × a smooth step at the limit, from the lines' expressions.
+        """Return Σ probability × weight × a smooth step at the limit, from the lines' variables.
 
-        A step is as wide as the values change between neighbouring samples. So it blurs the
-        random variables by the same small amount at a steep front and on a gentle slope.
+        A step's width follows the change of the values between neighbouring samples. So it blurs
+        the random variables by the same small amount at a steep front and on a gentle slope. It is
+        Student's distribution function, whose long tails give a solver a slope far from the limit.
         """
-        at = self._interpolated(values)
-        factors = (
-            [each / total for each in self._interpolated(weights)] if weights else [1.0] * len(at)
-        )
-        strides, terms = len(self._axis) ** np.arange(len(self.names)), []
-        for k, probability in zip(self.kept.tolist(), self.blurred.tolist(), strict=True):
-            changes = sum((at[k + each] - at[k - each]) ** 2 for each in strides.tolist())
-            squared_width, above = (_BLUR / 2) ** 2 * changes + self._least_width**2, at[k] - limit
-            # Its tails fall by a power, so a solver far from the limit still feels a slope.
-            step = above / pyo.sqrt(above**2 + 2 * squared_width)
+        at, terms = self._interpolated(values), []
+        factors = [e / total for e in self._interpolated(weights)] if weights else [1.0] * len(at)
+        probabilities = self.probabilities(blurred=True).tolist()
+        for k, probability in zip(self.kept.tolist(), probabilities, strict=True):
+            changes = sum((at[k + each] - at[k - each]) ** 2 for each in self._strides)
+            variance, above = (self._blur / 2) ** 2 * changes + self._least_width**2, at[k] - limit
+            step = above / pyo.sqrt(above**2 + 2 * variance)
             terms.append(probability * factors[k] * (0.5 + 0.75 * step - 0.25 * step**3))
         return pyo.quicksum(terms)
 
@@ -93,12 +105,3 @@ class Samples:
             linear(factors[row], [on_lines[line] for line in lines[row]])
             for row in map(slice, ends, ends[1:])
         ]
-
-    def _from_lines(self, setup: Setup) -> Any:
-        z = setup.mesh.random.z
-        own = [self.law.names.index(name) for name in self.names]
-        laws = [self.law.variables[j].law for j in own]
-        lines = Nodes(self.law, self.names, tuple(np.unique(z[:, j]) for j in own))
-        axes = tuple(each.quantile(ndtr(self._axis), ndtr(-self._axis)) for each in laws)
-        in_order = np.lexsort(z[:, own[::-1]].T)
-        return lines.onto(Nodes(self.law, self.names, axes))[:, np.argsort(in_order)].tocsr()

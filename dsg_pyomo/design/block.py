@@ -93,7 +93,7 @@ def block(
     points, point = np.unique(times + 1j * places, return_inverse=True)  # as the model sorts them
     distinct = points.real.copy(), points.imag.copy()
     cases = surveyed(chosen_from, controlled, *distinct)
-    meshes = Meshes(chosen_from, controlled, *distinct, [each.setting for each in cases], mesh)
+    meshes = Meshes(chosen_from, controlled, *distinct, cases, mesh)
     choice = chosen(meshes, cases)
     if choice.error > _FAR_OFF:
         _log.warning(

@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 # In variables. Pyomo builds 15,000 in about a second.
 _SMALL, _LARGE, _LARGEST = 5_000, 25_000, 60_000
+_SHOCK_EFFORT = 2  # times as much, for the longer equations of a mesh that captures shocks
 _BYTES_PER_VARIABLE = 10_000  # in Pyomo and in IPOPT together
 # Of the range, on a small mesh and on a large one. Both leave room below the 1% that is warned of.
 _TOLERANCES = 0.003, 0.008
@@ -56,17 +57,16 @@ class Choice:
 class _Rung:
     """The DG system on one mesh. It keeps what it has solved."""
 
-    def __init__(
-        self, meshes: Meshes, counts: Counts, extent: float, patterns: dict[int, Pattern]
-    ) -> None:
-        self.meshes, self.counts, self._extent, self._patterns = meshes, counts, extent, patterns
-        self.setup = meshes.setup(counts)
-        self.size = variables_per_element(self.setup) * counts[1]
+    def __init__(self, meshes: Meshes, counts: Counts, patterns: dict[int, Pattern]) -> None:
+        self.meshes, self.counts, self._patterns = meshes, meshes.solvable(counts), patterns
+        self.setup = meshes.setup(self.counts)
+        effort = _SHOCK_EFFORT if self.setup.mesh.captures_shocks else 1
+        self.size = effort * variables_per_element(self.setup) * self.counts[1]
         self.tolerance = float(np.interp(self.size, (_SMALL, _LARGE), _TOLERANCES))
         self._known: dict[Case, Array] = {}
 
     def on(self, counts: Counts) -> "_Rung":
-        return _Rung(self.meshes, counts, self._extent, self._patterns)
+        return _Rung(self.meshes, counts, self._patterns)
 
     @cached_property
     def part(self) -> Collocation:
@@ -76,7 +76,7 @@ class _Rung:
 
     @cached_property
     def samples(self) -> Samples:
-        return Samples(self.setup, self.meshes.controls.scenario.variables, self._extent)
+        return Samples(self.setup, self.meshes.controls.scenario.variables, self.meshes.extent)
 
     def statistics(self, case: Case) -> Array:
         """Return the statistics [statistic, point], which are NaN if there is no solution."""
@@ -105,6 +105,8 @@ class _Rung:
             if rung.size <= _LARGEST:
                 changes = np.abs(rung.statistics(case) - self.statistics(case))
                 gains[rung] = _largest(changes / _ALLOWANCES, case)
+        if enough := [rung for rung in gains if rung.error(case) <= rung.tolerance]:
+            return min(enough, key=lambda rung: rung.size)
         if (most := max(gains.values(), default=0)) <= _NO_GAIN * self.tolerance:
             return None
         best, *others = sorted(gains, key=gains.__getitem__, reverse=True)
@@ -120,20 +122,21 @@ class _Rung:
         moments = Moments(self.setup, theta, t, x, part.simulate(theta)[0][part.sample_columns])
         quantiles = np.zeros((len(_SHARES), len(t)))
         if (matrix := self.samples.matrix) is not None:
+            probabilities = self.samples.probabilities(blurred=False)[:, None]
             lines = np.broadcast_arrays(moments.quantity, moments.weight)
             values, weights = (matrix[self.samples.kept] @ each[:, 0] for each in lines)
-            quantiles = _quantiles(values, self.samples.probabilities()[:, None] * weights)
+            quantiles = _quantiles(values, probabilities * weights)
         return np.vstack([moments.mean, np.sqrt(np.abs(moments.variance)), quantiles])
 
 
 def chosen(meshes: Meshes, cases: Sequence[Case]) -> Choice:
     """Return the first mesh that agrees with the reference in all cases, or a modest one."""
     worst = max(cases, key=lambda each: each.ranges[1, 0])
-    rung = _Rung(meshes, meshes.coarsest(), float(worst.ranges[1, 0]), {})
+    rung = _Rung(meshes, meshes.coarsest(), {})
     remedy = "Use fewer cells, random elements or time elements."
     require_capacity("a block on this mesh", _BYTES_PER_VARIABLE * rung.size, 0, remedy)
     while True:
-        _log.info("Trying a block of %s variables", f"{rung.size:,}")
+        _log.info("Trying a block with %d cells and %d time elements", *rung.counts[:2])
         if rung.error(worst) <= rung.tolerance:  # the other cases wait until this one agrees
             worst = max(cases, key=rung.error)
         _log.debug("The mesh %s is off by %.2g of the range", rung.counts, rung.error(worst))

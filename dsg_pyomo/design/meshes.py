@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
+from ..allatonce.collocation.size_limits import expected_elements
 from ..allatonce.model.timeline import Timeline
 from ..discretization.mesh.elements import resolutions
 from ..discretization.mesh.mesh import Mesh, Rates, TimeGrading
@@ -18,27 +19,35 @@ from ..discretization.setup import Setup
 from ..discretization.shocks import has_shocks
 from ..estimation.working.meshes import on_the_layers
 from ..estimation.working.time_grading import graded
+from ..formulas.composition import combined, number, symbol
+from ..formulas.formula import Formula
 from ..problem.data.measurements import Measurements
 from ..problem.experiment import Experiment
 from ..problem.overrides import overridden
 from ..problem.settings import Discretization
+from ..problem.theta.parameters import power_of_ten
 from ..support.arrays import Array
 from ..support.errors import InputError, shown, unknown
 from ..support.messages import explain
 from .controls import Controls
+from .survey import Case
 
 Counts = tuple[int, ...]  # of the cells, of the time elements, and of each variable's elements
 
 _STATED_KEYS = (
     "cells", "degree", "random_elements", "random_degree", "time_elements", "collocation_points",
 )  # fmt: skip
-_FIRST_CELLS, _FIRST_TIME_ELEMENTS = 3, 4
+# High orders gave the fewest variables at a given error, on the bundled models without shocks.
+_IF_SMOOTH = {"limiter": "none", "degree": 3, "collocation_points": 4}
+_FOR_SHOCKS = {"limiter": "smooth", "degree": 2, "collocation_points": 3}
+_FIRST_CELLS, _FIRST_TIME_ELEMENTS = 3, 3
 _GROWTH = 1.5  # at the orders of these schemes, that lowers a smooth error about fivefold
+_LEAST_VISCOSITY = 0.1  # of the greatest, as for a slow line: waves that stand still need some too
 _MOST_KNOTS = 200  # times that get an edge of a time element each
 
 
 class Meshes:
-    """The meshes for the points (t, x) and these settings, with the keys that the user `stated`."""
+    """The meshes for the points (t, x) and these cases, with the keys that the user `stated`."""
 
     def __init__(
         self,
@@ -46,12 +55,13 @@ class Meshes:
         experiment: Experiment,
         t: Array,
         x: Array,
-        settings: Sequence[Array],
+        cases: Sequence[Case],
         stated: Mapping[str, Any],
     ) -> None:
         self.controls, self.t, self.x, self._stated = controls, t, x, stated
         self._experiment = replace(experiment, data=_unmeasured(t, x))
-        self._thetas = [controls.theta(each) for each in settings]
+        self._thetas = [controls.theta(each.setting) for each in cases]
+        self.extent = max(float(each.ranges[1, 0]) for each in cases)  # the quantity's range
         self.is_stated = bool(stated)
         self._varies = [
             name in controls.scenario.variables for name in controls.parameters.law.names
@@ -78,6 +88,16 @@ class Meshes:
                 more = math.ceil(_GROWTH * counts[k])
                 yield *counts[:k], self._cells(more) if key == "cells" else more, *counts[k + 1 :]
 
+    def solvable(self, counts: Counts) -> Counts:
+        """Return the counts with enough time elements for a shock's equations to be solved."""
+        if not self._has_shocks or "time_elements" in self._stated:
+            return counts
+        setup = self.setup(counts)
+        jumps = (self._grading.jumps or 0) * counts[0] / self._at_start.mesh.cells
+        mesh = replace(setup.mesh, grading=self._grading._replace(jumps=jumps))
+        needed = math.ceil(expected_elements(replace(setup, mesh=mesh))) + len(self._knots)
+        return counts[0], max(counts[1], needed), *counts[2:]
+
     def setup(self, counts: Counts) -> Setup:
         """Return the setup whose viscosities and ranges cover all settings."""
         if (elements := counts[2:]) not in self._covering:
@@ -86,7 +106,8 @@ class Meshes:
                 max(meshes, key=lambda each: each.speed),
                 rates=Rates(*np.max([each.rates for each in meshes], axis=0)),
                 ranges={name: max(e.ranges[name] for e in meshes) for name in meshes[0].ranges},
-                observed_scale=max(each.observed_scale for each in meshes),
+                observed_scale=power_of_ten(self.extent),
+                slowing=self._slowing,
             )
         mesh = self._covering[elements]
         settings = mesh.settings.model_copy(update={"cells": counts[0], "time_elements": counts[1]})
@@ -102,8 +123,7 @@ class Meshes:
     def _settings(self) -> Discretization:
         """Those of the coarsest mesh. A variable that no formula uses gets one line."""
         chosen = {
-            "limiter": "smooth" if self._has_shocks else "none",
-            "degree": 2 if self._has_shocks else 3,
+            **(_FOR_SHOCKS if self._has_shocks else _IF_SMOOTH),
             "random_elements": [1 + (each and sum(self._varies) == 1) for each in self._varies],
             "random_degree": [3 * each for each in self._varies],
         }
@@ -127,6 +147,25 @@ class Meshes:
         return on_the_layers(self._at_start, {"cells": fewest})["cells"]
 
     @cached_property
+    def _slowing(self) -> Formula | None:
+        """The waves' speed over its greatest value, as a product of one chord for each control.
+
+        With the greatest viscosity throughout, slow waves would smear, and too much would flow in.
+        """
+        speeds = [self._plain(theta).mesh.speed for theta in self._thetas]
+        fastest, first = self._thetas[np.argmax(speeds)], len(self.controls.scenario.theta)
+        factors = []
+        for k, each in enumerate(self.controls.entries if min(speeds) < max(speeds) else (), first):
+            near, other = fastest[k], fastest.copy()
+            other[k] = far = max(each.low, each.high, key=lambda bound: abs(bound - near))
+            share = self._plain(other).mesh.speed / max(speeds) if each.row is None else 1
+            if share < 1:
+                slope = (max(share, _LEAST_VISCOSITY) - 1) / (far - near)
+                change = combined("mul", number(slope), symbol(each.symbol))
+                factors.append(combined("add", number(1 - slope * near), change))
+        return reduce(partial(combined, "mul"), factors) if factors else None
+
+    @cached_property
     def _has_shocks(self) -> bool:
         parameters, settings = self.controls.parameters, Discretization(cells=16, degree=2)
         return any(has_shocks(parameters, self._experiment, settings, e) for e in self._thetas)
@@ -147,16 +186,16 @@ class Meshes:
         found = [graded(each).mesh.grading for each in setups if each.mesh.state_range]
         if not (densities := [each.density for each in found if each.density is not None]):
             return TimeGrading(np.ones(1))
-        density = np.max(densities, axis=0)
+        density, jumps = np.max(densities, axis=0), max(each.jumps or 0 for each in found)
         switchings = np.reshape(
             [e.switching for e in found if np.isfinite(e.switching[0])], (-1, 2)
         )
         if not len(switchings):
-            return TimeGrading(density)
+            return TimeGrading(density, jumps=jumps)
         first, last = switchings.min(), switchings.max()
         t = np.linspace(0, self._experiment.end_time, len(density) + 1)
         density[(t[1:] >= first) & (t[:-1] <= last)] = density.max()
-        return TimeGrading(density, (first, last))
+        return TimeGrading(density, (first, last), jumps)
 
 
 def split_off_mesh(changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -16,7 +16,7 @@ from ..model.objective import set_cost
 from ..model.scaling import add_scaling, cost_factor
 from ..model.timeline import Timeline
 from ..translation.inspection import IN_ORDER
-from ..translation.known import KnownRows
+from ..translation.known import Equations, KnownRows
 from .forecast import Forecast
 from .joint import Transcription
 from .pattern import Pattern, collector_paused
@@ -103,7 +103,8 @@ def known_rows(block: Any, theta: Mapping[str, Any], part: Collocation) -> Known
                     found.update(zip(places.tolist(), entries, strict=True))
     constraints, variables = ([each[k] for k in range(len(each))] for each in (rows, columns))
     values = read.constraint_limits(part.copies).lower
-    return KnownRows(block, constraints, variables, part.constraints, values)
+    solving = part.theta_columns, part.marching.solve, part.setup.mesh.captures_shocks
+    return KnownRows(block, constraints, variables, Equations(part.constraints, values, *solving))
 
 
 def _counterparts(block: Any, part: Collocation, kind: Any) -> Iterator[tuple[Any, list[Any]]]:

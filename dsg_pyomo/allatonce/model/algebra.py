@@ -30,7 +30,8 @@ def _unless_numeric(name: str, symbolic: Callable[..., Any]) -> Callable[..., An
 
 def _product(a: Any, b: Any) -> Any:
     """A factor of zero drops its term, as for all but two values of a profile at any one time."""
-    return 0.0 if any(isinstance(each, float) and not each for each in (a, b)) else a * b
+    is_zero = (isinstance(a, float) and not a) or (isinstance(b, float) and not b)
+    return 0.0 if is_zero else a * b
 
 
 _SYMBOLIC: Algebra = {

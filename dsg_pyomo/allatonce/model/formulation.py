@@ -239,9 +239,12 @@ class Formulation:
                 at_node(bundle, node, [linear(row, each) for each in at]) for at in modes[state]
             ]
 
+        viscosity = bundle.viscosity[0] if setup.mesh.tuned else setup.mesh.viscosity
+        if setup.mesh.slowing:
+            viscosity = viscosity * as_expression(setup.mesh.slowing, symbols)
         return Rates(
             setup,
-            bundle.viscosity[0] if setup.mesh.tuned else setup.mesh.viscosity,
+            viscosity,
             values,
             lambda signal, at: self.clock.express(signal, {**symbols, **at}, t),
             lambda face, flux: bundle.face_flux.add((t, node, face), flux),

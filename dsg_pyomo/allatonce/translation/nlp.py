@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -136,13 +135,13 @@ class Translation:
         variables = [each for each in variables if id(each) not in self.definitions]
         self.objective = only_objective(model, may_lack=as_it_stands)
         self.variables, self.columns = repeated.arranged(variables)
-        present = (set(map(id, each)) for each in (constraints, self.eliminated) * bool(known))
-        self._known = list(filter(methodcaller("still_hold", *present), known))
-        spared = [row for each in self._known for row in each.constraints]
+        self.column_of = {id(variable): k for k, variable in enumerate(self.variables)}
+        present = set(map(id, constraints)), set(map(id, self.eliminated)), self.column_of
+        self.known = list(filter(None, (each.placed(*present) for each in known)))
+        spared = [row for each in self.known for row in each.constraints]
         skipped = set(map(id, spared))
         read, self.rows = repeated.arranged([e for e in constraints if id(e) not in skipped])
         self.constraints = read + spared
-        self.column_of = {id(variable): k for k, variable in enumerate(self.variables)}
         self.row_of = {id(constraint): k for k, constraint in enumerate(self.constraints)}
 
         bounded = list(map(self._bounded, read))
@@ -152,7 +151,7 @@ class Translation:
         self._objective = self._template([self.objective], [self.objective.expr], Axis.single())
         self._variable_limits = _limits(bounds, list(map(scaling, self.variables)))
         sides = [each[::2] for each in bounded]
-        sides += [(value, value) for each in self._known for value in each.values.tolist()]
+        sides += [(value, value) for each in self.known for value in each.equations.values]
         self._constraint_limits = _limits(sides, list(map(scaling, self.constraints)))
         self._objective_scaling = scaling(self.objective) * int(self.objective.sense)
 
@@ -181,8 +180,8 @@ class Translation:
     def whole(self) -> Nlp:
         """Return the NLP of the model as it stands, with nothing repeated."""
         constraints = self.constraint_function(Copies())
-        for each in self._known:
-            constraints = constraints.above(each.function(self.column_of))
+        for each in self.known:
+            constraints = constraints.above(each.function(len(self.variables)))
         limits = self._variable_limits, self._constraint_limits
         return Nlp(self.objective_function(Copies()), constraints, *limits, self._objective_scaling)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...formulas.formula import Formula
 from ...problem.settings import Discretization
 from ...problem.theta.parameters import power_of_ten
 from ...support.arrays import Array
@@ -44,6 +45,7 @@ class Mesh:
         rates: by bundle, at those θ.
         speed: the wave speed to which the viscosity belongs.
         ranges: how much each field of the solution varies, by its name in `Terms.fields`.
+        slowing: for a design, the factor by which the viscosity follows the controls.
     """
 
     settings: Discretization
@@ -58,6 +60,7 @@ class Mesh:
     ranges: Mapping[str, float]
     observed_scale: float
     grading: TimeGrading = TimeGrading()  # noqa: RUF009  (it is immutable)
+    slowing: Formula | None = None
 
     @property
     def cells(self) -> int:
