@@ -19,6 +19,7 @@ _NOTICEABLE_IN_ERRORS = 0.5
 _NOTICEABLE_IN_SIZE = 0.05
 _SURELY_CORRELATED = 0.05  # the probability of white noise, below which a widening is a warning
 _MUCH_WIDER = 1.25
+_FAR_FROM_THE_WEIGHTS = 1.5  # in errors; with a few runs, the errors there differ by half
 
 
 class Confidence:
@@ -187,6 +188,12 @@ class Confidence:
             )
         for name in self.names[self.on_bound]:
             found.append(f"{name} sits on a bound, where a standard error has no meaning.")
+        if self._sandwich and (distance := self._from_the_weights()) > _FAR_FROM_THE_WEIGHTS:
+            found.append(
+                "The errors of the repeats are those at uncertainty.weighted_at, which is "
+                f"{distance:.2g} errors from the estimate. Remove that key if you have stated it; "
+                "otherwise the model does not suit the data."
+            )
         pull = self._prior_pull()
         threshold = np.fmin(
             _NOTICEABLE_IN_ERRORS * self.standard_error, _NOTICEABLE_IN_SIZE * self.size
@@ -202,6 +209,15 @@ class Confidence:
                 "There are too few measurements to estimate errors. Add some, or state errors."
             )
         return found
+
+    def _from_the_weights(self) -> float:
+        """How far the estimate is from where the weights were set, in standard errors."""
+        parameters, theta = self.parameters, self.linearization.theta
+        at = parameters.in_order(
+            parameters.vector(self.fit.problem.uncertainty.weighted_at or {}, theta)
+        )[0]
+        moved = np.abs(at - parameters.in_order(theta)[0])[parameters.free]
+        return float(np.nanmax(moved / np.maximum(self.standard_error, 1e-300), initial=0))
 
     def _prior_pull(self) -> Array:
         parameters = self.parameters

@@ -84,10 +84,14 @@ def repeat_warnings(
     repeats, found = data.scatter.repeats, []
     if data.scatter.may_share:
         remedy = _OF_SUMMARIES if "n" in repeats.entries else ASK_FOR_RUN
+        assumed = (
+            f"As the data allow it, the errors assume that {SHARED[data.scatter.sharing.name]} "
+            f"come from the same {repeats.runs} specimens."
+            if data.scatter.specimens.variance.any()
+            else "If the specimens differ, the errors are too small."
+        )
         found.append(
-            "The table does not say which rows come from one specimen. As the data allow it, the "
-            f"errors assume that {SHARED[data.scatter.sharing.name]} come from the same "
-            f"{repeats.runs} specimens. {remedy}"
+            f"The table does not say which rows come from one specimen. {assumed} {remedy}"
         )
     if repeats.run is not None and (wider := sandwich.excess > 1).any():
         found.append(

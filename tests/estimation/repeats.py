@@ -41,11 +41,12 @@ class Columns:
     def problem(self, observations):
         step = f"1 - exp(-(t / {self.rise})^2)"
         inlet = {"left": f"xi * ({step})" if self.is_feed else step, "right": "outflow"}
-        flux = "u" if self.is_feed else "xi * u"
+        flux = "u" if self.is_feed else "xi * u" if self.law else "v * u"
         equation = {"flux": flux, "initial": 0, "domain": [0, 10], "end_time": 20}
-        return dsg.Problem(
-            equation=equation | {"boundary": inlet}, uncertainty=self.law, observations=observations
-        ).with_overrides(self.overrides)
+        sections = {"equation": equation | {"boundary": inlet}, "observations": observations}
+        if self.law:
+            return dsg.Problem(uncertainty=self.law, **sections).with_overrides(self.overrides)
+        return dsg.Problem(unknowns={"v": {"prior": 1.3}}, **sections)
 
     def fit(self, seed, method="finite-volume"):
         return dsg.identify(self.problem(self.table(seed)), method)

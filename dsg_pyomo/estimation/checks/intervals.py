@@ -10,28 +10,41 @@ from ..search.reference import Reference
 
 _WIDE = 0.5  # of an unknown's value, or of a law's width: a half width that calls for a check
 _BENT = 1.3  # the model's change at an end, against the linear one; the other end is then 1 / 1.3
+_DIFFERENCE = 1e-3  # in errors
 _MOST_FOLD = 100.0  # in the logarithm, so that an end stays finite
 
 
 def interval_ends(confidence: Confidence, bias: Array | float) -> Array:
     """[free parameter, end], within the bounds. Each interval is widened by its `bias`."""
     parameters, theta = confidence.parameters, confidence.linearization.theta
-    centre, limits = theta[parameters.free, None], limits_at(parameters, theta)[..., None]
     steps = np.outer(_reach(confidence) + bias, [-1, 1])
-    with np.errstate(all="ignore"):
-        by_factors = centre * np.exp(np.minimum(steps / centre, _MOST_FOLD))
-    geometric = _of_a_sample(confidence)[:, None] & (limits[0] >= 0) & (centre > 0)
-    return np.clip(np.where(geometric, by_factors, centre + steps), *limits)
+    if (growth := _growth(confidence)[:, None]).any():
+        stretched = np.expm1(np.minimum(growth * steps, _MOST_FOLD)) / np.where(growth, growth, 1)
+        steps = np.where(growth, stretched, steps)
+    return np.clip(theta[parameters.free, None] + steps, *limits_at(parameters, theta)[..., None])
 
 
 def _of_a_sample(confidence: Confidence) -> Mask:
-    """Which free parameters are those of a law that repeats have sampled.
-
-    The error of a sample's spread grows with that spread, so a positive one is judged by factors.
-    """
+    """Which free parameters are those of a law that repeats have sampled."""
     parameters = confidence.parameters
     of_law = np.flatnonzero(parameters.free) < len(parameters.law.parameters)
     return of_law & any(each.repeats for each in confidence.fit.measurements)
+
+
+def _growth(confidence: Confidence) -> Array:
+    """By what share each free parameter's error grows with that parameter, as the others follow.
+
+    A sample's errors are in proportion to the law's size. So a spread gets its interval on a
+    logarithmic scale, and an end of a uniform law gets one that reaches further out than in.
+    """
+    parameters, theta = confidence.parameters, confidence.linearization.theta
+    covariance, found = np.nan_to_num(confidence.covariance), np.zeros(len(confidence.names))
+    for k in np.flatnonzero(_of_a_sample(confidence) & (np.diag(covariance) > 0)):
+        length = _DIFFERENCE * np.sqrt(covariance[k, k])
+        moved = parameters.stepped(theta, length * covariance[k] / covariance[k, k])
+        sizes = parameters.law.sizes(moved) / parameters.law.sizes(theta)
+        found[k] = np.log(sizes[np.flatnonzero(parameters.free)[k]]) / length
+    return found
 
 
 def asymmetry_warnings(
@@ -63,7 +76,7 @@ def _bent(confidence: Confidence, asked: Mask, reference: Reference) -> Mask:
     fit, parameters, linear = confidence.fit, confidence.parameters, confidence.linearization
     theta, reach, sizes = linear.theta, _reach(confidence), np.abs(linear.theta)
     for each in parameters.law.variables:  # a penalty, and not the data, holds a law of many parts
-        many = len(each.parameters) > 2
+        many = each.law.roughness(each.parameters)
         sizes[each.place] = np.inf if many else 2 * parameters.law.sizes(theta)[each.place]
     wide = asked & (reach > _WIDE * sizes[parameters.free])
     if not wide.any():

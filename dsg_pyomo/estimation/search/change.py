@@ -37,9 +37,9 @@ class Change:
         shift = np.minimum(np.maximum(shift, np.linalg.norm(pulls, axis=0)), size)
         # A parameter that the data do not determine asks for no mesh.
         seen, ratio = first.determined | second.determined, ratio_of_errors(first, second)
-        allowed = np.maximum(
-            TOLERANCES.shift * noise * second.sensitivity, TOLERANCES.shift_in_size * size
-        )
+        has_repeats = any(each.repeats for each in first.fit.measurements)
+        errors = TOLERANCES.shift_of_repeats if has_repeats else TOLERANCES.shift
+        allowed = np.maximum(errors * noise * second.sensitivity, TOLERANCES.shift_in_size * size)
         of_fit = np.sqrt(np.mean((second.left - first.left) ** 2))
         excess = max(
             _typical_worst((shift / allowed)[seen]),

@@ -7,14 +7,16 @@ import numpy as np
 from ...problem.data.measurements import Measurements
 from ...problem.data.repeats import Repeats
 from ...problem.data.scatter import Scatter, Sharing, Specimens
-from ...support.arrays import Array, Mask
+from ...support.arrays import Array
 from ..goodness import least_noise
 from ..residuals.series import span
 
-# Of the largest error that the specimens cause. In a tail of the law a few runs tell nothing most
-# of the time, so a high weight there narrows the estimate: with five runs and a sharp front, a
-# floor of 0.1 loses 7% more than a sample's standard deviation does, and this one about 3%.
-_FLOOR = 0.5
+# These shape the weights; see `sampling_weights`. With them, five seeded runs give on average the
+# standard deviation of their own speeds, within 1% at a sharp front and 5% above it at a wide one.
+_LEAST_OF_MEANS, _LEAST_OF_VARIANCES = 0.25, 0.1  # of the largest error that the specimens cause
+_FAVOUR = (
+    2.0  # of the variances, as the mean of a few runs has only (n − 1) / n of the law's spread
+)
 # Where no point tells the noise from the specimens' spread, it is zero, give or take this share.
 _DOUBT = 0.3
 _FAR = 6.0  # in errors; a square of normal noise passes that twice in a thousand times
@@ -48,7 +50,17 @@ def rescattered(
 
 
 def sampling_weights(scatter: Scatter) -> Array:
-    return 1 / (scatter.errors(_FLOOR) * np.sqrt(scatter.dispersion))
+    """Return the weights of the means and of the variances.
+
+    In a tail of the law, a few runs mostly show nothing, so weights from the true errors would
+    narrow the estimate. A variance's error counts there as if a rare run had come.
+    """
+    (of_means, of_variances), own = scatter.by_specimens, scatter.specimens
+    of_means = np.maximum(of_means, _LEAST_OF_MEANS**2 * of_means.max())
+    rare = own.variance + own.variance_of_squares / np.maximum(own.variance, 1e-150)
+    most = of_variances.max()
+    of_variances = np.clip(rare**2, _LEAST_OF_VARIANCES**2 * most, most) / _FAVOUR**2
+    return 1 / (scatter.errors((of_means, of_variances)) * np.sqrt(scatter.dispersion))
 
 
 def _with_noise(data: Measurements, scatter: Scatter, left: Array) -> Measurements:
@@ -65,7 +77,7 @@ def _with_noise(data: Measurements, scatter: Scatter, left: Array) -> Measuremen
     else:
         excess = repeats.by_point(data.offset - left)[1] * repeats.unit**2 - noise
         told = _weights(excess - scatter.level, scatter.squared_errors()[1])
-        told *= _is_sound(data, repeats) & ~np.isnan(repeats.variance)
+        told *= repeats.whole(data.kept) & ~np.isnan(repeats.variance)
         other, known = _within_runs(data, scatter, fitted, noise)
         total = told.sum() + known
         level = max(float(told @ excess + known * other) / total, 0.0)
@@ -80,7 +92,7 @@ def _within_runs(
 ) -> tuple[float, float]:
     """Return the level of noise that the steps within each run show, and one over its variance."""
     repeats, own = scatter.repeats, scatter.specimens
-    is_sound = _is_sound(data, repeats)[repeats.point[repeats.neighbours]]
+    is_sound = repeats.whole(data.kept)[repeats.point[repeats.neighbours]]
     pairs = repeats.neighbours[:, is_sound.all(axis=0)]
     if not pairs.size:
         return 0.0, float(_DOUBT * own.variance.max() + 2 * scatter.noise.max()) ** -2
@@ -101,11 +113,6 @@ def _weights(off: Array, variance: Array) -> Array:
     return 1 / (variance * np.maximum(np.abs(off) / np.sqrt(variance) / _FAR, 1))
 
 
-def _is_sound(data: Measurements, repeats: Repeats) -> Mask:
-    """Return the points that have no outlier."""
-    return np.equal(np.add(*repeats.by_point(np.where(data.kept, 0.0, 1.0))), 0)
-
-
 def _likely_sharing(scatter: Scatter, left: Array) -> Sharing:
     """Return the most sharing that these deviations of a fit allow, unless the table states it.
 
@@ -117,7 +124,7 @@ def _likely_sharing(scatter: Scatter, left: Array) -> Sharing:
     some = np.arange(0, len(repeats.t), len(repeats.t) // _MOST_JUDGED + 1)
     between = own.off[:, some].T * np.maximum(own.shares, 0) @ own.off[:, some]
     # Where runs are missing, even the fullest point may lack some.
-    slack = _SLACK**2 + repeats.count.std() / repeats.count.max()
+    slack = _SLACK**2 + repeats.count.std() / repeats.count.max() / 3
     alone = ((scatter.noise + slack * np.fmax(own.variance, repeats.variance)) / repeats.count)[
         some
     ]

@@ -30,6 +30,7 @@ class Tolerances:
 
     # A mesh is fine enough if what it leaves stays within these.
     shift: float = 0.3  # of the estimate, in errors
+    shift_of_repeats: float = 0.1  # their errors are large, and a smeared front biases the spread
     shift_in_size: float = 5e-4  # the same in a parameter's size, for data without noise
     change_of_errors: float = 0.12  # half of the 25% to which errors are promised
     change_of_fit: float = 0.4  # of the fitted values, as a root mean square in units of the noise

@@ -34,18 +34,27 @@ def settled(local: LocalFit, model: Reference, close: float = TOLERANCES.close) 
 
     The penalty on a law's roughness is one of those weights.
     """
-    if any(each.repeats for each in local.fit.measurements):  # their errors are those at this θ
-        close = min(close, TOLERANCES.shift)
-    for _ in range(_ROUNDS):
+    if has_repeats := any(each.repeats for each in local.fit.measurements):
+        close = min(close, TOLERANCES.shift)  # their errors are those at the θ that is reached
+    for count in range(_ROUNDS * (1 + has_repeats)):
         if local.fit.parameters.law.roughness and not local.is_short(local.step, close):
             local = smoothed(local, model)
         local = descended(local, model, close)
         if not has_open_weights(local.fit):
             break
-        before, local = local.fit.weight, reweighed(local, model)
-        if np.allclose(local.fit.weight, before, _SETTLED, 0):
+        before, local = local.fit, reweighed(local, model)
+        if np.allclose(local.fit.weight, before.weight, _SETTLED, 0):
             break
+        if count and has_repeats:
+            data = map(_halfway, before.measurements, local.fit.measurements)
+            local = replace(local, fit=_with_data(local.fit, list(data)))
     return local
+
+
+def _halfway(before: Measurements, data: Measurements) -> Measurements:
+    """Under a poor fit, the weights of repeats and the estimate would chase each other."""
+    between = np.where(before.kept == data.kept, np.sqrt(before.weight * data.weight), data.weight)
+    return replace(data, weight=between) if data.repeats else data
 
 
 def has_open_weights(fit: Fit) -> bool:
@@ -166,7 +175,10 @@ def _floor(data: Measurements, deviations: Array) -> float:
 def _kept(data: Measurements, weight: Array, linear: Linearization) -> Mask:
     if not data.robust:
         return data.kept
-    return ~outliers(data, weight, linear, least_noise(data))
+    kept = ~outliers(data, weight, linear, least_noise(data))
+    if repeats := data.repeats:  # a wild value spoils both the mean and the variance
+        return repeats.whole(kept)[repeats.row_points]
+    return kept
 
 
 def _noise_groups(fit: Fit) -> list[list[int]]:

@@ -232,6 +232,7 @@ class _Findings:
         explained = spiked or any(each.calibration for each in self.flaws)
         by_the_mesh = self.search and self.search.local.r_squared > HALF
         poor = (self.fields["goodness"]["r_squared"] or 1) < NO_BETTER
+        poor = poor and bool(poor_fit_warnings(fit.measurements, linear.residuals))
         if poor and not (explained or by_the_mesh):
             self.warnings.append(_about_the_guess(fit))
 

@@ -144,6 +144,8 @@ def read_measurements(
         used = usable["mean"]
         complaint = "is no number of repeats. Give a whole number of at least 1."
         table.refuse(used & ~((columns["n"] >= 1) & (columns["n"] % 1 == 0)), "n", complaint)
+        if not np.any(columns["n"][used] > 1):
+            raise InputError(f"{table.source} has no mean of two values or more. Leave out n.")
     if "value" in columns or "n" in columns:
         named = "run" in observations.columns or observations.run is not None
         repeats = read_repeats(table, t, x, used, named)
@@ -238,7 +240,7 @@ def _of_rows(table: Columns, t: Array, x: Array, usable: dict[str, Mask]) -> Arr
 
 def _of_repeats(repeats: Repeats) -> Array:
     """Return the same for the means and the variances of repeats."""
-    point = np.append(np.arange(len(repeats.t)), repeats.spread)
+    point = repeats.row_points
     is_std = np.arange(len(point)) >= len(repeats.t)
     value, error = repeats.rows(repeats.mean, repeats.variance), repeats.rough_errors()
     return np.array([repeats.t[point], repeats.x[point], is_std, value, error, 0 * point])

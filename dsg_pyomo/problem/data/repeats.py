@@ -87,6 +87,14 @@ class Repeats:
         """Return what a fit sees, given both for every point."""
         return np.concatenate([of_means, of_variances[self.spread] / self.unit])
 
+    @cached_property
+    def row_points(self) -> Indices:
+        return np.append(np.arange(len(self.t)), self.spread)
+
+    def whole(self, kept: Mask) -> Mask:
+        """Return the points of which all rows are `kept`."""
+        return np.bincount(self.row_points, ~kept) == 0
+
     def by_point(self, rows: Array) -> tuple[Array, Array]:
         """Apply the transpose of `rows` to [row, ...]."""
         of_variances = np.zeros_like(rows[: len(self.t)])
@@ -154,9 +162,21 @@ class Repeats:
 def read_repeats(table: Columns, t: Array, x: Array, used: Mask, named: bool) -> Repeats | None:
     """Return the `used` entries as repeats; None if they are no more than one plain record."""
     entries = {name: each[used] for name, each in (table.values | {"t": t, "x": x}).items()}
+    if "run" in entries and "value" in entries:
+        _note_lone_values(table, entries["run"], table.rows[used])
     found = Repeats.of(_with_sound_runs(table, entries, table.rows[used], named))
     followed = found.runs > 1 and found.neighbours.size
-    return found if followed or found.count.max() > 1 or "n" in entries else None
+    return found if followed or found.count.max() > 1 else None
+
+
+def _note_lone_values(table: Columns, run: Array, rows: Indices) -> None:
+    """A slip in a run's name makes a specimen of one row."""
+    _, which, sizes = np.unique(run, return_inverse=True, return_counts=True)
+    if np.median(sizes) > 2 and (lone := (sizes[which] == 1) & ~np.isnan(run)).any():
+        table.reading.warn(
+            f"{table.source}, row {rows[lone][0]}: no other value has this run, so it counts as a "
+            "specimen of its own. Check how the run is spelled there."
+        )
 
 
 def _with_sound_runs(

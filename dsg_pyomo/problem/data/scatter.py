@@ -121,19 +121,19 @@ class Scatter:
     def _freedom(self) -> Array:
         return np.maximum(self.repeats.count - 1, 1)
 
-    def squared_errors(self, floor: float = 0.0) -> tuple[Array, Array]:
-        """Return those of the mean and of the variance at each point.
+    @property
+    def by_specimens(self) -> tuple[Array, Array]:
+        """What the specimens add to n times the squared errors of each mean and each variance."""
+        own = self.specimens
+        return own.variance, own.variance_of_squares + 2 * own.variance**2 / self._freedom
 
-        What the specimens cause counts as at least the share `floor` of its largest value.
-        """
-        count, own = self.repeats.count, self.specimens
-        of_runs = own.variance, own.variance_of_squares + 2 * own.variance**2 / self._freedom
-        means, variances = (np.maximum(e, floor**2 * e.max()) / count for e in of_runs)
-        return means + self._by_noise[0], variances + self._by_noise[1]
+    def squared_errors(self, by_specimens: tuple[Array, Array] | None = None) -> Array:
+        """Return [mean or variance, point], with the noise. Another part may stand for theirs."""
+        return np.divide(by_specimens or self.by_specimens, self.repeats.count) + self._by_noise
 
-    def errors(self, floor: float = 0.0) -> Array:
+    def errors(self, by_specimens: tuple[Array, Array] | None = None) -> Array:
         """Return the same as the errors of the rows that a fit sees."""
-        return self.repeats.rows(*np.sqrt(self.squared_errors(floor)))
+        return self.repeats.rows(*np.sqrt(self.squared_errors(by_specimens)))
 
     @cached_property
     def _by_noise(self) -> tuple[Array, Array]:

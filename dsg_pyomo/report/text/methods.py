@@ -241,7 +241,7 @@ def _intervals(result: Result) -> list[str]:
         widenings.append("by the estimated error of the mesh")
     errors = "assume independent residuals."
     if result.repeats:
-        text += " (on a logarithmic scale for a law's positive parameters)"
+        text += " (on a logarithmic scale for a law's spread)"
         errors = "from the covariance that the fitted law gives the repeats (a sandwich estimate)."
     return [
         f"Standard errors come from the model's linearization at the estimate, and {errors}",

@@ -39,7 +39,8 @@ def failure(found: Result) -> Note:
 
 def estimates(found: Result) -> list[Block]:
     """The edges of a free law say little, and splines nothing, so such a law's statistics lead."""
-    families = {name: law.distribution for name, law in variables_of(found.problem).items()}
+    laws = variables_of(found.problem)
+    families = {name: law.distribution for name, law in laws.items()}
     labels, blocks = found.problem.labels, list[Block]()
     for name, table in law_tables(found).items():
         blocks += [table] * (families[name] in ("free", "smooth"))
@@ -49,7 +50,7 @@ def estimates(found: Result) -> list[Block]:
     moments = [
         _moments(named(labels, name), law)
         for name, law in (found.law or {}).items()
-        if families[name] == "lognormal"
+        if families[name] == "lognormal" or (laws[name].is_tilted and families[name] != "smooth")
     ]
     return [
         *blocks,
@@ -75,7 +76,10 @@ def _derived(found: Result) -> list[Block]:
 
 
 def _moments(name: str, law: Mapping[str, Any]) -> str:
-    """A lognormal law's parameters describe the logarithm, so this gives the variable itself."""
+    """Many laws' parameters say little of the variable itself, so this does."""
+    if law["std"] is None:
+        median = with_error(law["median"], law["median_error"])
+        return f"The distribution of {name} has the median {median}, and no finite variance."
     mean, std = (with_error(law[key], law[f"{key}_error"]) for key in ("mean", "std"))
     return f"The distribution of {name} has the mean {mean} and the standard deviation {std}."
 
@@ -158,7 +162,7 @@ def _repeats(found: Mapping[str, Any]) -> str:
     subject = f"Experiment {found['experiment']} has" if "experiment" in found else "The table has"
     stated = found["shared"] == "stated"
     runs = counted(found["runs"], "run") if stated else f"up to {found['runs']} values at a point"
-    noise = f"an instrument's noise of {found['noise']:.2g}" if found["noise"] else "no noise"
+    noise = f"an instrument's noise of about {found['noise']:.2g}" if found["noise"] else "no noise"
     return f"{subject} {runs}, with {noise}." + _NOT_SHARED * (found["shared"] == "none")
 
 
