@@ -22,6 +22,7 @@ nav:
       - gallery/well.md
       - gallery/posterior.md
       - gallery/pyomo-model.md
+      - gallery/flowsheet.md
       - gallery/parmest.md
       - gallery/paper.md
   - Use:
@@ -30,6 +31,7 @@ nav:
       - uncertainty.md
       - predictions.md
       - pyomo.md
+      - design.md
       - solvers.md
   - Reference:
       - interface.md

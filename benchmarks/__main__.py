@@ -5,6 +5,7 @@ import sys
 
 from . import (
     all_at_once,
+    design,
     elimination,
     experiments,
     fits,
@@ -30,7 +31,11 @@ TABLES = {
         "cadet": search.against_cadet,
         "reference": search.memory_and_compiling,
     },
-    "After a fit": {"prediction": predictions.on_a_grid, "likelihood": predictions.likelihood},
+    "After a fit": {
+        "prediction": predictions.on_a_grid,
+        "likelihood": predictions.likelihood,
+        "design": design.against_the_fit,
+    },
     "Against a search on DG meshes alone": {"search": search.against_the_earlier_search},
     "All at once, against other tools": {
         "peers": all_at_once.against_peers,

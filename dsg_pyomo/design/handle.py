@@ -22,6 +22,7 @@ from .controls import Controls
 from .outputs import Outputs
 
 NOTICEABLE = 0.01  # of the range of the values: an error that is warned of
+_RARE = 0.1  # a smaller probability may be off by as much as this one, which is 0.001
 _REMEDY = (
     "Build the block again with bounds close around these values, so that its mesh is chosen for "
     'them, or state a finer one, as with changes={"discretization.cells": 40}.'
@@ -149,7 +150,8 @@ class Handle:
             own = pyo.value(self.exceedance(k, at))
             del self.limits[len(asked) :]
             most, true, least = (found.exceedance(at + e).value[k] for e in (-margin, 0, margin))
-            if not least - NOTICEABLE <= own <= most + NOTICEABLE:
+            slack = NOTICEABLE * max(true, _RARE)
+            if not least - slack <= own <= most + slack:
                 return [
                     f"The mesh of {self._name} is too coarse: exceedance({k}, {at:g}) is "
                     f"{own:.3g} and should be {true:.3g}."

@@ -32,7 +32,7 @@ _MOST_WIDENING = 2.0
 
 # The *statistics* at a point are the mean, the spread, and the means within these shares of the
 # law. Those stand for three quantiles, which may be off by about as much as mean + 1.645 std.
-_SHARES = np.array([[0.02, 0.08], [0.4, 0.6], [0.92, 0.98]])
+_SHARES = np.array([[0.04, 0.06], [0.45, 0.55], [0.94, 0.96]])
 _ALLOWANCES = np.array([1, 1, 2.5, 2.5, 2.5])[:, None]
 _MOMENT = [0, 1, 1, 1, 1]  # whose range and whose error in the reference count for each
 

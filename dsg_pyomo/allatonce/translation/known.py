@@ -30,9 +30,6 @@ class Equations:
     def __deepcopy__(self, memo: Any) -> "Equations":
         return self
 
-    def __reduce__(self) -> Any:
-        return type(None), ()  # CasADi's functions cannot be pickled, so the copy is read anew
-
 
 class KnownRows:
     """The constraints and the variables of a `block`, in the order of its `equations`.
@@ -41,7 +38,7 @@ class KnownRows:
     """
 
     def __init__(
-        self, block: Any, constraints: list[Any], variables: list[Any], equations: Equations | None
+        self, block: Any, constraints: list[Any], variables: list[Any], equations: Equations
     ) -> None:
         self.constraints, self.variables, self.equations = constraints, variables, equations
         own = set(map(id, variables))
@@ -59,8 +56,7 @@ class KnownRows:
         eliminated, and of its free variables.
         """
         if not (
-            self.equations
-            and active >= set(map(id, self.constraints))
+            active >= set(map(id, self.constraints))
             and eliminated >= set(map(id, self._derivatives))
             and all(each.expr is expression for each, expression in self._expressions)
             and all(each.value == value for each, value in self._params)
