@@ -131,12 +131,12 @@ def validate(
 
 
 def _start_of_ipopt(prepared: Preparation) -> Array:
-    """Return a start to which no descent has led, so that IPOPT's estimate is its own."""
-    fit, parameters = prepared.fit, prepared.fit.parameters
+    """Return a start beside the reference's estimate, so that IPOPT must find the minimum itself.
+
+    From the first guess it might reach another minimum, which would say nothing of this one.
+    """
+    parameters = prepared.fit.parameters
     if prepared.search is None:
         return prepared.start
-    if not (fit.is_corrected or fit.experiments[0].stated.discretization.tuned_at):
-        return prepared.search.origin
-    # A correction holds only near the estimate, and a stored problem's origin is that estimate.
     sides = np.where((prepared.search.origin < prepared.start)[parameters.free], -1, 1)
     return parameters.stepped(prepared.start, _ASIDE * parameters.size_at(prepared.start) * sides)

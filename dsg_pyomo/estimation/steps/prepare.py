@@ -73,10 +73,7 @@ def prepare(problem: Problem, method: str, whole_search: bool = True) -> Prepara
     if whole_search or needs_reference or is_unplaced:
         found = search(fit, guess, whole_search or chooses, None if whole_search else stated)
     if found is None and needs_reference:
-        troubles = (each.ranges(guess).check().trouble() for each in fit.setups)
-        reason = next(filter(None, troubles), "Check the units of the formulas and of the guess.")
-        failure = f"The equation has no solution at the first guess, or near it. {reason}"
-        return Preparation(fit, guess, failure=failure)
+        return Preparation(fit, guess, failure=_why_no_start(fit, guess))
     prepared = _from_search(found, guess) if found else Preparation(fit, fit.parameters.start)
     if found and found.is_hopeless:  # a descent would chase ever faster waves
         failure = "No start gives a better fit than a constant, and none leads to a minimum."
@@ -148,6 +145,23 @@ def _suited(problem: Problem, method: str) -> Problem:
     return problem.with_overrides(
         overrides | {"discretization": {"reference": mesh and mesh.model_dump()}}
     )
+
+
+def _why_no_start(fit: Fit, guess: Array) -> str:
+    """Return why the reference gives no values at the guess: for the equation, or for a sensor."""
+    with np.errstate(all="ignore"):
+        lacking = ~np.isfinite(Reference.coarsest(fit, guess).deviations([guess])[0])
+    for setup, data, rows in zip(fit.setups, fit.measurements, fit.rows, strict=True):
+        # A solve that breaks down gives no later values either.
+        if (gaps := lacking[rows] & (data.t <= data.t[~lacking[rows]].max(initial=-1))).any():
+            place = f"t = {data.t[gaps][0]:g}, x = {data.x[gaps][0]:g}"
+            cause = "observations.quantity has no value"
+            if "weighted_by" in setup.terms.observed:
+                cause = "the mean of observations.weighted_by vanishes"
+            return f"At the first guess, {cause} at {place}. Change it, or leave that row out."
+    troubles = (each.ranges(guess).check().trouble() for each in fit.setups)
+    reason = next(filter(None, troubles), "Check the units of the formulas and of the guess.")
+    return f"The equation has no solution at the first guess, or near it. {reason}"
 
 
 def _guess(fit: Fit) -> Array:
