@@ -5,7 +5,7 @@ and gives a point that no operation can reach. So it is only the last resort.
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -30,14 +30,14 @@ _CAREFUL = {"theta_max_fact": 0.3, "mu_init": 1e-6}
 
 def solve_design(
     nlp: Nlp,
-    start: Array,
+    starts: Iterator[Array],
     options: Mapping[str, Any],
     border: tuple[Indices, Indices],
     blocks: Sequence[Placed],
     tee: bool,
 ) -> SolverExit:
     """Run IPOPT with these columns and rows as the border. All runs share the limit on time."""
-    (columns, rows), runs = border, list[SolverExit]()
+    (columns, rows), start, runs = border, next(starts), list[SolverExit]()
     deadline = time.monotonic() + float(options.get("max_wall_time", 1e20))
 
     def run(nlp: Nlp, x: Array, changes: Mapping[str, Any], last: bool = False) -> SolverExit:
@@ -56,12 +56,14 @@ def solve_design(
             x = closer if np.isfinite(closer).all() else x
         return run(nlp, x, _CAREFUL if blocks else {}, last)
 
-    if not any(each.equations.has_shocks for each in blocks):
+    if not any(each.equations.steepens for each in blocks):
         is_patient = not blocks or int(options["max_iter"]) <= _PATIENCE
         first = run(nlp, start, {} if is_patient else {"max_iter": _PATIENCE})
         is_lost = first.stop is Stop.ITERATION_LIMIT and not is_patient
         if not (is_lost or first.stop in (Stop.NEEDS_MUMPS, Stop.INFEASIBLE)):
             return first
+    if nlp.infeasibility(start) > VIOLATED:  # before or behind a front, no slope shows the way out
+        start = min([start, *starts], key=nlp.infeasibility)
     if nlp.infeasibility(start) > VIOLATED:
         closest = carefully(*_elastic(nlp, start, rows), last=False)
         if closest.stop is Stop.SOLVED:

@@ -1,7 +1,7 @@
 """Approaches a design's optimum with the blocks' equations solved at every step.
 
-A Newton step moves a shock by about a cell. So IPOPT loses its way in the whole NLP if a shock has
-far to go. Here it sees only the other variables, and the blocks march to each of their values.
+A Newton step moves a steep front by about its width. So IPOPT loses its way in the whole NLP if a
+front has far to go. Here it sees only the other variables, and the blocks march to their values.
 """
 
 from collections.abc import Sequence

@@ -30,6 +30,7 @@ from .translation.nlp import Nlp, Translation
 HANDLE = "_dsg_pyomo_handle"  # the attribute in which a block keeps its `Handle`
 
 _PUSH = 0.02  # of the distance between two bounds, twice what IPOPT's own default is
+_OTHER_STARTS = _PUSH, 0.5, 1 - _PUSH
 _SMALL_BORDER = 400  # variables and rows, whose dense factorization takes about 20 ms
 
 
@@ -88,21 +89,33 @@ class Program:
             return SolverExit(Stop.SOLVED, "", self._values, np.zeros(len(self._idle)))
         return None
 
-    def start(self) -> Array:
-        """Return the present values, with the blocks solved anew if their inputs have changed.
+    def starts(self) -> Iterator[Array]:
+        """Yield the present values, and then others with the inputs elsewhere within their bounds.
 
         An input on its bound moves a little inside: at a feed of zero, the spread has no slope.
         """
-        x, nlp, limits = self._values.copy(), self.nlp, self.nlp.variable_limits
-        inside = self._inputs & self.free & np.isfinite(limits.upper - limits.lower)
-        low, high = limits.lower[inside], limits.upper[inside]
-        x[inside] = np.clip(x[inside], low + _PUSH * (high - low), high - _PUSH * (high - low))
-        if self._violations(x)[self._own].max(initial=0) > VIOLATED:
-            if self.known and np.isfinite(marched := Path(nlp, self.known).point(x)).all():
-                x = marched
-            rows, given = self._own & ~self._idle, np.flatnonzero(~self._states)
-            with suppress(SolveError), np.errstate(all="ignore"):
-                return Marching.resumed(nlp.constraints, nlp.constraint_limits, rows, given, x)
+        limits = self.nlp.variable_limits
+        bounded = self._inputs & self.free & np.isfinite(limits.upper - limits.lower)
+        low, width = limits.lower[bounded], (limits.upper - limits.lower)[bounded]
+        present = np.clip((self._values[bounded] - low) / width, _PUSH, 1 - _PUSH)
+        for shares in (present, *_OTHER_STARTS * bool(self.handles)):
+            x = self._values.copy()
+            x[bounded] = low + shares * width
+            yield self._with_states(x)
+
+    def _with_states(self, x: Array) -> Array:
+        """Return x with the blocks solved for its inputs, as far as that is possible."""
+        nlp, rows = self.nlp, self._own & ~self._idle
+        if self._violations(x)[rows].max(initial=0) <= VIOLATED:
+            return x
+        given = ~self._states
+        if self.known and np.isfinite(marched := Path(nlp, self.known).point(x)).all():
+            x, states = marched, np.concatenate([each.states for each in self.known])
+            given[states], rows[-len(states) :] = True, False
+        with suppress(SolveError), np.errstate(all="ignore"):
+            x = Marching.resumed(
+                nlp.constraints, nlp.constraint_limits, rows, np.flatnonzero(given), x
+            )
         return x
 
     def border(self) -> tuple[Indices, Indices]:

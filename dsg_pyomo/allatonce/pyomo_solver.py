@@ -102,7 +102,7 @@ class EmbeddedIpopt:
 
         program = Program(model)
         answer = program.unsolvable() or solve_design(
-            program.nlp, program.start(), settings, program.border(), program.known, tee
+            program.nlp, program.starts(), settings, program.border(), program.known, tee
         )
         if logfile:
             Path(logfile).write_text(answer.log, encoding="utf-8")

@@ -1,6 +1,5 @@
 """Holds what a block was built from, and compares its values with the reference's."""
 
-import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -22,6 +21,7 @@ from .controls import Controls
 from .outputs import Outputs
 
 NOTICEABLE = 0.01  # of the range of the values: an error that is warned of
+_MOVED = 1e-6  # of a control's size: more than a solver leaves between it and its copies
 _RARE = 0.1  # a smaller probability may be off by as much as this one, which is 0.001
 _REMEDY = (
     "Build the block again with bounds close around these values, so that its mesh is chosen for "
@@ -67,7 +67,8 @@ class Handle:
     limits: list[tuple[int, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._links = list(self.transport.bundle[0].link.values())
+        copies = self.transport.bundle[0].unknown
+        self._as_solved = [copies[each.symbol] for each in self.origin.controls.entries]
 
     @property
     def rows(self) -> list[Any]:
@@ -76,18 +77,18 @@ class Handle:
 
     def exceedance(self, k: int, limit: Any) -> Any:
         """Return a smooth expression for the probability of a value above `limit` at point `k`."""
-        origin, outputs = self.origin, self.outputs
-        try:
-            point = origin.point[operator.index(k)]
-        except (IndexError, TypeError):
-            raise InputError(
-                f"the block has no point {shown(k)}. Give a number from 0 to {len(origin.t) - 1}."
-            ) from None
+        if not isinstance(k, int | np.integer) or not 0 <= k < len(self.origin.t):
+            last = len(self.origin.t) - 1
+            raise InputError(f"the block has no point {shown(k)}. Give a number from 0 to {last}.")
         if isinstance(limit, int | float | np.number) and np.isfinite(limit):
             limit = float(limit)
         elif not getattr(limit, "is_numeric_type", bool)() or limit.is_indexed():
             raise InputError(f"a limit is a number or a Pyomo expression, not {shown(limit)}.")
         self.limits.append((k, limit))
+        return self._exceedance(k, limit)
+
+    def _exceedance(self, k: int, limit: Any) -> Any:
+        origin, outputs, point = self.origin, self.outputs, self.origin.point[k]
         values, weights = (self._unscaled(e[point]) for e in (outputs.values, outputs.weights))
         if weights:
             return origin.samples.exceedance(
@@ -115,7 +116,8 @@ class Handle:
 
     def disagreements(self, found: Prediction) -> list[str]:
         """Return a warning for each kind of value that is further from `found` than is harmless."""
-        if any(abs(each.lslack()) > 1e-6 * (1 + abs(self._size(each))) for each in self._links):
+        moves = np.abs(self.present()[1] - self._values(self._as_solved))
+        if np.any(moves > _MOVED * np.abs(self.origin.controls.limits).max(axis=0)):
             return [
                 f"The values of {self._name} are off, as its controls have changed since it was "
                 "solved. Solve the model again."
@@ -143,12 +145,10 @@ class Handle:
 
     def _of_exceedances(self, found: Prediction, margin: float) -> list[str]:
         """A probability may jump with the limit, so it is off only if no nearby limit gives it."""
-        found, asked = replace(found, warnings=[], _exceedances={}), self.limits[:]
-        for k, limit in asked:
-            if (at := pyo.value(limit, exception=False)) is None:
-                continue
-            own = pyo.value(self.exceedance(k, at))
-            del self.limits[len(asked) :]
+        found = replace(found, warnings=[], _exceedances={})
+        asked = ((k, pyo.value(limit, exception=False)) for k, limit in self.limits)
+        for k, at in sorted({each for each in asked if each[1] is not None}):
+            own = pyo.value(self._exceedance(k, at))
             most, true, least = (found.exceedance(at + e).value[k] for e in (-margin, 0, margin))
             slack = NOTICEABLE * max(true, _RARE)
             if not least - slack <= own <= most + slack:
@@ -162,9 +162,6 @@ class Handle:
     def _name(self) -> str:
         block = self.transport.parent_block()
         return "the block" if block.parent_block() is None else f"the block {block.name}"
-
-    def _size(self, link: Any) -> float:
-        return max(abs(each.value or 0) for each in pyo.expr.identify_variables(link.body))
 
     def _unscaled(self, variables: list[Any]) -> list[Any]:
         factors = (applied_factor(each) for each in variables)

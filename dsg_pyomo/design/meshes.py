@@ -167,7 +167,8 @@ class Meshes:
 
     @cached_property
     def _has_shocks(self) -> bool:
-        parameters, settings = self.controls.parameters, Discretization(cells=16, degree=2)
+        """Whether fronts form that are too sharp for about the finest modest mesh."""
+        parameters, settings = self.controls.parameters, Discretization(cells=48, degree=3)
         return any(has_shocks(parameters, self._experiment, settings, e) for e in self._thetas)
 
     @cached_property

@@ -18,7 +18,6 @@ from .controls import Controls
 _log = logging.getLogger(__name__)
 
 _MOST_DIAGONALS, _MOST_SETTINGS = 4, 16
-_HALVINGS = 3  # of a diagonal, so that a front which takes an eighth of it to pass is seen
 _CURVED = 0.15  # of the range: a smaller departure from a straight line hides no front
 _QUIET = 0.2  # of the largest range: the least that counts, as a feed of zero has no range at all
 _NOTICEABLE = 0.01  # a probability, as for a fit's warning of waves without data
@@ -57,14 +56,17 @@ def surveyed(controls: Controls, experiment: Experiment, t: Array, x: Array) -> 
     for name in dict.fromkeys(names.tolist()):  # one at a time, so that a message names the cause
         for limits in controls.limits:
             _require_sense(controls, experiment, np.where(names == name, limits, controls.start))
-    spans = [(case(one), case(other), 1) for one, other in _diagonals(controls)]
-    while spans and len(known) < _MOST_SETTINGS:
-        one, other, halvings = spans.pop(0)
+    spans = [(case(one), case(other)) for one, other in _diagonals(controls)]
+    for _ in range(_MOST_SETTINGS - len(known)):
+        if not spans:
+            break
+        one, other = spans.pop(0)
         middle = case((one.setting + other.setting) / 2)
-        curve = middle.found.moments - (one.found.moments + other.found.moments) / 2
-        ranges = np.maximum(one.ranges, other.ranges)
-        if halvings < _HALVINGS and np.any(np.abs(curve) > _CURVED * ranges):
-            spans += [(one, middle, halvings + 1), (middle, other, halvings + 1)]
+        first, between, last = (each.found.moments for each in (one, middle, other))
+        matters = _CURVED * np.max([each.ranges for each in (one, middle, other)], axis=0)
+        if np.any(np.abs(between - (first + last) / 2) > matters):
+            halves = ((one, middle, between - first), (middle, other, last - between))
+            spans += [(a, b) for a, b, change in halves if np.any(np.abs(change) > 2 * matters)]
     least = _QUIET * np.max([each.ranges for each in known.values()], axis=0)
     return [replace(each, ranges=np.maximum(each.ranges, least)) for each in known.values()]
 

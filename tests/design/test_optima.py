@@ -139,6 +139,11 @@ def test_a_control_that_moves_a_shock_is_found_and_its_error_is_told(figures):
     assert bool(found.warnings) == (abs(found.mean[0] / 8 - 1) > 0.01)
 
 
+def test_a_start_behind_the_front_where_nothing_has_a_slope(reaches):
+    block = dsg.block(column({"constants.v": 6}, None), 20, 20, {"v": (0.8, 6)})
+    reaches(largest(block, below(0.5)), 20 / (20 - 3 * np.sqrt(np.log(2))), 0.01)
+
+
 def test_a_switching_time(reaches):
     """A pulse is the difference of two of Ogata and Banks's steps."""
 

@@ -103,7 +103,7 @@ def known_rows(block: Any, theta: Mapping[str, Any], part: Collocation) -> Known
                     found.update(zip(places.tolist(), entries, strict=True))
     constraints, variables = ([each[k] for k in range(len(each))] for each in (rows, columns))
     values = read.constraint_limits(part.copies).lower
-    solving = part.theta_columns, part.marching.solve, part.setup.mesh.captures_shocks
+    solving = part.theta_columns, part.marching.solve, "u" in part.setup.terms.speed.names
     return KnownRows(block, constraints, variables, Equations(part.constraints, values, *solving))
 
 

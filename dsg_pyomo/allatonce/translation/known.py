@@ -18,14 +18,14 @@ class Equations:
 
     Attributes:
         march: gives x and its slopes from the columns `theta`, as `Marching.solve` does.
-        has_shocks: whether Newton's method needs a start that is close to the solution.
+        steepens: whether fronts may steepen, so that Newton's method needs a close start.
     """
 
     function: Separable
     values: Array
     theta: Indices
     march: Callable[[Array, Mask], tuple[Array, Array]]
-    has_shocks: bool
+    steepens: bool
 
     def __deepcopy__(self, memo: Any) -> "Equations":
         return self
