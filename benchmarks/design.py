@@ -4,6 +4,7 @@ import gc
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -19,7 +20,7 @@ _TRACER = {
 _PUMPED = _TRACER | {"constants.q": 1, "equation.flux": "q * xi * u"}
 _PULSE = {"unknowns.pulse": None, "constants.pulse": 3}
 # The model and its changes, the control with its bounds, and the limit at one time and place.
-_DESIGNS = (
+_DESIGNS: tuple[Any, ...] = (
     ("tracer-column", _TRACER, "feed", (0, 5), 0.5, 12, 20),
     ("tracer-column", _PUMPED, "q", (0.5, 2), 0.5, 10, 20),
     ("sorbing-column", {}, "v", (2, 8), 0.4, 6, 10),

@@ -100,7 +100,7 @@ class Program:
         present = np.clip((self._values[bounded] - low) / width, _PUSH, 1 - _PUSH)
         for shares in (present, *_OTHER_STARTS * bool(self.handles)):
             x = self._values.copy()
-            x[bounded] = low + shares * width
+            x[bounded] = low + np.multiply(shares, width)
             yield self._with_states(x)
 
     def _with_states(self, x: Array) -> Array:
