@@ -85,16 +85,18 @@ def test_processes_share_the_cache_whatever_numba_is_told(tmp_path):
     assert twin == expected
     assert not numbas.exists()
 
-    (entry,) = (cache / "compiled").iterdir()
-    entry.chmod(0o444)
-    entry.parent.chmod(0o555)
-    before = entry.parent.stat().st_mtime_ns
+    entries = list((folder := cache / "compiled").iterdir())
+    assert len(entries) == 2  # the DG scheme, and the reference that checks it
+    for entry in entries:
+        entry.chmod(0o444)
+    folder.chmod(0o555)
+    before = folder.stat().st_mtime_ns
     output, log = start(PYTHONPROFILEIMPORTTIME="1").communicate()
-    entry.parent.chmod(0o755)
+    folder.chmod(0o755)
     assert output == expected
     assert "Compiling" not in log
     assert " numba" not in log
-    assert entry.parent.stat().st_mtime_ns == before
+    assert folder.stat().st_mtime_ns == before
 
 
 def _scale(out, values, factor, rows):

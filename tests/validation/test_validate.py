@@ -36,9 +36,8 @@ def failed(report):
             {"uncertainty": {"distribution": "normal", "prior": {"mean": 1, "std": -0.2}}}
         ),
         small("burgers", {"uncertainty.fixed": ["left"]}),
-        pytest.param(all_terms(), marks=pytest.mark.slow),
     ],
-    ids=["burgers", "shock", "everywhere", "measured", "mirrored", "fixed", "all terms"],
+    ids=["burgers", "shock", "everywhere", "measured", "mirrored", "fixed"],
 )
 def test_sound_problems_pass(problem):
     report = dsg.validate(problem)
@@ -132,6 +131,16 @@ def test_differences_fall_at_the_order_of_collocation(points, elements):
         2 * points - 1, abs=0.3
     )
     assert rates([each.adjoint_difference for each in reports]) > points - 0.2
+
+
+@pytest.mark.slow
+def test_with_all_terms_the_paths_agree_and_the_reference_sees_that_five_cells_are_too_few():
+    report = dsg.validate(all_terms())
+    assert failed(report) == {"mesh"}
+    assert report.taylor_order == pytest.approx(2, abs=0.05)
+    finer = dsg.identify(all_terms({"discretization.cells": 40}), "reduced").estimate["k"]
+    coarse, by_volumes = (report.estimates[each]["k"] for each in ("reduced", "finite-volume"))
+    assert abs(finer - by_volumes) < abs(coarse - by_volumes) / 4
 
 
 def test_a_grid_too_coarse_in_time_cannot_widen_the_tolerance_past_its_ceiling():
