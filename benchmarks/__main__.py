@@ -1,4 +1,4 @@
-"""Run all benchmarks, or those named, and print the tables of docs/performance.md."""
+"""Run all benchmarks, or those named, and print their figures. docs/performance.md quotes some."""
 
 import multiprocessing
 import sys
@@ -21,6 +21,7 @@ from . import (
 
 TABLES = {
     "Fits with no mesh stated": {
+        "methods": search.by_method,
         "real-data": fits.public_data,
         "sorption": sorption.public_data,
         "smooth-law": fits.smooth_law,

@@ -19,6 +19,7 @@ _TIMED_FIT = Path(__file__).parent / "peers" / "timed_fit.py"
 _BY_VOLUMES = {"buckley-leverett": 10, "steep-langmuir": 10, "thin-layer": 10, "motorway": 4}
 _OTHERS = ["field-bromide", "soil-probe", "sand", "jump", "langmuir", "narrow-front", "heat"]
 _OTHERS += ["uptake", "two-feeds", "virus"]
+_KINDS = "sand", "langmuir", "thin-layer", "bed", "buckley-leverett", "motorway", "narrow-front"
 # The estimates and standard errors of independent solutions, and the first guess of D.
 _LANGMUIR = {
     "langmuir": ({"K": (1.99, 0.0076), "b": (1.4883, 0.0094), "D": (0.010185, 8.1e-5)}, 0.02),
@@ -27,6 +28,14 @@ _LANGMUIR = {
         1e-3,
     ),
 }
+
+
+def by_method() -> None:
+    """Processor time without imports, for one problem of each kind."""
+    for case in _KINDS if CASES.exists() else ():
+        explicit = () if case == "bed" else ("reduced",)  # which refuses so stiff a problem
+        others = (f"{_seconds(case, each):.2g} s {each}" for each in (*explicit, "all-at-once"))
+        report(f"{case}, finite-volume", _seconds(case, "finite-volume"), "s", "; ".join(others))
 
 
 def against_the_earlier_search() -> None:
