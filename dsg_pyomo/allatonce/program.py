@@ -96,11 +96,12 @@ class Program:
         """
         limits = self.nlp.variable_limits
         bounded = self._inputs & self.free & np.isfinite(limits.upper - limits.lower)
+        bounded &= bool(self.handles)  # nothing else could be solved anew
         low, width = limits.lower[bounded], (limits.upper - limits.lower)[bounded]
         present = np.clip((self._values[bounded] - low) / width, _PUSH, 1 - _PUSH)
-        for shares in (present, *_OTHER_STARTS * bool(self.handles)):
+        for shares in (present, *(np.full(len(low), each) for each in _OTHER_STARTS)):
             x = self._values.copy()
-            x[bounded] = low + np.multiply(shares, width)
+            x[bounded] = low + shares * width
             yield self._with_states(x)
 
     def _with_states(self, x: Array) -> Array:

@@ -42,10 +42,17 @@ def initialized_model(fit: Fit, every_variance: bool = False) -> Any:
     """The whole model of a fit, feasible at the start. For `every_variance`, see `Pattern`."""
     Forecast.of(fit, fewest_elements(fit)).require_buildable()
     transcription = transcribe(fit)
-    if every_variance and fit.measurements:
+    if not (every_variance and fit.measurements):
+        return full_model(transcription)
+    if fit.parameters.law.variables:
         patterns = [Pattern(each, not k, True) for k, each in enumerate(fit.setups)]
-        transcription = Transcription(fit, transcription.timelines, patterns)
-    return full_model(transcription)
+        return full_model(Transcription(fit, transcription.timelines, patterns))
+    model = full_model(transcription)
+    for block in blocks_of(model, fit):  # where nothing is random, a variance needs no equation
+        for point in sorted({*block.points} - {*block.spread_points}):
+            block.spread_points.add(point)
+            block.variance[point].fix(0)
+    return model
 
 
 @collector_paused()
