@@ -1,1 +1,1 @@
-"""Bases, quadrature, meshes, projection and observation: the arrays that both paths use."""
+"""This package builds the bases, meshes, projections and sensors that both DG paths use."""

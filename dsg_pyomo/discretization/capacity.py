@@ -1,4 +1,4 @@
-"""Refusing, before anything is allocated, a computation that this machine cannot finish."""
+"""This module refuses a computation that needs too much memory or time, before it starts."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from ..support.errors import InputError
 
 
 def memory_bytes() -> int:
-    """The machine's memory, or the container's share of it."""
+    """Return the machine's memory, or the container's share of it."""
     import psutil
 
     total = int(psutil.virtual_memory().total)

@@ -1,4 +1,4 @@
-"""A whole fit: the parameters, and each experiment with its mesh."""
+"""This module defines a fit: the parameters, and each experiment with its mesh."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from .setup import Setup, remeshed
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The least-squares problem that either path solves.
+    """A fit is the least-squares problem that either path solves.
 
     Attributes:
         problem: as the user stated it.
@@ -38,7 +38,7 @@ class Fit:
 
     @classmethod
     def of(cls, problem: Problem, covers: Iterable[Array] = ()) -> "Fit":
-        """The problem with its data read, on the meshes that it states or else the default ones."""
+        """Read a problem's data, and make the meshes that it states or else the default ones."""
         statement, covers = Statement(problem), tuple(covers)
         parameters, experiments = statement.parameters, statement.for_fit()
         meshes = []
@@ -56,18 +56,18 @@ class Fit:
 
     @cached_property
     def measurements(self) -> list[Measurements]:
-        """Those of each experiment; or nothing at all, if the data are coefficients."""
+        """The measurements of each experiment; an empty list if the data are coefficients."""
         return [each.measurements for each in self.experiments if each.measurements]
 
     @cached_property
     def rows(self) -> list[slice]:
-        """Where the measurements of each experiment lie among those of all."""
+        """The slice of each experiment's measurements among all measurements."""
         ends = np.cumsum([0, *(len(each.value) for each in self.measurements)]).tolist()
         return [slice(*pair) for pair in pairwise(ends)]
 
     @cached_property
     def weight(self) -> Array:
-        """The weight of each measurement, through all experiments."""
+        """The weight of each measurement, of all experiments."""
         return np.concatenate([each.weight for each in self.measurements])
 
     @cached_property
@@ -79,7 +79,7 @@ class Fit:
 
     @cached_property
     def data_scale(self) -> float:
-        """The mean square of the weighted data about their mean, in which `smoothness` counts."""
+        """The mean square of the weighted data about their mean; the unit of `smoothness`."""
         parts = [d.weight * (d.value - d.value[d.kept].mean()) for d in self.measurements]
         return (float(np.mean(np.concatenate(parts) ** 2)) if parts else 0.0) or 1.0
 
@@ -88,7 +88,7 @@ class Fit:
         """The size of one term of the cost when a parameter is off by its scale."""
         sizes = [mesh.observed_scale for mesh in self.meshes]
         for k, each in enumerate(self.measurements):
-            # Under relative errors, a weight suits its own value, and not the quantity's range.
+            # Under relative errors, a weight fits its own value and not the quantity's range.
             most = 10 * np.abs(each.weight * each.value).max() or np.inf
             sizes[k] = min(sizes[k] * np.sqrt(np.mean(each.weight**2)), most)
         data = max(sizes)
@@ -97,7 +97,7 @@ class Fit:
 
     @property
     def is_corrected(self) -> bool:
-        """Whether the reference makes up for the error of a mesh, in time as well."""
+        """Whether the reference corrects the error of some mesh, in time as well as in space."""
         return any(mesh.settings.correction for mesh in self.meshes)
 
     @property
@@ -106,12 +106,12 @@ class Fit:
         return list(dict.fromkeys(warning for some in found for warning in some))
 
     def with_settings(self, **settings: Any) -> "Fit":
-        """This fit with settings in all its meshes from which nothing else in them follows."""
+        """Return this fit with settings changed in every mesh, without rebuilding the meshes."""
         meshes = (replace(e, settings=e.settings.model_copy(update=settings)) for e in self.meshes)
         return replace(self, meshes=tuple(meshes))
 
     def mapped(self, change: Callable[[Setup], Setup]) -> "Fit":
-        """This fit with the experiment and the mesh of each setup changed by `change`."""
+        """Return this fit with `change` applied to the setup of each experiment."""
         setups = [change(each) for each in self.setups]
         experiments = tuple(each.experiment for each in setups)
         return replace(self, experiments=experiments, meshes=tuple(each.mesh for each in setups))
@@ -119,7 +119,7 @@ class Fit:
 
 def _stated_mesh(parameters: Parameters, experiment: Experiment, covers: tuple[Array, ...]) -> Mesh:
     data, stated = experiment.data, experiment.stated
-    if isinstance(data, Coefficients):  # they bring their own mesh
+    if isinstance(data, Coefficients):  # coefficients bring their own mesh
         mesh = make_mesh(parameters, experiment, data.settings_for(stated), covers)
         data.require_shape(*mesh.random.weights.shape)
         theirs = data.origin.get("viscosity", 0.0)

@@ -1,4 +1,4 @@
-"""The initial data, projected onto the cells."""
+"""This module projects the initial data onto the cells."""
 
 import math
 from collections.abc import Mapping, Set
@@ -15,7 +15,7 @@ from .mesh.mesh import Mesh
 
 
 class Projection:
-    """The L² projection onto the cells. Cells are cut at `breakpoints`, so jumps are exact."""
+    """This is the L² projection onto the cells, cut at `breakpoints` so that jumps are exact."""
 
     def __init__(self, mesh: Mesh, breakpoints: Array) -> None:
         cuts = (breakpoints - mesh.domain[0]) / mesh.width
@@ -31,7 +31,7 @@ class Projection:
         self._first_pieces = np.searchsorted(self.cells, np.arange(mesh.cells))
 
     def __call__(self, values: Array) -> Array:
-        """From values that broadcast to [line, piece, node], to [line, mode, cell]."""
+        """Project values that broadcast to [line, piece, node] onto [line, mode, cell]."""
         values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (1, *self.x.shape)))
         pieces = values.transpose(1, 0, 2) @ self.weights
         if len(pieces) > len(self._first_pieces):
@@ -40,7 +40,7 @@ class Projection:
 
 
 class InitialState:
-    """The initial data as coefficients in the cells.
+    """This class turns the initial data into coefficients in the cells.
 
     Cells are cut where the data of any field jump for the `typical` values of the symbols.
 
@@ -60,7 +60,7 @@ class InitialState:
     def projected(
         self, signal: Signal, symbols: Mapping[str, Any], nodes: tuple[int, int]
     ) -> Array:
-        """The data or a derivative of them, at these `nodes`: [bundle, node, mode, cell]."""
+        """Return the projection of the data or their derivative: [bundle, node, mode, cell]."""
         arrays = {name: each.reshape(-1, 1, 1) for name, each in symbols.items() if np.ndim(each)}
         count, shape = math.prod(nodes), (self._mesh.modes, self._mesh.cells)
         if self._moves:

@@ -1,4 +1,4 @@
-"""The cost near one θ, as Gauss and Newton model it."""
+"""This module holds the Gauss-Newton model of the cost near one θ."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ _BY_ROW = ("deviations", "slopes", "weight", "spread", "on_shocks", "offset")
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """The model's deviations from the data at one θ, and how they change with it.
+    """A linearization holds the model's deviations from the data at one θ, and their slopes.
 
     Attributes:
         slopes: the derivatives of the deviations: [deviation, free parameter].
@@ -38,18 +38,18 @@ class Linearization:
 
     @classmethod
     def joined(cls, parts: Sequence["Linearization"]) -> "Linearization":
-        """That of several experiments together."""
+        """Return the linearization of several experiments together."""
         if len(parts) == 1:
             return parts[0]
         columns = (np.concatenate([vars(each)[key] for each in parts]) for key in _BY_ROW)
         return cls(parts[0].parameters, parts[0].theta, *columns)
 
     def part(self, rows: slice) -> "Linearization":
-        """That of some measurements alone."""
+        """Return the linearization of some measurements alone."""
         return Linearization(self.parameters, self.theta, *(vars(self)[k][rows] for k in _BY_ROW))
 
     def under(self, fit: Fit) -> "Linearization":
-        """Return the same with that fit's weights, noise and settings of the parameters."""
+        """Return this linearization with the weights, noise offsets and parameters of `fit`."""
         offset = np.concatenate([each.offset for each in fit.measurements])
         deviations = self.deviations + (offset if self.offset is None else offset - self.offset)
         return replace(
@@ -72,7 +72,7 @@ class Linearization:
             )
 
     def for_errors(self) -> "Linearization":
-        """The same without the slopes on shocks, which would make errors as small as the cells."""
+        """Return a copy without the slopes on shocks, which would shrink errors with the cells."""
         if self.on_shocks is None or not self.on_shocks.any():
             return self
         return replace(
@@ -82,7 +82,7 @@ class Linearization:
         )
 
     def reparametrized(self, theta: Array, change: Array) -> "Linearization":
-        """For θ = change × the present θ, where `change` is a signed permutation."""
+        """Return the linearization in the parameters `change` @ θ, for a signed permutation."""
         free = np.ix_(self.parameters.free, self.parameters.free)
         prior = change @ self.parameters.prior
         parameters = replace(self.parameters, prior=prior)
@@ -94,18 +94,18 @@ class Linearization:
         return 0.5 * float(np.sum(self.residuals**2)) + self.parameters.penalty(self.theta)
 
     def gradient(self) -> Array:
-        """Of the cost, for the free parameters."""
+        """Return the gradient of the cost with respect to the free parameters."""
         penalty = self.parameters.penalty_gradient(self.theta)[self.parameters.free]
         return self.jacobian.T @ self.residuals + penalty
 
     def hessian(self) -> Array:
-        """JᵀJ, plus the penalty's."""
+        """Return JᵀJ plus the Hessian of the penalty."""
         parameters = self.parameters
         prior = parameters.prior_weight * np.eye(self.jacobian.shape[1])
         return self.jacobian.T @ self.jacobian + prior + parameters.roughness_hessian(self.theta)
 
     def inverse_hessian(self, held: Array | None = None) -> Array:
-        """The pseudo-inverse along the limits `held`, by default those that bind θ."""
+        """Return the pseudo-inverse along the limits `held`, by default the ones that bind θ."""
         parameters = self.parameters
         if held is None:
             held = parameters.region.binding(self.theta, self.gradient())
@@ -118,11 +118,11 @@ class Linearization:
         )
 
     def shift(self, gradient_change: Array) -> Array:
-        """How far the minimizer moves if the gradient changes by this much."""
+        """Return how far the minimizer moves if the gradient changes by this much."""
         return -self.inverse_hessian() @ gradient_change
 
     def damped_inverse(self, damping: float) -> Array:
-        """Levenberg and Marquardt's, with `damping` relative to the strongest curvature."""
+        """Return the Levenberg-Marquardt inverse. `damping` is relative to the top curvature."""
         size = self.parameters.size_at(self.theta)
         scaling = np.outer(size, size)
         hessian = scaling * self.hessian()
@@ -130,13 +130,13 @@ class Linearization:
         return scaling * np.linalg.inv(hessian + shift * np.eye(len(size)))
 
     def influence(self, rows: Array) -> Array:
-        """What each of these rows of a Jacobian tells, relative to all that the fit knows.
+        """Return the information in each of these Jacobian rows, relative to the whole fit's.
 
         For the fit's own rows, that is their leverage.
         """
         return np.sum(rows @ self.damped_inverse(1e-12) * rows, axis=1)
 
     def step(self, damping: float = 1e-12) -> Array:
-        """To the model's minimizer within the limits of θ."""
+        """Return the step to the minimizer of the Gauss-Newton model within the limits of θ."""
         inverse = self.damped_inverse(damping)
         return self.parameters.region.step_within(self.theta, -inverse @ self.gradient(), inverse)

@@ -1,4 +1,4 @@
-"""Making a mesh from its settings and the parameters."""
+"""This module makes a mesh from its settings and the parameters."""
 
 import math
 from collections.abc import Iterable
@@ -18,9 +18,8 @@ from .mesh.elements import Bundles, RandomMesh, resolutions
 from .mesh.mesh import Mesh, Rates
 
 _VISCOSITY_MARGIN = 1.2  # leaves room for the estimate's waves to be faster than the start's
-_MOST_ROUNDED = (
-    1e-3  # on a coarse mesh; that changes u^p by under 1% from a hundredth of the range on
-)
+# This limit on `rounded_share` changes u^p by under 1% from a hundredth of the range on.
+_MOST_ROUNDED = 1e-3
 
 
 def make_mesh(
@@ -29,10 +28,10 @@ def make_mesh(
     settings: Discretization,
     covers: Iterable[Array] = (),
 ) -> Mesh:
-    """The mesh with these settings. A viscosity that they leave open is chosen.
+    """Return the mesh with these settings, and choose the viscosity if they leave it open.
 
-    It then suffices for the start, the prior, the truth and each θ in `covers`. With the setting
-    `tuned_at`, it suits that θ alone.
+    A chosen viscosity suffices for the start, the prior, the truth and each θ in `covers`. With the
+    setting `tuned_at`, it suits that θ alone.
     """
     law, terms, tuned = parameters.law, experiment.terms, settings.tuned_at is not None
     centre, covers = tuned_theta(parameters, settings), tuple(covers)
@@ -84,7 +83,7 @@ def ranges_at(
     theta: Array,
     bundles: Bundles,
 ) -> Ranges:
-    """The bounds of the state and its rates at θ, on each node of these bundles."""
+    """Return the bounds of the states and their rates at θ, on each node of these bundles."""
     widths = {
         WIDTHS["x"]: jump_width(experiment, settings),
         WIDTHS["t"]: experiment.end_time / 1000,
@@ -94,7 +93,7 @@ def ranges_at(
 
 
 def jump_width(experiment: Experiment, settings: Discretization) -> float:
-    """How wide a jump that moves with θ is made in x. Each path has its own width in t."""
+    """Return the width in x over which a jump that moves with θ is smoothed."""
     return _width(experiment, settings) / (2 * (settings.degree + 1))
 
 
@@ -107,12 +106,12 @@ def rounded_share(settings: Discretization) -> float:
 
 
 def by_bundle(rates: Rates, bundles: Bundles) -> Rates:
-    """The largest rates among the nodes of each bundle."""
+    """Return the largest rates among the nodes of each bundle."""
     return Rates(*(each.reshape(bundles.shape).max(axis=1) for each in rates))
 
 
 def typical_speed(speeds: Array, bundles: Bundles, tuned: bool) -> float:
-    """The speed to which a viscosity belongs: the bundles' greatest, or if tuned their mean."""
+    """Return the speed that sets the viscosity: the bundles' greatest, or if tuned their mean."""
     return float(bundles.node_probabilities.sum(axis=1) @ speeds if tuned else speeds.max())
 
 

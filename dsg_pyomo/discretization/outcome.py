@@ -1,4 +1,4 @@
-"""Holds the point at which a solve ended, in the same form for both paths."""
+"""This module holds the point at which a solve ended, in the same form for both paths."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from .linearization import Linearization
 
 
 class Iterate(NamedTuple):
-    """One iteration of an optimizer."""
+    """This is the state of an optimizer after one iteration."""
 
     theta: Array
     cost: float
@@ -19,7 +19,7 @@ class Iterate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Where a solve ended, before it is assessed. `theta` is an estimate only if it `converged`."""
+    """An outcome is the unassessed end of a solve. `theta` is an estimate only if `converged`."""
 
     fit: Fit
     theta: Array
@@ -32,7 +32,7 @@ class Outcome:
     solver: dict[str, Any] = field(default_factory=dict)
     linearization: Linearization | None = None
     time_error: Array | None = None  # of the free parameters
-    stalled: bool = False  # it stopped short, perhaps at the edge of stability
+    stalled: bool = False  # the solver stopped short, perhaps at the edge of stability
     is_stationary: bool = True  # False if a user's changes to the model hold θ in place
     may_mirror: bool = True  # whether the mirror image of the law solves the problem too
     warnings: list[str] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""One experiment on one mesh, which is what a forward solve or a Pyomo block is made from."""
+"""This module pairs an experiment with a mesh, as a forward solve or a Pyomo block needs it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,7 +32,7 @@ from .meshing import (
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The parameters, one experiment and its mesh. All else here follows from those three."""
+    """A setup holds the parameters, one experiment and its mesh, and derives the rest from them."""
 
     parameters: Parameters
     experiment: Experiment
@@ -70,7 +70,7 @@ class Setup:
         return tuple(name for name in self.moved if name in names)
 
     def states_key(self, theta: Array) -> bytes:
-        """A key that is the same for two θ if the states are."""
+        """Return a key that is equal for two θ that differ only in what the states ignore."""
         return theta[self._of_states].tobytes()
 
     @cached_property
@@ -81,7 +81,7 @@ class Setup:
         return np.array([name in names for name in self.parameters.names], bool)
 
     def probabilities(self, theta: Array) -> Array:
-        """The probability of each line."""
+        """Return the probability of each line."""
         if not self.law.is_tilted:
             return self.mesh.random.probabilities
         factors = self.bundles.project(np.exp(self.symbols(theta)[TILT])).ravel()
@@ -100,17 +100,17 @@ class Setup:
     def evolved(self) -> Indices:
         """Where the fields that have a time derivative lie among a bundle's states.
 
-        Those are [field and line, mode, cell], with the fields in the order of `Terms.fields`.
+        The states are [field and line, mode, cell], with the fields in the order of `Terms.fields`.
         """
         lines, fields = self.bundles.lines, list(map(self.terms.fields.index, self.terms.starts))
         return np.add.outer(lines * np.array(fields), np.arange(lines)).ravel()
 
     def symbols(self, theta: Array) -> dict[str, Any]:
-        """What the names in a formula stand for; a random variable is [bundle, node]."""
+        """Return the value of each name in the formulas; a random variable is [bundle, node]."""
         return self.constants | self.experiment.symbols(self.parameters, theta, self.bundles.z)
 
     def symbol_slopes(self, theta: Array) -> dict[str, Array]:
-        """The gradient of each moved symbol: [bundle, node, parameter]."""
+        """Return the gradient of each moved symbol: [bundle, node, parameter]."""
         slopes, names = self.law.slopes(theta, self.bundles.z), np.array(self.parameters.names)
         slopes |= {key: 1.0 * (names == name) for key, name in self.experiment.unknowns.items()}
         shape = *self.bundles.shape, len(theta)
@@ -120,7 +120,7 @@ class Setup:
         return ranges_at(self.parameters, self.experiment, self.mesh.settings, theta, self.bundles)
 
     def outrunning(self, theta: Array) -> float:
-        """The waves' speed at θ, over the viscosity."""
+        """Return the ratio of the wave speed at θ to the viscosity."""
         speeds = by_bundle(self.ranges(theta).rates, self.bundles).speed
         return typical_speed(speeds, self.bundles, self.mesh.tuned) / self.mesh.viscosity
 
@@ -138,7 +138,7 @@ class Setup:
 
     @cached_property
     def jump_times(self) -> Array:
-        """When data or coefficients jump. Time grids put a point there to keep their order."""
+        """The times at which data or coefficients jump; grids keep their order by a point there."""
         found = [
             breakpoints(signal, "t", (0.0, self.end_time), self._typical_symbols, kinks=False)
             for signal in (self.terms.ends | self.terms.in_cells).values()
@@ -153,7 +153,7 @@ class Setup:
 
 
 def remeshed(setup: Setup, **settings: Any) -> Setup:
-    """`setup` with these settings of its mesh changed. `viscosity=None` has it chosen anew."""
+    """Return `setup` with these mesh settings changed. `viscosity=None` has it chosen anew."""
     old = setup.mesh
     changed = old.settings.model_copy(update=settings)
     mesh = make_mesh(setup.parameters, setup.experiment, changed, old.covers)

@@ -1,4 +1,4 @@
-"""Tells whether shocks form, and warns where a mesh's scheme does not suit its waves."""
+"""This module tells whether shocks form, and warns where a scheme does not suit the waves."""
 
 import numpy as np
 
@@ -13,14 +13,14 @@ from .meshing import jump_width, ranges_at
 from .setup import Setup
 
 _NOTICEABLE = 0.01  # a probability
-_PEAK = 100  # so within about 1% of the range of u, by which a front overshoots on any modest mesh
+_PEAK = 100  # a peak so high spans about 1% of u's range, the overshoot of a front on a modest mesh
 _LINES = 27  # enough to judge the equation alone; a cube, for three variables
 
 
 def has_shocks(
     parameters: Parameters, experiment: Experiment, settings: Discretization, theta: Array
 ) -> bool:
-    """Whether shocks form, and diffusion does not spread them over what a cell resolves."""
+    """Tell whether shocks form that diffusion leaves too sharp for the cells to resolve."""
     if "u" not in experiment.terms.speed.names:
         return False
     law = parameters.law
@@ -32,7 +32,7 @@ def has_shocks(
 
 
 def require_mild_diffusion(setup: Setup, theta: Array) -> None:
-    """Refuse a diffusion that hangs on finer details of u than a modest mesh gets right."""
+    """Refuse a diffusion that depends on finer details of u than a modest mesh gets right."""
     if setup.terms.diffuses_nonlinearly and (peak := setup.ranges(theta).diffusion_peak) > _PEAK:
         raise InputError(
             f"equation.diffusion rises to {peak:.0f} times its mean within a narrow range of u. At "

@@ -1,4 +1,4 @@
-"""The state at the end time, as users see it."""
+"""This module holds the solution at the end time, in the form in which users get it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ def inside(places: ArrayLike, domain: tuple[float, float], name: str) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curves(Viewable):
-    """The observed quantity over the times `t`. `mean` and `std` have a row for each place `x`."""
+    """Curves hold the observed quantity over `t`. `mean` and `std` have a row for each `x`."""
 
     t: Array
     x: Array
@@ -136,7 +136,7 @@ class Solution(Plottable):
         return f"at t = {self.t:g} on {counted(len(self.x), 'cell')}, {listed(self.parameters)}"
 
     def _table(self) -> str:
-        """As observations are read: with no spread if nothing is random, and no undefined mean."""
+        """Return a CSV table that reads back as observations, without any undefined row."""
         header = ["t", "x", "mean", *["std"] * bool(self._setup.law.variables)]
         if curves := self.curves:
             columns = np.broadcast_arrays(curves.t, curves.x[:, None], curves.mean, curves.std)
@@ -147,7 +147,7 @@ class Solution(Plottable):
         return "".join(",".join(line) + "\n" for line in (header, *lines))
 
     def _scheme(self) -> dict[str, Any]:
-        """The settings that a fit to these coefficients needs, and cannot tell from their shape."""
+        """Return the settings that a fit to these coefficients cannot infer from their shape."""
         mesh, scheme = self._setup.mesh, dict[str, Any]()
         if len(self._setup.law.variables) > 1:
             scheme |= mesh.settings.model_dump(include={"random_elements", "random_degree"})
@@ -156,7 +156,7 @@ class Solution(Plottable):
         return scheme | ({"tuned_at": mesh.settings.tuned_at} if mesh.tuned else {})
 
     def _sample(self, x: ArrayLike | None) -> Array:
-        """[..., line]."""
+        """Return u at the places `x` on each line: [..., line]."""
         points = self.x if x is None else inside(x, self._setup.mesh.domain, "x")
         samples = Probes.at(self._setup.mesh, points.ravel())(self._lines)
         return samples.T.reshape(*points.shape, len(self._lines))

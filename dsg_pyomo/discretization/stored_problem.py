@@ -1,4 +1,4 @@
-"""A fit, written back as a problem that holds its data and needs no file."""
+"""This module writes a fit back as a problem that holds its data and needs no file."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from .fit import Fit
 
 
 def resolved_problem(fit: Fit, time_settings: Sequence[Mapping[str, int]] = ()) -> Problem:
-    """The problem with all the settings that were chosen for it, so that it solves alike again."""
+    """Return the problem with every setting that was chosen, so that it solves the same again."""
     overrides = _inline_data(fit) | _smoothness(fit)
     for k, (experiment, mesh) in enumerate(zip(fit.experiments, fit.meshes, strict=True)):
         in_time = dict(time_settings[k]) if time_settings else {}
@@ -22,13 +22,13 @@ def resolved_problem(fit: Fit, time_settings: Sequence[Mapping[str, int]] = ()) 
 
 
 def with_reference_alone(fit: Fit) -> Problem:
-    """The problem as finite volumes have solved it, which leaves the DG mesh open."""
+    """Return the problem as finite volumes solved it, with the DG mesh left open."""
     mesh = {"discretization": fit.meshes[0].settings.model_dump(include={"reference"})}
     return fit.problem.with_overrides(_inline_data(fit) | _smoothness(fit) | mesh)
 
 
 def portable_problem(fit: Fit) -> Problem:
-    """The problem with no more settings than its data fix."""
+    """Return the problem with its data inline, and no further settings than those data fix."""
     data, overrides = fit.experiments[0].data, _inline_data(fit)
     if isinstance(data, Coefficients):
         if (viscosity := fit.meshes[0].viscosity) == data.origin.get("viscosity"):
@@ -41,7 +41,7 @@ def portable_problem(fit: Fit) -> Problem:
 
 
 def observations_of(experiment: Experiment, values: Array | None = None) -> dict[str, Any]:
-    """The section [observations] with the measurements written out, or these `values` instead."""
+    """Return the section [observations] with the measurements, or these `values`, written out."""
     observations = experiment.stated.observations
     assert observations
     assert experiment.measurements

@@ -1,1 +1,1 @@
-"""What can be said of a solution and its waves without solving for it."""
+"""This package bounds a solution and its wave speeds without solving for it."""

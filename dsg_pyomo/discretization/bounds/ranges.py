@@ -1,4 +1,4 @@
-"""How fast the waves and the reactions can get, and how large what is observed."""
+"""This module bounds the wave speeds, the reaction rates and the observed quantity."""
 
 from functools import cached_property
 from itertools import product
@@ -17,7 +17,7 @@ _LAYER = 0.1  # of the domain: a depth from which diffusion can keep up a flux t
 
 
 class Ranges(StateBounds):
-    """Bounds on an experiment's rates at one θ. `check` evaluates all, so that `fault` is known."""
+    """These are bounds on an experiment's rates at one θ. `check` finds any `fault` in them."""
 
     def check(self) -> "Ranges":
         if not self.fault:
@@ -30,7 +30,7 @@ class Ranges(StateBounds):
         return self
 
     def _advise_removal(self, state: str) -> None:
-        """A rate without any value divides by the state's capacity, which is zero."""
+        """Advise removing a state whose rate is never finite, since its capacity is zero."""
         self.fault += (
             f" If that state holds nothing, remove [equation.{state}] and its term in the source."
         )
@@ -56,7 +56,7 @@ class Ranges(StateBounds):
         return Rates(speed, diffusion, self._reaction(), mobility, self._leak(speed, diffusion))
 
     def _nonlinear_diffusion(self, diffusion: Formula) -> Array:
-        """Return its largest value. It is at fault only where the states surely get."""
+        """Return the largest diffusion. A bad value is a fault only if it is surely reached."""
         stated, box = self.terms.as_stated["diffusion"], {"u": self.bounds} | self._box
         for is_sure, states in ((True, self._given), (False, box)):
             inner = {
@@ -83,7 +83,7 @@ class Ranges(StateBounds):
     def diffusion_peak(self) -> float:
         """The largest diffusion over its mean, among the values of u that are surely reached.
 
-        One over this is about the share of their range within which most diffusion takes place.
+        Its inverse is about the share of the range of u within which most diffusion takes place.
         """
         if (diffusion := self.terms.diffusion) is None or "u" not in diffusion.names:
             return 1.0
@@ -97,9 +97,9 @@ class Ranges(StateBounds):
         return float(np.median(peaks.max(axis=(1, 2))))
 
     def _leak(self, speed: Array, diffusion: Array) -> Array:
-        """Return the largest |∂flux/∂u| of a prescribed flux, among the states that can last.
+        """Return the largest |∂flux/∂u| of a prescribed flux, over values of u that can persist.
 
-        An end cannot go on losing more than comes to it, so it soon leaves the other states.
+        An end cannot keep losing more than flows to it, so u soon leaves the other values.
         """
         (left, right), found = self.intervals["x"], np.zeros(self.nodes)
         for side, given in self.terms.robin_ends.items():

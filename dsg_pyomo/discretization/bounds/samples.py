@@ -1,4 +1,4 @@
-"""Evaluates an equation's formulas on grids, and notes where one has no usable value."""
+"""This module evaluates an equation's formulas on grids, and notes any unusable value."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -16,14 +16,14 @@ from ...support.arrays import Array
 
 _MOST_VALUES = 2**22
 _STATES = 129
-_TABLE_PARTS = 16  # in which a definition's extremes are sampled; a long log has too many points
+_TABLE_PARTS = 16  # parts in which a table's extremes are found; a long one has too many points
 UNROUNDED = 1e-100  # the rounding of a state's powers until its range is known
 
 Bounds = tuple[Array, Array]  # the least and the greatest value at each node
 
 
 class Samples:
-    """An experiment's formulas at one θ, over its domain, its time and the ranges of its states.
+    """This class samples an experiment's formulas at one θ, over x, t and the states' ranges.
 
     A random variable among the `symbols` has one value for each node in ξ. `fault` tells where a
     formula has no usable value, as far as it has been evaluated.
@@ -45,7 +45,7 @@ class Samples:
         raise NotImplementedError
 
     def values(self, signal: Signal, what: str, count: int = 16) -> Array:
-        """On a grid of the states, places and times on which it depends: [node, u, x, t]."""
+        """Return the signal on a grid of its states, places and times: [node, u, x, t]."""
         grid = self.grid(signal, count)
         values = signal({**self.symbols, **grid}) * np.ones((1, 1, 1, 1))
         if signal is self.terms.observed.get("quantity"):
@@ -56,9 +56,9 @@ class Samples:
     def grid(
         self, signal: Signal, count: int, box: Mapping[str, Bounds] | None = None
     ) -> dict[str, Array]:
-        """Return where `values` looks. On u's axis, the states run through every combination.
+        """Return the grid of `values`. The axis of u holds every combination of the states.
 
-        They do so within their bounds, or within those of a `box`.
+        The states stay within their own bounds, or within the `box` if one is given.
         """
         grid = {name: self.points(signal, name, count) for name in "xt" if name in signal.names}
         if not (states := [name for name in (*self.terms.states, SLOPE) if name in signal.names]):
@@ -74,7 +74,7 @@ class Samples:
         return grid
 
     def points(self, signal: Signal, coordinate: str, count: int) -> Array:
-        """The middles of about `count` intervals, which are also cut where `signal` jumps."""
+        """Return the midpoints of about `count` intervals, also cut where `signal` jumps."""
         if any(np.ndim(self.symbols.get(name, 0)) for name in signal.names):
             count = min(count, max(_MOST_VALUES // self.nodes, 16))
         interval, own = self.intervals[coordinate], signal.names & self.symbols.keys()
@@ -105,7 +105,7 @@ class Samples:
         self.fault = self.fault or self._located(complaint, wrong, signal, grid)
 
     def _located(self, complaint: str, wrong: Any, signal: Signal, grid: Mapping[str, Any]) -> str:
-        """Return the complaint with the first place at which it holds, or nothing."""
+        """Return the complaint with the first place that is `wrong`, or else an empty string."""
         if not wrong.any():
             return ""
         known, first = {**grid, **self.symbols}, np.argmax(wrong)

@@ -1,4 +1,4 @@
-"""Bounds each state by what its data and its reaction can make of it, without a solve."""
+"""This module bounds each state from its data and its reaction term, without a solve."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -16,15 +16,15 @@ from ...support.arrays import Array
 from ..mesh.cells import gauss
 from .samples import UNROUNDED, Bounds, Samples
 
-_POINTS = 1024  # of initial and boundary data
+_POINTS = 1024  # samples of the initial and boundary data
 _SOURCE_STEPS = 16
 _LARGEST_GROWTH = 1e12
-_END_TIMES = 64  # at which a prescribed flux is balanced against the equation
-_PEAK = 4 / 3  # the most that a steady inflow piles up at an end, over the mean across its depth
+_END_TIMES = 64  # times at which a prescribed flux is balanced against the equation
+_PEAK = 4 / 3  # the largest ratio of a steady inflow's profile at its end to the profile's mean
 
 
 class StateBounds(Samples):
-    """The extremes of an experiment's states. Without a source, they are those of the data.
+    """This class bounds the states. Without a source, the bounds are the extremes of the data.
 
     A state's real powers are rounded off below the share `rounded` of its range.
     """
@@ -40,7 +40,7 @@ class StateBounds(Samples):
         self.doubt = ""  # a fault in the rest of the box
 
     def trouble(self) -> str:
-        """What would make a solve break down, with its remedy, if anything is known to."""
+        """Return any known reason why a solve would break down, with its remedy."""
         if self._explosion is not None:
             state, time = self._explosion
             return (
@@ -67,7 +67,7 @@ class StateBounds(Samples):
         return self._box[name]
 
     def _fill_box(self) -> None:
-        """Bound each state by what its data and its reaction can make of it, given the others."""
+        """Bound each state from its data and its reaction, given the other states' bounds."""
         terms, immobile = self.terms, self.terms.immobile
         starts = {"u": self._of_data()}
         self._enclose("u", starts["u"])
@@ -94,7 +94,7 @@ class StateBounds(Samples):
         self.symbols[rounding_of(name)] = self._rounded * self.variation(name) or UNROUNDED
 
     def _change_of(self, state: str, reaction: Formula) -> Formula:
-        """A source changes the storage, and so u only by a part."""
+        """Return a state's rate of change. For u, that is the source over ∂storage/∂u."""
         return self.terms.per_storage(reaction) if state == "u" else reaction
 
     def _key_of(self, state: str) -> str:
@@ -132,9 +132,9 @@ class StateBounds(Samples):
         return ends.min(axis=0), ends.max(axis=0)
 
     def _filled(self, side: str, extreme: Array, sign: int) -> Array:
-        """Roughly, how far a prescribed flux takes u beyond an `extreme`, upward or downward.
+        """Estimate the value to which a prescribed flux drives u beyond `extreme`, up or down.
 
-        That is until the end takes in no more than the flux carries on, or until diffusion has
+        u moves until the end takes in no more than the flux carries on, or until diffusion has
         spread all that came in.
         """
         terms, ((left, right), (_, end_time)) = self.terms, self.intervals.values()
@@ -157,7 +157,7 @@ class StateBounds(Samples):
 
         def suffices(rise: Array) -> Any:
             u = start + sign * rise
-            diffusion = sum(  # its mean over the profile decides how deep that reaches
+            diffusion = sum(  # the mean over the profile sets the profile's depth
                 weight * np.abs(terms.diffusion(at | {"u": start + sign * rise * (node + 0.5)}))
                 for node, weight in zip(*gauss(4), strict=True)
                 if terms.diffusion
@@ -176,17 +176,17 @@ class StateBounds(Samples):
         return bool(np.isfinite(speed(self.symbols | at)).all())
 
     def _carrying(self, inflows: Array, side: str) -> Array:
-        """Roughly, the states whose flux is as large as these inflows [extreme, node]."""
+        """Estimate the values of u whose flux is as large as the inflows [extreme, node]."""
         (left, right), (_, end_time) = self.intervals.values()
         inflows = np.broadcast_to(inflows, (2, self.nodes)).T[..., None, None]
         place = {"x": left if side == "left" else right, "t": end_time / 2}
         carried = self._first_state(self.terms.flux, place, inflows)
         depth = np.full(self.nodes, (right - left) / 100)
-        if self.terms.diffusion:  # which spreads what the flux does not carry away
+        if self.terms.diffusion:  # diffusion spreads what the flux does not carry away
             diffusion = self._largest(self.values(self.terms.diffusion, "equation.diffusion"))
             depth = np.clip(np.sqrt(diffusion * end_time), depth, right - left)
         piled_up = np.abs(inflows) * end_time / depth.reshape(-1, 1, 1, 1)
-        if self.terms.storage:  # the amount that piles up is then not u
+        if self.terms.storage:  # what piles up is then the storage, and not u
             piled_up = self._first_state(self.terms.storage, place, np.sign(inflows) * piled_up)
         return (np.sign(inflows) * np.minimum(carried, piled_up))[..., 0, 0].T
 
@@ -200,17 +200,17 @@ class StateBounds(Samples):
         return _least(suffices, targets.shape)
 
     def _fed(self, state: str, extreme: Array, sign: int) -> Array:
-        """The most that its reaction makes of sign × `state` = `extreme`, in parcels from any time.
+        """Return the largest sign × `state` that the reaction can reach from `extreme`.
 
-        Each meets the strongest reaction that there is at any x and any extreme of the other
-        states. A parcel of u does so only until it has crossed the domain.
+        A parcel starts at every time step, and meets the strongest reaction at any x and any
+        extreme of the other states. A parcel of u reacts only until it has crossed the domain.
         """
         reaction, moves = self.terms.reactions[state], state == "u"
         formulas = [
             self._change_of(state, each) for each in (reaction, derivative(reaction, state))
         ]
         (left, right), interval = self.intervals.values()
-        # One exponential step is exact for a state in place whose rate is steady and linear in it.
+        # One exponential step is exact for an immobile state with a steady, linear rate.
         is_exact = not moves and formulas[1].names.isdisjoint([state]) and "t" not in reaction.names
         middles = self.points(reaction, "t", 1 if is_exact else _SOURCE_STEPS)
         edges = np.array([interval[0], *(middles[1:] + middles[:-1]) / 2, interval[1]])
@@ -253,7 +253,7 @@ class StateBounds(Samples):
 
 
 def _least(suffices: Callable[[Array], Any], shape: tuple[int, ...]) -> Array:
-    """Return the least positive numbers that suffice, or infinity. The last axis tries them."""
+    """Return the least positive numbers that suffice, or infinity. Trials fill the last axis."""
     low, high = np.full(shape, -30.0), np.full(shape, 30.0)
     for step in (4, 0.25, 1 / 64):  # upward in the logarithm
         sizes = 10.0 ** (low + step * np.arange(17))

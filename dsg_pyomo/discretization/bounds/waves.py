@@ -1,4 +1,4 @@
-"""What the characteristics tell before a solve: shocks, and waves that come in without data."""
+"""This module tells from the characteristics whether shocks form or waves enter without data."""
 
 import numpy as np
 
@@ -14,9 +14,9 @@ _OVERTAKEN = 5e-3  # of the domain: a shock that has swallowed less has barely f
 
 
 def shocks_form(ranges: Ranges) -> Mask:
-    """For each node, whether characteristics cross within the domain and before the end time.
+    """Tell for each node whether characteristics cross in the domain before the end time.
 
-    Where they are not straight, any flux that is not linear counts.
+    If the characteristics are not straight, any nonlinear flux is taken to form shocks.
     """
     terms = ranges.terms
     speed = terms.speed
@@ -31,7 +31,8 @@ def shocks_form(ranges: Ranges) -> Mask:
     crossed = np.zeros(ranges.nodes, bool)
     for time in np.linspace(0, end_time, _TIMES + 1)[1:]:
         reached = x + speeds * (time - t)
-        if not terms.periodic:  # what has not started or has left stays at its end
+        # A characteristic that has not started, or has left, stays at its end of the domain.
+        if not terms.periodic:
             reached = np.where(t > time, x, np.clip(reached, left, right))
         behind = np.maximum.accumulate(reached, axis=1) - reached
         crossed |= behind.max(axis=1) > _OVERTAKEN * (right - left)
@@ -58,14 +59,14 @@ def steepening(ranges: Ranges) -> Array:
 
 
 def is_convex(ranges: Ranges) -> bool:
-    """Or concave: whether the wave speed is monotone in u on every line."""
+    """Tell whether the flux is convex or concave in u on every line."""
     speeds = ranges.values(ranges.terms.speed, "the wave speed")
     rises, slight = np.diff(speeds, axis=1), 1e-9 * np.abs(speeds).max()
     return not np.any((rises > slight).any(axis=1) & (rises < -slight).any(axis=1))
 
 
 def entering_without_data(ranges: Ranges) -> dict[str, Mask]:
-    """For each outflow end and node, whether waves come in there by a hundredth of the domain."""
+    """Tell for each outflow end and node whether waves enter by over 1% of the domain."""
     terms, found = ranges.terms, {}
     (left, right), (_, end_time) = ranges.intervals.values()
     for side, x, inward in zip(SIDES, (left, right), (1, -1), strict=True):
@@ -80,7 +81,7 @@ def entering_without_data(ranges: Ranges) -> dict[str, Mask]:
 
 
 def _feet(ranges: Ranges) -> tuple[Array, Array, Array]:
-    """x, t and u[node] of characteristics' feet: down the left end, along t = 0, up the right."""
+    """Return x, t and u[node] where characteristics start: left end, t = 0, then right end."""
     terms, ends, parts = ranges.terms, dict(zip(SIDES, ranges.intervals["x"], strict=True)), []
     for place in ("left", "initial", "right"):
         if signal := terms.places.get(place):

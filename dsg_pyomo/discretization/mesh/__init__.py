@@ -1,1 +1,1 @@
-"""Cells in x, random elements in ξ, grids in t, and their bases."""
+"""This package holds the cells in x, the random elements in ξ, the time grids and the bases."""

@@ -1,4 +1,4 @@
-"""The mesh in x and its basis ψ_h(x̂) = √(2h + 1) P_h(2x̂) on [−½, ½]."""
+"""This module defines the cells in x and their basis ψ_h(x̂) = √(2h + 1) P_h(2x̂) on [−½, ½]."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from ...problem.equation.terms import Terms
 from ...support.arrays import Array
 
-# A formula is read at a face from this share of a cell inside it, so on the right side of a jump.
+# A formula is read at a face this many cell widths from the centre, on the cell's side of a jump.
 TRACE_OFFSET = 0.5 - 1e-9
 
 # Smooth shock capturing damps mode h at the rate DAMPING h (c / Δx) J / (J + JUMP²), where J is
@@ -21,7 +21,7 @@ WETTING = 0.25
 
 
 def gauss(points: int) -> tuple[Array, Array]:
-    """Nodes on [−½, ½], and weights that sum to one."""
+    """Return the Gauss nodes on [−½, ½], and weights that sum to one."""
     nodes, weights = legendre.leggauss(points) if points else (np.empty(0), np.empty(0))
     return nodes / 2, weights / 2
 
@@ -31,12 +31,12 @@ def _norms(degree: int) -> Array:
 
 
 def basis(degree: int, points: Array) -> Array:
-    """ψ_h at the points: [..., mode]."""
+    """Return ψ_h at the points: [..., mode]."""
     return legendre.legvander(2 * points, degree).astype(float) * _norms(degree)
 
 
 def volume_points(degree: int, terms: Terms) -> int:
-    """Enough Gauss points for a cell's integrals to be exact if they are of polynomials in u.
+    """Return how many Gauss points make a cell's integrals of polynomials in u exact.
 
     A storage and immobile states need one point for each mode, and so does a source beside them.
     """
@@ -60,7 +60,7 @@ def volume_points(degree: int, terms: Terms) -> int:
 
 @dataclass(frozen=True, eq=False)
 class ReferenceCell:
-    """The basis at the Gauss nodes and at the two ends. Slopes are with respect to x̂."""
+    """This is the basis at the Gauss nodes and at both ends. Slopes are with respect to x̂."""
 
     nodes: Array  # [node]
     weights: Array  # [node]
@@ -90,7 +90,7 @@ class ReferenceCell:
 
     @property
     def spreads(self) -> Array:
-        """Their squares, scaled to the mean one. They weigh the nodes in a face's penalty."""
+        """The squares of `lifts`, scaled to a mean of one: the nodes' weights in a penalty."""
         degree = len(self.left) - 1
         return (self.lifts / degree) ** 2 if degree else np.ones(self.lifts.shape)
 

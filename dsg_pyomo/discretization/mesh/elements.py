@@ -1,4 +1,4 @@
-"""The mesh in ξ: random elements, each with its own basis and Gauss rule.
+"""This module builds the mesh in ξ: random elements, each with its own basis and Gauss rule.
 
 The state of an element is held as its values at `random_degree` + 1 Gauss nodes, the *lines*.
 They are the coefficients up to a weighted orthogonal map. A *bundle* is a set of lines that must
@@ -25,10 +25,10 @@ from .random_bases import OrthonormalBases
 
 @dataclass(frozen=True, eq=False)
 class Bundles:
-    """The flux is evaluated at the *nodes* z; without coupling, each line is its own node."""
+    """Bundles evaluate the flux at the *nodes* z. Without coupling, each line is its own node."""
 
     index: Indices  # [bundle]: its place among all bundles
-    z: Array  # [bundle, node, feature]: in which the law writes the random variables
+    z: Array  # [bundle, node, feature]: the law's inputs for the random variables
     probability: Array  # [bundle]: of its element
     weights: Array  # [bundle, line]: conditional on the element
     to_nodes: Array  # [bundle, node, line]: interpolation
@@ -46,12 +46,12 @@ class Bundles:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Of a value at each node."""
+        """The shape of an array with a value at each node."""
         return len(self), self.nodes
 
     @property
     def node_probabilities(self) -> Array:
-        """[bundle, node]; over all bundles they sum to one."""
+        """The probability of each [bundle, node]; they sum to one over all bundles."""
         return self.project_transposed(self.weights) * self.probability[:, None]
 
     @property
@@ -63,11 +63,11 @@ class Bundles:
         return self.nodes > self.lines
 
     def project(self, values: Array) -> Array:
-        """From [bundle, node, ...] to [bundle, line, ...]."""
+        """Project values [bundle, node, ...] onto [bundle, line, ...]."""
         return np.einsum("bln,bn...->bl...", self.to_lines, values) if self.coupled else values
 
     def interpolate(self, values: Array) -> Array:
-        """From [bundle, line, ...] to [bundle, node, ...]."""
+        """Interpolate values [bundle, line, ...] at [bundle, node, ...]."""
         return np.einsum("bnl,bl...->bn...", self.to_nodes, values) if self.coupled else values
 
     def interpolate_transposed(self, values: Array) -> Array:
@@ -78,7 +78,7 @@ class Bundles:
 
 
 class Resolution(NamedTuple):
-    """Of one random variable."""
+    """A resolution tells how finely one random variable is discretized."""
 
     elements: int
     degree: int
@@ -86,7 +86,7 @@ class Resolution(NamedTuple):
 
 
 def resolutions(settings: Discretization, law: JointLaw) -> list[Resolution]:
-    """For each variable. The elements of a free law are rounded up to whole numbers per bin."""
+    """Return each variable's resolution. A free law gets a whole number of elements per bin."""
 
     def each(key: str) -> list[int]:
         stated = getattr(settings, key)
@@ -120,7 +120,7 @@ def resolutions(settings: Discretization, law: JointLaw) -> list[Resolution]:
 
 
 class _Rule(NamedTuple):
-    """Of one variable, or of their tensor product. Each array's first axis is the element."""
+    """This is the Gauss rule of one variable or a tensor product. Axis 0 is the element."""
 
     z: Array  # [element, node, variable]
     probability: Array
@@ -131,7 +131,7 @@ class _Rule(NamedTuple):
 
 
 class RandomMesh:
-    """Elements are of equal probability, or else `graded`: less wide in the tails of a law.
+    """The elements in ξ are equally probable, or else `graded` to be narrower in the tails.
 
     A law whose lines do not move with its parameters has them placed for `theta`.
     """
@@ -162,7 +162,7 @@ class RandomMesh:
         self.bundles = Bundles(np.arange(len(z)), *map(np.ascontiguousarray, arrays))
 
     def to_coefficients(self, states: Array) -> Array:
-        """From [bundle, line, mode, cell] to [cell, element, mode, k]."""
+        """Map states [bundle, line, mode, cell] to coefficients [cell, element, mode, k]."""
         values = states.reshape(*self.weights.shape, *states.shape[2:])
         return np.einsum("elk,elhc->cehk", self.weights[..., None] * self._values, values)
 

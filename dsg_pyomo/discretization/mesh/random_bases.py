@@ -1,4 +1,4 @@
-"""The basis and the Gauss rule of each random element of one variable."""
+"""This module builds the basis and the Gauss rule of each random element of one variable."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ...support.arrays import Array
 
 
 class OrthonormalBases:
-    """For each element, the polynomials φ_k that are orthonormal under its conditional law.
+    """These are the polynomials φ_k that are orthonormal under each element's conditional law.
 
     The Stieltjes procedure finds their recurrence, b_{k+1} φ_{k+1} = (z − a_k) φ_k − b_k φ_{k−1},
     with integrals by the tanh-sinh rule in probability, which copes with tails and singular ends.
@@ -33,7 +33,7 @@ class OrthonormalBases:
             previous, current = current, following / self.b[:, k + 1, None]
 
     def gauss(self, points: int) -> tuple[Array, Array]:
-        """Nodes and conditional weights, each [element, node], by the Golub-Welsch method."""
+        """Return the nodes and conditional weights, each [element, node], by Golub-Welsch."""
         index = np.arange(points)
         jacobi = np.zeros((len(self.a), points, points))
         jacobi[:, index, index] = self.a[:, :points] - self.a[:, :1]
@@ -42,7 +42,7 @@ class OrthonormalBases:
         return nodes, 1 / np.sum(self.values(nodes, points) ** 2, axis=-1)
 
     def values(self, z: Array, count: int) -> Array:
-        """φ_k at z[element, node]: [element, node, k]."""
+        """Return φ_k at z[element, node]: [element, node, k]."""
         values = [np.zeros_like(z), np.ones_like(z)]
         for k in range(count - 1):
             following = (z - self.a[:, k, None]) * values[-1] - self.b[:, k, None] * values[-2]

@@ -1,1 +1,1 @@
-"""From a DG solution to what the sensors see, and to its misfit with the data."""
+"""This package turns a DG solution into the sensors' values and their misfit with the data."""

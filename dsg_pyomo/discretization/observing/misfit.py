@@ -1,4 +1,4 @@
-"""The data term ½ ‖observed(u) − data‖² for measurements."""
+"""This module evaluates the data term ½ ‖observed(u) − data‖² for measurements."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _SPREAD_FLOOR = 1e-5  # of the range of the observed quantity
 
 
 class Comparison:
-    """Sets the measurements against a mean and a variance at their distinct *points* (t, x)."""
+    """This class compares measurements with a mean and a variance at their *points* (t, x)."""
 
     def __init__(self, setup: Setup, data: Measurements) -> None:
         self.data = data
@@ -27,7 +27,7 @@ class Comparison:
         self.target = data.value - data.offset if data.repeats else plain
 
     def spread(self, variance: Any) -> Any:
-        """√variance, rounded off near zero, where it has no derivative; for model and data alike.
+        """Return √variance, rounded off near zero to have a derivative; for data and model.
 
         It is even, because a solver's iterates may have a negative variance. For repeats, it is
         the variance itself, in their unit.
@@ -37,11 +37,11 @@ class Comparison:
         return self._floor * (1 + (variance / self._floor**2) ** 2) ** 0.25
 
     def differences(self, mean: Array, variance: Array) -> Array:
-        """The model's value minus the measured one, for each measurement."""
+        """Return the model's value minus the measured one, for each measurement."""
         return self._measured(mean, self.spread(variance)) - self.target
 
     def slopes(self, variance: Array, of_mean: Array, of_variance: Array) -> Array:
-        """Their derivatives [measurement, parameter], from the moments' [point, parameter]."""
+        """Map the moments' slopes [point, parameter] to slopes [measurement, parameter]."""
         return self._measured(of_mean.T, of_variance.T * self._spread_slope(variance)).T
 
     def _spread_slope(self, variance: Array) -> Array:
@@ -51,12 +51,12 @@ class Comparison:
         return variance / spread**2 / spread / 2
 
     def _measured(self, mean: Array, spread: Array) -> Array:
-        """From [..., point] to [..., measurement]."""
+        """Pick the mean or the spread [..., point] for each row: [..., measurement]."""
         return np.where(self.data.is_std, spread[..., self.point], mean[..., self.point])
 
 
 class MomentMisfit(Comparison):
-    """The comparison on a DG mesh. `samples` are the values [line, reading] of its `readings`."""
+    """This is the comparison on a DG mesh. `samples` are its `readings`: [line, reading]."""
 
     def __init__(self, setup: Setup, data: Measurements) -> None:
         super().__init__(setup, data)
@@ -64,11 +64,11 @@ class MomentMisfit(Comparison):
         self.spread_points = np.unique(self.point[data.is_std])
 
     def deviations(self, theta: Array, samples: Array) -> Array:
-        """The differences, with any correction."""
+        """Return the model minus the data, with any correction."""
         return self._deviations(theta, Moments(self.setup, theta, self.t, self.x, samples))
 
     def gradients(self, theta: Array, samples: Array) -> tuple[Array, Array]:
-        """The data term's gradients with respect to the samples, and to θ at fixed samples."""
+        """Return the data term's gradients in the samples, and in θ at fixed samples."""
         moments, count = Moments(self.setup, theta, self.t, self.x, samples), len(self.t)
         pull = self.data.weight**2 * self._deviations(theta, moments)
         felt = pull * self.data.correction.used if self.data.correction else pull
@@ -82,7 +82,7 @@ class MomentMisfit(Comparison):
         return on_samples, direct
 
     def linearize(self, theta: Array, samples: Array, tangents: Array) -> Linearization:
-        """The linearization, given the samples' tangents [line, reading, free parameter]."""
+        """Return the linearization from the samples' tangents [line, reading, free parameter]."""
         moments, parameters = (
             Moments(self.setup, theta, self.t, self.x, samples),
             self.setup.parameters,

@@ -19,8 +19,8 @@ from ..setup import Setup
 # A time integral takes one interval for each cell that the waves cross, so that it sees a front
 # pass. The bounds, in intervals for each cell, keep slow runs accurate and long ones affordable.
 _FEWEST, _MOST = 4, 32
-_AT_SHOCKS = 4  # times as many; with two, the Jacobian of a waterflood's outflow rippled by 3%
-_NODES = 2  # in an interval; their order, four, is that of the highest degree
+_AT_SHOCKS = 4  # times as many intervals; with two, the Jacobian of a waterflood rippled by 3%
+_NODES = 2  # Gauss nodes in an interval; their order, four, is that of the highest degree
 _BYTES_PER_SAMPLE = 100  # with its copies and its derivatives
 
 
@@ -71,11 +71,12 @@ class Readings:
 
 
 class TimeIntegral:
-    """It integrates over time from 0 to each point, by Gauss's rule at that point's place.
+    """This class integrates over time from 0 to each point, by Gauss's rule at that point's x.
 
     The integral of f up to point p is the sum of `weights` × f(`t`, `x`) over the nodes from
     `start[p]` up to `stop[p]`, times `factors[p]`. Points at one place share their nodes. For a
-    sensor that averages, it begins with the point's fraction, and the factor makes it a mean.
+    sensor that averages, the integral starts with the point's time span, and the factor makes it a
+    mean.
     """
 
     def __init__(self, setup: Setup, t: Array, x: Array) -> None:
