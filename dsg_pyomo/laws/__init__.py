@@ -1,1 +1,1 @@
-"""The probability law of one random variable. It knows nothing of problems."""
+"""This package defines the probability laws of one random variable, apart from any problem."""

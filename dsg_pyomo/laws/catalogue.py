@@ -1,4 +1,4 @@
-"""The laws by the names that a problem file gives them."""
+"""This module lists the laws by the names that a problem file gives them."""
 
 from .densities import (
     ByFormula,
@@ -26,5 +26,5 @@ LAWS: dict[str, type[Law]] = {
     "smooth": Smooth,
     "free": Free,
 }
-# What stands for a law without a density of its own, once it has a support.
+# These replace the normal and the lognormal law when the problem states a support.
 TRUNCATED: dict[str, type[ByFormula]] = {"normal": TruncatedNormal, "lognormal": TruncatedLognormal}

@@ -1,4 +1,4 @@
-"""The laws whose density is a formula: the named ones, the truncated ones and a user's own."""
+"""This module defines the laws whose density is a formula, such as gamma or a truncated law."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,17 +19,17 @@ from .tabulation import NoLawError, Support, Tabulation, tabulate
 from .tilted import Tilted
 
 XI = "xi"  # stands for the variable in a density
-_GAP = 0.2  # of a likely value, over the lines: so 1% on the 20 lines with which a fit begins
+_GAP = 0.2  # times the most likely ξ, over the number of lines: 1% on a fit's first 20 lines
 _NAN = np.full(2, np.nan)
 _NOTHING = Tabulation(np.positive, _NAN, _NAN[:1], _NAN[:1], np.nan)
 
 
 @dataclass(frozen=True)
 class ByFormula(Tilted, ScoreLaw):
-    """A law whose density is proportional to a formula between `low` and `high`.
+    """This law's density is proportional to a formula between `low` and `high`.
 
-    Its lines lie at the quantiles of the law at one θ, and z is their normal score. Near that θ,
-    the ratio of the two densities makes them serve as well. A further named law states its
+    Its lines lie at the quantiles of the law at one θ, and z is their normal score. For a nearby θ,
+    the same lines are reweighted by the ratio of the two densities. To add a named law, state its
     `names`, its `text` and `from_moments`.
     """
 
@@ -68,7 +68,7 @@ class ByFormula(Tilted, ScoreLaw):
         return self.least >= 0
 
     def features(self, z: Array, values: Array) -> Array:
-        """Return ξ for the equation and for the tilt, a likely ξ, and the log of their odds."""
+        """Return ξ for the equation, ξ for the tilt, a likely ξ, and their log density ratio."""
         found = self.tabulation(values)
         xi, likely = found.at_scores(z), np.full(z.shape, found.points[found.masses.argmax()])
         ratio = self.log_density(values, xi) - self.log_density(values, likely)
@@ -77,14 +77,14 @@ class ByFormula(Tilted, ScoreLaw):
     def on_lines(self, features: Array, lines: int) -> Array:
         """Keep the lines of a positive law off zero, by a gap that closes as they grow in number.
 
-        A shape below one puts much probability there, and a travel time of zero is too stiff.
+        A shape below one puts much probability near zero, and a travel time of zero is too stiff.
         """
         if self.support.low >= 0:
             features[..., 0] = np.maximum(features[..., 0], features[..., 2] * _GAP / lines)
         return features
 
     def tilt(self, features: Texts, parameters: Texts) -> Formula:
-        """Counting from the likely value keeps the tilt small, whatever the density's factor is."""
+        """Return the tilt relative to the likely ξ, which cancels the density's constant factor."""
         _, xi, likely, ratio = map(symbol, features)
         named = dict(zip(self.parameters, map(symbol, parameters), strict=True))
         there, base = (substituted(self.logarithm, named | {XI: at}) for at in (xi, likely))
@@ -97,7 +97,8 @@ class ByFormula(Tilted, ScoreLaw):
         found = np.zeros((*xi.shape, len(values)))
         for k, name in enumerate(self.parameters):
             found[..., k] = self.evaluated(derivative(self.logarithm, name), values, xi)
-        return np.where(np.isfinite(found), found, 0.0)  # as where the density is zero
+        # The slopes are not finite where the density is zero.
+        return np.where(np.isfinite(found), found, 0.0)
 
     def tabulation(self, values: Array) -> Tabulation:
         found = _tabulated(self, tuple(values))
@@ -128,7 +129,7 @@ class ByFormula(Tilted, ScoreLaw):
 
 @lru_cache(maxsize=64)  # each step of a search asks many times at one θ
 def _tabulated(law: ByFormula, values: tuple[float, ...]) -> Tabulation | str:
-    """Return the law with these parameters, or else why there is none."""
+    """Return the tabulated law with these parameters, or else the reason why there is none."""
     own = np.array(values, float)
     logarithm, density = (partial(law.evaluated, e, own) for e in (law.logarithm, law.formula))
     try:
@@ -142,7 +143,7 @@ def _tabulated(law: ByFormula, values: tuple[float, ...]) -> Tabulation | str:
 def _sizes(law: ByFormula, values: tuple[float, ...]) -> Array:
     """Return half of each value, kept within the standard errors that one draw of ξ would leave.
 
-    The lesser error is that with all other parameters known, and the greater that with none.
+    The lower limit takes all other parameters as known, and the upper limit as unknown.
     """
     own = np.array(values, float)
     found, half = law.tabulation(own), np.abs(own) / 2
@@ -156,7 +157,7 @@ def _sizes(law: ByFormula, values: tuple[float, ...]) -> Array:
 
 
 class Gamma(ByFormula):
-    """The gamma law, whose mean is its `shape` times its `scale`."""
+    """This is the gamma law, whose mean is its `shape` times its `scale`."""
 
     names, text = ("shape", "scale"), "xi^(shape - 1) * exp(-xi / scale)"
 
@@ -165,21 +166,21 @@ class Gamma(ByFormula):
 
 
 class Weibull(ByFormula):
-    """Weibull's law, with a `shape` and a `scale`."""
+    """This is the Weibull law, with a `shape` and a `scale`."""
 
     names, text = ("shape", "scale"), "xi^(shape - 1) * exp(-(xi / scale)^shape)"
 
     def from_moments(self, mean: float, std: float) -> Array:
         from scipy.special import gammaln
 
-        inverses = np.geomspace(1e-5, 30, 3000)  # of the shape, with which std / mean rises
+        inverses = np.geomspace(1e-5, 30, 3000)  # 1 / shape, with which std / mean rises
         ratios = np.expm1(gammaln(1 + 2 * inverses) - 2 * gammaln(1 + inverses))
         inverse = np.interp((std / mean) ** 2, ratios, inverses)
         return np.array([1 / inverse, mean * np.exp(-gammaln(1 + inverse))])
 
 
 class InverseGaussian(ByFormula):
-    """The law of the time in which a diffusing particle first passes a place."""
+    """This is the law of the time at which a diffusing particle first passes a place."""
 
     names, text = ("mean", "shape"), "xi^-1.5 * exp(-shape * (xi / mean - 1)^2 / (2 * xi))"
 
@@ -188,7 +189,7 @@ class InverseGaussian(ByFormula):
 
 
 class TruncatedNormal(ByFormula):
-    """A normal law on a support. Its `mean` and `std` are those before the cut."""
+    """This is a truncated normal law. Its `mean` and `std` are those before truncation."""
 
     names, text = ("mean", "std"), "exp(-((xi - mean) / std)^2 / 2)"
     least, positive = -np.inf, ("std",)
@@ -196,7 +197,7 @@ class TruncatedNormal(ByFormula):
 
 
 class TruncatedLognormal(ByFormula):
-    """A lognormal law on a support. Its `mu` and `sigma` are those before the cut."""
+    """This is a truncated lognormal law. Its `mu` and `sigma` are those before truncation."""
 
     names, text = ("mu", "sigma"), "exp(-((log(xi) - mu) / sigma)^2 / 2) / xi"
     positive = ("sigma",)

@@ -1,4 +1,4 @@
-"""The free law, which is made of equally likely bins whose edges are estimated."""
+"""This module defines the free law, made of equally likely bins whose edges are estimated."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _NARROW_BIN = 0.1  # of the average width: below it, a bin's roughness stops gro
 
 @dataclass(frozen=True)
 class Free(Law):
-    """Equally likely bins, uniform inside. The parameters are their edges, in order."""
+    """This law has equally likely bins, uniform inside. Its parameters are the edges, in order."""
 
     bins: int = 12
     caution = 2.0  # one sharp gap would otherwise excuse false humps everywhere
@@ -50,7 +50,7 @@ class Free(Law):
         return np.linspace(left, right, self.bins + 1)
 
     def roughness(self, parameters: Texts) -> list[str]:
-        """Second differences of the log-density. They count less in the wide bins of the tails.
+        """Return second differences of the log-density, weighted less in the tails' wide bins.
 
         A density that rises towards an end counts too, as few data reach there to stop that.
         """
@@ -64,7 +64,7 @@ class Free(Law):
         return bends + [f"0.1 * log(1 + exp(4 * ({inner} - {outer})))" for outer, inner in ends]
 
     def spelled_out(self, values: Mapping[str, float], prefix: str) -> dict[str, float]:
-        """`left` and `right` stand for the uniform law between them."""
+        """Replace `left` and `right` by the edges of the uniform law between them."""
         rest, ends = dict(values), (f"{prefix}left", f"{prefix}right")
         if not all(isinstance(rest.get(end), int | float) for end in ends):
             return rest

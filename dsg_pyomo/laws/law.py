@@ -1,4 +1,4 @@
-"""What a law provides. Each is ξ = g(z; θ), where z has a fixed law, which θ may tilt."""
+"""This module states what a law provides: ξ = g(z; θ), where z has a fixed law that θ may tilt."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,9 +9,9 @@ Texts = Sequence[str]
 
 
 class Law(ABC):
-    """A family of laws for one variable. `values` are those of the `parameters`, in their order."""
+    """This is a family of laws for one variable. `values` follow the order of `parameters`."""
 
-    bins = 1  # g is smooth on so many intervals of equal probability
+    bins = 1  # g is smooth on this many intervals of equal probability
     caution = 1.0  # the factor by which a chosen smoothness errs towards a smooth law
     follows = False  # whether the features depend on the θ for which the lines are placed
 
@@ -30,39 +30,39 @@ class Law(ABC):
         return ()
 
     def fault(self, values: Array) -> str:
-        """Why these values give no usable law, and the remedy; empty if they give one."""
+        """Return why these values give no usable law, with the remedy; or an empty string."""
         return ""
 
     @abstractmethod
     def transform(self, features: Texts, parameters: Texts) -> str:
-        """The formula g, with these names for the features of z and for the parameters."""
+        """Return the formula g, with these names for the features of z and for the parameters."""
 
     def features(self, z: Array, values: Array) -> Array:
-        """The functions of z in which g is written, on lines for these values: [..., feature]."""
+        """Return the functions of z in which g is written, for these values: [..., feature]."""
         return z[..., None]
 
     def on_lines(self, features: Array, lines: int) -> Array:
-        """The features with which a DG mesh of so many lines solves."""
+        """Return the features, adjusted for a DG mesh with this many lines."""
         return features
 
     @abstractmethod
     def quantile(self, below: Array, above: Array) -> Array:
-        """The z with these probabilities on its two sides. Both are given, to resolve the tails."""
+        """Return the z with these probabilities on each side; both are given to resolve tails."""
 
     @abstractmethod
     def density(self, values: Array, xi: Array) -> Array:
-        """The probability density at `xi`. A point mass adds nothing to it."""
+        """Return the probability density at `xi`. A point mass adds nothing to it."""
 
     def graded(self, shares: Array) -> Array:
-        """The probability below the edges of elements that are less wide in the tails."""
+        """Map equally spaced `shares` to the probabilities below the edges of graded elements."""
         return shares
 
     @abstractmethod
     def size(self, values: Array) -> float | Array:
-        """The size of a change, in any parameter or in each, that clearly changes the law."""
+        """Return the size of a change that clearly alters the law, for all parameters or each."""
 
     def is_reversed(self, values: Array) -> bool:
-        """Whether ξ falls as z rises."""
+        """Tell whether ξ falls as z rises."""
         return False
 
     @property
@@ -72,23 +72,23 @@ class Law(ABC):
 
     @abstractmethod
     def moments(self, values: Array) -> tuple[float, float]:
-        """The mean and the standard deviation of ξ."""
+        """Return the mean and the standard deviation of ξ."""
 
     @abstractmethod
     def from_moments(self, mean: float, std: float) -> Array:
-        """Parameters with which ξ has this mean and standard deviation."""
+        """Return parameters with which ξ has this mean and standard deviation."""
 
     def placement(self, values: Array) -> tuple[float, float]:
-        """Where the bulk of the law lies and how wide it is, as a first guess means them."""
+        """Return the centre and the width of the law's bulk, as a first guess would mean them."""
         return self.moments(values)
 
     def placed(self, centre: float, width: float) -> Array:
         return self.from_moments(centre, width)
 
     def roughness(self, parameters: Texts) -> list[str]:
-        """Formulas without units, whose squares a fit may penalize."""
+        """Return dimensionless formulas whose squares a fit may penalize."""
         return []
 
     def spelled_out(self, values: Mapping[str, float], prefix: str) -> dict[str, float]:
-        """A user's `values`, with any shorthand for the parameters replaced."""
+        """Return a user's `values`, with any shorthand for the parameters replaced."""
         return dict(values)

@@ -1,4 +1,4 @@
-"""The laws with a name and two parameters."""
+"""This module defines the uniform, beta, normal and lognormal laws."""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +10,13 @@ from .law import Law, Texts
 
 # Graded elements are of equal probability under the density to this power, normalized.
 _GRADING = 0.5
-_MOST_LOGARITHM = (
-    100.0  # of ξ, five standard deviations out: e^100 is beyond any quantity in SI units
-)
+# This bounds ln ξ at five standard deviations, as e^100 is beyond any quantity in SI units.
+_MOST_LOGARITHM = 100.0
 
 
 @dataclass(frozen=True)
 class Beta(Law):
-    """The beta law of a fixed shape, between `left` and `right`."""
+    """This is the beta law of a fixed shape, between `left` and `right`."""
 
     a: float
     b: float
@@ -71,7 +70,7 @@ class Beta(Law):
 
 @dataclass(frozen=True)
 class Uniform(Beta):
-    """The uniform law between `left` and `right`."""
+    """This is the uniform law between `left` and `right`."""
 
     a: float = 1.0
     b: float = 1.0
@@ -84,7 +83,7 @@ class Uniform(Beta):
 
 
 class ScoreLaw(Law):
-    """A law whose z is standard normal."""
+    """This is the base of the laws whose z is standard normal."""
 
     def quantile(self, below: Array, above: Array) -> Array:
         from scipy.special import ndtri
@@ -99,7 +98,7 @@ class ScoreLaw(Law):
 
 @dataclass(frozen=True)
 class Normal(ScoreLaw):
-    """The normal law with a `mean` and a `std`."""
+    """This is the normal law with a `mean` and a `std`."""
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -131,7 +130,7 @@ class Normal(ScoreLaw):
 
 @dataclass(frozen=True)
 class Lognormal(Normal):
-    """The law whose logarithm is normal, with the mean `mu` and the spread `sigma`."""
+    """This law's logarithm is normal, with the mean `mu` and the standard deviation `sigma`."""
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The law whose density the user writes as a formula."""
+"""This module defines the law whose density the user writes as a formula."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,15 +15,15 @@ from .densities import XI, ByFormula
 
 _SCORES = np.array([-1.0, 0, 1])
 _ELSEWHERE = "Define others under [constants] or [unknowns]."  # the parser's advice
-# Only a start needs the law placed, so a quarter of its width is near enough.
+# Placing the law only gives a start, so to within a quarter of its width is near enough.
 _MOST_TRIALS, _NEAR_ENOUGH = 5, 0.25
-_DIFFERENCE = 1e-3  # of a parameter's size, for those slopes
-_RANK = 1e-6  # of the greatest slope: a direction with less is not taken
+_DIFFERENCE = 1e-3  # of a parameter's size: the step of the finite differences
+_RANK = 1e-6  # of the largest singular value: a Newton step leaves out weaker directions
 
 
 @dataclass(frozen=True, kw_only=True)
 class OwnDensity(ByFormula):
-    """A user's density. What a named law states about itself is found here by trying."""
+    """This is a user's density. What a named law knows in closed form is found numerically."""
 
     stated: Formula = field(repr=False)
     prior: tuple[tuple[str, float], ...]
@@ -81,13 +81,13 @@ class OwnDensity(ByFormula):
         return self.low > 0 or (self.low == 0 and self.high == np.inf)
 
     def placement(self, values: Array) -> tuple[float, float]:
-        """From quantiles, as the law may have no moments."""
+        """Return the median and a width from quantiles, as the law may have no moments."""
         below, median, above = self.tabulation(values).at_scores(_SCORES)
         return median, (median * np.log(above / below) if self.is_geometric else above - below) / 2
 
     @np.errstate(all="ignore")
     def from_moments(self, mean: float, std: float) -> Array:
-        """Return parameters that place the law about so, as far as a few Newton steps find any.
+        """Return parameters that give about this centre and width, by a few Newton steps.
 
         The slopes at the guess serve throughout. For a location and a scale, one step is exact.
         """
@@ -107,7 +107,7 @@ class OwnDensity(ByFormula):
 
     @cached_property
     def _at_the_guess(self) -> tuple[Array, Array]:
-        """The guess's measures, and their slopes [measure, parameter]."""
+        """The centre and the width at the guess, and their slopes [measure, parameter]."""
         reached = self._measured(np.zeros(len(self.prior)))
         moved = [self._measured(each) - reached for each in _DIFFERENCE * np.eye(len(self.prior))]
         return reached, np.nan_to_num(np.reshape(moved, (-1, 2)).T / _DIFFERENCE)

@@ -1,4 +1,4 @@
-"""The smooth law, whose density is the exponential of a spline and may have any shape."""
+"""This module defines the smooth law, whose density is the exponential of a spline."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,11 +16,11 @@ from .tilted import Tilted
 
 # With fewer splines, the band missed the gap between two peaks of the seeded test laws.
 _SPLINES = 34
-_FIXED = _SPLINES // 2  # the one whose coefficient is zero, as only differences matter
+_FIXED = _SPLINES // 2  # the spline whose coefficient is zero, as only differences matter
 _EDGES = np.linspace(0, 1, 2001)  # in z, for integrals
 _GRID = (_EDGES[1:] + _EDGES[:-1]) / 2
 _TAILS = 3.75  # standard deviations: a normal law has 1e-4 beyond them on each side
-_DEEPEST = 30.0  # how far the log-density of a first guess falls, which keeps it a number
+_DEEPEST = 30.0  # the most that the log-density of a first guess falls, so that it stays finite
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Smooth(Tilted):
 
     @staticmethod
     def support_around(mean: float, std: float, positive: bool) -> tuple[float, float]:
-        """The support that holds a normal law with these moments, or a lognormal one."""
+        """Return a support that holds the normal or lognormal law with these moments."""
         centre, width = Lognormal().from_moments(mean, std) if positive else (mean, std)
         ends = centre + _TAILS * width * np.array([-1, 1])
         low, high = np.exp(ends) if positive else ends
@@ -51,7 +51,7 @@ class Smooth(Tilted):
 
     @property
     def named(self) -> Normal:
-        """The named law that is normal in z, and stands for this one while little is known."""
+        """The named law that is normal in z, and stands in for this one early in a fit."""
         return Lognormal() if self.is_geometric else Normal()
 
     @property
@@ -69,7 +69,7 @@ class Smooth(Tilted):
         return below
 
     def at(self, z: Array) -> Array:
-        """The ξ of each z."""
+        """Return the ξ of each z."""
         if self.is_geometric:
             return self.low * (self.high / self.low) ** z
         return self.low + (self.high - self.low) * z
@@ -85,7 +85,7 @@ class Smooth(Tilted):
         return splines(self._z(xi)[0])
 
     def shares(self, values: Array) -> Array:
-        """The probability that lies under each spline."""
+        """Return the probability that lies under each spline."""
         return self.tabulation(values).masses @ _on_the_grid()
 
     @property
@@ -97,7 +97,7 @@ class Smooth(Tilted):
         return 1.0  # changes the density by a factor of e
 
     def from_moments(self, mean: float, std: float) -> Array:
-        """The spline of a normal law, or of a lognormal one if the support is positive."""
+        """Return the spline of a normal law, or of a lognormal one if the support is positive."""
         knots = self.at((np.arange(_SPLINES) - 1) / (_SPLINES - 3))
         centre, width = self.named.from_moments(float(np.clip(mean, self.low, self.high)), std)
         distance = ((np.log(knots) if self.is_geometric else knots) - centre) / width
@@ -105,14 +105,14 @@ class Smooth(Tilted):
         return np.delete(log_density - log_density[_FIXED], _FIXED)
 
     def roughness(self, parameters: Texts) -> list[str]:
-        """The second differences of the coefficients."""
+        """Return the second differences of the coefficients."""
         names = [*parameters[:_FIXED], "0", *parameters[_FIXED:]]
         return [
             f"{a} - 2 * {b} + {c}" for a, b, c in zip(names, names[1:], names[2:], strict=False)
         ]
 
     def spelled_out(self, values: Mapping[str, float], prefix: str) -> dict[str, float]:
-        """`left` and `right` stand for one peak with the mean and spread of that uniform law."""
+        """Replace `left` and `right` by one peak with the moments of that uniform law."""
         rest, ends = dict(values), (f"{prefix}left", f"{prefix}right")
         if not all(isinstance(rest.get(end), int | float) for end in ends):
             return rest
@@ -121,7 +121,7 @@ class Smooth(Tilted):
         return dict(zip((prefix + name for name in self.parameters), spline, strict=True)) | rest
 
     def _z(self, xi: Array) -> tuple[Array, Array]:
-        """The z of each ξ, or of the nearest in the support, and dξ/dz there."""
+        """Return the z of each ξ, clipped to the support, and dξ/dz there."""
         xi = np.clip(xi, self.low, self.high)
         if self.is_geometric:
             span = np.log(self.high / self.low)
@@ -130,7 +130,7 @@ class Smooth(Tilted):
 
 
 def splines(z: Array) -> Array:
-    """The cubic B-splines on equal knots that have a coefficient: [..., parameter]."""
+    """Return the cubic B-splines on equal knots that have a coefficient: [..., parameter]."""
     distance = np.abs(z[..., None] * (_SPLINES - 3) + 1 - np.delete(np.arange(_SPLINES), _FIXED))
     return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
 

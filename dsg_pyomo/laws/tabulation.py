@@ -1,4 +1,4 @@
-"""Integrates a density that is known up to a factor, however narrow, wide or singular it is."""
+"""This module integrates an unnormalized density, however narrow, wide or singular it is."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,18 +15,18 @@ _NEAREST, _FARTHEST = -690.0, 230.0  # logarithms of the distances from an end t
 _ROUNDING = 1e-13  # of an end's size: closer values are hardly distinct from it
 _DEPTH = 80.0  # in the logarithm, below the peak: deep enough for the variance of a heavy tail
 _FLAT = 0.05  # in the logarithm: a peak is resolved if its neighbours are this close to it
-_PEAKS, _ZOOMS, _ZOOM = 8, 12, 32  # so many peaks are magnified, so often, by this factor
-_BEYOND = 1e-2  # the probability beyond the outermost values, over the density at the peak, in s
+_PEAKS, _ZOOMS, _ZOOM = 8, 12, 32  # the most peaks to magnify, how often, and by what factor
+_BEYOND = 1e-2  # the most probability beyond the outermost s, over the peak's density in s
 _NEAR = 30.0  # in interquartile ranges; further out, a formula may overflow without harm
 
 
 class NoLawError(ValueError):
-    """A density is no probability law. The message completes "The density ..."."""
+    """A density cannot be normalized to a law. The message completes "The density ..."."""
 
 
 @dataclass(frozen=True)
 class Support:
-    """An interval, with a coordinate s that stretches it over all real numbers."""
+    """A support is an interval, with a coordinate s that stretches it over all real numbers."""
 
     low: float
     high: float
@@ -56,7 +56,7 @@ class Support:
 
     @property
     def reach(self) -> tuple[float, float]:
-        """The least and the greatest s that can be told from the ends."""
+        """The least and the greatest s whose ξ is distinct from the ends in floating point."""
         ends, width = np.array([self.low, self.high]), self.high - self.low
         nearest = np.maximum(np.log(_ROUNDING * np.abs(ends)), _NEAREST)
         depths = np.where(np.isfinite(ends), np.log(width if width < np.inf else 1) - nearest, 0)
@@ -66,7 +66,7 @@ class Support:
 
 @dataclass(frozen=True, eq=False)
 class Tabulation:
-    """A law as the probabilities of many short intervals of some coordinate.
+    """A tabulation holds a law as the probabilities of many short intervals of a coordinate.
 
     Attributes:
         at: gives the ξ of a value of that coordinate.
@@ -92,7 +92,7 @@ class Tabulation:
         return self.at(self.middles)
 
     def at_scores(self, scores: Array) -> Array:
-        """Return the ξ that has as much probability below it as a standard normal score has."""
+        """Return the quantiles of ξ that match these standard normal scores."""
         return self.at(np.interp(scores, self._scores, self.edges))
 
     @cached_property
@@ -100,7 +100,8 @@ class Tabulation:
         from scipy.special import ndtri
 
         below = np.append(0, np.cumsum(self.masses))
-        above = np.append(np.cumsum(self.masses[::-1])[::-1], 0)  # which resolves the upper tail
+        # Summing from the right resolves the upper tail.
+        above = np.append(np.cumsum(self.masses[::-1])[::-1], 0)
         distance = -ndtri(np.maximum(np.minimum(below, above), 1e-300))
         return np.where(below < above, -distance, distance)
 
@@ -119,10 +120,10 @@ class Tabulation:
 
 @np.errstate(all="ignore")
 def tabulate(log_density: Function, density: Function, support: Support, name: str) -> Tabulation:
-    """Return the law with that density, whose magnitude has that logarithm.
+    """Return the tabulated law of a `density`, given also the logarithm of its magnitude.
 
     Raises:
-        NoLawError: with the place, as a value of the variable of that `name`.
+        NoLawError: if it is no law. The message calls the variable `name`.
     """
 
     def log_mass(s: Array) -> Array:
@@ -168,7 +169,7 @@ def tabulate(log_density: Function, density: Function, support: Support, name: s
 
 
 def _survey(log_mass: Function, support: Support) -> tuple[Array, Array, Array]:
-    """Return values of s that resolve the peaks, the function there, and the peaks that remain."""
+    """Return values of s that resolve the peaks, `log_mass` there, and any unresolved peaks."""
     low, high = np.arcsinh(support.reach)
     s = np.sinh(np.linspace(low, high, _SURVEYED))
     logs = log_mass(s)

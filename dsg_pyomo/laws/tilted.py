@@ -1,4 +1,4 @@
-"""Laws that are known by their density. Their parameters tilt the lines' probabilities."""
+"""This module is the base of laws whose parameters tilt (reweight) the lines' probabilities."""
 
 from abc import abstractmethod
 
@@ -11,9 +11,9 @@ from .tabulation import Support, Tabulation
 
 
 class Tilted(Law):
-    """A law whose lines stay where they are, so that the states do not depend on its parameters.
+    """A tilted law's lines stay in place, so the states do not depend on its parameters.
 
-    Its first feature is ξ itself. All that describes it comes from a tabulation of its density.
+    Its first feature is ξ itself. Its moments and quantiles come from a tabulation of its density.
     """
 
     @property
