@@ -1,1 +1,1 @@
-"""What follows from a model: its values anywhere, its likelihood, and where to measure next."""
+"""This package uses a model: it predicts, compares rivals and chooses where to measure next."""

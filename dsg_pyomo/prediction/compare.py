@@ -1,4 +1,4 @@
-"""Fits rival models to the same data, and ranks them by Akaike's criterion."""
+"""This module fits rival models to the same data, and ranks them by Akaike's criterion."""
 
 import logging
 import os
@@ -89,7 +89,7 @@ def compare(
 
 
 def names_of(rivals: Iterable[Rival]) -> list[str]:
-    """Return the names of their files or else their titles, numbered where they are the same."""
+    """Return each rival's file name or else its title, with a number added to duplicates."""
     stated = (each.problem if isinstance(each, Result) else each for each in rivals)
     names = [
         each.title or "model"
@@ -102,7 +102,7 @@ def names_of(rivals: Iterable[Rival]) -> list[str]:
 
 
 def _require_same_data(names: list[str], problems: list[Problem]) -> None:
-    """Akaike's criterion leaves out a constant, which depends on the data and on their errors."""
+    """Refuse rivals whose data or errors differ, since their AIC values are not comparable."""
     first, *others = (_data(name, each) for name, each in zip(names, problems, strict=True))
     for name, other in zip(names[1:], others, strict=True):
         for what, ours, theirs in zip(first, first.values(), other.values(), strict=True):

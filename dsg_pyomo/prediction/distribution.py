@@ -1,4 +1,4 @@
-"""Gives the quantity's whole distribution at each point, from the table of its lines."""
+"""This module gives the quantity's whole distribution at each point, from a table of lines."""
 
 import logging
 from collections.abc import Callable
@@ -16,20 +16,20 @@ from .table import Table
 _log = logging.getLogger(__name__)
 
 _MOST_AT_ONCE = 2_000_000  # samples × points
-_MOST_SAMPLES_ALONE = 4096  # of which none has over 0.1% of the probability
+_MOST_SAMPLES_ALONE = 4096  # for one variable; no sample then has over 0.1% of the probability
 _SAMPLES_OF_SEVERAL = 16384
-_WIDER = 1.3  # than the law, in normal scores, so that the samples reach into its tails
+_WIDER = 1.3  # samples spread this much wider than the law, in normal scores, to reach its tails
 # Steps that fill a square and a cube evenly: powers of the golden and the plastic number.
 _STEPS = {2: [0.6180339887498949], 3: [0.7548776662466927, 0.5698402909980532]}
 _RAREST = 1e-6  # the probability that the samples still resolve
-_HALVINGS = 3  # from the first nodes of a correlated pair to the finest
+_HALVINGS = 3  # of the gaps, from the first nodes of a correlated pair to the finest
 _NOTICEABLE = 0.01  # an error of a probability that is worth a warning
 
 Statistic = Callable[[Array, Array], Array]  # of values and their probabilities, [point, sample]
 
 
 class Distribution:
-    """The distribution over the random variables, weighted as the sensor weighs them.
+    """This is the quantity's distribution over the random variables, with the sensor's weights.
 
     A quantile or a probability is far from linear in θ at a front. So its band comes from its
     values at the ends of the axes of θ's 95% ellipsoid, and not from slopes.
@@ -47,7 +47,7 @@ class Distribution:
         """Return the value with this probability below it, and any warning."""
 
         def statistic(values: Array, shares: Array) -> Array:
-            order = np.argsort(values, axis=1, kind="stable")  # which is quick on runs
+            order = np.argsort(values, axis=1, kind="stable")  # fast on partly sorted values
             shares, rows = np.take_along_axis(shares, order, axis=1), np.arange(len(values))
             below = np.cumsum(shares, axis=1) - shares / 2
             after = np.clip(np.sum(below < probability, axis=1), 1, values.shape[1] - 1)
@@ -76,7 +76,7 @@ class Distribution:
     def _band(
         self, statistic: Statistic, scale: Callable[[Array], Array], back: Callable[[Array], Array]
     ) -> tuple[Band, Array]:
-        """Return the band and the numerical error. The axes add up on a `scale` that is linear."""
+        """Return the band and the numerical error. The axes add in squares on the given `scale`."""
         theta = self._scenario.theta
         value = self._evaluated(statistic, self._found.table, theta)
         coarse, *ends = (self._evaluated(statistic, *each) for each in self._around)
@@ -118,7 +118,7 @@ class Distribution:
         found, size = np.empty(table.values.shape[1]), _MOST_AT_ONCE // len(probabilities)
         for first in range(0, len(found), size):
             some = slice(first, first + size)
-            # A cubic overshoots at a jump, where a limit on a plateau would count that.
+            # A cubic overshoots at a jump, which would falsely exceed a limit at the plateau.
             values = np.clip(matrix @ table.values[:, some], *(e[some] for e in table.extremes))
             shares = np.broadcast_to(probabilities[:, None], values.shape)
             if not table.is_plain:
@@ -145,10 +145,10 @@ class Distribution:
 
 @np.errstate(all="ignore")
 def first_order_shares(table: Table, theta: Array, least_spread: float) -> dict[str, Array]:
-    """Return the variance of the mean at a known value of each variable, over the variance."""
+    """Return the first-order Sobol index of each variable: Var(E[q | variable]) / Var(q)."""
     nodes = table.nodes
     found = {name: np.zeros(len(table.mean)) for name in nodes.law.names}
-    # That mean moves with the partner of a correlated variable, however smooth the lines are.
+    # A conditional mean moves with a correlated partner, so such a pair needs finer nodes.
     for k in [k for k, name in enumerate(nodes.names) if name in nodes.law.correlated] * _HALVINGS:
         nodes = nodes.split(k, nodes.axes[k])
     factors = table.weighted(np.ones_like(table.values))

@@ -1,4 +1,4 @@
-"""Gives the likelihood of a problem's measurements, for a sampler or an optimizer of the user's."""
+"""This module gives the likelihood of the measurements, for a user's sampler or optimizer."""
 
 import math
 
@@ -21,11 +21,11 @@ from ..support.arrays import Array
 from ..support.errors import InputError, SolveError
 from ..support.viewable import Viewable, few
 
-_UNKNOWN = 1e-6  # a variance of a weighted residual so small that it is one without an error
+_UNKNOWN = 1e-6  # a weighted residual with less variance than this has no known error
 
 
 class Likelihood(Viewable):
-    """The likelihood of the measurements, as a function of the free parameters.
+    """This is the likelihood of the measurements, as a function of the free parameters.
 
     A point is a dict, or a sequence in the order of `names`. Each takes at most one solve by finite
     volumes. The mesh and the weights are those of the best fit, so a problem is fitted first.
@@ -79,7 +79,7 @@ class Likelihood(Viewable):
 
     @np.errstate(all="ignore")
     def log_likelihood(self, point: Point) -> float:
-        """Return it up to a constant; −inf outside the bounds, or where there is no solution.
+        """Return the log-likelihood up to a constant; −inf out of bounds or without a solution.
 
         A level of noise that the problem does not state is integrated out, under the prior 1 / σ.
         Any prior on the parameters is yours to add.

@@ -1,4 +1,4 @@
-"""Finds the lines that some points need, by how well their neighbours stand in for them."""
+"""This module adds lines where interpolation between the neighbouring lines is too inaccurate."""
 
 import numpy as np
 
@@ -6,16 +6,16 @@ from ..support.arrays import Array, Mask
 from .nodes import Nodes
 from .table import MOST_LOST, Level, Table
 
-_SURPLUS = 1 / 3  # of the lines' distances from their neighbours' cubic: the error at a jump
+_SURPLUS = 1 / 3  # of a line's distance from its neighbours' cubic: the error at a jump
 _MARKED = 1 / 4  # of the largest error that a node leaves at a point; smaller ones can wait
 
 
 def with_enough_lines(
     level: Level, table: Table, allowed: Array, most: float
 ) -> tuple[Table, Array]:
-    """Add lines, up to the `most`, until they leave what is `allowed` in the mean and the spread.
+    """Add lines, up to `most`, until the errors of the mean and the spread are `allowed`.
 
-    Return the errors [mean or spread, point] that they leave too.
+    Return the table, and the errors that remain: [mean or spread, point].
     """
     while True:
         nodes, errors = table.nodes, np.zeros((2, len(level.t)))
@@ -39,7 +39,7 @@ def with_enough_lines(
 
 
 def needed_nodes(level: Level, fine: Table, nodes: Nodes, points: Mask, allowed: float) -> Nodes:
-    """Return the `nodes`, split until their cubics follow the lines of a `fine` table there."""
+    """Return `nodes`, refined until their cubics match a `fine` table at the chosen `points`."""
     while nodes.count < fine.nodes.count:
         off = fine.values[:, points] - nodes.onto(fine.nodes) @ level.table(nodes).values[:, points]
         parts = [_by_node(fine, k, off) for k in range(len(nodes.names))]
@@ -57,7 +57,7 @@ def _by_node(table: Table, variable: int, distances: Array) -> Array:
 
 
 def _worst(nodes: Nodes, parts: list[Array], wanting: Mask) -> list[Array]:
-    """Return the nodes of each variable that leave most of the error at a wanting point."""
+    """Return each variable's nodes that cause most of the error at the points marked `wanting`."""
     parts = [each[:, wanting] for each in parts]
     worst = np.max([each.max(axis=0) for each in parts], axis=0)
     marked = ((each > _MARKED * worst).any(axis=1) for each in parts)

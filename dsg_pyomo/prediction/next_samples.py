@@ -1,4 +1,4 @@
-"""Chooses where further measurements would narrow an estimate most."""
+"""This module chooses where further measurements would narrow an estimate most."""
 
 from dataclasses import dataclass
 from itertools import compress
@@ -90,7 +90,7 @@ def next_samples(
             f"the result has no standard error of {lacking} to narrow. Fit measurements, and fix "
             "any parameter that they do not determine."
         )
-    noise_at(result, scenario, np.zeros(0))  # which refuses before the work
+    noise_at(result, scenario, np.zeros(0))  # raises any error before the long solve
     found = refined(scenario.until(t.max()), t, x, spread=False)
     before = np.sqrt(np.diag(errors.covariance))
     known, units = before > 0, before[before > 0]
@@ -113,7 +113,7 @@ def _narrowed(covariance: Array, gains: Array) -> Array:
 
 
 def _best(gains: Array, covariance: Array, count: int) -> list[int]:
-    """Add the best point in turn, and then swap points while that helps, as Fedorov did."""
+    """Return the best points: add them greedily, then swap them by Fedorov's exchange method."""
 
     def best_beside(others: list[int]) -> int:
         now = _narrowed(covariance, gains[others])

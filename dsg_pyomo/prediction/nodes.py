@@ -1,4 +1,4 @@
-"""Places the lines of a prediction, more densely where the asked points need them."""
+"""This module places the lines of a prediction, more densely where its points need them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _LEAST_RANGE = 1e-4  # of a variable's size, so that a law without spread still 
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """The values of each variable, of which every combination is a line.
+    """Nodes are the chosen values of each variable. Every combination of them is a line.
 
     Attributes:
         axes: the rising *places* of each variable: its logarithms if its law is geometric.
@@ -35,7 +35,7 @@ class Nodes:
 
     @classmethod
     def first(cls, law: JointLaw, names: tuple[str, ...], theta: Array) -> "Nodes":
-        """Return a few even nodes that span the law."""
+        """Return a few equally spaced nodes that span the law."""
         count, axes = _FIRST_OF_SEVERAL if names[1:] else _FIRST_ALONE, []
         for name in names:
             low, high = _span(law, name, theta)
@@ -124,7 +124,8 @@ class Nodes:
             spans = [_span(self.law, name, theta) for theta in thetas]
             parts = [axis]
             for end, inner, far in ((*axis[:2], np.min(spans)), (*axis[:-3:-1], np.max(spans))):
-                if (gaps := (far - end) / (end - inner)) > 0.05:  # any closer, and a cubic is wild
+                # A node that is any closer would make the cubics unstable.
+                if (gaps := (far - end) / (end - inner)) > 0.05:
                     parts.append(np.linspace(end, far, 1 + min(math.ceil(gaps), 16))[1:])
             axes.append(np.sort(np.concatenate(parts)))
         return replace(self, axes=tuple(axes))

@@ -1,4 +1,4 @@
-"""Predicts what a model gives at any time and place, in the fitted scenario or a new one."""
+"""This module predicts a model's values at any time and place, in the fitted run or a new one."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -179,7 +179,7 @@ def predict(
     if noise:
         if not isinstance(source, Result):
             raise InputError("the noise is only known from a fit. Predict from a result.")
-        noise_at(source, scenario, np.zeros(0))  # which refuses before the work
+        noise_at(source, scenario, np.zeros(0))  # raises any error before the long solve
         noise_of = source
     found = predicted(scenario, t, x, noise_of=noise_of)
     if isinstance(source, Result) and source.warnings:
@@ -220,7 +220,7 @@ def predicted(
         return prediction
     reach = np.hypot(reach, errors.coverage * noise_at(noise_of, scenario, np.asarray(mean)))
     if repeats_of(noise_of, scenario.experiment.name):  # a new value is from a new specimen
-        # Tails that are further out, as by Student's t, allow for the error of the law's spread.
+        # Quantiles further out, as with Student's t, allow for the error of the law's spread.
         tail = max(NormalDist().cdf(-np.nan_to_num(errors.coverage, nan=2)), _RAREST)
         reach = np.hypot(reach, [prediction.quantile(q).value - mean for q in (tail, 1 - tail)])
     return replace(prediction, low=mean - reach[0], high=mean + reach[1], _quantiles={})
@@ -259,7 +259,7 @@ def _one_number(value: float, name: str) -> float:
 
 
 def _labels(source: Any, scenario: Scenario, changes: Changes) -> dict[str, str]:
-    """Return the names of t, x and the mean. That of the mean does not suit another quantity."""
+    """Return the labels of t, x and the mean. A changed quantity gets a label of its own."""
     name, sensor = scenario.experiment.name, scenario.experiment.stated.observations
     if isinstance(source, Result):
         labels = {**(source.experiments[name]["labels"] if name else source.labels)}

@@ -1,4 +1,4 @@
-"""Refines the reference for the asked points, until their values have settled."""
+"""This module refines the reference at the requested points until their values settle."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -19,15 +19,16 @@ _log = logging.getLogger(__name__)
 TOLERANCE = 3e-3  # of the quantity's range
 # In cells × steps × lines, of which one core does about 5e7 in a second.
 FULL_WORK, LITTLE_WORK = 5e8, 5e7
-_FIRST_CELLS, _FEWEST_CELLS, _MOST_CELLS = 32, 128, 16384  # three meshes show how changes fall
+_FIRST_CELLS, _FEWEST_CELLS, _MOST_CELLS = 32, 128, 16384  # three meshes show convergence
 _GROWTH = 4  # of the work, from twice the cells and twice the steps
 _MOST_VALUES = 2e7  # lines × points, which take 160 MB and several times that while averaged
-_SLOWEST = 0.6  # the ratio of successive changes at a jump that nothing steepens
-_LEAST_LEFT = 0.5  # of the last change; a scheme of order two leaves a third
-_LUCK = 0.1  # a change below this share of the one before may be a curve's crossing
-_DOUBTED = 0.25  # of an extrapolation; without that, one seeded shock in 24 overshot unnoticed
-_QUIET = 0.05  # of the lines' range, or that in the whole domain: the least range that counts
-_SURVEYED = 17  # times and places
+_SLOWEST = 0.6  # the ratio of successive changes at a jump that does not steepen itself
+_LEAST_LEFT = 0.5  # the least error, as a share of the last change; order two leaves a third
+_LUCK = 0.1  # a change below this share of the previous one may be small by chance
+# This share of an extrapolation counts as error; without it, one seeded shock in 24 overshot.
+_DOUBTED = 0.25
+_QUIET = 0.05  # the least range that counts, as a share of the lines' or the domain's range
+_SURVEYED = 17  # times, and as many places, in the first survey
 # If few points are this many tolerances off, they lie on jumps, which no work would settle.
 _FEW, _ON_A_JUMP = 0.02, 50
 _SMEARED = 3  # cells, on each side of a jump
@@ -35,7 +36,7 @@ _SMEARED = 3  # cells, on each side of a jump
 
 @dataclass(frozen=True, eq=False)
 class Refined:
-    """The settled values at some points. Arrays of two rows are for the mean and the spread.
+    """These are the settled values at some points. Two rows are for the mean and the spread.
 
     Attributes:
         tolerance: the errors that are allowed, [2, 1].
@@ -55,7 +56,7 @@ class Refined:
         return _largest(self.errors / self.tolerance)
 
     def coarser(self, t: Array | None = None, x: Array | None = None) -> Level:
-        """Return a level for what needs less accuracy than the values, at a quarter of the work."""
+        """Return a level with half the cells, for quantities that need less accuracy."""
         level = self.level
         t, x = level.t if t is None else t, level.x if x is None else x
         return Level(level.scenario, t, x, max(level.cells // 2, _FIRST_CELLS), Work())
@@ -126,7 +127,7 @@ def _largest(values: Array) -> Array:
 
 
 def _most_lines(level: Level, table: Table, spent: float, most_work: float) -> float:
-    """Return how many lines this level may have, so that those which must follow afford them."""
+    """Return how many lines this level may have, so that the finer levels can afford them."""
     share = most_work / 2 * min(level.cells / _FEWEST_CELLS, 1) ** 2
     return min(table.nodes.count * share / max(spent, 1), _MOST_VALUES / len(level.t))
 
@@ -136,8 +137,8 @@ def _surveyed(
 ) -> tuple[Nodes, Array, float]:
     """Return the first nodes, the ranges of the mean and of the lines, and `Refined.floor`.
 
-    The asked points alone may lie on a plateau, or see nothing of a pulse that only lines between
-    two nodes bring there. So the whole domain is looked at, on the first cells.
+    The requested points may all lie on a plateau, or miss a pulse that only the lines between two
+    nodes bring there. So the whole domain is surveyed, on the coarsest cells.
     """
     shares = np.linspace(0, 1, _SURVEYED)
     own_times, own_places = (np.unique(np.quantile(e, shares, method="nearest")) for e in (t, x))
@@ -153,7 +154,7 @@ def _surveyed(
     at_places = slice(len(times) * len(own_places))
     ranges = np.maximum(_ranges(table, at_places), _QUIET * _ranges(table, slice(None)))
     asked = np.isin(level.t, own_times) & np.isin(level.x, own_places)
-    # What is exactly zero somewhere and never falls below stays so under other parameters too.
+    # A quantity that is zero somewhere and never negative is taken to stay so at any θ.
     is_amount = np.any(table.mean == 0) and table.values.min() >= -TOLERANCE * ranges[1]
     nodes = needed_nodes(level, table, first, asked, TOLERANCE * ranges[0])
     return nodes, ranges, 0.0 if is_amount else -np.inf
@@ -202,7 +203,7 @@ def _still_to_come(ratio: float) -> float:
 
 
 def _with_jumps(found: Refined, history: list[Array]) -> Refined:
-    """Within a smeared jump, the changes do not fall, and the truth may be either of its sides."""
+    """Return larger errors within a smeared jump, where the truth may be either of its sides."""
     steps = np.abs(np.diff([each[0] for each in history[-3:]], axis=0))
     stalled = steps[-1] > np.maximum(found.tolerance[0], _SLOWEST * steps[0])
     if not stalled.any() or found.level.scenario.experiment.terms.cumulative:

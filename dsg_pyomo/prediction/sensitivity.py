@@ -1,4 +1,4 @@
-"""Gives what a band needs: the slopes of the mean in θ, and the noise of a new measurement."""
+"""This module gives the slopes of the mean in θ and a new measurement's noise, for the bands."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ def mean_slopes(found: Refined) -> Array:
     """Return the derivatives of the mean, [point, free parameter]."""
     scenario, table = found.level.scenario, found.table
     parameters, theta, nodes = scenario.parameters, scenario.theta, table.nodes
-    # The size follows the first guess, which may be far from the estimate, or zero.
+    # `size` follows the first guess, which may be far off or zero, so the errors are preferred.
     assert scenario.errors
     errors = np.zeros(len(theta))
     errors[parameters.free] = np.sqrt(np.diag(scenario.errors.covariance))
@@ -66,7 +66,7 @@ def noise_at(result: Result, scenario: Scenario, means: Array) -> Array:
         return np.hypot(repeats["noise"], fitted.relative_error * means)
     rows = np.array(table.quantity) == "mean"
     values, errors = np.array([table.fitted, table.error], float)[:, rows]
-    if not np.isnan(errors).any():  # a stated error is taken from the measurements of that size
+    if not np.isnan(errors).any():  # stated errors are interpolated by the size of the value
         order, relative = np.argsort(values), fitted.relative_error
         absolute = np.sqrt(np.maximum(errors**2 - (relative * values) ** 2, 0))
         return np.hypot(np.interp(means, values[order], absolute[order]), relative * means)

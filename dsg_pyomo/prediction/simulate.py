@@ -1,4 +1,4 @@
-"""Solves the equation for given parameters, as the command `simulate` does."""
+"""This module solves the equation for given parameters, as the command `simulate` does."""
 
 import logging
 from collections.abc import Mapping
@@ -32,8 +32,8 @@ _LARGEST_OVERSHOOT = 100
 _INTERVALS = 200  # of a curve over time
 _MOST_PROBES = 1000
 _MESH = {"cells", "degree", "random_elements", "random_degree"}
-_FAR_OFF = 0.01  # of the range
-_MOST_CHECKED = 400  # centres of cells
+_FAR_OFF = 0.01  # of the range: the difference from the reference that gives a warning
+_MOST_CHECKED = 400  # cell centres that are compared with the reference
 
 
 def simulate(
@@ -106,7 +106,7 @@ def _without_sensor(scenario: Scenario) -> Scenario:
 
 
 def _checked(subject: str, moments: Array, scenario: Scenario, t: Array, x: Array) -> list[str]:
-    """Warn if the mean or the spread is further from the reference than that may be off itself."""
+    """Warn if the mean or the spread differs from the reference by more than its error."""
     try:
         found = refined(scenario, t, x, LITTLE_WORK)
     except SolveError:
@@ -133,7 +133,7 @@ def _solved(problem: Problem, scenario: Scenario, places: Array, times: Array) -
         settings = settings.model_copy(update={"tuned_at": parameters.named(theta)})
     setup = Setup(parameters, chosen, make_mesh(parameters, chosen, settings, [theta]))
     ranges = setup.ranges(theta)
-    # Unlimited, the scheme finds the entropy solution only of a convex flux.
+    # Without a limiter, the scheme finds the entropy solution only for a convex flux.
     wrong = settings.limiter == "none" and not is_convex(ranges)
     wrong = wrong and has_shocks(parameters, chosen, settings, theta)
     if wrong and "limiter" not in settings.model_fields_set and truth is None:

@@ -1,4 +1,4 @@
-"""Solves the lines of a scenario at the asked points, and averages them."""
+"""This module solves the lines of a scenario at the requested points, and averages them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,17 +14,17 @@ from ..support.arrays import Array, Indices
 from .nodes import Nodes
 from .scenario import Scenario
 
-MOST_LOST = 0.01  # as in a fit: the probability of lines without a solution that is bearable
+MOST_LOST = 0.01  # as in a fit: the largest allowed probability of lines without a solution
 _TIMES_PER_CELL = 16  # as in a fit: a denser record is interpolated, as each time costs a step
 _MOST_AT_ONCE = 2_000_000  # lines × points in one call of the solver, which holds all the states
-_WORK_OF_A_LINE, _WORK_OF_A_POINT = 4000, 10  # beside its steps, as measured, in cells × steps
+_WORK_OF_A_LINE, _WORK_OF_A_POINT = 4000, 10  # overheads as measured, in cells × steps
 _NO_WEIGHT = 1e-9  # of the largest: where the mean weight is smaller, rounding decides the mean
 _CANCELLED = 1e-3  # as in a fit: a mean weight below this share of its magnitude gives no mean
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The lines at each point, with their weights under the law.
+    """A table holds the lines' values at each point, with their weights under the law.
 
     Attributes:
         values: of the quantity, [line, point].
@@ -40,7 +40,7 @@ class Table:
 
     @classmethod
     def of(cls, nodes: Nodes, weights: Array, lines: Array) -> "Table":
-        """Take [line, channel, point]. The mean of the others stands in for a lost line."""
+        """Make a table from [line, channel, point]. A lost line gets the mean of the others."""
         lost: Array = np.zeros(lines.shape[2])
         if not (finite := np.isfinite(lines)).all():
             solved, sizes = np.logical_and.reduce(finite, 1, keepdims=True), np.abs(weights)
@@ -67,7 +67,8 @@ class Table:
 
     @cached_property
     def mean(self) -> Array:
-        """Negative weights must not take it beyond the lines, unless the factors change sign."""
+        """The weighted mean at each point."""
+        # Negative weights must not take it beyond the lines, unless the factors change sign.
         mean = self.weights @ self.weighted(self.values)
         return mean if self.factors.min() < 0 else np.clip(mean, *self.extremes)
 
@@ -81,7 +82,7 @@ class Table:
 
 
 class Level:
-    """The reference on so many cells at the points (t, x). It keeps the lines that it solves."""
+    """A level is the reference on one number of cells at points (t, x). It caches its lines."""
 
     def __init__(self, scenario: Scenario, t: Array, x: Array, cells: int, work: Work) -> None:
         self.scenario, self.t, self.x, self.cells = scenario, t, x, cells
@@ -108,7 +109,7 @@ class Level:
             (found,) = self.solve({name: each[missing] for name, each in values.items()}, [theta])
             self._known |= zip((keys[k] for k in missing), found, strict=True)
         lines = np.array([self._known[key] for key in keys])
-        self._known |= zip(keys, lines, strict=True)  # which frees the earlier arrays
+        self._known |= zip(keys, lines, strict=True)  # views of one array free the earlier ones
         return Table.of(nodes, nodes.weights(theta)[0], lines)
 
     def solve(self, variables: Mapping[str, Array], thetas: list[Array]) -> Array:
@@ -141,7 +142,7 @@ class Level:
         return np.where(self._idle, 0.0, np.stack([lines[:, 0], factors], axis=1))
 
     def _set_start(self, values: Array, symbols: Mapping[str, Array]) -> None:
-        """Put in the initial data themselves, as no cells resolve their jumps or their corners."""
+        """Put the exact initial data into `values` at t = 0, as cells would smear their jumps."""
         experiment, start = self.scenario.experiment, self.t == 0
         terms = experiment.terms
         if terms.cumulative or SLOPE in terms.channels or not start.any():
