@@ -1,1 +1,1 @@
-"""From a problem to a result: the mesh, the start, the solve, and how sure it is."""
+"""This package turns a problem into a result: it finds a start and a mesh, solves and checks."""

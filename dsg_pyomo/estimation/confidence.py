@@ -1,4 +1,4 @@
-"""How sure an estimate is: the Gauss-Newton covariance, and when not to believe it."""
+"""This module computes an estimate's Gauss-Newton covariance, and warns when it is unreliable."""
 
 from functools import cached_property
 
@@ -23,7 +23,7 @@ _FAR_FROM_THE_WEIGHTS = 1.5  # in errors; with a few runs, the errors there diff
 
 
 class Confidence:
-    """The errors of an estimate. Every array has one entry per free parameter."""
+    """This class holds the errors of an estimate. Every array has one entry per free parameter."""
 
     def __init__(self, fit: Fit, linearization: Linearization) -> None:
         self.fit, self.parameters, self.linearization = fit, fit.parameters, linearization
@@ -47,7 +47,7 @@ class Confidence:
         self.unidentified: Mask = (
             np.linalg.norm(steps @ vectors[:, ~seen], axis=1) > 1e-3 * self.size
         )
-        # The penalty on roughness decides part of each edge, which then is no whole parameter.
+        # The penalty on roughness partly decides a law's shape, which lowers the effective rank.
         self._penalized = float(np.trace(self._inverse_hessian @ roughness))
         self.rank = int(seen.sum()) - self._penalized
         self._directions, self._information = vectors[:, seen] * self.size[:, None], values[seen]
@@ -61,7 +61,7 @@ class Confidence:
         return float(np.sum(self.linearization.residuals**2))
 
     def freedom_of(self, rows: slice) -> float:
-        """The share of the degrees of freedom that some of the measurements have."""
+        """Return the degrees of freedom that belong to some of the measurements."""
         jacobian = self.linearization.jacobian[rows]
         return float(self._kept[rows].sum() - np.sum(jacobian @ self._inverse_hessian * jacobian))
 
@@ -84,20 +84,20 @@ class Confidence:
 
     @property
     def coverage(self) -> float:
-        """The half width of a 95% interval, in errors."""
+        """The half width of a 95% interval, in standard errors."""
         if self._sandwich:
             return _student(self._sandwich.freedom)
         return coverage_factor(self.fit, self.freedom)
 
     @property
     def by_repeats(self) -> Array:
-        """The variances, over those that the curvature of the cost implies."""
+        """The ratios of the variances to those that the curvature of the cost implies."""
         with np.errstate(all="ignore"):
             return np.diag(self._unscaled) / np.diag(self._inverse_hessian)
 
     @cached_property
     def covariance(self) -> Array:
-        """σ² times the inverse Hessian, or the sandwich; NaN where it says nothing."""
+        """σ² times the inverse Hessian, or the sandwich estimate; NaN where it has no meaning."""
         covariance = (self.noise or 0) * self._unscaled
         meaningful = ~(self.on_bound | self.unidentified) & (self.noise is not None)
         return np.where(np.outer(meaningful, meaningful), covariance, np.nan)
@@ -149,7 +149,7 @@ class Confidence:
         return list(zip(samples, inflations(samples), strict=True))
 
     def residual_warnings(self, experiment: int) -> list[str]:
-        """Warnings that one experiment's residuals are not what the standard errors assume."""
+        """Return warnings that one experiment's residuals are not as the errors assume."""
         (sample, inflation), rows = self._inflated[experiment], self.fit.rows[experiment]
         data, linear, found = sample.data, self.linearization.part(rows), []
         factor = self.interval_factor.max(initial=1)
@@ -173,7 +173,7 @@ class Confidence:
 
     @property
     def aic(self) -> float | None:
-        """Up to a constant that is the same for every fit to these measurements."""
+        """Akaike's criterion, up to a constant that all fits to these measurements share."""
         if not self.fit.measurements or not self.squares:
             return None
         parameters = len(self.names) - self._penalized + len(self.fit.noise_groups)
@@ -211,7 +211,7 @@ class Confidence:
         return found
 
     def _from_the_weights(self) -> float:
-        """How far the estimate is from where the weights were set, in standard errors."""
+        """Return how far the estimate is from the θ of the weights, in standard errors."""
         parameters, theta = self.parameters, self.linearization.theta
         at = parameters.in_order(
             parameters.vector(self.fit.problem.uncertainty.weighted_at or {}, theta)
@@ -228,25 +228,25 @@ class Confidence:
 
 
 def _is_a_record(data: Measurements) -> bool:
-    """Whether only the residuals can show a correlation, as no runs and no law explain one."""
+    """Tell whether to test the residuals for correlation, as no runs and no law explain any."""
     scatter = data.scatter
     return not scatter or (scatter.repeats.run is None and not scatter.specimens.variance.any())
 
 
 def noise_variance(fit: Fit, squares: float, freedom: float) -> float | None:
-    """The variance of a weighted residual: one if errors are stated, else as observed."""
+    """Return the variance of a weighted residual: one if errors are stated, else as observed."""
     if any(each.errors_are_stated for each in fit.measurements):
         return 1.0
     return squares / freedom if freedom > 0 else None
 
 
 def coverage_factor(fit: Fit, freedom: float) -> float:
-    """Student's t where a level of noise is estimated from the residuals, else the normal's."""
+    """Return the 95% factor: Student's t if a noise level is estimated, else the normal one."""
     return _student(freedom if fit.noise_groups else np.inf)
 
 
 def _student(freedom: float) -> float:
-    """The half width of the central 95% of Student's t."""
+    """Return the half width of the central 95% of Student's t."""
     from scipy.special import ndtri, stdtrit
 
     probability = (1 + LEVEL) / 2

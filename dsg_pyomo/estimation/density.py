@@ -1,4 +1,4 @@
-"""The density of an identified law, with its 95% band."""
+"""This module computes the density of an identified law, with its 95% band."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _POINTS = 401
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Density(Viewable):
-    """A law's probability density at some values of its variable. All arrays have one shape.
+    """This is a law's density at some values of its variable. All arrays have one shape.
 
     Attributes:
         at: those values.
@@ -39,7 +39,7 @@ class Density(Viewable):
 
 
 def variable_named(law: JointLaw, name: str | None) -> Variable:
-    """The random variable that the user means. A name is needed only if there are several."""
+    """Return the random variable that the user means. Only several variables need a `name`."""
     if not law.variables:
         raise InputError("nothing is random in this problem, so it has no density.")
     if name is None and len(law.variables) > 1:
@@ -55,12 +55,12 @@ def density(errors: Propagation, variable: Variable, at: Array) -> Density:
     value, own = law.density(values, at), np.eye(len(errors.theta))[variable.place]
     low, high = np.full((2, *at.shape), np.nan)
     if isinstance(law, Tilted):
-        # Linear in the density: in its logarithm, the band would explode where no data reach.
+        # The band is linear in the density; in the logarithm it would explode where no data reach.
         slopes = value[..., None] * law.log_slopes(values, at) @ own
         reach = errors.half_width(slopes[..., parameters.free])
         low, high = np.maximum(value - reach, 0), value + reach
     elif not isinstance(law, Free) and np.sum(errors.standard_error(own[:, parameters.free])) > 0:
-        # From drawn parameters, as a density is not linear in the place of a jump.
+        # The band comes from random draws of θ, as a density is not linear in the place of a jump.
         thetas = np.clip(errors.draws(_DRAWS), parameters.lower, parameters.upper)
         drawn = [law.density(theta[variable.place], at) for theta in thetas]
         low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
@@ -68,7 +68,7 @@ def density(errors: Propagation, variable: Variable, at: Array) -> Density:
 
 
 def tabulated(errors: Propagation, variable: Variable) -> Density:
-    """The density at evenly spaced values that span the law."""
+    """Return the density at evenly spaced values that span the law."""
     low, high = quantiles(
         errors.parameters.law, variable, errors.theta, np.array([_TAIL, 1 - _TAIL])
     )

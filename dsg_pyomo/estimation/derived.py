@@ -1,4 +1,4 @@
-"""Evaluates formulas of the fitted parameters, with the errors that follow from theirs."""
+"""This module evaluates formulas of the fitted parameters, and propagates the errors to them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,7 @@ from ..support.arrays import Array
 from ..support.errors import InputError, shown, unknown
 from .propagation import Band, Propagation
 
-# Differences, since the derivative of u^n in n has no value at u = 0.
+# Slopes come from finite differences, since the derivative of u^n in n has no value at u = 0.
 _DIFFERENCE_IN_ERRORS, _DIFFERENCE_IN_SIZE = 1e-3, 1e-6
 
 

@@ -1,4 +1,4 @@
-"""How well a fit meets its measurements."""
+"""This module measures how well a fit matches its measurements."""
 
 from collections.abc import Sequence
 
@@ -14,14 +14,14 @@ from .residuals.series import series_of
 _FAR_ABOVE_SCATTER = 3.0
 _FAIR = 0.9  # above this R², the warnings about the residuals say enough
 HALF = 0.5  # below it, a fit leaves more of the data's variation than it explains
-NO_BETTER = 0.05  # than a constant: an R²
+NO_BETTER = 0.05  # an R² below which a fit is no better than a constant
 _LEAST_NOISE = 1e-3  # of the data's own variation: exact data must not ask for an endless mesh
 
 
 def goodness(
     data: Sequence[Measurements], linear: Linearization, freedom: float
 ) -> dict[str, float | None]:
-    """The summary of how the model meets these measurements."""
+    """Return the count, the RMSE, R² and any reduced χ² of the fit to these measurements."""
     kept = np.concatenate([each.kept for each in data])
     deviations = np.split(linear.deviations, np.cumsum([len(each.kept) for each in data])[:-1])
     misses = np.concatenate(list(map(_misses, data, deviations)))
@@ -37,26 +37,26 @@ def goodness(
 
 
 def _misses(data: Measurements, deviations: Array) -> Array:
-    """The deviations as the user knows them."""
+    """Return the deviations as users see them: for repeats, of spreads and not of variances."""
     return (
         data.shown(data.value + deviations) - data.shown(data.value) if data.repeats else deviations
     )
 
 
 def mean_square(data: Sequence[Measurements], residuals: Array) -> float:
-    """The sum of the squared weighted residuals, over what their errors make one expect."""
+    """Return the sum of the squared weighted residuals, over its expected value."""
     expected = sum(np.sum((each.weight * each.total_error)[each.kept] ** 2) for each in data)
     return float(residuals @ residuals / expected)
 
 
 def r_squared(data: Sequence[Measurements], residuals: Array) -> float | None:
-    """Against the best constant for each experiment's means and spreads, unless those are exact."""
+    """Return R² against a constant for each experiment's means and spreads, or None if flat."""
     total = _about_constants(data)
     return float(1 - residuals @ residuals / total) if total else None
 
 
 def weighted_variation(data: Sequence[Measurements]) -> float:
-    """Return the length of the weighted residuals that constants leave. It is never zero."""
+    """Return the norm of the weighted residuals of the best constants. It is never zero."""
     total = _about_constants(data) or sum(np.sum((each.weight * each.value) ** 2) for each in data)
     return float(np.sqrt(total)) or 1.0
 
@@ -72,21 +72,21 @@ def _about_constants(data: Sequence[Measurements]) -> float:
 
 
 def variation(data: Measurements) -> float:
-    """The size of the changes in the data, which is never zero."""
+    """Return the size of the changes in the data, which is never zero."""
     values = data.value[data.kept]
     return float(np.std(values) or np.abs(values).max() or 1)
 
 
 def least_noise(data: Measurements) -> float:
-    """The noise that a search assumes in data which the model meets exactly."""
+    """Return the smallest noise that is assumed, even in data that the model matches exactly."""
     return _LEAST_NOISE * variation(data)
 
 
 def deviance(fit: Fit, residuals: Array, exact: bool = False) -> float:
-    """−2 ln L, up to a constant, with each unknown level of noise at its likeliest value.
+    """Return −2 ln L up to a constant, with each unknown noise level at its likeliest value.
 
-    Unless it is to be `exact`, no level counts as lower than `least_noise`. An outlier without
-    weight counts as the nearest that an outlier can be.
+    Unless `exact` is set, no noise level counts as lower than `least_noise`. An outlier without
+    weight counts as a residual of `FAR` standard deviations.
     """
     total, data = 0.0, fit.measurements
     for each, rows in zip(data, fit.rows, strict=True):
@@ -107,7 +107,7 @@ def deviance(fit: Fit, residuals: Array, exact: bool = False) -> float:
 
 
 def poor_fit_warnings(data: Sequence[Measurements], residuals: Array) -> list[str]:
-    """A warning if the model leaves much of the data's variation, and noise cannot excuse that."""
+    """Return a warning if the model leaves more of the data's variation than noise explains."""
     explained, typical = r_squared(data, residuals), float(np.sqrt(np.mean(residuals**2)))
     advice = (
         "Do not trust the estimate: check the equation, the units, the columns, the law and the "
@@ -133,9 +133,9 @@ def poor_fit_warnings(data: Sequence[Measurements], residuals: Array) -> list[st
 
 
 def scatter(data: Measurements, residuals: Array) -> float | None:
-    """The noise that is left when each value is compared with the line through its neighbours.
+    """Return the noise, from how far each value lies off the line through its neighbours.
 
-    The trend of the residuals, or of the data, adds to it; so the smaller of the two counts.
+    A trend adds to that distance, so the smaller result of the residuals and the data is taken.
     """
     found = []
     for series in series_of(data).values():

@@ -1,4 +1,4 @@
-"""The main job: from a problem to a result, in three steps."""
+"""This module defines `identify`, which prepares a problem, solves it and assesses the result."""
 
 from typing import TYPE_CHECKING
 
@@ -54,7 +54,7 @@ def run(
     options: "Options | None",
     whole_search: bool = True,
 ) -> Result:
-    """Make one fit. A study's repeats need no `whole_search`: they keep their start and mesh."""
+    """Make one fit. Without `whole_search`, as in a study, it keeps its start and its mesh."""
     path = path_named(method, solver, options)
     prepared = prepare(problem, method, whole_search)
     return assess(solve(prepared, method, path), method, prepared, check_mesh=whole_search)

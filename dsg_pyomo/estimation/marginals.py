@@ -1,4 +1,4 @@
-"""Each random variable's own law, in numbers that do not depend on its family."""
+"""This module describes each random variable's law by its moments and quartiles."""
 
 import numpy as np
 
@@ -13,13 +13,13 @@ _DIFFERENCE_STEP = 1e-6  # of a parameter's size
 
 
 def quantiles(law: JointLaw, variable: Variable, theta: Array, below: Array) -> Array:
-    """The values with these probabilities below them."""
+    """Return the values of a variable that have these probabilities below them."""
     from scipy.special import ndtri
 
     if isinstance(variable.law, Tilted):
         return variable.law.tabulation(theta[variable.place]).at_scores(ndtri(below))
     alone = theta.copy()
-    if law.correlated:  # which changes no variable's own law
+    if law.correlated:  # a correlation changes no variable's marginal law
         alone[law.parameters.index(CORRELATION)] = 0.0
     sides = (below, 1 - below)[:: -1 if variable.law.is_reversed(theta[variable.place]) else 1]
     z = np.zeros((len(below), len(law.variables)))
@@ -29,7 +29,7 @@ def quantiles(law: JointLaw, variable: Variable, theta: Array, below: Array) -> 
 
 @np.errstate(all="ignore")
 def described(errors: Propagation) -> dict[str, dict[str, float | None]]:
-    """By variable: the `STATISTICS`, and their standard errors as mean_error and so on."""
+    """Return each variable's `STATISTICS`, and their standard errors as mean_error and so on."""
     parameters, theta, found = errors.parameters, errors.theta, {}
     for variable in parameters.law.variables:
         jacobian = np.zeros((len(STATISTICS), len(theta)))

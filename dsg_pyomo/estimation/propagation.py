@@ -1,4 +1,4 @@
-"""From the errors of an estimate to those of what follows from it."""
+"""This module propagates the errors of an estimate to quantities that depend on it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-6  # of the largest effect that any parameter has
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Band(Viewable):
-    """Values that follow from a fit, with their 95% band. That is NaN where there is none."""
+    """A band holds values that follow from a fit, with their 95% limits or else NaN."""
 
     value: Array
     low: Array
@@ -33,7 +33,7 @@ class Band(Viewable):
 
 
 class Estimated(Protocol):
-    """The parts of a `Result` that say where θ is, and how sure that is."""
+    """These are the parts of a `Result` that give θ and its errors."""
 
     @property
     def estimate(self) -> Mapping[str, float] | None: ...
@@ -48,7 +48,7 @@ class Estimated(Protocol):
 
 
 def limits_at(parameters: Parameters, theta: Array) -> Array:
-    """[end, free parameter]: the bounds, and zero for a width whose sign means nothing."""
+    """Return the bounds [end, free parameter], with zero below a width whose sign is arbitrary."""
     lower = parameters.lower.copy()
     for each in parameters.law.variables:
         if each.law.mirror is not None:
@@ -58,9 +58,9 @@ def limits_at(parameters: Parameters, theta: Array) -> Array:
 
 
 class Propagation:
-    """The errors of a result, ready to be carried over to any quantity that depends on θ.
+    """This class carries the errors of a result over to any quantity that depends on θ.
 
-    A parameter on a bound counts as known. What depends on an unidentified one has no error.
+    A parameter on a bound counts as known. Whatever depends on an unidentified one gets NaN.
 
     Attributes:
         theta: the estimate.
@@ -86,7 +86,7 @@ class Propagation:
         self.covariance = scaled(result.correlation)
         self.widened = self.covariance + scaled(result.widening)
 
-        # The intervals hold Student's t and the mesh's error, unless a bound has cut them.
+        # The intervals include Student's t and the mesh's error, unless a bound has cut them.
         centre, limits = self.theta[parameters.free], limits_at(parameters, self.theta)
         self._room = np.abs(limits - centre)
         ends = [(result.interval or {}).get(name) or (np.nan, np.nan) for name in names]
@@ -95,9 +95,8 @@ class Propagation:
         whole = known & (sides != limits)
         units = np.broadcast_to(np.sqrt(np.abs(np.diag(self.widened))), sides.shape)
         factors = np.abs(sides - centre)[whole] / units[whole]
-        typical = (
-            np.exp(np.median(np.log(factors))) if whole.any() else _NORMAL
-        )  # some are lopsided
+        # The median is taken, as some intervals are lopsided.
+        typical = np.exp(np.median(np.log(factors))) if whole.any() else _NORMAL
         self.coverage = float(typical if known.any() else np.nan)
 
     @property
@@ -105,15 +104,15 @@ class Propagation:
         return not np.isnan(self.coverage)
 
     def standard_error(self, jacobian: Array) -> Array:
-        """By the delta method, given [..., free parameter]. It is NaN where there is none."""
+        """Return the delta method's error for slopes [..., free parameter], or else NaN."""
         return self._deviation(jacobian, self.covariance)
 
     def half_width(self, jacobian: Array) -> Array:
-        """That of the symmetric 95% interval, given [..., free parameter]; NaN if there is none."""
+        """Return the 95% interval's half width for slopes [..., free parameter], or else NaN."""
         return self.coverage * self._deviation(jacobian, self.widened)
 
     def band(self, jacobian: Array) -> tuple[Array, Array]:
-        """How far the 95% band reaches below and above: no further than the bounds on θ allow."""
+        """Return how far the 95% band reaches below and above, within the bounds on θ."""
         reach = self.half_width(jacobian)
         own = self.coverage * np.sqrt(np.abs(np.diag(self.widened)))
         down, up = np.minimum(self._room, own)
@@ -131,7 +130,7 @@ class Propagation:
     def axis_ends(self) -> Array:
         """Return the steps [2 × axis, parameter] to both ends of conjugate axes of the 95% region.
 
-        Only as many axes as there are unknowns move an unknown, which takes a solve.
+        The axes are triangular, so that few of them move an unknown and thereby need a solve.
         """
         left, steps = self.widened.copy(), []
         for k in reversed(range(len(left))):  # Cholesky's method, which may meet a zero here
@@ -145,7 +144,7 @@ class Propagation:
         return np.reshape(found, (len(steps), len(theta)))
 
     def draws(self, count: int) -> Array:
-        """[draw, parameter], always the same, with 95% of each parameter in its interval."""
+        """Return seeded draws [draw, parameter], with 95% of each parameter in its interval."""
         errors = np.sqrt(np.abs(np.diag(self.widened)))
         units = np.where(errors > 0, errors, 1.0)
         values, vectors = np.linalg.eigh(self.widened / np.outer(units, units))

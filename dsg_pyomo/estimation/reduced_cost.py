@@ -1,4 +1,4 @@
-"""The reduced cost, for users with an optimizer or a sampler of their own."""
+"""This module offers the reduced cost to users with an optimizer or a sampler of their own."""
 
 from ..problem.loading import ProblemLike, as_problem
 from ..problem.theta.parameters import Point
@@ -12,7 +12,7 @@ _GRADIENTS = ("discrete", "continuous")
 
 
 class ReducedCost(Viewable):
-    """The cost of a fit as a function of its parameters, for an optimizer or sampler of your own.
+    """This is a fit's cost as a function of its parameters, for your own optimizer or sampler.
 
     A point is a dict, or a sequence in the order of `names`. The mesh is the one that `identify`
     would use. The value is infinite where the solve breaks down, as it does far from the start.

@@ -1,4 +1,4 @@
-"""The result of an identification."""
+"""This module defines `Result`, which `identify` returns."""
 
 from typing import Any
 
@@ -17,13 +17,13 @@ from .propagation import Band, Propagation
 
 
 class Record(BaseModel):
-    """Plain data, which `model_dump` turns into dicts and lists."""
+    """A record is plain data, which `model_dump` turns into dicts and lists."""
 
     model_config = ConfigDict(frozen=True, defer_build=True, ser_json_inf_nan="strings")
 
 
 class Iteration(Record):
-    """One iteration of the optimizer."""
+    """This is the state of the optimizer after one iteration."""
 
     parameters: dict[str, float]
     cost: float
@@ -32,7 +32,7 @@ class Iteration(Record):
 
 
 class FitTable(Record):
-    """The data beside the model, as columns with one entry per measurement."""
+    """This table has the data beside the model, as columns with one entry per measurement."""
 
     t: list[float]
     x: list[float]
@@ -44,7 +44,7 @@ class FitTable(Record):
     experiment: list[str] = []  # empty if there is only one
 
     def of(self, experiment: str) -> "FitTable":
-        """The rows of one experiment."""
+        """Return the rows of one experiment."""
         if not self.experiment:
             return self
         first, count = self.experiment.index(experiment), self.experiment.count(experiment)
@@ -135,7 +135,7 @@ class Result(Plottable, Record):
         return f"{outcome}; {self.method}, {counted(len(self.warnings), 'warning')}"
 
     def _described(self) -> dict[str, float]:
-        """The estimate, with the mean and the spread of a smooth law in place of its splines."""
+        """Return the estimate, with a smooth law's mean and spread in place of its splines."""
         parameters = Statement(self.problem).parameters
         hidden = {
             name

@@ -1,4 +1,4 @@
-"""The covariance of an estimate from repeats, whose residuals are neither independent nor alike."""
+"""This module computes the sandwich covariance for repeats, whose residuals are correlated."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ _FAR_OFF = 6.0  # in mean squares: a few runs from the model's own law rarely le
 
 @dataclass(frozen=True, eq=False)
 class Sandwich:
-    """The errors of a fit in which some experiment has repeats.
+    """A sandwich holds the errors of a fit in which some experiment has repeats.
 
     Attributes:
         freedom: of Student's t. It is about one less than the number of specimens.
@@ -109,7 +109,7 @@ def repeat_warnings(
 
 
 def _between_runs(repeats: Repeats, gains: Array, deviations: Array) -> Array:
-    """Return the variances of sums of the rows, from how the runs differ, and with no model."""
+    """Return the variances of weighted sums of the rows, from the runs' own scatter alone."""
     (on_means, on_variances), point = repeats.by_point(gains), repeats.point
     count = repeats.count[point]
     off = np.where(count > 1, repeats.entries["value"] - repeats.mean[point], -deviations[point])

@@ -1,1 +1,1 @@
-"""The checks of an estimate, each of which may give a warning."""
+"""This package checks an estimate, and warns of whatever makes it doubtful."""

@@ -1,4 +1,4 @@
-"""Whether one experiment asks for other parameters than the rest."""
+"""This module tests whether one experiment needs other parameter values than the rest."""
 
 import numpy as np
 
@@ -14,11 +14,11 @@ _FLAT = 1e-10  # of the largest curvature: a direction that the data do not see
 
 
 def disagreement_warnings(fit: Fit, linear: Linearization) -> list[str]:
-    """A warning that names the experiment which disagrees most, if chance cannot explain that.
+    """Return a warning about the experiment that disagrees most, if chance cannot explain it.
 
-    In the linearized model, each is fitted alone, and so are all the others together. The squares
-    that this saves have a χ² law if they agree. The noise is that of each experiment's own fit, as
-    a joint fit would take the disagreement for noise.
+    In the linearized model, each is fitted alone, and so are all the others together. The fall in
+    the sum of squares has a χ² law if they agree. The noise is that of each experiment's own fit,
+    as a joint fit would take the disagreement for noise.
     """
     if len(fit.experiments) < 2:
         return []
@@ -50,7 +50,7 @@ def disagreement_warnings(fit: Fit, linear: Linearization) -> list[str]:
 
 
 def _alone(fit: Fit, k: int, linear: Linearization, steps: Array) -> tuple[Array, Array, float]:
-    """The gradient and the Hessian in units of the noise, and how well that noise is known."""
+    """Return one experiment's gradient and Hessian in units of its noise, and its freedom."""
     data, jacobian, residuals = fit.measurements[k], linear.jacobian @ steps, linear.residuals
     gradient, hessian = jacobian.T @ residuals, jacobian.T @ jacobian
     step, _, rank, _ = np.linalg.lstsq(jacobian, residuals, np.sqrt(_FLAT))
@@ -62,7 +62,7 @@ def _alone(fit: Fit, k: int, linear: Linearization, steps: Array) -> tuple[Array
 
 
 def _gain(gradient: Array, hessian: Array) -> tuple[float, int]:
-    """The squares that a Gauss-Newton step saves, and the number of directions that it has."""
+    """Return the fall in the sum of squares by a Gauss-Newton step, and the Hessian's rank."""
     values, vectors = np.linalg.eigh(hessian)
     seen = values > _FLAT * max(values.max(initial=0), 1)
     return float(np.sum((gradient @ vectors[:, seen]) ** 2 / values[seen])), int(seen.sum())

@@ -1,4 +1,4 @@
-"""Flaws in the data that distort an estimate: outliers, a factor and an offset."""
+"""This module finds flaws in the data that distort an estimate: outliers, a factor or an offset."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,19 +21,19 @@ from .recalibration import recalibrated
 
 _PATTERN = 0.25  # a lag-one correlation that independent residuals seldom reach
 _UNFOLLOWED = 0.1  # of the data's range: a model that comes nearer to a spike shows a real peak
-_MENDED = 0.8  # an R²; noise of a fifth of a step's height still reaches it
+_MENDED = 0.8  # the R² that a calibration must reach; noise of a fifth of a step still does
 _GOOD = 0.99  # an R² that data in another unit do not reach
-_LEFT = 0.1  # of the misfit: a coarse mesh alone does not gain so much
+_LEFT = 0.1  # the most misfit that a change of unit may leave; a coarse mesh gains less
 _MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Flaws:
-    """What is wrong with one experiment's data.
+    """These are the flaws that were found in one experiment's data.
 
     Attributes:
         outlying: the outliers, whether or not they have lost their weight.
-        spiked: whether one of them has its weight, and is so gross that nothing else can be judged.
+        spiked: whether an outlier that still has weight is too gross to judge anything else.
         shift: about how far the flaws have moved each free parameter.
     """
 
@@ -110,7 +110,7 @@ class Flaws:
 
 
 def flaws_without_a_fit(fit: Fit) -> list[Flaws]:
-    """The flaws of each experiment that show in its data alone."""
+    """Return the flaws of each experiment that show in its data alone."""
     found = []
     for each, data in zip(fit.experiments, fit.measurements, strict=False):
         outlying = ~data.kept if data.robust else spikes(data)
@@ -120,7 +120,7 @@ def flaws_without_a_fit(fit: Fit) -> list[Flaws]:
 
 
 def flaws_at(fit: Fit, linear: Linearization, reference: Reference | None) -> list[Flaws]:
-    """The flaws of each experiment at an estimate. A `reference` is asked about any doubt."""
+    """Return each experiment's flaws at an estimate. Doubtful cases are refitted on `reference`."""
     found = [
         _with_calibration(_with_outliers(each, linear.part(rows)), linear.part(rows))
         for each, rows in zip(flaws_without_a_fit(fit), fit.rows, strict=True)
@@ -142,10 +142,10 @@ def flaws_at(fit: Fit, linear: Linearization, reference: Reference | None) -> li
 
 
 def with_units_checked(found: list[Flaws], fit: Fit, theta: Array, explained: float) -> list[Flaws]:
-    """The flaws, with a factor or an offset so large that no descent from θ would find it.
+    """Return the flaws, with any factor or offset too large for a descent from θ to find.
 
-    It is sought from the user's guess, on a coarse mesh. It must leave far less of the data's
-    variation than the fit at θ, whose R² is `explained`.
+    Such a calibration is sought from the user's guess, on a coarse mesh. It must leave far less of
+    the data's variation than the fit at θ, whose R² is `explained`.
     """
     if any(each.spiked or each.calibration for each in found):
         return found
@@ -163,7 +163,7 @@ def with_units_checked(found: list[Flaws], fit: Fit, theta: Array, explained: fl
 def _refitted(
     found: list[Flaws], fit: Fit, reference: Reference, start: Array, estimate: Array
 ) -> list[Flaws]:
-    """The flaws as a fit with free factors and offsets sees them, if it can be made."""
+    """Return the flaws after a refit with free factors and offsets, or `found` if that fails."""
     if (there := recalibrated(fit, reference, start)) is None:
         return found
     moved = np.abs(there.theta - estimate)[fit.parameters.free]
@@ -174,7 +174,10 @@ def _refitted(
 
 
 def _is_doubtful(flaws: Flaws, linear: Linearization) -> bool:
-    """Whether the residuals have a pattern. Even a loss of 10% is too much for a linearization."""
+    """Tell whether the residuals hint at a factor or an offset, and so call for a refit.
+
+    Even a loss of 10% is too much for a linearization to judge.
+    """
     data, kept = flaws.data, ~flaws.outlying
     visible = np.sqrt(np.mean(linear.deviations[kept] ** 2)) > least_noise(data)
     patterned = neighbour_correlation(data, linear.residuals * kept)[0] > _PATTERN
@@ -192,7 +195,7 @@ def _with_outliers(flaws: Flaws, linear: Linearization) -> Flaws:
     far = outliers(data, data.weight, linear, least_noise(data))
     span = np.ptp(data.value[~flaws.outlying])
     gross = flaws.outlying & (np.abs(linear.deviations) > _UNFOLLOWED * span)
-    # If the residuals miss a spike, it has distorted them, and they would accuse the innocent.
+    # A spike that the residuals miss has distorted the fit, so they would flag sound values.
     return replace(flaws, outlying=gross if np.any(gross & ~far) else far, spiked=bool(gross.any()))
 
 
@@ -203,25 +206,25 @@ def _with_calibration(flaws: Flaws, linear: Linearization) -> Flaws:
         return flaws
     penalty = linear.parameters.roughness_hessian(linear.theta)
     found = calibration(flaws.data, ~flaws.outlying, linear, penalty)
-    # No formula gives an offset of a sum over time.
+    # No `quantity` formula could add a constant offset to a cumulative record.
     if not found or (observations.cumulative and found.offset) or not _mends(flaws, found):
         return replace(flaws, calibration=None)
     return replace(flaws, calibration=found, shift=_shift(flaws, linear, found.deviations))
 
 
 def _mends(flaws: Flaws, found: Calibration) -> bool:
-    """Whether the fit is then good. Any curve of the wrong shape fits better if it is flattened."""
+    """Tell whether the calibration makes the fit good, as flattening helps any wrong shape."""
     return _explained(flaws, found) > _MENDED and (found.factor or 1) > 0
 
 
 def _explained(flaws: Flaws, found: Calibration) -> float:
-    """R² with this calibration, and without the outliers."""
+    """Return R² with this calibration, and without the outliers."""
     data = replace(flaws.data, weight=flaws.data.weight * ~flaws.outlying)
     return r_squared([data], data.weight * found.deviations) or 0
 
 
 def _shift(flaws: Flaws, linear: Linearization, deviations: Array) -> Array:
-    """How far the estimate would move if these were the deviations, and the outliers were gone."""
+    """Return how far the estimate would move with these deviations and without the outliers."""
     size, weight = linear.parameters.size_at(linear.theta), flaws.data.weight * ~flaws.outlying
     if flaws.spiked:
         return np.full(len(size), np.inf)

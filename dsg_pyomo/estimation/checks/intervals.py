@@ -1,4 +1,4 @@
-"""The 95% intervals of an estimate, and warnings about those that cannot be symmetric."""
+"""This module computes the 95% intervals, and warns where a symmetric interval is misleading."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from ..propagation import limits_at
 from ..search.reference import Reference
 
 _WIDE = 0.5  # of an unknown's value, or of a law's width: a half width that calls for a check
-_BENT = 1.3  # the model's change at an end, against the linear one; the other end is then 1 / 1.3
-_DIFFERENCE = 1e-3  # in errors
-_MOST_FOLD = 100.0  # in the logarithm, so that an end stays finite
+_BENT = 1.3  # the largest factor between the model's change at an end and the linear one
+_DIFFERENCE = 1e-3  # the step of a finite difference, in standard errors
+_MOST_FOLD = 100.0  # the largest exponent in stretching an interval, so that its end stays finite
 
 
 def interval_ends(confidence: Confidence, bias: Array | float) -> Array:
-    """[free parameter, end], within the bounds. Each interval is widened by its `bias`."""
+    """Return the intervals [free parameter, end], widened by `bias` and cut at the bounds."""
     parameters, theta = confidence.parameters, confidence.linearization.theta
     steps = np.outer(_reach(confidence) + bias, [-1, 1])
     if (growth := _growth(confidence)[:, None]).any():
@@ -25,14 +25,14 @@ def interval_ends(confidence: Confidence, bias: Array | float) -> Array:
 
 
 def _of_a_sample(confidence: Confidence) -> Mask:
-    """Which free parameters are those of a law that repeats have sampled."""
+    """Tell which free parameters belong to a law that repeats have sampled."""
     parameters = confidence.parameters
     of_law = np.flatnonzero(parameters.free) < len(parameters.law.parameters)
     return of_law & any(each.repeats for each in confidence.fit.measurements)
 
 
 def _growth(confidence: Confidence) -> Array:
-    """By what share each free parameter's error grows with that parameter, as the others follow.
+    """Return each error's relative growth with its own parameter, as the others follow.
 
     A sample's errors are in proportion to the law's size. So a spread gets its interval on a
     logarithmic scale, and an end of a uniform law gets one that reaches further out than in.
@@ -50,13 +50,13 @@ def _growth(confidence: Confidence) -> Array:
 def asymmetry_warnings(
     confidence: Confidence, ends: Array, reference: Reference | None
 ) -> list[str]:
-    """A warning about intervals that meet a bound, or over which the model is far from linear.
+    """Return a warning if an interval meets a bound, or the model is far from linear over it.
 
-    That second test takes solves, so it needs a `reference`.
+    The test of linearity takes solves, so it needs a `reference`.
     """
     limits = limits_at(confidence.parameters, confidence.linearization.theta)
     cut = np.any(ends == limits.T, axis=1)
-    asked = ~cut & ~_of_a_sample(confidence)  # a profile knows no better what a few runs allow
+    asked = ~cut & ~_of_a_sample(confidence)  # with few runs, a profile would be no better
     poor = cut | (_bent(confidence, asked, reference) if reference else False)
     if not (names := confidence.names[poor].tolist()):
         return []
@@ -72,17 +72,18 @@ def _reach(confidence: Confidence) -> Array:
 
 
 def _bent(confidence: Confidence, asked: Mask, reference: Reference) -> Mask:
-    """Which of the wide intervals have an end where the linearization no longer holds."""
+    """Tell which of the wide intervals have an end where the linearization no longer holds."""
     fit, parameters, linear = confidence.fit, confidence.parameters, confidence.linearization
     theta, reach, sizes = linear.theta, _reach(confidence), np.abs(linear.theta)
-    for each in parameters.law.variables:  # a penalty, and not the data, holds a law of many parts
+    # A free or smooth law is held by its penalty and not by the data, so it is never checked.
+    for each in parameters.law.variables:
         many = each.law.roughness(each.parameters)
         sizes[each.place] = np.inf if many else 2 * parameters.law.sizes(theta)[each.place]
     wide = asked & (reach > _WIDE * sizes[parameters.free])
     if not wide.any():
         return wide
     covariance, places = np.nan_to_num(confidence.covariance), np.flatnonzero(wide)
-    # The others follow, as they would in a profile.
+    # The other parameters follow, as they would in a profile.
     steps = [side * reach[k] * covariance[k] / covariance[k, k] for k in places for side in (-1, 1)]
     ends = np.array([parameters.stepped(theta, step) for step in steps])
     centre, *moved = fit.weight * reference.deviations([theta, *ends])

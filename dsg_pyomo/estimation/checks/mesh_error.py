@@ -1,4 +1,4 @@
-"""Measures how far an estimate is from that of the exact equation, by means of the reference."""
+"""This module uses the reference to measure how far the mesh has moved an estimate."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from ..search.local import LocalFit
 
 @dataclass(frozen=True, eq=False)
 class MeshError:
-    """Each array has an entry for each free parameter, with the laws in their conventional order.
+    """This is the mesh's error in each free parameter, with the laws in their conventional order.
 
     Attributes:
         error: the distance from the reference's estimate, plus what the reference's mesh leaves.

@@ -1,6 +1,6 @@
-"""A fit in which each experiment has a free factor and a free offset.
+"""This module refits with a free factor and a free offset for each experiment.
 
-A linearization finds those only if they are very small, as others take the estimate far away.
+A linearization finds them only if they are very small, as larger ones move the estimate far.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ _CLOSE = 1.0  # in standard errors; the regression that follows goes the rest of
 
 
 def recalibrated(fit: Fit, reference: Reference, theta: Array) -> Linearization | None:
-    """The plain model's linearization, at the θ that such a fit reaches from this one."""
+    """Fit with free factors and offsets from θ; return the plain model's linearization there."""
     model = _Projected(fit, reference)
     start = LocalFit.at(fit, model, theta)
     there = start and LocalFit.at(fit, reference, descended(start, model, _CLOSE).theta)
@@ -28,7 +28,7 @@ def recalibrated(fit: Fit, reference: Reference, theta: Array) -> Linearization 
 
 @dataclass(frozen=True, eq=False)
 class _Projected:
-    """The model with the best factors and offsets at every θ: Kaufman's variable projection."""
+    """This model has the best factors and offsets at every θ, by Kaufman's variable projection."""
 
     fit: Fit
     reference: Reference

@@ -1,4 +1,4 @@
-"""Warnings that the discretization, and not the data, may have decided an estimate."""
+"""This module warns where the discretization, and not the data, may have decided an estimate."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _CHANGED_ERRORS = 1.3  # beyond the 25% to which standard errors are promised
 
 
 def scheme_warnings(setup: Setup, theta: Array, by_volumes: bool) -> list[str]:
-    """Warnings that one experiment's scheme does not suit its waves at θ."""
+    """Return warnings that one experiment's scheme does not suit its waves at θ."""
     if by_volumes:
         return wave_warnings(setup, theta, of_shocks=False)
     mesh = setup.mesh
@@ -31,7 +31,7 @@ def scheme_warnings(setup: Setup, theta: Array, by_volumes: bool) -> list[str]:
 
 
 def false_minimum_warnings(outcome: Outcome) -> list[str]:
-    """Data from a `truth` are met exactly there, so no minimum of the cost can lie above that."""
+    """Return a warning if the data come from a `truth` that has a lower cost than the estimate."""
     parameters, linear = outcome.fit.parameters, outcome.linearization
     if (truth := parameters.truth) is None or linear is None:
         return []
@@ -54,10 +54,10 @@ def mesh_warnings(
     excused: Array,
     widened: bool,
 ) -> list[str]:
-    """A warning if the mesh matters, in standard errors that its own misfit has not inflated.
+    """Return a warning if the mesh's error is large beside the reference's standard errors.
 
-    An error up to `excused`, which is the effect of a flaw in the data, does not matter. Up to
-    a whole standard error, nor does one by which the intervals are `widened`, or that is mostly the
+    An error up to `excused`, the effect of a flaw in the data, is ignored. Half a standard error is
+    allowed, or a whole one if the intervals are `widened` by the error or if it is mostly the
     reference's own.
     """
     error, errors = reorder @ found.error, reorder @ found.standard_error
@@ -98,7 +98,7 @@ def mesh_advice(fit: Fit, found: MeshError) -> str:
 def time_warnings(
     outcome: Outcome, error: Array, confidence: Confidence, excused: Array
 ) -> list[str]:
-    """Noise excuses an error only up to a point, as that error may itself be the apparent noise."""
+    """Return a warning if the time error matters. Noise excuses little, as it may be that error."""
     noise = np.nan_to_num(0.25 * confidence.standard_error)
     matters = error > np.clip(noise, 1e-3 * confidence.size, 1e-2 * confidence.size)
     if not (matters := matters & (error > excused) & ~confidence.unidentified).any():

@@ -1,4 +1,4 @@
-"""What a smooth law looks like: its peaks, and the part of it that the data can see."""
+"""This module finds the peaks of a smooth law, and the range in which the data determine it."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ...laws.smooth import Smooth
 from ...problem.theta.joint_law import Variable
 from ...support.arrays import Array
 
-# A peak holds this probability, and its dip towards a higher one is at most this share of it.
+# A peak needs this much probability, and a dip to this share of its height before any higher peak.
 # In seeded trials, noise alone made no such peak.
 _LEAST_PEAK, _DIP = 0.02, 0.8
 # The data see a value if moving this probability to it from the support's end changes the fit by
@@ -19,7 +19,7 @@ _NOTABLE = 0.05  # an unseen probability that is worth a warning
 
 
 def peaks(law: Smooth, values: Array) -> list[float]:
-    """Where the density has a clear maximum, from left to right."""
+    """Return the places of the density's clear maxima, from left to right."""
     table = law.tabulation(values)
     density, masses = law.density(values, table.points), table.masses
     padded = np.pad(density, 1)
@@ -37,9 +37,9 @@ def peaks(law: Smooth, values: Array) -> list[float]:
 
 
 def shape_of(variable: Variable, linear: Linearization, noise: float) -> dict[str, Any]:
-    """The peaks, the range that the data see, and the probability outside that range.
+    """Return the peaks, the range that the data determine, and the probability outside it.
 
-    Tubes that arrive after the last measurement, for example, all look alike. Their total
+    Stream tubes that arrive after the last measurement, for example, all look alike. Their total
     probability may be known, but their shape is the penalty's guess.
     """
     law, values = variable.law, linear.theta[variable.place]

@@ -1,1 +1,1 @@
-"""Statistics of the residuals. They need a linearization, and never a solve."""
+"""This package analyses the residuals of a fit. It needs a linearization, but never a solve."""

@@ -1,4 +1,4 @@
-"""Whether the data are the model times a factor, or the model plus an offset."""
+"""This module tests whether the data are the model times a factor, or the model plus an offset."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,8 @@ from .correlation import Sample, inflations
 # The chances of a false alarm: if the noise is independent, and with its correlation allowed for.
 _FALSE_ALARMS, _FALSE_ALARMS_IF_CORRELATED = 0.002, 0.02
 _NOTICEABLE = 0.005  # of the data's range; a mesh may leave as much
-_LEFT = 0.15  # of the squares: a flaw that leaves less is the misfit, however smooth the rest is
-_CONFOUNDED = 1e-3  # of a column's length: with less left, the parameters already fit it
+_LEFT = 0.15  # a flaw that leaves less than this share of the squares is taken as certain
+_CONFOUNDED = 1e-3  # a column with less of its length left is already fitted by the parameters
 _LEAST_FREEDOM = 3
 
 
@@ -35,15 +35,15 @@ class Calibration:
 
 
 def calibration_columns(data: Measurements, deviations: Array) -> Array:
-    """What a factor and an offset add to the model. An offset leaves a spread as it is."""
-    power = 1 + data.is_std * bool(data.repeats)  # those hold a variance
+    """Return the model's slopes in a factor and in an offset. An offset changes no spread."""
+    power = 1 + data.is_std * bool(data.repeats)  # these rows hold a variance
     return np.column_stack([power * (data.value + deviations), ~data.is_std])
 
 
 def calibration(
     data: Measurements, kept: Mask, linear: Linearization, penalty: Array
 ) -> Calibration | None:
-    """What the residuals show, regressed on the Jacobian, the fitted values and a constant."""
+    """Return any factor and offset that a regression of the residuals finds significant."""
     from scipy.special import fdtrc
 
     sample = Sample.of(data, kept, linear.jacobian, linear.residuals, penalty)

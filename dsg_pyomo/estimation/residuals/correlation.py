@@ -1,4 +1,4 @@
-"""How much correlated noise adds to the variance of a least-squares estimate.
+"""This module estimates how much correlated noise adds to the variance of an estimate.
 
 The noise is white, plus a part whose correlation falls exponentially with the distance. A short
 record says little of that part, so the answer is averaged over many candidates, each by its
@@ -29,7 +29,7 @@ _AT_ONCE = 200_000  # numbers in one batch of candidates
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One experiment's weighted residuals, and the directions that the fit has taken out of them.
+    """A sample holds one experiment's weighted residuals, and a basis of the fitted directions.
 
     Attributes:
         basis: orthonormal, and zero for measurements that are not `kept`.
@@ -63,14 +63,14 @@ class Sample:
 
 
 class Inflation(NamedTuple):
-    """What correlation does to one sample."""
+    """An inflation tells how correlation enlarges the noise's covariance in one sample."""
 
-    root: Array  # times its transpose, the noise's covariance in the basis; for white noise, I
+    root: Array  # R, where R Rᵀ is the noise's covariance in the basis; I for white noise
     independent: float  # the probability that the noise is white
 
 
 def inflations(samples: Sequence[Sample]) -> list[Inflation]:
-    """The inflation of each sample. Those along t and along x multiply."""
+    """Return the inflation of each sample. The inflations along t and along x multiply."""
     found = [Inflation(np.eye(each.basis.shape[1]), 1.0) for each in samples]
     series = {
         k: series_of(each.data, each.kept)
@@ -94,7 +94,7 @@ def _typical_gap(series: Series) -> float:
 
 
 def _longest_record(series: Series) -> float:
-    """In typical gaps."""
+    """Return the length of the longest record, in typical gaps."""
     record = np.cumsum(np.isinf(series.gaps))
     return float(np.bincount(record, np.where(series.paired, series.gaps, 0)).max()) / _typical_gap(
         series
@@ -102,7 +102,7 @@ def _longest_record(series: Series) -> float:
 
 
 def _candidates(record: float) -> tuple[Array, Array, Array]:
-    """Their correlation lengths, white shares and prior probabilities. The first is all white."""
+    """Return the candidates' correlation lengths, white shares and priors. The first is white."""
     longest = max(record, _LEAST_LONGEST)
     count = min(int(3 * np.log2(longest / _SHORTEST)), _MOST_LENGTHS)
     parts = [np.array([[1.0], [1.0], [_INDEPENDENT]])]
@@ -115,7 +115,7 @@ def _candidates(record: float) -> tuple[Array, Array, Array]:
 
 
 def _posteriors(log_likelihoods: Array, prior: Array) -> Array:
-    """[experiment, candidate]. Beforehand, it is as likely as not that all have the same noise."""
+    """Return the posteriors [experiment, candidate], at even prior odds that all share one."""
     each = log_likelihoods + np.log(prior)
     same = log_likelihoods.sum(axis=0) + np.log(prior)
     of_each, of_same = np.logaddexp.reduce(each, axis=1), np.logaddexp.reduce(same)
@@ -124,7 +124,7 @@ def _posteriors(log_likelihoods: Array, prior: Array) -> Array:
 
 
 class _Record:
-    """A sample along one direction, under every candidate.
+    """A record is a sample along t or x, with its likelihood under every candidate.
 
     With a = exp(−gap / length), the differences y[i] − a[i] y[i − 1] have a tridiagonal covariance.
     """
@@ -142,7 +142,7 @@ class _Record:
         self._variances = np.append(1, within * squares[1:] / sample.freedom)
 
     def root(self, posterior: Array) -> Array:
-        """The inflation that gives, in each principal direction, the mixture's 95% interval."""
+        """Return the inflation that gives the mixture's 95% interval in each main direction."""
         likely = posterior > 1e-4
         weights = posterior[likely] / posterior[likely].sum()
         matrices = np.concatenate([self._covariances(*batch) for batch in self._batches(likely)])
@@ -155,14 +155,14 @@ class _Record:
         return directions * factors @ directions.T
 
     def _batches(self, chosen: Mask) -> Iterator[tuple[Array, Array]]:
-        """a[candidate, measurement], and the white shares as a column."""
+        """Yield a[candidate, measurement] and a column of white shares, a batch at a time."""
         lengths, white = self._lengths[chosen, None], self._white[chosen, None]
         count = max(_AT_ONCE // self._columns.size, 1)
         for k in range(0, len(white), count):
             yield np.exp(-self._gaps / lengths[k : k + count]), white[k : k + count]
 
     def _likelihoods(self, a: Array, white: Array) -> Array:
-        """The generalized least squares, and ln det C + ln det UᵀC⁻¹U, for each candidate."""
+        """Return each candidate's generalized sum of squares, and ln det C + ln det UᵀC⁻¹U."""
         from scipy.linalg.lapack import dptsv
 
         columns = self._columns[:, None]
@@ -180,7 +180,7 @@ class _Record:
         return np.array([squares, np.log(pivots).reshape(a.shape).sum(axis=1) + of_basis])
 
     def _covariances(self, a: Array, white: Array) -> Array:
-        """UᵀCU for each candidate, where U is the basis and C the noise's correlation."""
+        """Return UᵀCU for each candidate, where U is the basis and C the noise's correlation."""
         from scipy.linalg.lapack import dtbtrs
 
         basis = self._columns[:-1]
@@ -191,7 +191,7 @@ class _Record:
 
 
 def _mixed(weights: Array, deviations: Array) -> Array:
-    """For each column, the deviation of the normal law with the mixture's central 95%."""
+    """Return each column's standard deviation of a normal law with the mixture's central 95%."""
     from scipy.special import ndtr, ndtri
 
     low, high = deviations.min(axis=0), deviations.max(axis=0)

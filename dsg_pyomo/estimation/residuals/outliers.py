@@ -1,4 +1,4 @@
-"""Single measurements that lie far from what the others say."""
+"""This module finds outliers: single measurements that lie far from what the others imply."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,7 +9,7 @@ from ...support.arrays import Array, Indices, Mask
 from ...support.polynomials import lagrange
 from .series import Series, series_of, span
 
-FAR = 4.0  # no outlier is nearer than so many standard deviations
+FAR = 4.0  # no outlier is nearer than this many standard deviations
 _FALSE_ALARMS = 0.005  # the chance that normal noise has an outlier
 _MOST = 0.2  # of the measurements; more are a misfit
 _LEAST_FREEDOM = 4
@@ -20,12 +20,12 @@ _NORMAL = 1.4826  # a normal law's standard deviation over its median absolute v
 # set on the public data of docs/verification.md, whose misfit at a front is no outlier.
 _ABOVE_NEIGHBOURS = 3.0  # times the residuals of the two neighbours on either side
 _OF_A_STEP = 0.125  # of the data's change from one neighbour to the other
-_LONGEST_RUN, _LONGEST_SHARE = 3, 0.01  # of outliers in a row: whichever is more
+_LONGEST_RUN, _LONGEST_SHARE = 3, 0.01  # the longest run of outliers is the greater of these two
 _SPIKE_IN_NOISE, _SPIKE_IN_RANGE = 6.0, 0.2
 
 
 def spikes(data: Measurements) -> Mask:
-    """Values that jump far past both of their neighbours, which shows without any model.
+    """Mark the values that jump far past both of their neighbours. That needs no model.
 
     One such value can take a fit so far that its residuals no longer single it out.
     """
@@ -39,7 +39,7 @@ def spikes(data: Measurements) -> Mask:
 
 
 def _highest_spikes(data: Measurements, series: Series) -> Indices:
-    """A spike makes its neighbours look like spikes, so of those in a row only one counts."""
+    """Return the spikes' rows. Of adjacent ones only the highest counts, as it causes the rest."""
     inner, off = series.off_the_line(data.value)
     if len(inner) < 5:
         return inner[:0]
@@ -56,7 +56,7 @@ def _highest_spikes(data: Measurements, series: Series) -> Indices:
 
 
 def outliers(data: Measurements, weight: Array, linear: Linearization, least_noise: float) -> Mask:
-    """The measurements that a linearized fit to the others misses by far more than chance.
+    """Mark the measurements that a linearized fit to the others misses by far more than chance.
 
     The search begins without the largest residuals, so that outliers cannot hide each other.
     `weight` is what each would have if it were no outlier.
@@ -71,7 +71,7 @@ def outliers(data: Measurements, weight: Array, linear: Linearization, least_noi
     least = 1.0 if data.errors_are_stated else least_noise * float(np.median(weight))
     series = next(iter(series_of(data, np.full(count, True)).values()), None)
     found = sizes > max(2.5 * _NORMAL * np.median(sizes), np.sort(sizes)[-most - 1])
-    # On a shock, a residual is the mesh's, unless the value lies past both sides of it.
+    # On a shock, a residual is blamed on the mesh, unless the value lies past both of its sides.
     judged = True if linear.on_shocks is None else ~linear.on_shocks | spikes(data)
     for attempt in range(_ROUNDS):
         missed, scores, freedom = _left_out(basis, residuals, ~found, least)
@@ -88,7 +88,7 @@ def outliers(data: Measurements, weight: Array, linear: Linearization, least_noi
 
 
 def _left_out(basis: Array, residuals: Array, kept: Mask, least: float) -> tuple[Array, Array, int]:
-    """The residuals of a fit to the kept, each one's t against a fit without it, the freedom."""
+    """Fit the `kept` rows; return the residuals, their leave-one-out t and the freedom."""
     inverse = np.linalg.inv(basis[kept].T @ basis[kept] + 1e-12 * np.eye(basis.shape[1]))
     missed = residuals - basis @ (inverse @ (residuals[kept] @ basis[kept]))
     leverage = np.sum(basis @ inverse * basis, axis=1)
@@ -101,7 +101,7 @@ def _left_out(basis: Array, residuals: Array, kept: Mask, least: float) -> tuple
 def _stand_alone(
     data: Measurements, series: Series, sizes: Array, weight: Array, far: Mask
 ) -> Mask:
-    """Which of the `far` residuals are unlike those of their nearest neighbours that are not."""
+    """Tell which of the `far` residuals stand out from their nearest sound neighbours."""
     order, record = series.order, np.cumsum(np.isinf(series.gaps))
     suspects, sound = np.flatnonzero(far[order]), np.flatnonzero(~far[order])
     following = np.searchsorted(sound, suspects)
@@ -111,7 +111,7 @@ def _stand_alone(
     step = np.ptp(data.value[order[around[:, 1:3]]], axis=1) * beside[:, 1:3].all(axis=1)
     short = np.bincount(following)[following] <= max(_LONGEST_RUN, _LONGEST_SHARE * len(order))
     least = np.maximum(_ABOVE_NEIGHBOURS * np.sqrt(nearby), _OF_A_STEP * step * weight[rows])
-    # Several in a row may be the model's fault. They are the data's only if those jump there too.
+    # Several in a row may be the model's fault. They are outliers only if the data jump there too.
     in_a_row = (np.bincount(following)[following] > 1) & beside.all(axis=1)
     in_a_row &= np.all(np.diff(around) > 0, axis=1)
     jumps = _off_the_curve(data, series, suspects, around) * weight[rows]

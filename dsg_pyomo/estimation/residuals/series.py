@@ -1,4 +1,4 @@
-"""Measurements in the order in which they are neighbours, in time or in space."""
+"""This module orders measurements into series of neighbours, in time or in space."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from ...support.arrays import Array, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The records of all sensors one after the other, or else the profiles of all times.
+    """A series holds all sensors' records one after the other, or else all times' profiles.
 
     Attributes:
         along: "t" or "x".
@@ -28,7 +28,7 @@ class Series:
         return (self.gaps > 0) & (self.gaps < np.inf)
 
     def off_the_line(self, values: Array) -> tuple[Indices, Array]:
-        """The inner entries, and how far each value lies from the line through its neighbours.
+        """Return the inner entries, and each value's distance from its neighbours' line.
 
         That distance is scaled so that independent noise keeps its size.
         """
@@ -40,7 +40,7 @@ class Series:
 
 
 def series_of(data: Measurements, kept: Mask | None = None) -> dict[str, Series]:
-    """The `kept` measurements by each direction in which they have neighbours, the fuller first.
+    """Return the series of the `kept` measurements along t and x, that with more pairs first.
 
     If no two share a time or a place, as with a moving sensor, they are one record in time.
     """
@@ -61,7 +61,7 @@ def series_of(data: Measurements, kept: Mask | None = None) -> dict[str, Series]
 
 
 def neighbour_correlation(data: Measurements, residuals: Array) -> tuple[float, int]:
-    """The lag-one autocorrelation along t at a place, or else along x at a time; and its pairs."""
+    """Return the greater lag-one autocorrelation, along t or x, and its number of pairs."""
     best, squares = (0.0, 0), float(np.sum(residuals**2))
     for each in series_of(data).values() if squares else ():
         products = (residuals[each.order] * np.roll(residuals[each.order], 1))[each.paired]
@@ -70,7 +70,7 @@ def neighbour_correlation(data: Measurements, residuals: Array) -> tuple[float, 
 
 
 def span(columns: Array, penalty: Array | None = None) -> Array:
-    """An orthonormal basis of what a fit of these columns takes out of the residuals.
+    """Return an orthonormal basis of what a fit of these columns takes out of the residuals.
 
     It leaves out the directions in which the `penalty`, a Hessian, outweighs the data threefold.
     """

@@ -1,1 +1,1 @@
-"""Finds the minimum of the cost on the finite-volume reference, and how accurate that is."""
+"""This package minimizes the cost on the finite-volume reference, and bounds the mesh's error."""

@@ -1,4 +1,4 @@
-"""Measures what another mesh does to a fit."""
+"""This module measures how much a fit changes from one mesh to another."""
 
 from dataclasses import dataclass, replace
 
@@ -9,12 +9,12 @@ from .local import LocalFit
 from .tolerances import TOLERANCES
 
 _SLOWEST = 0.6  # the largest ratio of successive changes that is believed
-_LEAST_LEFT = 1 / 3  # of the last change, which is what a scheme of order two leaves
+_LEAST_LEFT = 1 / 3  # the least error, as a share of the last change: what order two leaves
 
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """The effect on a fit of going from one mesh to another."""
+    """A change is the effect on a fit of going from one mesh to another."""
 
     shift: Array  # of each free parameter's estimate, without its sign
     error_ratio: float  # of the standard errors that change most; at least one
@@ -22,16 +22,16 @@ class Change:
 
     @classmethod
     def between(cls, first: LocalFit, second: LocalFit, by_values: bool = False) -> "Change":
-        """Compare two fits at one θ. A false minimum has a small step too, so more is compared.
+        """Compare two fits at one θ: their steps, standard errors, fitted values and slopes.
 
-        With `by_values`, the shift is that by the change of the values alone, and the slopes may
-        differ. At a kink they do so on any cells, which moves an estimate little.
+        Steps alone would not do, as a false minimum has a small step too. With `by_values`, slopes
+        are ignored: at a kink they differ on any cells, which moves an estimate little.
         """
         size = first.fit.parameters.size_at(first.theta)
         noise = min(first.noise, second.noise)
         moved = LocalFit(first.fit, replace(first.solved, slopes=second.solved.slopes))
         shift = np.abs(second.step - (moved if by_values else first).step)
-        # Changes of either sign may cancel by luck. They count as noise of their size would.
+        # Changes of either sign may cancel by luck, so they also count as noise of their size.
         linear = second.linearization.for_errors()
         pulls = linear.jacobian @ linear.damped_inverse(1e-12) * (second.left - first.left)[:, None]
         shift = np.minimum(np.maximum(shift, np.linalg.norm(pulls, axis=0)), size)
@@ -46,14 +46,14 @@ class Change:
             np.log(ratio) / TOLERANCES.change_of_errors,
             of_fit / (TOLERANCES.change_of_fit * noise),
         )
-        if not by_values:  # slopes that ripple may give the right errors by chance, at this θ alone
+        if not by_values:  # rippling slopes may give the right errors at this θ by chance
             other = first.linearization.for_errors().jacobian
             off = linear.influence(other - linear.jacobian).sum() / max(len(size), 1)
             excess = max(excess, np.sqrt(off) / TOLERANCES.change_of_slopes)
         return cls(shift, ratio, float(excess))
 
     def left_after(self, earlier: "Change | None", fastest: float = 1 / 12) -> "Change":
-        """Return the error that remains after this change, if those to come fall as it has.
+        """Return the error that remains after this change, if later changes shrink as it has.
 
         A change that is less than the share `fastest` of the earlier one is taken for luck.
         """
@@ -75,7 +75,7 @@ def ratio_of_errors(first: LocalFit, second: LocalFit) -> float:
 
 
 def _typical_worst(changes: Array) -> float:
-    """Return the largest of a few. Among many, one is always large, and must not decide alone."""
+    """Return the largest change, capped at 1.5 times the RMS, as among many one is always large."""
     if not changes.size:
         return 0.0
     return float(min(np.abs(changes).max(), 1.5 * np.sqrt(np.mean(changes**2))))

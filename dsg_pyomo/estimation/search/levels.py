@@ -1,4 +1,4 @@
-"""Fits on ever finer meshes of the reference, until the estimate has settled."""
+"""This module fits on ever finer meshes of the reference, until the estimate has settled."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -28,10 +28,10 @@ _GAIN = 4  # by which twice the cells are expected to lessen their error
 
 
 class Stop(Enum):
-    """Why a search ended."""
+    """This is the reason why a search ended."""
 
     SETTLED = auto()
-    STATED = auto()  # it was to use one mesh
+    STATED = auto()  # the problem states the mesh, so it was not refined
     HOPELESS = auto()  # no better than a constant, and no minimum in sight
     OUT_OF_WORK = auto()
     BROKE_DOWN = auto()  # the equation had no solution on the next mesh
@@ -39,7 +39,7 @@ class Stop(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The best fit that the reference gives.
+    """A search holds the best fit that was found on the reference.
 
     Attributes:
         origin: the start from which a descent led there.
@@ -106,12 +106,12 @@ def _reason_to_stop(found: Search, last_work: float) -> Stop | None:
 
 
 def _has_work(found: Search, wanted: float) -> bool:
-    """Whether so much work is left, beyond what a solve that was cut short leaves over."""
+    """Tell whether the `wanted` work is left, and more than an aborted solve leaves over."""
     return found.reference.work.left > max(wanted, TOLERANCES.share_of_a_scan * TOLERANCES.work)
 
 
 def _on_more_cells(found: Search, first: Fit, scan: bool) -> Search | None:
-    """Return the fit on twice the cells, with their change and what the lines leave."""
+    """Return the search on twice the cells, with the errors of the cells and of the lines."""
     parameters, guess = found.local.fit.parameters, first.parameters.start
     theta = parameters.in_order(with_some_spread(parameters, found.local.theta, guess))[0]
     reference = found.reference.with_cells(2).spaced_for(theta)
@@ -124,7 +124,7 @@ def _on_more_cells(found: Search, first: Fit, scan: bool) -> Search | None:
     local, reference, _ = _with_enough_lines(local, reference, allowed)
     local, reference = _extrapolated(local, reference)
     local, origin = settled(local, reference, reference.near), found.origin
-    may_hide = reference.mesh.cells < TOLERANCES.cells_to_judge  # the minimum, on the last cells
+    may_hide = reference.mesh.cells < TOLERANCES.cells_to_judge  # coarser cells may hide a minimum
     if scan and may_hide and local.is_poor:
         other = best_start(first, reference, guess, scan)
         if other and other.local.beats(local):
@@ -144,9 +144,10 @@ def _on_more_cells(found: Search, first: Fit, scan: bool) -> Search | None:
 
 
 def _extrapolated(local: LocalFit, reference: Reference) -> tuple[LocalFit, Reference]:
-    """Return both with Richardson's extrapolation, if the last three meshes bear one out.
+    """Return the fit and the reference, extrapolated if the last three meshes converge evenly.
 
-    At fans and shocks the error only halves with the cells, so this saves about two meshes.
+    At fans and shocks the error only halves with twice the cells, so Richardson's extrapolation
+    saves about two meshes.
     """
     plain, factor = reference.changed(extrapolation=0.0), 0.0
     if reference.mesh.cells >= 4 * TOLERANCES.first_cells and not reference.has_sharp_shocks:
@@ -172,7 +173,7 @@ def _coarser(found: Search, local: LocalFit, reference: Reference) -> LocalFit |
 def _with_enough_lines(
     local: LocalFit, reference: Reference, allowed: float
 ) -> tuple[LocalFit, Reference, list[Change]]:
-    """Double the lines of each variable until they leave what is `allowed`. Return that too."""
+    """Double each variable's lines until their error is `allowed`, and return those errors too."""
     left = []
     for variable in range(len(reference.mesh.lines)):
         fewer = (reference.with_lines(variable, each) for each in (0.25, 0.5))

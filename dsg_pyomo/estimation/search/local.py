@@ -1,4 +1,4 @@
-"""A fit near one θ, and the descent from there by SciPy's least squares."""
+"""This module describes a fit near one θ, and descends from there by SciPy's least squares."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -18,14 +18,14 @@ _log = logging.getLogger(__name__)
 
 
 class Model(Protocol):
-    """Whatever gives the deviations from the data and their slopes, or None where it cannot."""
+    """A model gives the deviations from the data and their slopes, or None where it cannot."""
 
     def linearize(self, parameters: Parameters, theta: Array) -> Linearization | None: ...
 
 
 @dataclass(frozen=True, eq=False)
 class LocalFit:
-    """A value of θ, with a model's linearization there.
+    """A local fit is a value of θ, with a model's linearization there.
 
     Attributes:
         fit: gives the weights, the penalty and the parameters' sizes; its meshes play no part.
@@ -60,19 +60,19 @@ class LocalFit:
 
     @cached_property
     def step(self) -> Array:
-        """Gauss and Newton's step to the minimum, within the limits of θ."""
+        """The Gauss-Newton step to the minimum, within the limits of θ."""
         return self.linearization.step(1e-10)
 
     @property
     def trusted_step(self) -> Array:
-        """That step, shortened to the parameters' sizes."""
+        """The Gauss-Newton step, shortened so that no parameter moves by more than its size."""
         return self.step / np.abs(self.step / self.fit.parameters.size_at(self.theta)).max(
             initial=1
         )
 
     @cached_property
     def left(self) -> Array:
-        """The weighted residuals after that step, as the linear model has them."""
+        """The weighted residuals that the linear model predicts after the trusted step."""
         return self.linearization.residuals + self.linearization.jacobian @ self.trusted_step
 
     @cached_property
@@ -110,11 +110,11 @@ class LocalFit:
         return deviance(self.fit, self.linearization.residuals) + 2 * prior / self.noise**2
 
     def beats(self, other: "LocalFit") -> bool:
-        """Whether this fits better by more than the noise explains."""
+        """Tell whether this fit is better than the other by more than the noise explains."""
         return self.deviance < other.deviance - TOLERANCES.better
 
     def is_short(self, step: Array, errors: float) -> bool:
-        """Whether a step is within so many standard errors, or within rounding."""
+        """Tell whether a step is within `errors` standard errors, or negligible in size."""
         size = self.fit.parameters.size_at(self.theta)
         return bool(
             step @ self._hessian @ step <= (errors * self.noise) ** 2
@@ -132,7 +132,7 @@ class LocalFit:
         return bool(length < TOLERANCES.near_in_size) and self.is_short(self.step, TOLERANCES.near)
 
     def advanced(self) -> "LocalFit":
-        """Return the fit after the trusted step, as the linear model has it. It takes no solve."""
+        """Return the fit that the linear model predicts after the trusted step, with no solve."""
         parameters = self.fit.parameters
         theta = parameters.stepped(self.theta, self.trusted_step)
         change = self.solved.slopes @ parameters.step_between(self.theta, theta)
@@ -141,7 +141,7 @@ class LocalFit:
 
 
 def descended(start: LocalFit, model: Model, close: float = TOLERANCES.close) -> LocalFit:
-    """Return the best fit that a descent finds before its steps are within `close` errors."""
+    """Return the best fit of a descent that stops at steps within `close` standard errors."""
     if start.is_short(start.step, close):
         return start
     from scipy.optimize import least_squares
@@ -153,7 +153,7 @@ def descended(start: LocalFit, model: Model, close: float = TOLERANCES.close) ->
     def residuals(point: Array) -> Array:
         nonlocal best, lowest
         theta = parameters.stepped(start.theta, directions @ point)
-        # A short step gains nothing here, so SciPy shrinks its steps and ends without a solve.
+        # A short step is reported as no gain, so SciPy shrinks its steps and ends without a solve.
         if best.is_short(parameters.step_between(best.theta, theta), close / 2):
             return lowest
         if (trial := LocalFit.at(start.fit, model, theta)) is None:

@@ -1,4 +1,4 @@
-"""Compares the finite-volume reference with the measurements of all experiments."""
+"""This module compares the finite-volume reference with the measurements of all experiments."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ def solver_for(setup: Setup, t: Array, x: Array, cells: int, work: Work) -> Solv
 
 
 class _Experiment:
-    """One experiment's lines on so many cells, at the points of its measurements."""
+    """This class solves one experiment's lines on `cells` cells, at its measured points."""
 
     def __init__(self, setup: Setup, cells: int, work: Work) -> None:
         assert setup.measurements
@@ -65,9 +65,9 @@ class _Experiment:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The model minus the data as a function of θ, on one mesh of the reference.
+    """A reference gives the model minus the data as a function of θ, on one finite-volume mesh.
 
-    All references that are made from one share its work, and the lines that any has solved.
+    References that are derived from one another share their budget of work and their solved lines.
     """
 
     fit: Fit
@@ -77,19 +77,19 @@ class Reference:
 
     @classmethod
     def of(cls, fit: Fit, mesh: ReferenceMesh) -> "Reference":
-        """Return one that may do the work of a whole search."""
+        """Return a reference with the budget of work for a whole search."""
         return cls(fit, mesh, Work(TOLERANCES.work * len(fit.experiments)), {})
 
     @classmethod
     def coarsest(cls, fit: Fit, theta: Array, factor: int = 1) -> "Reference":
-        """Return the one on which a search begins, or that with so many times its resolution."""
+        """Return the reference on which a search begins, or one `factor` times as fine."""
         count = len(fit.parameters.law.variables)
         lines = [TOLERANCES.first_lines * (factor if count == 1 else 0.5)] * count
         mesh = ReferenceMesh(cells=factor * TOLERANCES.first_cells, lines=list(map(int, lines)))
         return cls.of(fit, spaced_for(fit.parameters.law, theta, mesh))
 
     def with_more_work(self) -> "Reference":
-        """Return this, with work for a few more solves even if a search has spent all."""
+        """Return this reference, with its budget of work topped up for a few more solves."""
         self.work.left = max(self.work.left, TOLERANCES.work / 2)
         return self
 
@@ -118,14 +118,14 @@ class Reference:
         """The step, in standard errors, for which the linear model serves in place of a solve."""
         parameters = self.fit.parameters
         moves_lines = parameters.free[len(parameters.law.parameters) :].any()
-        # Under a poor fit, a small step may only be the first of many. So solves that cost little
-        # are not spared.
+        # Under a poor fit, a small step may only be the first of many. So where solves are cheap,
+        # the linear model does not replace them.
         if not moves_lines or (self.work.last < TOLERANCES.cheap and not self.has_sharp_shocks):
             return TOLERANCES.close
         return TOLERANCES.near_at_shocks if self.has_sharp_shocks else TOLERANCES.near
 
     def deviations(self, thetas: list[Array]) -> Array:
-        """Return [θ, measurement], which is NaN where there is no solution."""
+        """Return the model minus the data, [θ, measurement]; NaN where there is no solution."""
         parts = []
         for comparison, moments in self._moments(self.fit.parameters, thetas, slopes=False):
             parts.append([comparison.differences(each.mean, each.variance) for each in moments])
@@ -133,7 +133,7 @@ class Reference:
 
     @np.errstate(all="ignore")
     def linearize(self, parameters: Parameters, theta: Array) -> Linearization | None:
-        """Return None where there is no solution, or no derivative."""
+        """Return the linearization at θ, or None where there is no solution or no derivative."""
         parts = []
         for compared, ((mean, variance, *slopes),) in self._moments(parameters, [theta], True):
             columns = compared.differences(mean, variance), compared.slopes(variance, *slopes)

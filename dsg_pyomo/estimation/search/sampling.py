@@ -1,4 +1,4 @@
-"""What a fit says of its repeats: the instrument's noise, the shared specimens, and the weights."""
+"""This module infers from a fit to repeats the noise, the shared specimens and the weights."""
 
 from dataclasses import replace
 
@@ -14,19 +14,18 @@ from ..residuals.series import span
 # These shape the weights; see `sampling_weights`. With them, five seeded runs give on average the
 # standard deviation of their own speeds, within 1% at a sharp front and 5% above it at a wide one.
 _LEAST_OF_MEANS, _LEAST_OF_VARIANCES = 0.25, 0.1  # of the largest error that the specimens cause
-_FAVOUR = (
-    2.0  # of the variances, as the mean of a few runs has only (n − 1) / n of the law's spread
-)
-# Where no point tells the noise from the specimens' spread, it is zero, give or take this share.
+# Variances count this much more, as the mean of n runs has only (n − 1) / n of the law's spread.
+_FAVOUR = 2.0
+# If no point separates noise from spread, the noise is zero ± this share of the largest variance.
 _DOUBT = 0.3
 _FAR = 6.0  # in errors; a square of normal noise passes that twice in a thousand times
 _REFUTED = 6.0  # in −2 ln L, so odds of twenty to one against more sharing
-_MOST_JUDGED = 300  # points, whose covariance is a full matrix
-_SLACK = 0.1  # of each mean's error counts as its own, as no model has the true covariance
+_MOST_JUDGED = 300  # points that judge the sharing, as their covariance is a full matrix
+_SLACK = 0.1  # of each mean's error is taken as independent, as no model's covariance is exact
 
 
 def first_scatter(data: Measurements, specimens: Specimens) -> Scatter:
-    """Return the scatter without noise, and with all the sharing that the table leaves open."""
+    """Return a first scatter with the least noise, where rows share specimens unless stated."""
     repeats = data.repeats
     assert repeats
     sharing = Sharing.stated(repeats) or Sharing.of("all", repeats, 0 * repeats.t)
@@ -39,7 +38,7 @@ def rescattered(
 ) -> Measurements:
     """Return the data with the scatter that the deviations `left` at a minimum imply.
 
-    Unless it is found `anew`, only the noise changes, which is cheap.
+    The sharing and the dispersion change only if `anew` is set, as the noise alone is cheap.
     """
     assert data.scatter
     data = _with_noise(data, data.scatter, left)
@@ -90,7 +89,7 @@ def _with_noise(data: Measurements, scatter: Scatter, left: Array) -> Measuremen
 def _within_runs(
     data: Measurements, scatter: Scatter, fitted: Array, relative: Array
 ) -> tuple[float, float]:
-    """Return the level of noise that the steps within each run show, and one over its variance."""
+    """Return the noise level that successive values in each run show, and one over its variance."""
     repeats, own = scatter.repeats, scatter.specimens
     is_sound = repeats.whole(data.kept)[repeats.point[repeats.neighbours]]
     pairs = repeats.neighbours[:, is_sound.all(axis=0)]
@@ -109,12 +108,12 @@ def _within_runs(
 
 
 def _weights(off: Array, variance: Array) -> Array:
-    """Return Huber's, so that a run in a far tail of the law does not pass for noise."""
+    """Return Huber's weights, so that a run in a far tail of the law does not pass for noise."""
     return 1 / (variance * np.maximum(np.abs(off) / np.sqrt(variance) / _FAR, 1))
 
 
 def _likely_sharing(scatter: Scatter, left: Array) -> Sharing:
-    """Return the most sharing that these deviations of a fit allow, unless the table states it.
+    """Return which rows share specimens: as stated, or else as many as the deviations allow.
 
     The means of the same specimens miss the model smoothly, and those of new ones erratically.
     """
@@ -140,7 +139,7 @@ def _likely_sharing(scatter: Scatter, left: Array) -> Sharing:
 
 
 def _candidates(repeats: Repeats) -> list[tuple[Sharing, float]]:
-    """Return each way to share, with the evidence that it needs."""
+    """Return each way in which rows may share specimens, with the evidence that it needs."""
     labels = {"all": 0 * repeats.t, "none": np.arange(len(repeats.t), dtype=float)}
     for name, each in (("same x", repeats.x), ("same t", repeats.t)):
         if 1 < len(np.unique(each)) < len(each):

@@ -1,4 +1,4 @@
-"""Deals with measurements on a shock that neither diffusion nor a random variable spreads.
+"""This module handles measurements on a shock that no diffusion or random variable spreads.
 
 There the exact solution jumps with θ, and the cost is a staircase. A mesh gives each step one steep
 slope, which doubles with the cells. A descent may use it to find the right side, but standard
@@ -16,7 +16,7 @@ from .weights import settled
 
 
 def marked(coarse: LocalFit, fine: LocalFit) -> tuple[LocalFit, LocalFit]:
-    """Return both fits with the measurements marked whose slopes matter and have not settled.
+    """Return both fits, marking the measurements whose slopes matter but have not converged.
 
     None is marked if the others alone do not determine the parameters.
     """

@@ -1,4 +1,4 @@
-"""Finds each parameter's size, which is a change of it that clearly shows in the data.
+"""This module finds each parameter's size: a change of it that clearly shows in the data.
 
 Steps, differences and thresholds count in sizes, so no unit and no first guess decides them.
 """
@@ -14,7 +14,7 @@ from .local import LocalFit
 from .reference import Reference
 
 _NOTICEABLE = 0.02  # of the data's variation
-_NONE = 1e-3  # of that: a guess with less effect is as good as zero
+_NONE = 1e-3  # of that noticeable effect: a guess with less is as good as zero
 # The sizes that are tried for such a guess, a few at a time. They cover SI units.
 _DECADES = 10.0 ** np.arange(-22, 14).reshape(-1, 4)
 

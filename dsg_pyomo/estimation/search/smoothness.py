@@ -1,4 +1,4 @@
-"""The weight of the penalty on a law's roughness, by the greatest marginal likelihood."""
+"""This module weights the penalty on a law's roughness, by the greatest marginal likelihood."""
 
 from dataclasses import replace
 
@@ -18,12 +18,12 @@ def with_smoothness(local: LocalFit, smoothness: float) -> LocalFit:
 
 
 def smoothed(local: LocalFit, model: Model) -> LocalFit:
-    """The fit with the stated smoothness, or else with the likeliest."""
+    """Return the fit with the stated smoothness, or else with the likeliest one."""
 
     def fitted(smoothness: float) -> LocalFit:
         return descended(with_smoothness(local, smoothness), model)
 
-    # From stiff to supple, which keeps a law that starts uniform out of false minima.
+    # The penalty is lowered in stages, which keeps a law that starts uniform out of false minima.
     stated = local.fit.problem.uncertainty.smoothness
     uniform = np.ptp(local.fit.parameters.roughness(local.theta)[0][:-2]) < 1e-9
     smoothness, least = STIFF if uniform else _present(local), _SUPPLE if stated is None else stated
@@ -33,7 +33,7 @@ def smoothed(local: LocalFit, model: Model) -> LocalFit:
     if stated is not None:
         return local
 
-    # A stiff law's misfit would pass for noise, so the noise is that of the supple one.
+    # A heavily smoothed law's misfit would pass for noise, so the weakest penalty sets the noise.
     variance = local.noise**2
     for _ in range(10):
         smoothness = _likeliest(local, variance)
@@ -48,7 +48,7 @@ def _present(local: LocalFit) -> float:
 
 
 def _likeliest(local: LocalFit, variance: float) -> float:
-    """One step of Fellner and Schall's iteration."""
+    """Return the smoothness after one step of Fellner and Schall's iteration."""
     linear, parameters = local.linearization, local.fit.parameters
     caution = max(
         each.law.caution for each in parameters.law.variables if each.law.roughness(each.parameters)

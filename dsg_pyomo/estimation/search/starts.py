@@ -1,4 +1,4 @@
-"""Finds the basin of the best minimum, from a guess that may be far off."""
+"""This module finds the basin of the best minimum, from a guess that may be far off."""
 
 import logging
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _SPREADS = (1 / 4, 1, 3)
 
 
 class Start(NamedTuple):
-    """The best fit that was found, and the point from which a descent led there."""
+    """A start holds the best fit that was found, and the point from which a descent led there."""
 
     local: LocalFit
     origin: Array
@@ -52,7 +52,7 @@ def best_start(fit: Fit, reference: Reference, guess: Array, scan: bool) -> Star
 
 
 def with_some_spread(parameters: Parameters, theta: Array, guess: Array) -> Array:
-    """Return θ with any law widened that has collapsed, as it may where coarse cells smear."""
+    """Return θ with any collapsed law widened again. Coarse cells can make a law collapse."""
     for each in parameters.law.variables:
         centre, width = each.law.placement(theta[each.place])
         first_centre, first_width = each.law.placement(guess[each.place])
@@ -63,7 +63,7 @@ def with_some_spread(parameters: Parameters, theta: Array, guess: Array) -> Arra
 
 
 def _without_ripples(reference: Reference, theta: Array) -> Reference:
-    """Return the reference with so many lines that even a brief pulse on each blends with the next.
+    """Return the reference with enough lines that brief pulses on neighbouring lines overlap.
 
     Otherwise the cost ripples, and a descent ends anywhere. Only a wide law needs many.
     """
@@ -88,7 +88,7 @@ def _descent(fit: Fit, reference: Reference, start: Array) -> Start | None:
 
 
 def _scanned(fit: Fit, reference: Reference, guess: Array, rounds: list[Array]) -> list[Array]:
-    """Return the best point along one direction after another, and the best along the first."""
+    """Scan one direction after another; return the final best point and the first direction's."""
     parameters, best, found = fit.parameters, guess, []
     # An experiment's own unknowns are left to the descent, so that the scan's length is bounded.
     directions = len(parameters.law.variables) + len(fit.problem.unknowns)

@@ -1,4 +1,4 @@
-"""Choosing the support of a smooth law, from the fit of a named law in its place."""
+"""This module chooses the support of a smooth law, by first fitting a named law in its place."""
 
 import logging
 from typing import Any
@@ -20,14 +20,15 @@ from .weights import with_first_weights
 _log = logging.getLogger(__name__)
 
 # These were tuned on seeded laws with a small hump far from their bulk.
-_EDGE, _PILED_UP = 0.05, 2e-3  # with this probability in that share at an end, try beyond it
-_WIDENING, _ROUNDS = 0.4, 3  # by this share of the support, so many times at most
+# An end is widened if this outer share of the support holds this probability.
+_EDGE, _PILED_UP = 0.05, 2e-3
+_WIDENING, _ROUNDS = 0.4, 3  # by this share of the support, at most this many times
 _SUPPLE = 1e-3  # the smoothness of those trials
 _FINER = 2  # their resolution, over that on which a search begins
 
 
 def with_supports(problem: Problem) -> Problem:
-    """The problem with a support for each smooth law that has none, and a start within it."""
+    """Return the problem with a support for each smooth law that has none, and a start in it."""
     sections, law = variables_of(problem), JointLaw(problem)
     lacking = [
         e for e in law.variables if isinstance(e.law, Smooth) and not sections[e.name].support
@@ -73,7 +74,7 @@ def _named_instead(problem: Problem, law: JointLaw, variables: list[Variable]) -
 
 
 def _widened(problem: Problem, names: list[str]) -> Problem:
-    """The problem with wider supports, for as long as probability piles up and that helps."""
+    """Return the problem with supports widened while probability piles up and the fit improves."""
     if (local := _fitted(problem)) is None:
         return problem
     for _ in range(_ROUNDS):
@@ -107,6 +108,6 @@ def _coarse(fit: Fit) -> Reference:
 
 
 def _rounded(low: float, high: float) -> list[float]:
-    """The ends, with no more digits than their distance and their own sizes warrant."""
+    """Return the ends, with no more digits than their distance and their own sizes warrant."""
     digits = 3 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
     return [float(f"{end:.{digits}g}") for end in (low, high)]

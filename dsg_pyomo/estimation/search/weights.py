@@ -1,4 +1,4 @@
-"""The weights that follow from a fit: noise levels, relative errors, repeats and outliers."""
+"""This module sets the weights from a fit: for noise, relative errors, repeats and outliers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,8 +20,8 @@ from .tolerances import TOLERANCES
 _ROUNDS = 4  # of fitting and weighing; the second rarely changes a weight by a percent
 _LINEAR_ROUNDS = 50
 _SETTLED = 0.05  # a change of the weights that moves no estimate noticeably
-_SEARCHES = 3  # for outliers, among the linear rounds; later ones leave them, and so converge
-_OUTLIER = 1e-6  # of its weight remains, as parmest divides by it
+_SEARCHES = 3  # linear rounds that look for outliers; later ones keep them, and so converge
+_OUTLIER = 1e-6  # the share of its weight that an outlier keeps, as parmest divides by it
 
 # A relative error alone would give a baseline at zero an endless weight. So it counts from a floor
 # between these shares of the data's size, which is the lowest unless the residuals refute that.
@@ -52,19 +52,19 @@ def settled(local: LocalFit, model: Reference, close: float = TOLERANCES.close) 
 
 
 def _halfway(before: Measurements, data: Measurements) -> Measurements:
-    """Under a poor fit, the weights of repeats and the estimate would chase each other."""
+    """Average the old and new weights of repeats, which under a poor fit would oscillate."""
     between = np.where(before.kept == data.kept, np.sqrt(before.weight * data.weight), data.weight)
     return replace(data, weight=between) if data.repeats else data
 
 
 def has_open_weights(fit: Fit) -> bool:
-    """Whether the weights depend on the residuals, and the problem does not say at which θ."""
+    """Tell whether the weights depend on the residuals, at a θ that the problem leaves open."""
     own = any(each.robust or each.relative_error or each.repeats for each in fit.measurements)
     return (own or bool(_noise_groups(fit))) and fit.problem.uncertainty.weighted_at is None
 
 
 def with_first_weights(fit: Fit) -> Fit:
-    """Weights for a fit that has no residuals yet, under which no experiment's unit matters."""
+    """Return the fit with weights from the data alone, so that no experiment's unit matters."""
     fit = _with_first_weights(fit)
     if fit.parameters.law.roughness and fit.problem.uncertainty.smoothness is None:
         return replace(
@@ -74,7 +74,7 @@ def with_first_weights(fit: Fit) -> Fit:
 
 
 def reweighed(local: LocalFit, reference: Reference) -> LocalFit:
-    """The fit with the weights of its linearization's minimum. That takes no further solve."""
+    """Return the fit with the weights of its linearization's minimum, without a further descent."""
     fit = _with_first_weights(local.fit)
     data = [
         replace(
@@ -101,7 +101,7 @@ def reweighed(local: LocalFit, reference: Reference) -> LocalFit:
 
 
 def _with_noise(local: LocalFit, anew: bool) -> LocalFit:
-    """The fit with the noise of its repeats; if `anew`, also with their sharing and dispersion."""
+    """Update the noise of the repeats, and if `anew` also their sharing and dispersion."""
     fit, linear, found = local.fit, local.linearization, []
     if not any(each.scatter for each in fit.measurements):
         return local
@@ -129,7 +129,7 @@ def _with_first_weights(fit: Fit) -> Fit:
 
 
 def _implied(local: LocalFit) -> list[Array]:
-    """The weights at the linearization's minimum, as if no measurement were an outlier."""
+    """Return the weights at the linearization's minimum, as if no measurement were an outlier."""
     fit, linear = local.fit, local.linearization
     left = linear.deviations + linear.slopes @ local.trusted_step
     leverage = linear.influence(linear.jacobian)
@@ -149,7 +149,7 @@ def _implied(local: LocalFit) -> list[Array]:
 
 
 def _stated(data: Measurements, fitted: Array, floor: float) -> Array:
-    """One over the error that the problem states. The `floor` serves where it states no other."""
+    """Return one over the stated error. The `floor` bounds a purely relative error from below."""
     if data.scatter:
         return sampling_weights(data.scatter)
     if data.repeats or not data.relative_error:
@@ -163,7 +163,7 @@ def _size(data: Measurements) -> float:
 
 
 def _floor(data: Measurements, deviations: Array) -> float:
-    """The value below which a relative error no longer shrinks."""
+    """Return the value below which a relative error no longer shrinks."""
     if not (data.relative_error and np.isnan(data.error).any()):
         return 0.0
     floors = _FLOORS * _size(data)
@@ -182,13 +182,13 @@ def _kept(data: Measurements, weight: Array, linear: Linearization) -> Mask:
 
 
 def _noise_groups(fit: Fit) -> list[list[int]]:
-    """The experiments that share an unknown noise level. If all share one, it needs no weight."""
+    """Return the groups that share an unknown noise level, or none if one group holds all."""
     groups = fit.noise_groups
     return [] if [len(each) for each in groups] == [len(fit.experiments)] else groups
 
 
 def _with_weights(fit: Fit, weights: Sequence[Array], kept: Sequence[Mask]) -> Fit:
-    """The smoothness, which counts in the size of the weighted data, stays as it is."""
+    """Return the fit with these weights, and with the penalty rescaled to keep the smoothness."""
     weighted = _with_data(fit, list(map(_weighted, fit.measurements, weights, kept)))
     penalty = fit.parameters.roughness_weight / fit.data_scale * weighted.data_scale
     return replace(weighted, parameters=replace(fit.parameters, roughness_weight=penalty))
@@ -200,7 +200,7 @@ def _with_data(fit: Fit, data: Sequence[Measurements]) -> Fit:
 
 
 def _weighted(data: Measurements, weight: Array, kept: Mask) -> Measurements:
-    """An outlier's weight falls with its size, so that none is large enough to count."""
+    """Return the data with these weights. An outlier's is made negligible, however large it is."""
     share = _OUTLIER / (1 + np.abs(data.value) / _size(replace(data, kept=kept)))
     error = (
         data.scatter.errors() if data.scatter else 1 / weight if data.relative_error else data.error

@@ -1,1 +1,1 @@
-"""The steps of `identify`, each in the file of its name: prepare, solve and assess."""
+"""This package holds the three steps of `identify`: prepare, solve and assess."""

@@ -1,4 +1,4 @@
-"""The last step: from a path's outcome to the user's result, with its errors and warnings."""
+"""This module is the last step of a fit: it makes the result, with its errors and warnings."""
 
 import platform
 import sys
@@ -48,7 +48,7 @@ _LIBRARIES = ("numpy", "scipy", "casadi", "numba", "pyomo.version")
 def assess(
     outcome: Outcome, method: str, prepared: Preparation | None = None, check_mesh: bool = True
 ) -> Result:
-    """The result of a solve. Without `check_mesh`, no check takes further solves."""
+    """Return the result of a solve. Without `check_mesh`, no check takes further solves."""
     fit, parameters = outcome.fit, outcome.fit.parameters
     readings = [reading for each in fit.experiments for reading in each.readings]
     findings = _Findings(outcome, method, prepared.search if prepared else None)
@@ -93,7 +93,7 @@ def assess(
 
 
 def in_order(fit: Fit, theta: Array) -> tuple[Array, Array]:
-    """θ as it is reported, and the signed permutation that takes θ there.
+    """Return θ as it is reported, and the signed permutation that takes θ there.
 
     Means and spreads cannot tell a law from its mirror image in z, so the conventional one is
     reported, unless a fixed parameter or a bound rules it out.
@@ -102,7 +102,7 @@ def in_order(fit: Fit, theta: Array) -> tuple[Array, Array]:
 
 
 class _Findings:
-    """The fields and the warnings of a result, as they are collected."""
+    """This class collects the fields and the warnings of a result."""
 
     def __init__(self, outcome: Outcome, method: str, found: Search | None) -> None:
         self.by_volumes, self.search = method == FINITE_VOLUME, found
@@ -110,7 +110,7 @@ class _Findings:
         self.fields: dict[str, Any] = {"estimate": None, "cost": None, "message": outcome.message}
         self.warnings: list[str] = []
         self.flaws: list[Flaws] = []
-        self.harmless: Array | float = 0.0  # an error in time, judged by the reference's errors
+        self.harmless: Array | float = 0.0  # a time error too small to warn of
         self.shapes: dict[str, dict[str, Any]] = {}  # of the smooth laws
         self._of_each: list[dict[str, Any]] = [{"goodness": None, "noise": None}] * len(
             self.fit.meshes
@@ -132,7 +132,7 @@ class _Findings:
         }
 
     def add_failure(self, searched: bool) -> None:
-        """Name what may have caused it. A solver's own advice would blame the numerics."""
+        """Name likely causes of a failed solve, which the solver would blame on the numerics."""
         self.flaws = flaws_without_a_fit(self.fit)
         best = self.search and self.search.local
         lost = bool(searched and self.flaws) and not (best and best.r_squared >= TOLERANCES.poor)
@@ -237,7 +237,7 @@ class _Findings:
             self.warnings.append(_about_the_guess(fit))
 
     def _add_mesh_error(self, confidence: Confidence, mirror: Array) -> Array | float:
-        """Returns the error for which the intervals widen: that of a mesh that was not stated."""
+        """Record the mesh's error. Return it to widen the intervals, or zero for a stated mesh."""
         if not (self.search and self.search.left):
             self.warnings.append(
                 "The error of the mesh is unknown: the reference found no solution on finer cells "
@@ -245,7 +245,7 @@ class _Findings:
             )
             return 0.0
         found = MeshError.of(self.outcome, self.search, self.by_volumes)
-        # It is in the conventional order, which a user's own model need not follow.
+        # `found` is in the conventional order, which a user's own model need not follow.
         free, ordered = self.parameters.free, self.parameters.in_order(self.outcome.theta)[1]
         reorder = np.abs(mirror @ ordered.T)[np.ix_(free, free)]
         self.fields["mesh_error"] = self.parameters.named_free(reorder @ found.error)
@@ -276,7 +276,7 @@ class _Findings:
 
 
 def _about(experiment: Experiment, warnings: Iterable[str]) -> list[str]:
-    """The warnings, each with the experiment's name if it has one."""
+    """Return the warnings, each with the experiment's name if it has one."""
     return [f"Experiment {experiment.name}: " * bool(experiment.name) + each for each in warnings]
 
 
@@ -291,7 +291,7 @@ def _about_the_guess(fit: Fit) -> str:
 
 
 def _noise(data: Measurements, weighted: float | None) -> float | None:
-    """The standard deviation of one measurement's noise, given a weighted residual's variance."""
+    """Return one measurement's noise as a standard deviation, from the `weighted` variance."""
     if data.scatter:
         return float(np.sqrt(data.scatter.absolute_noise))
     return weighted and float(np.sqrt(weighted * np.mean(data.weight[data.kept] ** -2)))
@@ -334,7 +334,7 @@ def _table(fit: Fit, linear: Linearization) -> FitTable:
 
 
 def _versions() -> dict[str, str]:
-    """The versions of the libraries that this process has used."""
+    """Return the versions of the libraries that this process has used."""
     loaded = {name: sys.modules[name] for name in _LIBRARIES if name in sys.modules}
     libraries = {name.partition(".")[0]: module.__version__ for name, module in loaded.items()}
     return {"dsg-pyomo": __version__, "python": platform.python_version(), **libraries}

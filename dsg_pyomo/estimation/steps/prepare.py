@@ -1,4 +1,4 @@
-"""The first step, which every command shares: the start, the weights and the mesh of a solve."""
+"""This module is the first step of a fit: it finds the start, the weights and the mesh."""
 
 from dataclasses import dataclass, replace
 
@@ -34,7 +34,7 @@ _OF_A_TUNING = ("tuned_at", "viscosity", "time_steps", "time_elements", "correct
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
-    """A fit that is ready for a solve, and what the reference has found out about it.
+    """A preparation holds a fit that is ready to solve, and the search on the reference.
 
     Attributes:
         search: None for coefficient data, if none was asked for, or if it found no solution.
@@ -148,7 +148,7 @@ def _suited(problem: Problem, method: str) -> Problem:
 
 
 def _why_no_start(fit: Fit, guess: Array) -> str:
-    """Return why the reference gives no values at the guess: for the equation, or for a sensor."""
+    """Return why the reference gives no values at the guess, blaming a sensor or the equation."""
     with np.errstate(all="ignore"):
         lacking = ~np.isfinite(Reference.coarsest(fit, guess).deviations([guess])[0])
     for setup, data, rows in zip(fit.setups, fit.measurements, fit.rows, strict=True):
@@ -183,7 +183,7 @@ def _without_stale_tuning(fit: Fit, theta: Array) -> dict[str, None]:
 
 def _from_search(found: Search, guess: Array) -> Preparation:
     fit, theta, began = found.local.fit, found.local.theta, GUESS
-    if not np.array_equal(found.origin, guess):  # then the guess must not set the viscosity either
+    if not np.array_equal(found.origin, guess):  # the poor guess must not set the viscosity
         fit = replace(fit, parameters=replace(fit.parameters, start=theta))
         began = "the best of a scan of starts"
     return Preparation(fit, theta, found, f"a finite-volume fit, which began at {began}")
@@ -199,7 +199,7 @@ def _stated_reference(fit: Fit, theta: Array, found: Search | None) -> Reference
     """Return the reference that the problem states, or else a fine one."""
     if (mesh := _stated_mesh(fit)) is None:
         return Reference.coarsest(fit, theta, TOLERANCES.cells_to_judge // TOLERANCES.first_cells)
-    # A search's lines have shared their steps in its own order, which no stored problem repeats.
+    # The search's lines shared time steps in an order that a stored problem would not reproduce.
     is_known = found and found.reference.mesh == mesh and not mesh.lines
     return found.reference.with_more_work() if found and is_known else Reference.of(fit, mesh)
 
@@ -227,7 +227,7 @@ def require_affordable(fit: Fit, method: str) -> None:
 
 
 def _require_weight(setup: Setup) -> None:
-    """A sensor's weight that does not depend on u can be judged before any solve."""
+    """Refuse a sensor's weight that vanishes, if it is free of the states and so needs no solve."""
     weight, data = setup.terms.observed.get("weighted_by"), setup.measurements
     if data and weight and weight.names.isdisjoint(setup.terms.channels):
         readings = Readings(setup, data.t, data.x)

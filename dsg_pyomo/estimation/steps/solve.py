@@ -1,4 +1,4 @@
-"""The second step: the solve by one of the three methods."""
+"""This module is the second step of a fit: it solves by one of the three methods."""
 
 import logging
 from collections.abc import Callable
@@ -61,7 +61,7 @@ def _solved(prepared: Preparation, method: str, path: Path | None) -> Outcome:
 
 
 def _is_chosen(setup: Setup) -> bool:
-    """Whether the user states neither the cells nor the grid in time."""
+    """Tell whether the user states neither the cells nor the grid in time."""
     stated = setup.experiment.stated.discretization
     return stated.model_fields_set.isdisjoint({"cells", "time_elements", "time_steps"})
 
@@ -91,7 +91,7 @@ def _on_the_reference(fit: Fit, found: Search) -> Outcome:
     """Go the rest of the way to the minimum, which a search has only come near."""
     local, reference = LocalFit(fit, found.local.solved), found.reference.with_more_work()
     gain = 0.0
-    for _ in range(2):  # a descent that has run out of steps gains something in a second one too
+    for _ in range(2):  # only a descent that ran out of steps still gains the second time
         if local.is_near or local.is_short(local.step, TOLERANCES.near_at_shocks):
             local, gain = local.advanced() if local.is_near else local, 0.0
             break
@@ -126,7 +126,7 @@ def _descend(fit: Fit, start: Array) -> Outcome:
 
 
 def _with_enough_viscosity(path: Path, prepared: Preparation, method: str) -> Outcome:
-    """Solve, and again with a wider viscosity for as long as the estimate's waves outrun it."""
+    """Solve, and repeat with a larger viscosity while the estimate's waves are faster than it."""
     outcome, widenings = _tried(path, prepared.fit, prepared.start), 0
 
     def widened(setup: Setup) -> Setup:
@@ -146,10 +146,8 @@ def _with_enough_viscosity(path: Path, prepared: Preparation, method: str) -> Ou
             reached = max(each.viscosity for each in outcome.fit.meshes)
             message = f"The fit needs ever faster waves, beyond {reached:.3g}. {error}"
             return replace(outcome, converged=False, message=message)
-        if not (
-            following.converged or following.cost < outcome.cost
-        ):  # viscosity was not the cause
-            return following
+        if not (following.converged or following.cost < outcome.cost):
+            return following  # the viscosity was not the cause
         outcome = replace(
             following,
             iterations=outcome.iterations + following.iterations,

@@ -1,1 +1,1 @@
-"""Chooses the DG mesh on which a path solves, by comparing it with the reference."""
+"""This package chooses the DG mesh on which a path solves, by comparing it with the reference."""

@@ -1,4 +1,4 @@
-"""Gives a DG mesh the reference's values and slopes at one θ, on a path's own time scheme."""
+"""This module corrects a DG mesh so that it has the reference's values and slopes at one θ."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ _MOST_EXPLICIT_WORK = 1.5e8  # a forward solve then takes about a second, and a 
 
 
 def is_stiff(fit: Fit) -> bool:
-    """Whether the Runge-Kutta path cannot afford a fit on these meshes."""
+    """Tell whether the Runge-Kutta path needs too many steps for a fit on these meshes."""
     return max(map(explicit_work, fit.setups)) > _MOST_EXPLICIT_WORK
 
 
@@ -38,7 +38,7 @@ def linearized(fit: Fit, method: str, theta: Array) -> Linearization:
 
 
 def with_recipes(fit: Fit, found: Search, wanted: Sequence[bool]) -> Fit:
-    """Return the fit with what a stored problem needs in order to correct the `wanted` meshes."""
+    """Return the fit with a recipe in each `wanted` mesh, from which its correction is computed."""
     local, parameters, mesh = found.local, fit.parameters, found.reference.mesh
     reach = np.minimum(_REACH * local.errors, parameters.size_at(local.theta))
     lines = mesh.lines if mesh.lines[1:] else max(mesh.lines, default=1)
@@ -57,7 +57,7 @@ def with_recipes(fit: Fit, found: Search, wanted: Sequence[bool]) -> Fit:
 
 
 def corrected(fit: Fit, method: str, reference: Reference) -> Fit:
-    """Return the fit with the corrections that its meshes' recipes name. All share their θ."""
+    """Return the fit with each correction computed from its mesh's recipe. All share one θ."""
     stated = next(mesh.settings.correction for mesh in fit.meshes if mesh.settings.correction)
     theta = fit.parameters.vector(stated.at, fit.parameters.start, "discretization.correction.at")
     # A study may have fixed a parameter since, and still moves it from run to run.

@@ -1,4 +1,4 @@
-"""Tries ever larger DG meshes, until one agrees with the reference or none is modest any more."""
+"""This module tries ever larger DG meshes, until one agrees with the reference or is too costly."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _TIME_ERROR_IN_SIZE = 3e-3  # well within what `validate` accepts
 
 @dataclass(frozen=True, eq=False)
 class _Rung:
-    """The fit on one mesh for each experiment, at the reference's θ."""
+    """A rung is the fit on one mesh for each experiment, at the reference's θ."""
 
     truth: LocalFit
     keys: list[Keys]
@@ -53,22 +53,22 @@ class _Rung:
         return Change.between(self.local, other).excess if self.local and other else np.inf
 
     def next(self) -> "_Rung | None":
-        """Return the modest refinement that changes the fit most, if any changes it."""
+        """Return the affordable refinement that changes the fit most, if any changes it."""
         each = map(refinements, self.fit.setups, self.keys)
         finer = [_Rung(self.truth, list(keys)) for keys in zip(*each, strict=True)]
         finer = [rung for rung in finer if rung.keys != self.keys and rung.is_modest(self)]
-        # On a mesh without a solution, only a finer one can help, whether it has one or not.
+        # If this mesh has no solution, a finer one is taken even if it has none either.
         gains = {rung: self.distance(rung.local) for rung in finer if rung.local or not self.local}
         best = max(gains, key=gains.__getitem__, default=None)
         return best if best and gains[best] > _NO_GAIN else None
 
     def is_modest(self, coarser: "_Rung") -> bool:
-        """Whether each path that can afford the `coarser` mesh solves on this one in seconds."""
+        """Tell whether each path that can afford the `coarser` mesh solves this one in seconds."""
         return relative_size(self.fit) <= 1 and is_stiff(self.fit) == is_stiff(coarser.fit)
 
 
 def on_working_meshes(found: Search) -> Fit:
-    """Return the fit on the smallest meshes that agree with the reference, or else corrected.
+    """Return the fit on the smallest meshes that agree with the reference, or on corrected ones.
 
     Cells that the user has stated are not corrected, so that their error can be seen.
     """

@@ -1,4 +1,4 @@
-"""Makes the DG meshes that are tried: the user's keys, with the open ones filled in."""
+"""This module makes the DG meshes that are tried: the user's keys, with the open ones filled in."""
 
 import math
 from collections.abc import Iterator

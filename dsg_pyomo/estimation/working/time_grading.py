@@ -1,4 +1,4 @@
-"""Finds when the solution changes, so that time elements are short there and long elsewhere."""
+"""This module finds when the solution changes, so that time elements are short only then."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ _REACH = 4  # in sampled times: how far the activity may move with θ
 
 
 def graded(setup: Setup) -> Setup:
-    """`setup` with its time elements graded at the θ to which its mesh is tuned, if it is."""
+    """Return `setup` with its time elements graded at the θ to which its mesh is tuned, if any."""
     data, at = setup.measurements, setup.mesh.settings.tuned_at
     if data is None or at is None:
         return setup
@@ -40,7 +40,7 @@ def graded(setup: Setup) -> Setup:
     work = Work(TOLERANCES.share_of_a_scan * TOLERANCES.work)
     samples = solver_for(of_u, t, x, _CELLS, work)(symbols)
     changes = np.abs(np.diff(samples.reshape(len(samples), len(places), -1)))
-    # Every element must be short enough for the fastest shock; else the mean error counts.
+    # With shocks, the fastest change sets the elements' length; otherwise the mean change does.
     fastest = changes.max(axis=(0, 1))
     activity = fastest if shocks else lines.probabilities @ changes.mean(axis=1)
     jumps = float(fastest.sum() / setup.mesh.state_range * setup.mesh.cells / len(places))
@@ -59,7 +59,7 @@ def graded(setup: Setup) -> Setup:
 
 
 def _switching(setup: Setup, symbols: dict[str, Array]) -> tuple[float, float]:
-    """When the switches that move with θ occur, if they have times of their own."""
+    """Return the span of time in which switches that move with θ occur, or else all time."""
     known = setup.constants | {name: each[:, None] for name, each in symbols.items()}
     formulas, found = (setup.terms.sharp or setup.terms).formulas.values(), []
     for switch in (each for formula in formulas for each in formula.switches(COMPARISONS)):
