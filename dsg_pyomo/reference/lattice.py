@@ -1,4 +1,4 @@
-"""Turns a law into weights on a lattice of values of the random variables.
+"""This module turns a law into weights on a lattice of values of the random variables.
 
 A *line* is the solution for one value of each variable. It does not depend on the law. So the
 lines lie on a fixed lattice, and the law only decides how their cubic interpolant is averaged.
@@ -25,7 +25,7 @@ _HELD = 4.0  # the factor by which a law's width may change before the lattice f
 
 
 class Weights(NamedTuple):
-    """A law as a sum over lines."""
+    """This holds a law as a weighted sum over lines."""
 
     values: dict[str, Array]  # of each variable, [line]
     weights: Array  # [1 + direction, line]: at θ, and after each of some small steps from it
@@ -97,7 +97,7 @@ def lattice_weights(
 
 
 class Rule:
-    """Points at the normal `scores` [variable, point], with the logarithms of their weights."""
+    """A rule has points at the normal `scores` [variable, point], and their log weights."""
 
     def __init__(self, law: JointLaw, scores: Array, log_density: Array) -> None:
         from scipy.special import ndtr
@@ -141,7 +141,7 @@ def midpoint_rule(law: JointLaw, group: tuple[str, ...], points: int) -> Rule:
 
 
 def _spacing(places: Array, shares: Array, lines: int) -> float:
-    """Return the power of two that gives about so many lines, and at least four in all."""
+    """Return the power-of-two spacing that gives about `lines` lines, and at least four."""
     mean = float(shares @ places)
     spread = math.sqrt(shares @ (places - mean) ** 2)
     wanted = min(_WIDTH * spread / lines * math.sqrt(2), float(np.ptp(places)) / 4)

@@ -1,4 +1,4 @@
-"""Averages an experiment's lines over a law, and keeps them for the next law."""
+"""This module averages an experiment's lines over a law, and keeps them for the next law."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,7 +22,7 @@ Key = tuple[float, ...]  # the values of the unknowns, and then of the random va
 
 
 class Moments(NamedTuple):
-    """The mean and the variance at each point, and their derivatives [point, free parameter]."""
+    """This holds each point's mean and variance, and their slopes [point, free parameter]."""
 
     mean: Array
     variance: Array
@@ -31,7 +31,7 @@ class Moments(NamedTuple):
 
 
 class Lines:
-    """The lines that one solver has computed. They are kept while the unknowns stay the same."""
+    """This keeps the lines that one solver has computed, while the unknowns stay the same."""
 
     def __init__(self, experiment: Experiment, solver: Solver) -> None:
         self.solver, used = solver, solver.terms.names

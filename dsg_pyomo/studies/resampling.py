@@ -1,4 +1,4 @@
-"""Intervals that do not rest on a linearization: the profile likelihood and the bootstrap."""
+"""This module finds intervals without linearizing, by the profile likelihood or the bootstrap."""
 
 import math
 from dataclasses import replace
@@ -25,7 +25,7 @@ _PROFILE_IN_SIZE = 0.5
 
 
 def _best_fit(runner: Runner, fit: Fit) -> tuple[Run, dict[str, float], Problem]:
-    """The fit, its estimate, and the problem that starts from there on the same mesh."""
+    """Return the best fit, its estimate, and a problem that starts there on the same mesh."""
     portable = portable_problem(fit)
     (best,) = runner.run([portable], [{}])
     if best.estimate is None:
@@ -95,12 +95,12 @@ def _scale_for_repeats(fit: Fit, theta: Array, name: str) -> tuple[float | None,
 
 
 def _count(fit: Fit) -> int:
-    """The number of measurements that have weight."""
+    """Return the number of measurements that have weight."""
     return sum(int(each.kept.sum()) for each in fit.measurements)
 
 
 def _crossing(centre: float, outward: list[tuple[float, float]], threshold: float) -> float | None:
-    """Where the root of the deviance, which is nearly linear, reaches the threshold, if it does."""
+    """Return where the nearly linear root of the deviance reaches `threshold`, or None."""
     inner, below = centre, 0.0
     for value, deviance in outward:
         root = math.sqrt(max(deviance, 0))
@@ -180,7 +180,7 @@ def _require_specimens(data: Measurements) -> None:
 
 
 def _block_length(data: Measurements, residuals: Array) -> int:
-    """Carlstein's length for an autoregressive series, if the residuals are correlated."""
+    """Return Carlstein's block length for correlated residuals, and otherwise 1."""
     if data.repeats:
         return 1
     correlation, pairs = neighbour_correlation(data, residuals)
@@ -191,7 +191,7 @@ def _block_length(data: Measurements, residuals: Array) -> int:
 
 
 def _resampled(residuals: Array, length: int, random: np.random.Generator) -> Array:
-    """The circular block bootstrap of the centred residuals."""
+    """Return a circular block bootstrap sample of the centred residuals."""
     count = len(residuals)
     if not count:
         return residuals

@@ -1,4 +1,4 @@
-"""Studies that vary the problem or its start: sweeps and multistart."""
+"""This module runs the studies that vary the problem or its start: sweeps and multistart."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ _SAME_MINIMUM = 1e-3  # of a parameter's size
 
 
 def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]]) -> Findings:
-    """Every combination of the values."""
+    """Fit the problem for every combination of the values."""
     lists = {key: list(map(as_lists, each)) for key, each in values.items()}
     if not lists or not 0 < math.prod(map(len, lists.values())) <= limits.STUDY_RUNS:
         raise InputError(f"a sweep needs between 1 and {limits.STUDY_RUNS} combinations of values.")
@@ -50,7 +50,7 @@ def sweep(runner: Runner, problem: Problem, values: Mapping[str, Sequence[Any]])
 
 
 def _convergence(runs: list[Run], counts: list[int] | None) -> dict[str, Any]:
-    """The largest change from one run to the next, and the order that the last three show."""
+    """Return the largest change between successive runs, and the order of the last three."""
     estimates = [np.array(list((run.estimate or {}).values())) for run in runs]
     changes = [float(np.abs(after - before).max()) for before, after in pairwise(estimates)]
     findings: dict[str, Any] = {"changes": changes}
@@ -62,7 +62,7 @@ def _convergence(runs: list[Run], counts: list[int] | None) -> dict[str, Any]:
 
 
 def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """For another law, the prior that keeps the mean and the spread of the variable's start."""
+    """Return the overrides for another law, whose prior keeps the start's mean and spread."""
     statement, stated = Statement(problem), problem.uncertainty
     parameters = statement.parameters
     overrides: dict[str, Any] = {}
@@ -111,8 +111,8 @@ def _for_laws(problem: Problem, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def multistart(runner: Runner, problem: Problem, count: int, seed: int) -> Findings:
-    """A Latin hypercube between a parameter's two bounds, or else around its prior."""
-    if Statement(problem).parameters.splines.any():  # which mean something only on one support
+    """Fit from a Latin hypercube of starts, within the bounds or else around the prior."""
+    if Statement(problem).parameters.splines.any():  # splines need one fixed support
         problem = prepare(problem, runner.arguments["method"]).fit.problem
     fit = Fit.of(problem)
     parameters, random = fit.parameters, np.random.default_rng(seed)

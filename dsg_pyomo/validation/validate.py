@@ -1,4 +1,4 @@
-"""Cross-validation: two independent paths and the paper's theorem must agree on an estimate."""
+"""This module provides `validate`, which checks that both paths agree on an optimal estimate."""
 
 import logging
 from collections.abc import Mapping
