@@ -1,1 +1,1 @@
-"""Checks what the user states, and resolves it into parameters and experiments."""
+"""This package checks what the user states, and resolves it into parameters and experiments."""

@@ -1,4 +1,4 @@
-"""One experiment: an equation, its sensors and its data. It knows nothing of meshes."""
+"""This module holds one experiment: its equation, sensors and data, but no mesh."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from .theta.parameters import Parameters
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """An equation and what was observed of it.
+    """An experiment is an equation and what was observed of it.
 
     Attributes:
         name: empty if the problem has no others.
@@ -56,22 +56,22 @@ class Experiment:
         return [each.reading for each in tables if isinstance(each, Interpolant | Measurements)]
 
     def key(self, section: str) -> str:
-        """The dotted key under which a problem file changes that section for this experiment."""
+        """Return the dotted key under which a problem file sets `section` for this experiment."""
         return f"experiments.{self.name}.{section}" if self.name else section
 
     def variables(self, parameters: Parameters) -> frozenset[str]:
-        """The symbols whose values depend on θ."""
+        """Return the symbols whose values depend on θ."""
         return frozenset([*parameters.law.names, *self.unknowns])
 
     def moved(self, parameters: Parameters) -> tuple[str, ...]:
-        """The symbols in this experiment's formulas that a free parameter changes."""
+        """Return the symbols in this experiment's formulas that a free parameter changes."""
         free = set(parameters.free_names)
         random = [name for name, each in parameters.law.formulas.items() if each.names & free]
         own = [symbol for symbol, name in self.unknowns.items() if name in free]
         return tuple(symbol for symbol in (*random, *own) if symbol in self.terms.names)
 
     def symbols(self, parameters: Parameters, theta: Array, z: Array) -> dict[str, Any]:
-        """What the names in a formula stand for. A random variable has a value for each `z`."""
+        """Return the value of each name in a formula. A random variable has one for each `z`."""
         values = parameters.named(theta)
         unknowns = {symbol: values[name] for symbol, name in self.unknowns.items()}
         return self.stated.constants | unknowns | parameters.law.values(theta, z)
@@ -84,7 +84,7 @@ class Experiment:
         return np.broadcast_to(self.terms.sensor_is_idle(symbols | {"t": t, "x": x}), len(t))
 
     def for_fit(self, parameters: Parameters) -> "Experiment":
-        """This experiment with its data read, and with formulas that have derivatives in θ."""
+        """Return this experiment with its data read, and with formulas differentiable in θ."""
         observations = self.stated.observations
         if self.name and (observations is None or observations.has_no_source):
             raise InputError(
@@ -121,7 +121,7 @@ class Experiment:
 
 
 def position_of(name: str | None, experiments: Sequence[Experiment]) -> int:
-    """Which of the experiments the user means. A name is needed only if there are several."""
+    """Return the index of the named experiment. A name is needed only if there are several."""
     names = [each.name for each in experiments]
     if name is None and len(names) == 1:
         return 0

@@ -1,4 +1,4 @@
-"""The sections of each experiment: the problem's own, with that experiment's changes."""
+"""This module applies each experiment's changes to the problem's shared sections."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -24,9 +24,9 @@ _SEVERAL = (
 
 
 def completed(document: dict[str, Any]) -> dict[str, Any]:
-    """A problem's raw sections, whose [equation] may leave keys to the experiments.
+    """Return the raw sections, with any key that [equation] leaves to the experiments filled in.
 
-    Such a key is filled in from one of them. It never counts, as each must state its own.
+    The value is taken from the first experiment. It is never used, as each states its own.
     """
     for key in ("observations", "experiments"):
         if isinstance(document.get(key), list | tuple):
@@ -51,7 +51,7 @@ def completed(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def sections_of(problem: Sections) -> dict[str, Sections]:
-    """The sections by experiment. A problem without [experiments] is one, with no name."""
+    """Return the sections by experiment. A problem without [experiments] has one, with no name."""
     if not problem.experiments:
         return {"": problem}
     shared, found = problem.model_dump(exclude={"experiments"}, exclude_unset=True), {}

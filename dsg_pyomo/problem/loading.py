@@ -1,4 +1,4 @@
-"""Problem files, the user's and the bundled ones."""
+"""This module loads a problem from a user's file or from a bundled model."""
 
 import os
 import tomllib
@@ -54,7 +54,7 @@ def load(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Proble
 
 
 def as_problem(problem: ProblemLike) -> Problem:
-    """The problem itself, or the one in that file or bundled model."""
+    """Return the problem itself, or load it from a file or a bundled model."""
     if isinstance(problem, str | os.PathLike):
         return load(problem)
     if not isinstance(problem, Problem):
@@ -77,12 +77,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _copied(table: Any) -> Any:
-    """The caller's overrides must not be changed."""
+    """Return a copy of nested dicts, so that the caller's overrides are not changed."""
     return {key: _copied(each) for key, each in table.items()} if isinstance(table, dict) else table
 
 
 def _file_names(overrides: Mapping[str, Any]) -> list[Any]:
-    """Whatever may be one."""
+    """Return every value among the overrides that could be a file name."""
     names = [value for value in overrides.values() if isinstance(value, str | os.PathLike)]
     tables = [value for value in overrides.values() if isinstance(value, Mapping)]
     return names + [name for table in tables for name in _file_names(table)]
@@ -99,7 +99,7 @@ def _with_located_files(section: Any, folder: Path, given: list[Any]) -> Any:
 
 
 def _locate(name: str, folder: Path, from_file: bool) -> str:
-    """Beside the problem file; a name from an override may also be in the working folder."""
+    """Return a file's path beside the problem file, or for an override in the working folder."""
     if any(character < " " for character in name):
         raise InputError(
             f"the file name {name!r} holds a control character, as a backslash in double quotes "

@@ -1,4 +1,4 @@
-"""Changes to a problem by dotted key, as with ``--set section.key=value``."""
+"""This module changes a problem by dotted keys, as ``--set section.key=value`` does."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ _SOURCES = ("truth", "file", "coefficients")
 
 
 def overridden(document: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dict[str, Any]:
-    """A copy of `document` with the overrides in place. The value None removes a key.
+    """Return a copy of `document` with the overrides in place. The value None removes a key.
 
     A key is dotted, or else a tuple of its parts.
     """
@@ -34,7 +34,7 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[Any, Any]) -> dic
 
 
 def _keep_one_source(observations: dict[str, Any], new: str, kept: set[str]) -> None:
-    """A new source of observations replaces the old one."""
+    """Remove the old source of observations if the key `new` gives another."""
     if new in _SOURCES:
         written_out = any(observations.get(name) is not None for name in ("mean", "std", "value"))
         for old in {*_SOURCES, *(COLUMNS if written_out else ())} - kept:

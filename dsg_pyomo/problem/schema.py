@@ -1,4 +1,4 @@
-"""The problem, as the user states it."""
+"""This module defines `Problem`, which holds a problem as the user states it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from .statement import Statement
 
 @dataclass(frozen=True)
 class _Origin:
-    """The files that a problem came from. They do not tell one problem from another."""
+    """This holds the files that a problem came from. Comparisons of problems ignore them."""
 
     files: frozenset[Path] = field(default=frozenset(), compare=False)
 
@@ -79,7 +79,7 @@ class Problem(Viewable, Sections):
 
 
 def has_measurements(problem: Problem) -> bool:
-    """Whether the data are tables, and not coefficients or a truth."""
+    """Tell whether the data are tables, and not coefficients or a truth."""
     return bool(problem.experiments or (problem.observations and problem.observations.is_table))
 
 
@@ -89,7 +89,7 @@ def derived_from(files: Iterable[Path], problem: Problem) -> Problem:
 
 
 def require_inputs_spared(problem: Problem, targets: Iterable[Path]) -> None:
-    """Refuse to write over the problem's file or its data, even once it holds them itself."""
+    """Refuse to write over the problem's file or its data files, even after they were read."""
     require_spared(_files(problem), targets)
 
 

@@ -1,4 +1,4 @@
-"""Puts the sections of a problem file together, also as an experiment changes them."""
+"""This module declares the sections of a problem file, and those that an experiment changes."""
 
 from typing import Annotated, Any, Literal, get_type_hints
 
@@ -22,7 +22,7 @@ from .settings import Discretization, Optimizer
 
 
 def _changes_of(section: type[Section], **replaced: Any) -> Any:
-    """The same section with every key optional, for an experiment that changes some of them."""
+    """Return the section's class with every key optional, for an experiment's changes."""
     hints = get_type_hints(section, include_extras=True) | replaced
     keys: dict[str, Any] = {key: (hints[key] | None, None) for key in section.model_fields}
     name = f"{section.__name__}Changes"
@@ -44,7 +44,7 @@ _EquationChanges = _changes_of(
 
 
 class ExperimentSection(Section):
-    """What one experiment changes in the problem's sections, key by key, and its own unknowns."""
+    """This section holds one experiment's changes to the shared sections, and its own unknowns."""
 
     equation: _EquationChanges | None = None  # type: ignore[valid-type]
     constants: Values = {}
@@ -55,7 +55,7 @@ class ExperimentSection(Section):
 
 
 class Sections(Section):
-    """A problem whose sections have not yet been checked against each other."""
+    """These are a problem's sections, before they are checked against each other."""
 
     title: Text = ""
     equation: Equation
@@ -73,6 +73,6 @@ class Sections(Section):
 
 
 def variables_of(problem: Sections) -> dict[str, RandomVariable]:
-    """The section of each random variable, by its name."""
+    """Return the section of each random variable, by its name."""
     xi = problem.uncertainty
     return problem.random or ({"xi": xi} if xi.prior or xi.density else {})

@@ -1,4 +1,4 @@
-"""The sections of a problem file that say how it is solved: its mesh, scheme and optimizer."""
+"""This module declares the sections that say how a problem is solved: mesh, scheme, optimizer."""
 
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -25,7 +25,7 @@ PerVariable = Annotated[
 
 
 class FineMesh(Section):
-    """A mesh that has corrected a fit, for the record. `Discretization.reference` decides."""
+    """This records the mesh that corrected a fit. A new solve uses `Discretization.reference`."""
 
     cells: Count
     random_elements: PerVariable[Count]
@@ -35,7 +35,7 @@ class FineMesh(Section):
 
 
 class ReferenceMesh(Section):
-    """The mesh of the finite-volume reference. The lists have an entry for each random variable.
+    """This is the mesh of the finite-volume reference. Each list has an entry per random variable.
 
     `lines` is about how many lie within four standard deviations, and `spacing` their distance.
     The values are F + `extrapolation` (F − F′), where F′ is from half as many cells as F.
@@ -48,7 +48,7 @@ class ReferenceMesh(Section):
 
 
 class CorrectionRecipe(Section):
-    """Where the reference corrects the working mesh, and how far from there that holds.
+    """This says at which θ the reference corrects the working mesh, and how far that holds.
 
     The keys before `at` describe the DG meshes with which the first release made corrections.
     """
@@ -62,7 +62,7 @@ class CorrectionRecipe(Section):
 
 
 class Discretization(Section):
-    """The mesh and the numerical scheme, as far as the user states them."""
+    """This section sets the mesh and the numerical scheme, as far as the user states them."""
 
     cells: Count = 50
     degree: Annotated[Whole, Field(ge=0, le=3)] = 1
@@ -102,7 +102,7 @@ class Discretization(Section):
 
 
 class Optimizer(Section):
-    """The settings of the reduced path's descent."""
+    """This section sets up the reduced path's descent."""
 
     algorithm: Literal["bfgs", "steepest-descent"] = "bfgs"
     gradient: Literal["discrete", "continuous"] = "discrete"

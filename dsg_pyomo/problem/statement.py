@@ -1,4 +1,4 @@
-"""A problem's sections, checked against each other and resolved into parameters and experiments."""
+"""This module checks a problem's sections together, and finds its parameters and experiments."""
 
 import re
 from dataclasses import replace
@@ -24,7 +24,7 @@ _RESERVED = ("u", "x", "t", "pi", "and", "or", "outflow", "periodic", *FUNCTIONS
 
 
 class Statement:
-    """The parameters and the experiments that a problem states.
+    """A statement holds the parameters and the experiments of a problem.
 
     Their data are not read yet, as a simulation may be about to write them.
     """
@@ -49,7 +49,7 @@ class Statement:
         return named | self.problem.constants
 
     def formula(self, key: str, text: str, experiment: Experiment | None = None) -> Formula:
-        """Read a formula that may use the parameters, and all that the equation may."""
+        """Read a formula that may use the parameters and any name that the equation may use."""
         symbols = (*self.law.names, *self.parameters.names, *self.constants)
         stated = experiment.stated if experiment else self.problem
         # What is derived can be used like a definition.
@@ -73,7 +73,7 @@ class Statement:
         return formula
 
     def for_fit(self) -> tuple[Experiment, ...]:
-        """The experiments with their data. It refuses what no optimizer could fit."""
+        """Return the experiments with their data, and refuse what no optimizer could fit."""
         parameters = self.parameters
         if self.problem.observations and not self.problem.experiments:
             self.problem.observations.require_one_source()
@@ -138,7 +138,7 @@ class Statement:
         return Experiment(name, sections, unknowns, terms)
 
     def _unknowns(self) -> dict[str, Unknown]:
-        """By the names of their parameters: the shared ones, and then each experiment's own."""
+        """Return the unknowns by parameter name: the shared ones, then each experiment's own."""
         found = dict(self.problem.unknowns)
         for experiment, section in self.problem.experiments.items():
             for key, each in section.unknowns.items():
@@ -179,7 +179,7 @@ class Statement:
                 raise InputError(f"labels: {unknown('name', name, known)}")
 
     def _check_names(self, sections: Sections) -> None:
-        of_the_law = {
+        reserved_in = {
             "random": (),
             "constants": ("xi",),
             "unknowns": ("xi", *self.law.parameters),
@@ -187,13 +187,13 @@ class Statement:
             "equation.immobile": ("xi",),
         }
         taken = [*_RESERVED]
-        for section, reserved in of_the_law.items():
+        for section, reserved in reserved_in.items():
             for name in attrgetter(section)(sections):
                 _require_name(section, name, [*taken, *reserved])
                 taken.append(name)
 
     def _parameters(self) -> Parameters:
-        """For means and spreads, a law without spread is a saddle point, so start beside it."""
+        """Return the parameters. A start without spread is moved, as it is a saddle point."""
         uncertainty, observations = (
             self.problem.uncertainty,
             self.experiments[0].stated.observations,

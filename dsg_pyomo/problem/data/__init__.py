@@ -1,1 +1,1 @@
-"""What was observed: measurements with any correction, or coefficients."""
+"""This package holds the observed data: measurements with any correction, or coefficients."""

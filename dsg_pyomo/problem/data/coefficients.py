@@ -1,4 +1,4 @@
-"""The coefficient file: an .npz with coefficients[cell, random element, h, k]."""
+"""This module reads and writes .npz files of coefficients[cell, random element, h, k]."""
 
 import json
 import zipfile
@@ -16,15 +16,16 @@ from ...support.messages import explain
 from ..sections import Sections
 from ..settings import Discretization
 
-FORMAT_VERSION = 2  # only a file that format 1 cannot describe has it
+FORMAT_VERSION = 2  # written only if format 1 cannot describe the file
 _SCHEME = ("random_elements", "random_degree", "limiter", "state_range", "tuned_at")
 
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """`origin` holds what is known of the run that made them: domain, end_time, viscosity, law.
+    """This holds the DG coefficients of a solution, and what is known of the run that made them.
 
-    `scheme` holds those of its settings that the array's shape does not tell.
+    `origin` has that run's domain, end_time, viscosity and law. `scheme` has the settings that the
+    array's shape does not tell.
     """
 
     values: Array
@@ -42,7 +43,7 @@ class Coefficients:
         }
 
     def settings_for(self, problem: Sections) -> Discretization:
-        """The problem's settings, with this mesh where they are silent."""
+        """Return the problem's settings, completed by the mesh of these coefficients."""
         stated, mesh = problem.discretization.model_dump(exclude_unset=True), self.mesh
         if len(problem.random) > 1 or "free" in origin_of(problem)["distribution"]:
             # The shape holds only the products over the variables, after rounding up to bins.
@@ -73,7 +74,7 @@ class Coefficients:
 
 
 def origin_of(problem: Sections) -> dict[str, Any]:
-    """What gives coefficients their meaning, apart from their shape."""
+    """Return the domain, end time and law, which give coefficients their meaning."""
     laws = problem.random.values() or [problem.uncertainty] * bool(problem.uncertainty.prior)
     return {
         "domain": list(problem.equation.domain),

@@ -1,4 +1,4 @@
-"""What a finer mesh would add to the model's value at each measurement."""
+"""This module holds what a finer mesh would add to the model's value at each measurement."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from ...support.arrays import Array, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """The difference of a fine and a working mesh, and its slope, near one value of θ.
+    """A correction is a fine mesh's values minus the working mesh's, linearized at one θ.
 
     With it, the working mesh has the fine one's values and derivatives at that θ, and so its
     estimate and its standard errors. The slope counts only within `reach`, so that it cannot make
@@ -35,7 +35,7 @@ class Correction:
         return self.offset + self.slopes @ (self.reach * self._drift(theta))
 
     def jacobian(self, theta: Array) -> Array:
-        """The derivatives in all of θ: [measurement, parameter]."""
+        """Return the derivatives [measurement, parameter] with respect to all of θ."""
         found = np.zeros((len(self.offset), len(theta)))
         found[:, self.parameters] = self.slopes * (1 - self._drift(theta) ** 2)
         return found

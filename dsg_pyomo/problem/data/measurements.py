@@ -1,4 +1,4 @@
-"""Measured means and spreads at given times and places."""
+"""This module reads and checks the means and spreads measured at given times and places."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -24,9 +24,10 @@ COLUMNS = ("t", "x", "mean", "std", "value", "mean_error", "std_error", "n", "ru
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """The measured numbers of one experiment, sorted by quantity, place and time.
+    """This holds the measured numbers of one experiment, sorted by quantity, place and time.
 
-    The spread of `repeats` is fitted as a variance, in their `unit`, as only that has no bias.
+    The spread of `repeats` is fitted as a variance, in their `unit`, since a sample's variance is
+    unbiased and its root is not.
     """
 
     t: Array
@@ -34,13 +35,13 @@ class Measurements:
     is_std: Mask
     value: Array
     error: Array  # NaN where none is stated
-    total_error: Array  # the same with the relative error added, once a rough fit has set that
-    table: Columns  # as they were read
+    total_error: Array  # with the relative error added, once a rough fit has set its size
+    table: Columns  # the columns as they were read
     weight: Array  # of each residual; one over its error, until a rough fit knows better
     row: Indices  # of the table; 0 for the mean or the spread of several rows
     kept: Mask  # False for an outlier that has lost its weight
     repeats: Repeats | None = None
-    scatter: Scatter | None = None  # of those, once a rough fit has set it
+    scatter: Scatter | None = None  # the repeats' sampling errors, once a rough fit has set them
     relative_error: float = 0.0
     robust: bool = False
     correction: Correction | None = None  # of the mesh's error
@@ -62,20 +63,20 @@ class Measurements:
         return self.scatter.repeats.rows(0 * self.scatter.noise, self.scatter.noise)
 
     def shown(self, values: Array) -> Array:
-        """Return values for these rows as the user knows them: a variance as its root."""
+        """Return values for these rows as the user sees them, with each variance as its root."""
         if not self.repeats:
             return values
         return np.where(self.is_std, np.sqrt(np.maximum(values, 0) * self.repeats.unit), values)
 
     def require_within(self, low: float, high: float, firm: bool) -> None:
-        """Name a value far outside [low, high], the range of what the sensor can see.
+        """Point out any value far outside [low, high], the range that the sensor can see.
 
         That range is not `firm` if it moves with a free parameter, whose start is only a guess.
         """
         check_range(self.table, low, high, firm, self.robust)
 
     def at(self, rows: slice | Indices) -> "Measurements":
-        """These of the measurements."""
+        """Return the measurements in these rows."""
 
         def picked(columns: Any, *names: str) -> Any:
             return replace(columns, **{name: getattr(columns, name)[rows] for name in names})
@@ -87,7 +88,7 @@ class Measurements:
         return replace(picked(self, *by_row), correction=correction, scatter=None)
 
     def as_section(self, value: Array | None = None) -> dict[str, list[float]]:
-        """An [observations] section with these measurements, or other values in their place."""
+        """Return these measurements as an [observations] section, perhaps with other values."""
         if self.repeats:
             columns = self.repeats.entries
         else:
@@ -194,7 +195,7 @@ def _without_idle_rows(table: Columns, idle: Mask, key: str) -> Columns:
 
 
 def _check_roles(table: Columns) -> None:
-    """Single values, their summaries and plain measurements exclude each other."""
+    """Refuse a table that mixes single values, their summaries and plain measurements."""
     columns = table.values
     for name, rivals in (("value", ("mean", "std", "std_error", "n")), ("n", COLUMNS[5:7])):
         for other in rivals:
@@ -239,7 +240,7 @@ def _of_rows(table: Columns, t: Array, x: Array, usable: dict[str, Mask]) -> Arr
 
 
 def _of_repeats(repeats: Repeats) -> Array:
-    """Return the same for the means and the variances of repeats."""
+    """Return the arrays of `_of_rows` for the means and the variances of repeats."""
     point = repeats.row_points
     is_std = np.arange(len(point)) >= len(repeats.t)
     value, error = repeats.rows(repeats.mean, repeats.variance), repeats.rough_errors()
@@ -277,7 +278,7 @@ def _inside(table: Columns, name: str, low: float, high: float, key: str) -> Arr
 
 
 def _check_distinct(table: Columns, used: Mask, timeless: bool) -> None:
-    """Means that share a time and a place hint at a column that should tell them apart."""
+    """Warn of means that share a time and a place, as a column may fail to tell them apart."""
     points = table.values["t"][used] + 1j * table.values["x"][used]
     _, first, group = np.unique(points, return_index=True, return_inverse=True)
     if len(first) == len(points):

@@ -1,4 +1,4 @@
-"""Repeated experiments: their values, and the mean and the variance of those at each point.
+"""This module holds the values of repeated experiments, and each point's mean and variance.
 
 A *run* is one specimen, which has one value of each random variable in all of its rows.
 """
@@ -18,12 +18,12 @@ ASK_FOR_RUN = 'Name the column that tells the specimens apart, as in columns = {
 
 @dataclass(frozen=True, eq=False)
 class Repeats:
-    """The repeats of one experiment. A fit sees the mean at each point, and then the variances.
+    """This holds one experiment's repeats. A fit sees each point's mean, and then the variances.
 
     Attributes:
         entries: the columns as they are stored, sorted by place and time. An entry is one
             `value`, or else a summary of `n` values.
-        point: of each entry.
+        point: the index of each entry's point (t, x).
         variance: NaN at a point that has none.
     """
 
@@ -62,7 +62,7 @@ class Repeats:
 
     @property
     def runs(self) -> int:
-        """Their number; or, if that is not known, the most values that any point has."""
+        """The number of runs; or, if that is not known, the most values that any point has."""
         return int(self.count.max() if self.run is None else self.run.max() + 1)
 
     @cached_property
@@ -84,7 +84,7 @@ class Repeats:
         return 2 * float(max(typical, 1e-6 * np.abs(self.mean).max()) or 1.0)
 
     def rows(self, of_means: Array, of_variances: Array) -> Array:
-        """Return what a fit sees, given both for every point."""
+        """Return the rows that a fit sees, given a mean and a variance for every point."""
         return np.concatenate([of_means, of_variances[self.spread] / self.unit])
 
     @cached_property
@@ -103,7 +103,7 @@ class Repeats:
 
     @cached_property
     def neighbours(self) -> Indices:
-        """[first or second, pair]: the entries that follow each other within a run."""
+        """The pairs of entries that follow each other within a run: [first or second, pair]."""
         if self.run is None:
             return np.zeros((2, 0), int)
         order = np.argsort(self.run, kind="stable")
@@ -137,13 +137,13 @@ class Repeats:
         return max(squares / trace, trace / len(self.t))
 
     def by_run(self, values: Array) -> Any:
-        """Return a number of each single value as a sparse matrix [run, point]."""
+        """Arrange one number for each single value as a sparse matrix [run, point]."""
         from scipy.sparse import csr_array
 
         return csr_array((values, (self.run, self.point)), (self.runs, len(self.t)))
 
     def resampled(self, random: np.random.Generator) -> "Repeats":
-        """Return runs that are drawn from these; without runs, values from those of each point.
+        """Return a bootstrap sample of the runs, or without runs of the values at each point.
 
         The values are first moved apart, as a draw has only (n − 1) / n of their variance.
         """
@@ -170,7 +170,7 @@ def read_repeats(table: Columns, t: Array, x: Array, used: Mask, named: bool) ->
 
 
 def _note_lone_values(table: Columns, run: Array, rows: Indices) -> None:
-    """A slip in a run's name makes a specimen of one row."""
+    """Warn of a run with a single row, as a misspelled name would make one."""
     _, which, sizes = np.unique(run, return_inverse=True, return_counts=True)
     if np.median(sizes) > 2 and (lone := (sizes[which] == 1) & ~np.isnan(run)).any():
         table.reading.warn(

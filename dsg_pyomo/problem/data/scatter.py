@@ -1,4 +1,4 @@
-"""How the means and the variances of repeats scatter, if the runs are drawn from a model's law.
+"""This module gives the sampling covariance of the repeats' means and variances under a law.
 
 Let d be a run's deviation from the mean, C its covariance, and let the points p and q have n_p and
 n_q runs, of which n_pq are the same. With w = n_pq / (n_p n_q), the covariances are
@@ -21,14 +21,14 @@ from ...support.arrays import Array
 from .repeats import Repeats
 
 _MODES = 12  # of C, in the small term with C²; those of a sharp front hold 99.9% of its squares
-_AT_ONCE = 2_000_000  # numbers in one array
+_LARGEST_ARRAY = 2_000_000  # numbers in one array
 
-# What is assumed of a table that names no runs.
+# These are the groups of rows that may share specimens, if a table names no runs.
 SHARED = {"all": "all rows", "same x": "the rows of one place", "same t": "the rows of one time"}
 
 
 class Sharing(NamedTuple):
-    """Which points have the same specimens."""
+    """A sharing says which points were measured on the same specimens."""
 
     name: str  # "stated", "none", or a key of `SHARED`
     matrix: Any  # sparse [group, point]; its transpose times itself is w
@@ -36,7 +36,7 @@ class Sharing(NamedTuple):
 
     @classmethod
     def of(cls, name: str, repeats: Repeats, labels: Array) -> "Sharing":
-        """Points with the same label draw on the same specimens, and miss some at random."""
+        """Let points with the same label share their specimens, with some missing at random."""
         from scipy.sparse import csr_array
 
         group, count = np.unique(labels, return_inverse=True)[1], repeats.count
@@ -57,7 +57,7 @@ class Sharing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Specimens:
-    """What a model gives for single specimens.
+    """This holds the model's values for single specimens, one on each line of the law.
 
     Attributes:
         shares: the probability of each line. Some may be a little negative, as they interpolate.
@@ -87,14 +87,14 @@ class Specimens:
 
 @dataclass(frozen=True, eq=False)
 class Scatter:
-    """The sampling errors of some repeats.
+    """This holds the sampling errors of one experiment's repeats.
 
     Attributes:
         noise: the variance that the instrument adds at each point.
-        level: the part of it that is the same for all points, and was estimated.
-        pull: how far that estimate follows the variance at each point.
-        doubt: the variance of what else it rests on.
-        dispersion: by how much least squares would underrate the variances of an estimate.
+        level: the part of the noise that is the same for all points, and was estimated.
+        pull: the slope of `level` with respect to the measured variance at each point.
+        doubt: the variance of `level` that does not come from those variances.
+        dispersion: the factor by which least squares would underrate an estimate's variances.
     """
 
     repeats: Repeats
@@ -123,16 +123,16 @@ class Scatter:
 
     @property
     def by_specimens(self) -> tuple[Array, Array]:
-        """What the specimens add to n times the squared errors of each mean and each variance."""
+        """The specimens' part of the squared errors of each mean and each variance, times n."""
         own = self.specimens
         return own.variance, own.variance_of_squares + 2 * own.variance**2 / self._freedom
 
     def squared_errors(self, by_specimens: tuple[Array, Array] | None = None) -> Array:
-        """Return [mean or variance, point], with the noise. Another part may stand for theirs."""
+        """Return [mean or variance, point], the squared errors from specimens and noise."""
         return np.divide(by_specimens or self.by_specimens, self.repeats.count) + self._by_noise
 
     def errors(self, by_specimens: tuple[Array, Array] | None = None) -> Array:
-        """Return the same as the errors of the rows that a fit sees."""
+        """Return the roots of `squared_errors`, arranged as the rows that a fit sees."""
         return self.repeats.rows(*np.sqrt(self.squared_errors(by_specimens)))
 
     @cached_property
@@ -141,7 +141,7 @@ class Scatter:
         return self.noise / self.repeats.count, of_variances
 
     def covariance(self, gains: Array) -> tuple[Array, Array]:
-        """Return that of some sums of the rows, whose factors are the `gains` [row, sum].
+        """Return the covariance of weighted sums of the rows, with the `gains` [row, sum].
 
         The second array is Satterthwaite's: each variance squared, over its degrees of freedom.
         """
@@ -153,7 +153,7 @@ class Scatter:
         of_variances = np.vstack([own.off**2 - own.variance, products]).T
         count = gains.shape[1]
         found, by_group = np.zeros((count, count)), np.zeros((len(sizes), count))
-        parts = max(matrix.shape) * count * len(shares) // _AT_ONCE + 1
+        parts = max(matrix.shape) * count * len(shares) // _LARGEST_ARRAY + 1
         for some in np.array_split(np.arange(len(shares)), min(parts, len(shares))):
             terms = of_means[:, some, None] * on_means[:, None]
             terms += of_variances[:, some, None] * on_variances[:, None]

@@ -1,1 +1,1 @@
-"""The formulas and tables of an equation, once they have been read."""
+"""This package reads and holds the formulas and tables of an equation."""

@@ -1,4 +1,4 @@
-"""The times over which a sensor averages, as a collector of fractions does."""
+"""This module gives the time spans over which a sensor averages, as a fraction collector does."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,7 +7,7 @@ import numpy as np
 
 from ...support.arrays import Array
 
-_INSTANT = 1e-9  # of the end time: how long the fraction is that ends at the start
+_INSTANT = 1e-9  # the length of a fraction that ends at t = 0, as a share of the end time
 
 
 @dataclass(frozen=True)

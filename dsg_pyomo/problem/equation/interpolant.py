@@ -1,4 +1,4 @@
-"""Initial data, boundary data or a definition that is given as a table."""
+"""This module interpolates initial data, boundary data or a definition from a table."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from ...tables.source import Table
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """Piecewise linear through a table's points; a repeated point is a jump."""
+    """This function is piecewise linear through a table's points. A repeated point is a jump."""
 
     coordinate: str
     points: Array
@@ -33,7 +33,7 @@ class Interpolant:
 
     @cached_property
     def tables(self) -> tuple[Lookup]:
-        """As `Formula.tables`."""
+        """The one lookup table, in the form that `Formula.tables` has."""
         return (Lookup.of(self.coordinate, self.points, self.values),)
 
     def __call__(self, symbols: Mapping[str, Any]) -> Any:
@@ -49,7 +49,7 @@ def read_definition(
     intervals: Mapping[str, tuple[float, float]],
     constants: Mapping[str, float],
 ) -> Interpolant:
-    """Read a table in t or in x. Its columns tell which, or else the one that varies."""
+    """Read a table in t or in x. If it has both columns, the one that varies is used."""
     read = read_columns(table, key, ("t", "x", "value"), ("value",), constants)
     found = [name for name in intervals if name in read.values]
     if len(found) > 1:
@@ -119,7 +119,7 @@ def _interpolant(
 
 
 def _averaged(rows: Indices, points: Array, values: Array, read: Columns) -> tuple[Array, Array]:
-    """The repeats in one row of a wide table become their mean."""
+    """Replace the repeats in each row of a wide table by their mean."""
     distinct, group = np.unique(np.array([rows, points]), axis=1, return_inverse=True)
     if distinct.shape[1] == len(points):
         return points, values

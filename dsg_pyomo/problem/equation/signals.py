@@ -1,4 +1,4 @@
-"""Initial and boundary data: a formula or a table along one coordinate, x or t."""
+"""This module finds the jumps and kinks of a signal: a formula or a table along x or t."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -23,7 +23,7 @@ def breakpoints(
     symbols: Mapping[str, float],
     kinks: bool = True,
 ) -> Array:
-    """Where `signal` jumps, or has a kink, strictly inside `interval`."""
+    """Return where `signal` jumps, or has a kink, strictly inside `interval`."""
     parts = [table.breaks(kinks) for table in signal.tables if table.coordinate == coordinate]
     if isinstance(signal, Formula):
         used = {name for switch in signal.switches(COMPARISONS + KINKS) for name in switch.names}
@@ -43,7 +43,7 @@ def _switch_points(
     known: frozenset[tuple[str, float]],
     kinks: bool,
 ) -> Array:
-    """A switch that also depends on the other coordinate, or on u, has no fixed place."""
+    """Return the roots of the switches that depend on this coordinate alone, and not on u."""
     grid, found, symbols = np.linspace(*interval, _SEARCH_POINTS), np.empty(0), dict(known)
     grid = np.union1d(grid, np.concatenate([[], *(each.points for each in formula.tables)]))
     grid = grid[(grid >= interval[0]) & (grid <= interval[1])]

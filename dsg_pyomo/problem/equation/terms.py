@@ -1,4 +1,4 @@
-"""The formulas and tables of an equation, and of what is observed.
+"""This module holds the formulas and tables of an equation, and of what its sensor observes.
 
 storage_t + flux_x = (diffusion u_x)_x + source,    and s_t = rate for each immobile state s
 """
@@ -33,7 +33,7 @@ STORED = "_stored"  # the field that holds storage(u); no user's name starts wit
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """It holds each formula or table by its *place*, with the definitions written out.
+    """This holds each formula or table by its *place*, with the definitions written out.
 
     The places are those of `IN_CELLS`, "initial", `SIDES` and `OBSERVED`, and for an immobile
     state s also "immobile.s.rate" and "immobile.s.initial". A place that the problem does not use
@@ -102,7 +102,7 @@ class Terms:
         return terms
 
     def _tame_powers(self, constants: Mapping[str, float]) -> None:
-        """Give real powers a value where a scheme undershoots. This runs before any is cached."""
+        """Give real powers a value where a scheme undershoots. Call it before any caching."""
         self.as_stated.update(
             (k, each) for k, each in self.places.items() if isinstance(each, Formula)
         )
@@ -115,7 +115,7 @@ class Terms:
                     self.places[place] = with_even_powers(formula, self.states, constants)
 
     def key(self, place: str) -> str:
-        """In the problem file."""
+        """Return the dotted key of a place in the problem file."""
         if place in SIDES:
             return f"equation.boundary.{place}" + ".flux" * (place in self.flux_ends)
         return f"{'observations' if place in OBSERVED else 'equation'}.{place}"
@@ -140,7 +140,7 @@ class Terms:
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
-        """All that has coefficients in the cells: the states, and then any storage."""
+        """The names that have coefficients in the cells: the states, and then any storage."""
         return *self.states, *[STORED] * bool(self.storage)
 
     @cached_property
@@ -165,7 +165,7 @@ class Terms:
 
     @cached_property
     def starts(self) -> dict[str, Signal]:
-        """The initial data of each field that has a time derivative; u there is the initial u.
+        """The initial data of each field that has a time derivative, with the initial u put in.
 
         The first is the conserved field: the storage, or u itself if the equation has none.
         """
@@ -238,7 +238,7 @@ class Terms:
 
     @cached_property
     def end_data(self) -> dict[str, Signal]:
-        """The other `ends`, which are known before a solve."""
+        """The boundary data that do not depend on u, and so are known before a solve."""
         return {side: each for side, each in self.ends.items() if side not in self.robin_ends}
 
     @cached_property
@@ -261,7 +261,7 @@ class Terms:
         return bool(self.source) or ages or "x" in self.flux.names
 
     def is_bounded(self, moved: Collection[str]) -> bool:
-        """Whether what is observed has a range that the `moved` symbols cannot change."""
+        """Tell whether the observed quantity has a range that the `moved` symbols cannot change."""
         data = (each for place, each in self.places.items() if place not in IN_CELLS)
         simple = self.has_maximum_principle and not (self.immobile or self.cumulative)
         simple = simple and SLOPE not in self.names
@@ -274,13 +274,13 @@ class Terms:
         return replace(self, places=places, cumulative=False, averaging=None, sharp=sharp)
 
     def smoothed(self, variables: Set[str]) -> "Terms":
-        """With a smooth step for each jump in x or t whose place depends on the `variables`."""
+        """Return these terms with a smooth step for each jump that the `variables` move."""
         smooth = {place: smoothed(each, variables) for place, each in self.formulas.items()}
         return replace(self, places=self.places | smooth, sharp=self)
 
     @cached_property
     def with_fixed_jumps_sharp(self) -> "Terms":
-        """These terms with their jumps as stated, but for those that travel through x in time."""
+        """These terms with their jumps as stated, except for jumps that travel through x."""
         if self.sharp is None:
             return self
         travelling = {

@@ -14,7 +14,7 @@ SLOPE = "_slope"  # stands for u_x in what a sensor sees; no user's name starts 
 
 
 class Vocabulary:
-    """It knows the names that one experiment's formulas may use, and what they stand for.
+    """A vocabulary knows the names that an experiment's formulas may use, and their meanings.
 
     Attributes:
         built_in: the names whose meaning the user does not set, in the order for messages.
@@ -59,7 +59,7 @@ class Vocabulary:
         return combined("sub", flux, combined("mul", diffusion, symbol(SLOPE)))
 
     def _meanings(self, formula: Formula, users: tuple[str, ...]) -> dict[str, Formula]:
-        """Return the definitions in `formula`. Each of the `users` is defined through the next."""
+        """Return the definitions that `formula` uses. `users` is the chain that led here."""
         for name in (used := sorted(formula.names & self._texts.keys())):
             key = f"definitions.{name}"
             if name in users:

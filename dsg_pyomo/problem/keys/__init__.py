@@ -1,1 +1,1 @@
-"""The keys that each section of a problem file may hold."""
+"""This package declares the keys that each section of a problem file may hold."""

@@ -1,4 +1,4 @@
-"""The keys of the section [equation]."""
+"""This module declares the keys of the section [equation]."""
 
 from typing import Annotated, Any, Literal
 
@@ -31,7 +31,7 @@ Signal = Annotated[
 
 
 class PrescribedFlux(Section):
-    """An end of the domain at which the flux is given, instead of u."""
+    """At this end of the domain, the flux is given instead of u."""
 
     flux: Signal
 
@@ -50,21 +50,21 @@ End = Annotated[
 
 
 class Ends(Section):
-    """The conditions at the left and the right end of the domain."""
+    """These are the conditions at the left and the right end of the domain."""
 
     left: End
     right: End
 
 
 class ImmobileState(Section):
-    """A state that stays in place, such as a sorbed amount. It obeys s_t = rate."""
+    """An immobile state stays in place, as a sorbed amount does. It obeys s_t = rate."""
 
     rate: Text
     initial: Text = "0"
 
 
 class Equation(Section):
-    """The equation storage_t + flux_x = (diffusion u_x)_x + source, with its domain and data."""
+    """This section states storage_t + flux_x = (diffusion u_x)_x + source, its domain and data."""
 
     storage: Text = "u"
     flux: Text

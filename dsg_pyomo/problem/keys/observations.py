@@ -1,4 +1,4 @@
-"""The keys of the section [observations]."""
+"""This module declares the keys of the section [observations]."""
 
 from typing import Annotated, Any, Literal
 
@@ -31,7 +31,7 @@ def _span(value: Any) -> Any:
 
 
 def _runs(value: Any) -> Any:
-    """Runs may have names, of which only the equality matters."""
+    """Replace the names of runs by numbers, as it only matters which names are equal."""
     labels = as_lists(value)
     labels = labels if isinstance(labels, list | tuple) else [labels]
     if any(isinstance(each, str) for each in labels):
@@ -40,7 +40,7 @@ def _runs(value: Any) -> Any:
 
 
 class Observations(Table):
-    """The data of a fit, and what the sensor sees."""
+    """This section gives the data of a fit, and says what the sensor sees."""
 
     truth: Values | None = None
     coefficients: Annotated[list[list[list[list[Entry]]]], BeforeValidator(as_lists)] | None = None

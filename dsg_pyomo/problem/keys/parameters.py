@@ -1,4 +1,4 @@
-"""The keys of the sections that state the random variables and the unknowns."""
+"""This module declares the keys that state the random variables and the unknowns."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
@@ -32,7 +32,7 @@ from ...support.fields import (
 
 
 class Unknown(Section):
-    """A constant of the formulas that is estimated, with its first guess and bounds."""
+    """An unknown is a constant of the formulas that is estimated, from a guess within bounds."""
 
     prior: Number
     start: Number | None = None
@@ -40,7 +40,7 @@ class Unknown(Section):
 
 
 class RandomVariable(Section):
-    """The family of one random variable's law, and the first guess of its parameters."""
+    """This section names the family of one random variable's law, and guesses its parameters."""
 
     distribution: Annotated[str, AfterValidator(str.lower)] = "uniform"
     shape: tuple[Annotated[Number, Field(ge=0.2, le=1000)], ...] | None = None
@@ -93,7 +93,7 @@ class RandomVariable(Section):
         return issubclass(self._family, Tilted)
 
     def law(self, key: str, name: str, constants: Mapping[str, float]) -> Law:
-        """Return the law of the variable of that name, which the section `key` states."""
+        """Return the law of the variable `name`. Messages call this section `key`."""
         support = self.support or (-np.inf, np.inf)
         if self.density is not None:
             try:
@@ -110,14 +110,14 @@ class RandomVariable(Section):
 
 
 class Correlation(Section):
-    """The correlation between two random variables, which is estimated."""
+    """This section asks for the correlation between two random variables to be estimated."""
 
     between: tuple[str, str]
     prior: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
 
 
 class Uncertainty(RandomVariable):
-    """The law of xi, if it has a prior, and what concerns all parameters."""
+    """This section states the law of xi, if it has a prior, and the settings of all parameters."""
 
     start: Values = {}
     prior_weight: Annotated[Number, Field(ge=0)] = 0.0

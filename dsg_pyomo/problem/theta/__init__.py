@@ -1,1 +1,1 @@
-"""The parameters θ that a fit estimates: their law, their limits and their penalty."""
+"""This package describes the parameters θ of a fit: their law, limits and penalty."""

@@ -1,4 +1,4 @@
-"""The law of all random variables together: none, xi alone, or up to three with names."""
+"""This module holds the joint law of the random variables, of which there are up to three."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ CORRELATION = "correlation"
 TILT = "_tilt"  # the logarithm of a factor on a line's probability; no user's name starts with _
 STRONGEST_CORRELATION = 0.999  # the transform has no derivative at ±1
 _HALVINGS = 8
-_SERVED = 0.25  # of a law's width: a change in its place or width for which its lines still serve
+_LARGEST_DRIFT = 0.25  # lines serve until their law moves or widens by this share of its width
 
 
 @dataclass(frozen=True)
 class Variable:
-    """One random variable. Its parameters are θ[place], named as the law's after the `prefix`."""
+    """This is one random variable. Its parameters are θ[place], named with the `prefix`."""
 
     name: str
     law: Law
@@ -41,7 +41,7 @@ class Variable:
 
 
 class JointLaw:
-    """The law of all variables, each with an independent z. θ starts with its `parameters`."""
+    """This law maps independent variables z to the random ones. θ starts with its parameters."""
 
     def __init__(self, problem: Sections) -> None:
         uncertainty = problem.uncertainty
@@ -71,7 +71,7 @@ class JointLaw:
 
     @cached_property
     def feature_names(self) -> dict[str, list[str]]:
-        """By variable. They start with _, as no user's name does."""
+        """The names of each variable's features. They start with _, as no user's name does."""
         prior, found = np.array([self.prior[name] for name in self.parameters]), {}
         for j, each in enumerate(self.variables):
             count = each.law.features(np.zeros(()), prior[each.place]).size
@@ -84,17 +84,17 @@ class JointLaw:
         return tuple(each.name for each in self.variables if each.law.follows)
 
     def lines_serve(self, placed_for: Array, theta: Array) -> bool:
-        """Whether the lines that were placed for one θ still span the law at another."""
+        """Tell whether the lines that were placed for one θ still span the law at another."""
         for each in (each for each in self.variables if each.law.follows):
             (centre, width), other = (
                 each.law.placement(e[each.place]) for e in (placed_for, theta)
             )
-            if not np.abs(np.subtract(other, (centre, width))).max() <= _SERVED * width:
+            if not np.abs(np.subtract(other, (centre, width))).max() <= _LARGEST_DRIFT * width:
                 return False
         return True
 
     def features(self, z: Array, theta: Array, lines: Sequence[int] = ()) -> Array:
-        """From z[..., variable] to [..., feature], for θ and any DG mesh with so many `lines`."""
+        """Map z[..., variable] to [..., feature], at θ and for any DG mesh's counts of `lines`."""
         parts = [e.law.features(z[..., j], theta[e.place]) for j, e in enumerate(self.variables)]
         for j, count in enumerate(lines):
             parts[j] = self.variables[j].law.on_lines(parts[j], count)
@@ -133,7 +133,7 @@ class JointLaw:
         return [each.prefix + name for each in self.variables for name in each.law.positive]
 
     def drawn_in(self, theta: Array, lawful: Array) -> Array:
-        """Return θ, or if it gives no law a point on the way to the `lawful` one that does."""
+        """Return θ, moved towards the point `lawful` as far as is needed for it to give a law."""
         for _ in range(_HALVINGS):
             if not self.fault(theta):
                 return theta
@@ -141,7 +141,7 @@ class JointLaw:
         return lawful
 
     def fault(self, theta: Array, where: str = "") -> str:
-        """Say why θ gives no law, if so. `where` names its source, unless that is the prior."""
+        """Return why θ gives no law, or "". `where` names its source, unless that is the prior."""
         for each in self.variables:
             if fault := each.law.fault(theta[each.place]):
                 return f"{where or self.section(each) + '.prior'}: {fault}"
@@ -152,16 +152,16 @@ class JointLaw:
             raise InputError(fault)
 
     def section(self, variable: Variable) -> str:
-        """The dotted key of the section that states a variable."""
+        """Return the dotted key of the section that states a variable."""
         return f"random.{variable.name}" if variable.prefix else "uncertainty"
 
     def values(self, theta: Array, features: Array) -> dict[str, Array]:
-        """Each variable where z has these features[..., feature]."""
+        """Return the values of each variable at the features[..., feature]."""
         symbols = self._symbols(theta, features)
         return {name: formula(symbols) for name, formula in self.formulas.items()}
 
     def slopes(self, theta: Array, features: Array) -> dict[str, Array]:
-        """Each variable's gradient with respect to all of θ: [..., parameter]."""
+        """Return each variable's gradient [..., parameter] with respect to all of θ."""
         symbols, found = self._symbols(theta, features), {}
         for name, formula in self.formulas.items():
             found[name] = np.zeros((*features.shape[:-1], len(theta)))
@@ -171,7 +171,7 @@ class JointLaw:
         return found
 
     def sizes(self, theta: Array) -> Array:
-        """For each parameter, the size of a change that clearly changes the law."""
+        """Return for each parameter the size of a change that clearly changes the law."""
         sizes = np.full(len(self.parameters), 0.5)
         for each in self.variables:
             sizes[each.place] = each.law.size(theta[each.place])
@@ -181,7 +181,7 @@ class JointLaw:
         return [each for each in self.variables if each.law.is_reversed(theta[each.place])]
 
     def mirrors(self, theta: Array) -> Iterator[Array]:
-        """For each reversed variable, the signed permutation of θ that only turns its z round."""
+        """Yield for each reversed variable the signed permutation of θ that only flips its z."""
         for each in self.reversed_in(theta):
             if each.law.mirror is not None:
                 mirror = np.eye(len(theta))

@@ -1,4 +1,4 @@
-"""θ: the law's parameters followed by the unknowns, their limits, and the penalty on them."""
+"""This module holds θ, the law's parameters and then the unknowns, with limits and a penalty."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,13 +19,13 @@ Point = Sequence[float] | Array | Mapping[str, float]
 
 
 def power_of_ten(size: float) -> float:
-    """The nearest one, so that a problem whose numbers are of order one is left as it is."""
+    """Return the nearest power of ten, so that numbers of order one are left unscaled."""
     return 10.0 ** round(math.log10(size)) if 1e-150 < size < 1e150 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """The quantities that a fit estimates, with their limits and the penalty on them.
+    """These are the quantities that a fit estimates, with their limits and the penalty on them.
 
     Every array has one entry per name. A fixed parameter keeps its start.
     """
@@ -99,7 +99,7 @@ class Parameters:
 
     @cached_property
     def scale(self) -> Array:
-        """For solvers. Thresholds use `size`, which follows a change of units exactly."""
+        """The solvers' scale. Thresholds use `size`, which follows a change of units exactly."""
         return np.array([power_of_ten(size) for size in self.size])
 
     @cached_property
@@ -118,22 +118,22 @@ class Parameters:
 
     @cached_property
     def by_factors(self) -> Mask:
-        """Which free parameters a step multiplies.
+        """Which free parameters change by a factor in a step, and not by a sum.
 
-        A narrow law fixes a product of its shape and its scale, and such steps can keep that.
+        Data from a narrow law fix the product of its shape and scale, which factors can keep.
         """
         return np.isin(self.free_names, self.law.positive)
 
     def only_free(self, names: Iterable[str]) -> "Parameters":
-        """These parameters with the named ones free, and all others fixed."""
+        """Return these parameters with the named ones free, and all others fixed."""
         return replace(self, free=np.isin(self.names, list(names)))
 
     def natural_size(self, theta: Array) -> Array:
-        """For each parameter, the width of its law at θ, or else half its value."""
+        """Return for each parameter the width of its law at θ, or for an unknown half its value."""
         return np.append(self.law.sizes(theta), np.abs(theta[len(self.law.parameters) :]) / 2)
 
     def size_at(self, theta: Array) -> Array:
-        """Of the free parameters, for judging an estimate that may be far from the start."""
+        """Return the free parameters' sizes, enlarged if a law is wider at θ than at the start."""
         size, there = self.size.copy(), self.law.sizes(theta)
         size[: len(there)] = np.maximum(size[: len(there)], there)
         return size[self.free]
@@ -145,7 +145,7 @@ class Parameters:
         return dict(zip(self.free_names, values.tolist(), strict=True))
 
     def vector(self, values: Mapping[str, float], default: Array, where: str = "at") -> Array:
-        """θ with the named `values`, and `default` for the rest."""
+        """Return θ with the named `values`, and `default` for the rest."""
         values = self.law.spelled_out(values)
         _require_known(where, values, self.names)
         try:
@@ -157,12 +157,12 @@ class Parameters:
         return theta
 
     def usable(self, values: Mapping[str, float], default: Array, where: str = "at") -> Array:
-        """As `vector`, but it refuses a θ that gives no law."""
+        """Return θ as `vector` does, but refuse one that gives no law."""
         self.law.require_law(theta := self.vector(values, default, where), where)
         return theta
 
     def at_point(self, point: Point, default: Array) -> Array:
-        """θ at a user's point, which is a dict or a sequence of the free parameters."""
+        """Return θ at a user's point, which is a dict or a sequence of the free parameters."""
         if not isinstance(point, Mapping):
             if np.shape(point) != (len(self.free_names),):
                 raise InputError(f"give one value for each of {', '.join(self.free_names)}.")
@@ -170,7 +170,7 @@ class Parameters:
         return self.vector(point, default, "point")
 
     def stepped(self, theta: Array, step: Array) -> Array:
-        """θ after a step in the free parameters, kept within its limits."""
+        """Return θ after a step in the free parameters, kept within its limits."""
         theta, own = theta.copy(), theta[self.free]
         with np.errstate(all="ignore"):
             theta[self.free] = np.where(self.by_factors, own * np.exp(step / own), own + step)
@@ -178,14 +178,14 @@ class Parameters:
 
     @np.errstate(all="ignore")
     def step_between(self, theta: Array, other: Array) -> Array:
-        """The step that leads from θ to the other."""
+        """Return the step that leads from θ to `other`."""
         own, goal = theta[self.free], other[self.free]
         return np.where(self.by_factors, own * np.log(goal / own), goal - own)
 
     def in_order(self, theta: Array) -> tuple[Array, Array]:
-        """θ with each symmetric law the conventional way round, and the map that takes it there.
+        """Return θ with each symmetric law in its usual orientation, and the matrix that does so.
 
-        A fixed parameter or a bound may rule that out.
+        A fixed parameter or a bound may keep a law reversed.
         """
         total = np.eye(len(theta))
         for mirror in self.law.mirrors(theta):
@@ -200,11 +200,11 @@ class Parameters:
         return self.free & near
 
     def roughness(self, theta: Array) -> tuple[Array, Array]:
-        """The law's roughness, and its Jacobian [term, parameter]."""
+        """Return the terms of the law's roughness, and their Jacobian [term, parameter]."""
         return _roughness(self.law, self.names, theta.tobytes())
 
     def penalty(self, theta: Array) -> float:
-        """(δ/2) ‖θ − θ_prior‖² + (λ/2) ‖roughness‖²."""
+        """Return (δ/2) ‖θ − θ_prior‖² + (λ/2) ‖roughness‖²."""
         value = self.prior_weight * float(np.sum((theta - self.prior) ** 2))
         if self.roughness_weight:
             named = self.named(theta)
@@ -219,7 +219,7 @@ class Parameters:
         return gradient
 
     def roughness_hessian(self, theta: Array) -> Array:
-        """Gauss and Newton's, for the free parameters."""
+        """Return the Gauss-Newton Hessian of the roughness penalty, in the free parameters."""
         if not self.roughness_weight:
             return np.zeros((self.free.sum(),) * 2)
         jacobian = self.roughness(theta)[1][:, self.free]

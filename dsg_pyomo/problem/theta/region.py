@@ -1,4 +1,4 @@
-"""Where θ may be: within its bounds, and with the edges of a free law in order."""
+"""This module keeps θ within its bounds, and the edges of a free law in order."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ TOUCHING = 1e-5  # of a parameter's size: an interior-point solver's distance fr
 
 
 class Region:
-    """Each *limit* is normal · θ ≥ level. Steps and gradients are of the free parameters."""
+    """A region is a set of *limits* normal · θ ≥ level. Steps are in the free parameters."""
 
     def __init__(
         self,
@@ -40,18 +40,18 @@ class Region:
         return theta
 
     def touching(self, theta: Array) -> Array:
-        """The normals of the limits on which θ lies: [limit, free parameter]."""
+        """Return the normals [limit, free parameter] of the limits on which θ lies."""
         return self._normals[self._slack(theta) <= TOUCHING][:, self._free]
 
     def binding(self, theta: Array, gradient: Array) -> Array:
-        """The normals of the limits that keep θ from moving downhill."""
+        """Return the normals of the limits that keep θ from moving downhill."""
         normals = self.touching(theta)
         if not len(normals) or not np.isfinite(gradient).all():
             return normals
         return normals[_nonnegative((normals * self._size).T, gradient * self._size) > 0]
 
     def step_within(self, theta: Array, step: Array, inverse_hessian: Array) -> Array:
-        """The best step within the limits, for the quadratic model whose minimizer is `step`.
+        """Return the best step within the limits, for the quadratic whose minimizer is `step`.
 
         Lawson and Hanson reduce this least-distance problem to nonnegative least squares.
         """
@@ -71,7 +71,7 @@ class Region:
 
 
 def along(normals: Array, scale: Array) -> Array:
-    """The projector onto the steps, in units of `scale`, that cross none of these limits."""
+    """Return the projector onto the steps, in units of `scale`, that run along these limits."""
     rows = normals * scale
     projector = np.eye(len(scale)) - np.linalg.pinv(rows) @ rows
     return np.where(np.abs(projector) < 1e-12, 0, projector)
