@@ -1,1 +1,1 @@
-"""Result files, tables and plots."""
+"""This package turns results into files, tables and plots."""

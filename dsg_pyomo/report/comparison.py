@@ -1,4 +1,4 @@
-"""A result's data are set beside its model here, whether measurements or coefficients."""
+"""This module pairs a result's data with its model, for measurements and for coefficients."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -28,19 +28,19 @@ _WORK = FULL_WORK / 2  # for the curves of all experiments, as nobody waits long
 
 @dataclass(frozen=True)
 class Comparison:
-    """It holds the measurements with their fitted values, and gives the model at other points."""
+    """This holds the measurements with their fitted values, and gives the model at other points."""
 
     fit: FitTable
-    model: Callable[..., Prediction]  # at t and x, and with `spread` if that must be right too
+    model: Callable[..., Prediction]  # takes t, x and whether the `spread` must be accurate too
     experiment: Experiment
     labels: Mapping[str, str]
     outliers: Sequence[Mapping[str, Any]] = ()
-    is_guess: bool = False  # there is no estimate, so the model is that at the first guess
-    noise: Callable[[Array], Array] | None = None  # of an instrument, at these means of repeats
+    is_guess: bool = False  # there is no estimate, so the model is at the first guess
+    noise: Callable[[Array], Array] | None = None  # the instrument's, given the repeats' means
 
 
 def compared(result: Result) -> list[Comparison]:
-    """A comparison for each experiment. Without an estimate, it is with the first guess."""
+    """Return a comparison for each experiment, at the estimate or else at the first guess."""
     try:
         if result.estimate is None:
             setups = Fit.of(result.problem).setups
@@ -83,7 +83,7 @@ def _comparison(
 
 
 def _at_the_guess(result: Result, setup: Setup) -> Comparison:
-    """The model is NaN if it has no solution there."""
+    """Compare the data with the model at the first guess, which is NaN if it has no solution."""
     data = setup.measurements
     assert data
 
@@ -107,7 +107,7 @@ def _at_the_guess(result: Result, setup: Setup) -> Comparison:
 
 
 def _of_coefficients(result: Result) -> list[Comparison]:
-    """They are shown by their mean and spread at the cell centres."""
+    """Compare observed coefficients with the model by their mean and spread at the cell centres."""
     setup = Fit.of(result.problem).setups[0]
     data = setup.experiment.data
     if isinstance(data, Measurements):

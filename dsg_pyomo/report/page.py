@@ -1,4 +1,4 @@
-"""Blocks become HTML here, either as a self-contained page or as a piece of a notebook."""
+"""This module renders blocks as HTML: a self-contained page, or a piece of a notebook."""
 
 import base64
 from collections.abc import Sequence

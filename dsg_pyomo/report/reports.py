@@ -1,4 +1,4 @@
-"""The pictures and the report page of a result or a study are put together here."""
+"""This module puts together the pictures and the report page of a result or a study."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -78,7 +78,7 @@ def study_files(study: "Study") -> dict[str, bytes]:
 
 
 def _drawn(panels: Sequence[Panel]) -> list[Pixels]:
-    """Each on its own, so that a page can stack them on a narrow screen."""
+    """Draw each panel on its own, so that a page can stack them on a narrow screen."""
     return [pixels(drawn([panel])) for panel in panels]
 
 

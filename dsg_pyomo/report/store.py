@@ -1,4 +1,4 @@
-"""A result's folder: result.json, the fit as CSV, plots and a report."""
+"""This module saves and loads a result's folder: result.json, CSV files, plots and a report."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""A study's folder: study.json, .csv, .png and .html, beside its runs."""
+"""This module saves a study as study.json, .csv, .png and .html, beside its runs."""
 
 import json
 from collections.abc import Callable
@@ -35,7 +35,7 @@ study = _saving(studies.study)
 
 
 def save_study(study: Study, folder: Path) -> Path:
-    """Returns the JSON file. Whatever else is in the folder stays, and this study is numbered."""
+    """Save the study and return its JSON file. It gets a number if the folder holds another."""
     document = {"format_version": FORMAT_VERSION, **study.summary()}
     names = {name for run in study.runs for name in run.estimate or {}}
     taken = _OUTCOME | {f"{name}_error" for name in names}
@@ -76,7 +76,7 @@ def _header(parameter: str, taken: set[str]) -> str:
 
 
 def _has_room(path: Path, document: dict[str, Any], table: bytes) -> bool:
-    """Each of the files is absent, or holds this very study."""
+    """Tell whether each of the study's files is absent, or already holds this very study."""
     csv = path.with_suffix(".csv")
     if csv.exists() and not (csv.is_file() and csv.read_bytes() == table):
         return False

@@ -1,4 +1,4 @@
-"""Each public object gets its notebook display and its figure here."""
+"""This module gives each public object its notebook display and its figure."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..prediction.compare import Ranking
     from .plots.style import Panel
 
-# By the names of the classes, so that showing one does not import the solvers of all.
+# The keys are class names, so that showing one object does not import the solvers of all.
 _SUMMARIES: dict[str, Callable[[Any], list[Block]]] = {
     "Band": summaries.density,
     "Curves": summaries.curves,
@@ -56,7 +56,7 @@ def figure(subject: Any) -> "Figure":
 
 
 def _result_panels(result: Result) -> "list[Panel]":
-    """The fit and the law, or else the first guess and how far the solve came."""
+    """Return the panels of the fit and the law, or else of the first guess and the convergence."""
     from .comparison import compared
     from .plots.fit import convergence_panels, fit_panels
     from .plots.law import law_panels

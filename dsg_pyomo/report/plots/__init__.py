@@ -1,1 +1,1 @@
-"""Each module here gives the panels of one kind of figure."""
+"""This package draws the figures. Each module but `style` gives the panels of one kind."""

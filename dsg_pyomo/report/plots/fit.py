@@ -1,4 +1,4 @@
-"""These panels show a fit beside its data, its residuals and its convergence."""
+"""This module draws a fit beside its data, and its residuals and convergence."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -19,7 +19,7 @@ from ..text.labels import named
 from .style import BAND, COLOURS, GUIDE, Panel, caption, plain
 
 _CURVE_POINTS = 300
-_FARTHEST = 0.03  # of the data's size, on average, between a curve and the fitted values
+_LARGEST_GAP = 0.03  # the most that a curve may miss the fitted values by, relative to the data
 _LEGEND_ROOM = 70  # in points, beside the plot
 _MOST_MARKED = 80
 _MOST_SERIES = 6
@@ -31,14 +31,14 @@ _FEWEST_IN_A_SERIES = 4  # on average; with fewer, the points are scattered and 
 
 @dataclass(frozen=True, eq=False)
 class _Quantity:
-    """The measurements of the mean or of the spread, as series along the busier coordinate."""
+    """This holds the measured means or spreads, as series along the coordinate with more values."""
 
     name: str
     titles: dict[str, str]  # of t, x and the quantity
     along: str
     across: str
     columns: dict[str, Array]
-    series: list[float]  # the values across that are drawn
+    series: list[float]  # the values of the coordinate `across` that are drawn
     complete: bool  # every measurement is in one of them
     experiment: str
     is_guess: bool
@@ -52,7 +52,7 @@ class _Quantity:
         return plain(f"{alone}{value:.{5 if apart else 10}g}")
 
     def label(self, axes: Any, y: str, title: str) -> None:
-        """Several series leave no room for their legend between them."""
+        """Label the axes, and put the legend of several series beside the plot."""
         caption(axes, self.titles[self.along], y, self.titled(title))
         if len(self.series) > 1 and axes.get_legend():
             beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
@@ -77,7 +77,7 @@ def fit_panels(comparisons: Sequence[Comparison]) -> list[Panel]:
 
 
 def _shown(comparisons: Sequence[Comparison]) -> list[Comparison]:
-    """Of very many experiments, those that fit worst."""
+    """Return the comparisons to draw. Of too many experiments, those that fit worst are kept."""
 
     def misfit(each: Comparison) -> Any:
         return np.std(np.subtract(each.fit.observed, each.fit.fitted)) / (
@@ -184,21 +184,21 @@ def _predicted(quantity: _Quantity, comparison: Comparison) -> Prediction | None
     points = {quantity.along: along, quantity.across: across}
     with suppress(InputError, SolveError):  # a curve is not worth losing the result for
         found = comparison.model(**points, spread=quantity.name == "std" or bool(comparison.noise))
-        if comparison.noise:  # which the measured spreads hold too
+        if comparison.noise:  # the measured spreads include the instrument's noise
             found = replace(found, std=np.hypot(found.std, comparison.noise(found.mean)))
-        return found if quantity.series and _retraces(quantity, found) else None
+        return found if quantity.series and _meets_fitted_values(quantity, found) else None
     return None
 
 
-def _retraces(quantity: _Quantity, model: Prediction) -> bool:
-    """Whether these are the curves that were fitted, which edits to a Pyomo model may change."""
+def _meets_fitted_values(quantity: _Quantity, model: Prediction) -> bool:
+    """Tell whether the curves meet the fitted values. After edits to a Pyomo model they may not."""
     columns, gaps = quantity.columns, []
     for k, value in enumerate(quantity.series):
         rows, curve = quantity.rows(value), getattr(model, quantity.name)[k]
         there = np.interp(columns[quantity.along][rows], getattr(model, quantity.along)[k], curve)
         gaps.append(np.abs(there - columns["fitted"][rows]))
     size = np.abs([columns["fitted"], columns["observed"]]).max()
-    return not np.mean(np.concatenate(gaps)) > _FARTHEST * size
+    return not np.mean(np.concatenate(gaps)) > _LARGEST_GAP * size
 
 
 def _curves(quantity: _Quantity, model: Prediction, axes: Any) -> None:
@@ -273,7 +273,7 @@ def _runs(quantity: _Quantity, model: Prediction, repeats: Repeats, axes: Any) -
 def _rivals(
     fits: list[tuple[str, _Quantity, Prediction | None]], colours: Mapping[str, str], axes: Any
 ) -> None:
-    """A rival without curves is shown by its fitted values."""
+    """Draw the data and each rival's curves, or its fitted values if it has no curves."""
     first = fits[0][1]
     drawn = np.isin(first.columns[first.across], first.series) | (not first.series)
     at, observed = first.columns[first.along][drawn], first.columns["observed"][drawn]

@@ -1,4 +1,4 @@
-"""These panels show the fitted distribution of each random variable, with its 95% band."""
+"""This module draws the fitted distribution of each random variable, with its 95% band."""
 
 from functools import partial
 from typing import Any

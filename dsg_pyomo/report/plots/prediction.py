@@ -1,4 +1,4 @@
-"""These panels show a prediction: as curves with their bands, or as maps over t and x."""
+"""This module draws a prediction: as curves with their bands, or as maps over t and x."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,7 +15,7 @@ from .style import BAND, COLOURS, Panel, caption, plain
 _MOST_CURVES = 6
 _USUAL_QUANTILES = 0.05, 0.95
 _DASHES = "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2))
-_MOST_MARKED = 12  # points of a curve; so few get markers
+_MOST_MARKED = 12  # a curve with at most this many points gets markers
 
 
 class _Line(NamedTuple):
@@ -25,7 +25,7 @@ class _Line(NamedTuple):
 
 
 def prediction_panels(found: Prediction) -> list[Panel]:
-    """Draw the quantiles and the limits that were asked for, or else the usual quantiles."""
+    """Return panels with the quantiles and limits asked for, or else the usual quantiles."""
     if not found.mean.size:
         raise InputError("this prediction has no points, so there is nothing to draw.")
     quantity, is_random = named(found._labels, "mean", "u"), bool(np.any(found.std > 0))

@@ -1,4 +1,4 @@
-"""These panels show a simulation over time at its probes, and over x at the end time."""
+"""This module draws a simulation over time at its probes, and over x at the end time."""
 
 from functools import partial
 from typing import Any

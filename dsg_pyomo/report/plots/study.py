@@ -1,4 +1,4 @@
-"""These panels show a study: a profile, a bootstrap, a multistart or a sweep."""
+"""This module draws a study: a profile, a bootstrap, a multistart or a sweep."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -110,7 +110,7 @@ def _failures(study: Study) -> str:
 
 
 def _law_panels(study: Study) -> list[Panel]:
-    """The densities of a sweep over laws and their fits, each together, and which fits best."""
+    """Return the panels of a sweep over laws: the densities, the fits, and which is best."""
     runs = [run for run in study.runs if run.table][: len(COLOURS)]
     if not runs or not runs[0].table:
         return _sweep_panels(study)
@@ -150,7 +150,7 @@ def _fits(runs: list[Run], labels: Labels, experiment: str, axes: Any) -> None:
 
 
 def _sweep_panels(study: Study) -> list[Panel]:
-    """The quality of the fit, and each parameter that is worth comparing between the runs."""
+    """Return a panel for the fit's quality, and one for each parameter that the runs share."""
 
     def parameter(name: str) -> Measure:
         return lambda run: ((run.estimate or {}).get(name), (run.standard_error or {}).get(name))
@@ -172,7 +172,7 @@ def _sweep_panels(study: Study) -> list[Panel]:
 
 
 def _sweep(study: Study, name: str, measure: Measure, axes: Any) -> None:
-    """Over the first key, with a series for each combination of the others."""
+    """Draw a measure over the first swept key, with a series for each combination of the others."""
     key, *others = study.runs[0].settings
     swept = [run.settings[key] for run in study.runs]
     numeric = all(type(value) in (int, float) for value in swept)

@@ -1,4 +1,4 @@
-"""All figures share this look. They never touch pyplot's state or open a window."""
+"""This module gives all figures one look, without touching pyplot's state or opening a window."""
 
 import io
 import math
@@ -32,7 +32,7 @@ Pixels = NDArray[np.uint8]
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook has no way of its own to show a figure until pyplot has been used."""
+        """Return a PNG for a notebook, which cannot show a figure itself until pyplot is used."""
         return as_png(self)
 
 
@@ -100,14 +100,14 @@ def plain(text: str, room: float = 150, size: float = 10) -> str:
 
 def pixels(figure: Figure) -> Pixels:
     canvas = FigureCanvasAgg(figure)
-    # They are about a glyph that the font lacks, or an axis without range, as for a zero cost.
+    # The warnings are about a missing glyph, or an axis without range, as for a zero cost.
     with warnings.catch_warnings(action="ignore"):
         canvas.draw()
     return np.array(canvas.buffer_rgba())
 
 
 def tiled(pictures: Sequence[Pixels]) -> bytes:
-    """One PNG, laid out as a figure of these panels would be."""
+    """Return one PNG, with the pictures laid out as the panels of a figure would be."""
     rows, columns = _grid(len(pictures))
     blanks = [np.full_like(pictures[0], 255)] * (rows * columns - len(pictures))
     cells, buffer = [*pictures, *blanks], io.BytesIO()

@@ -1,1 +1,1 @@
-"""What is said about a problem or a result, as blocks for a terminal or a page."""
+"""This package describes a problem or a result in blocks of text, for a terminal or a page."""

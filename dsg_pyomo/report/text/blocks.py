@@ -1,4 +1,4 @@
-"""These blocks make up the output for a terminal, a notebook and a report page alike."""
+"""This module defines the blocks that make up the output in a terminal, notebook or report."""
 
 import math
 from collections.abc import Container, Mapping, Sequence
@@ -62,7 +62,7 @@ Block = str | Heading | Note | Pictures | Pairs | Table
 
 
 def cell(value: Any) -> str:
-    """A dict has a line for each entry."""
+    """Return a value as the text of a table's cell. A dict gets a line for each entry."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -80,5 +80,5 @@ def inline(value: Any) -> str:
 
 
 def apart(named: Mapping[str, Any], headers: Container[str]) -> dict[str, Any]:
-    """A parameter may have the name of another column."""
+    """Return the entries, with "(parameter)" after any name that is also one of the `headers`."""
     return {name + " (parameter)" * (name in headers): value for name, value in named.items()}

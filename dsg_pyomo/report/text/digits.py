@@ -1,4 +1,4 @@
-"""Numbers are written here with the digits that their errors warrant."""
+"""This module writes numbers with the digits that their errors warrant."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The names and units that a user gives in [labels], for tables and plots."""
+"""This module looks up the names and units that a user gives in [labels], for tables and plots."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ def named(labels: Labels, name: str, default: str = "") -> str:
 
 
 def titled(labels: Labels, name: str) -> str:
-    """Return the label, after the name unless it holds that. Warnings and flags use the name."""
+    """Return "name: label", or the label alone if it holds the name that warnings and flags use."""
     label = named(labels, name)
     words = label.partition("(")[0].replace(",", " ").split()  # a unit may look like a name
     return label if name in words or label == name else f"{name}: {label}"
@@ -27,7 +27,7 @@ def of_variable(labels: Labels, name: str) -> str:
 
 
 def of_parameters(labels: Labels) -> Labels:
-    """Leave out mean and std, which label the data even if a normal law's parameters share them."""
+    """Return the labels without mean and std, which label the data and not a normal law."""
     return {name: text for name, text in labels.items() if name not in ("mean", "std")}
 
 

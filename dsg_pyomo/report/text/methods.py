@@ -1,4 +1,4 @@
-"""A result is described here in one paragraph, which could go into a paper's methods section."""
+"""This module describes a result in one paragraph, for a paper's methods section."""
 
 from collections.abc import Callable, Iterable
 from pathlib import PurePath

@@ -1,4 +1,4 @@
-"""A problem is stated here in words: its equation, its ends, its sensor and what is unknown."""
+"""This module states a problem in words: its equation, ends, sensor and unknowns."""
 
 import numpy as np
 
@@ -134,7 +134,7 @@ def _data(observations: Observations | None) -> dict[str, str]:
 
 
 def _unknown(stated: Sections) -> dict[str, str]:
-    """The key `prior` is only a first guess, unless a weight pulls the estimate towards it."""
+    """Describe what is estimated. The `prior` is called a first guess unless it has a weight."""
     uncertainty, entries = stated.uncertainty, {}
     guess = "prior" if uncertainty.prior_weight else "first guess"
     for name, law in variables_of(stated).items():

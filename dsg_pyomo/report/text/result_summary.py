@@ -1,4 +1,4 @@
-"""A result is summarized here in words and tables."""
+"""This module summarizes a result in words and tables."""
 
 from collections.abc import Mapping
 from itertools import compress
@@ -38,7 +38,7 @@ def failure(found: Result) -> Note:
 
 
 def estimates(found: Result) -> list[Block]:
-    """The edges of a free law say little, and splines nothing, so such a law's statistics lead."""
+    """Return the estimates. Free and smooth laws lead with statistics, not their parameters."""
     laws = variables_of(found.problem)
     families = {name: law.distribution for name, law in laws.items()}
     labels, blocks = found.problem.labels, list[Block]()
@@ -76,7 +76,7 @@ def _derived(found: Result) -> list[Block]:
 
 
 def _moments(name: str, law: Mapping[str, Any]) -> str:
-    """Many laws' parameters say little of the variable itself, so this does."""
+    """State the variable's mean and spread, which many laws' parameters do not show."""
     if law["std"] is None:
         median = with_error(law["median"], law["median_error"])
         return f"The distribution of {name} has the median {median}, and no finite variance."
@@ -104,7 +104,7 @@ def shown_names(found: Result) -> list[str]:
 
 
 def _widened(found: Result) -> dict[str, float]:
-    """The factors of the intervals that are visibly wider than their standard errors imply."""
+    """Return the factors of the intervals that are visibly wider than their errors imply."""
     factors = (found.interval_factor or {}).items()
     return {name: round(each, 2) for name, each in factors if each and round(each, 2) > 1}
 
@@ -182,7 +182,7 @@ def _experiments(found: Result) -> list[Block]:
 
 
 def corrector(mesh: Discretization) -> str:
-    """Return what has corrected a mesh. In results of the first release, finer DG meshes have."""
+    """Name the solves that corrected a mesh: finite volumes, or in the first release finer DG."""
     if mesh.reference or not mesh.correction:
         return f"finite volumes on {mesh.reference and mesh.reference.cells} cells"
     extrapolated = bool(mesh.correction.extrapolation or mesh.correction.slope_extrapolation)
@@ -191,7 +191,7 @@ def corrector(mesh: Discretization) -> str:
 
 
 def _correction(found: Result) -> list[Block]:
-    """Whether a chosen mesh was corrected, or gave an estimate of its own."""
+    """Say whether each automatically chosen mesh was corrected, or only checked."""
     said: dict[str, list[str]] = {}
     for name, sections in sections_of(found.problem).items():
         if (mesh := sections.discretization).correction:
@@ -216,7 +216,7 @@ def meshes(found: Result) -> list[Block]:
 
 def law_tables(found: Result) -> dict[str, Table]:
     law = found.law
-    if law is None and found.estimate:  # it was stored without
+    if law is None and found.estimate:  # an older result was stored without its law
         law = described(Propagation(found, Statement(found.problem).parameters))
     return {
         name: Table(

@@ -1,4 +1,4 @@
-"""Simulations, studies and the other public objects are summarized here in words and tables."""
+"""This module summarizes simulations, studies and the other public objects in words and tables."""
 
 import re
 from typing import TYPE_CHECKING, Any
@@ -232,7 +232,7 @@ def findings(found: "Study") -> list[Block]:
 
 
 def _labelled(values: dict[str, Any], labels: Labels) -> dict[str, Any]:
-    """Two parameters with the same label keep their names too, so that neither is lost."""
+    """Return the values by their labels. If two labels are equal, the names are added."""
     found = {named(labels, name): value for name, value in values.items()}
     return found if len(found) == len(values) else {titled(labels, k): values[k] for k in values}
 
@@ -282,13 +282,13 @@ def _warnings(found: "Study") -> list[str]:
 
 
 def _shortened(settings: dict[str, Any]) -> dict[str, Any]:
-    """Without the sections' names, where the rest is clear."""
+    """Return the settings without their sections' names, unless two keys would then be equal."""
     short = {key.partition(".")[2] or key: value for key, value in settings.items()}
     return short if len(short) == len(settings) else settings
 
 
 def _with_errors(run: "Run", labels: Labels) -> dict[str, Numerals]:
-    """A smooth law is shown by its mean and spread, since its coefficients mean little."""
+    """Return a run's estimates with errors. A smooth law is shown by its mean and spread."""
     smooth = {name: law for name, law in (run.law or {}).items() if "peaks" in law}
     moments = {
         f"{key} of {named(labels, name)}": with_error(law[key], law.get(f"{key}_error"))
