@@ -32,7 +32,7 @@ class Columns:
         return self.reading.source
 
     def at(self, kept: Mask) -> "Columns":
-        """Return these of the entries."""
+        """Return the entries that are `kept`."""
         values, as_written = (
             {name: column[kept] for name, column in each.items()}
             for each in (self.values, self.as_written)

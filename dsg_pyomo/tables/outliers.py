@@ -1,4 +1,4 @@
-"""Values that are no measurements: a logger's code, a slip of the hand, the wrong unit."""
+"""This module finds values that are no measurements: loggers' codes, typing slips, wrong units."""
 
 import re
 
@@ -8,8 +8,8 @@ from ..support.arrays import Array, Mask
 from ..support.errors import InputError
 from .columns import Columns
 
-_FAR = 5  # times the size of the range; noise of the signal's own size stays inside
-_OUTSIDE = 0.5  # in the same unit; noise takes few values so far
+_FAR = 5  # times the size of the range; noise as large as the signal stays inside
+_OUTSIDE = 0.5  # times the size of the range; noise takes few values this far
 _ISOLATED = 100  # times the span of all other values
 _FEWEST_OTHERS = 5
 _FILL_VALUE = 1e30
@@ -17,7 +17,7 @@ _ADVICE = "If it means 'no value', add missing = [{:.10g}] beside the file's nam
 
 
 def check_range(table: Columns, low: float, high: float, firm: bool, robust: bool) -> None:
-    """Refuse what lies far outside a `firm` range. Otherwise the other values must agree.
+    """Refuse values far outside a `firm` range, and otherwise only codes far from the other values.
 
     A `robust` fit deals with a few such values itself.
     """
@@ -63,13 +63,13 @@ def _other_unit(table: Columns, name: str, outside: Mask, low: float, high: floa
     count = int(np.sum(~np.isnan(values)))
     which = "all" if outside.sum() == count else f"{outside.sum()} of the"
 
-    def line(column: Array) -> tuple[float, float]:
+    def offset_and_factor(column: Array) -> tuple[float, float]:
         bottom, top = np.nanquantile(column, [0.05, 0.95])
         factor = (top - bottom) / (high - low or 1) or 1.0
         offset = bottom - factor * low
         return offset * (abs(offset) > 0.02 * (top - bottom)) + 0.0, factor
 
-    (offset, factor), (bg, c0) = line(written), line(values)
+    (offset, factor), (bg, c0) = offset_and_factor(written), offset_and_factor(values)
     shifted = f"({name} {'-' if offset > 0 else '+'} {abs(offset):.4g})" if offset else name
     return (
         f"{table.source}: {which} {count} values of {name} lie outside [{low:.4g}, {high:.4g}], "
@@ -82,7 +82,7 @@ def _other_unit(table: Columns, name: str, outside: Mask, low: float, high: floa
 
 
 def check_codes(table: Columns, name: str) -> None:
-    """Initial and boundary data set the equation's range, so only their own rest can judge them."""
+    """Point out loggers' codes in initial or boundary data, by their distance from other values."""
     values = table.as_written[name]
     codes = _codes(values, np.abs(values) >= 99)
     if table.reading.from_file and (wrong := codes & _apart(values, codes, _FAR, 2)).any():
@@ -93,7 +93,7 @@ def check_codes(table: Columns, name: str) -> None:
 
 
 def _codes(values: Array, suspect: Mask) -> Mask:
-    """Among the suspects, those such as −9999, 999.9, −6999 or 9.97e36."""
+    """Return which `suspect` values look like a logger's code, as −9999, 999.9 and 9.97e36 do."""
     codes = [
         value
         for value in np.unique(values[suspect])
@@ -104,7 +104,7 @@ def _codes(values: Array, suspect: Mask) -> Mask:
 
 
 def _apart(values: Array, suspect: Mask, factor: float, fewest: int = _FEWEST_OTHERS) -> Mask:
-    """Which values lie `factor` times the size of the unsuspected ones away from those."""
+    """Return which values are further from the unsuspected ones than `factor` times their size."""
     others = np.unique(values[~suspect & ~np.isnan(values)])
     if len(others) < fewest:
         return np.zeros(len(values), bool)

@@ -43,7 +43,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _entries(value: Any) -> list[Any]:
-    """TOML's own dates, and true and false, are compared as text."""
+    """Return the value as a list, in which TOML's dates, true and false have become text."""
     return [each if type(each) in (int, float) else str(each) for each in _listed(value)]
 
 

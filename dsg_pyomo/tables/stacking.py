@@ -150,7 +150,7 @@ def _place(reader: ColumnReader, text: str) -> float:
 
 
 def _check_blocks(body: Body, coordinates: list[Array], reading: Reading) -> None:
-    """Refuse blocks of rows that are not one table. In one, t or x runs on, or rows have both."""
+    """Refuse blocks of rows that are separate tables, as t or x starts again below a header."""
     numbers = np.array([number for number, _ in body.rows])
 
     def restarts(row: int) -> bool:
@@ -210,7 +210,7 @@ def _stacked(
 
 
 def _slots(places: list[float]) -> list[tuple[float, int]]:
-    """Return each place, with how often it has come so far."""
+    """Return each place, with the number of times that it has occurred so far."""
     seen: Counter[float] = Counter()
     slots = []
     for place in places:

@@ -1,1 +1,1 @@
-"""Finds a table in a sheet, and tells what its rows and columns hold."""
+"""This package finds a table in a sheet, and tells what its rows and columns hold."""

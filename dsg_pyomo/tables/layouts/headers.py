@@ -85,13 +85,13 @@ def is_temperature(header: str) -> bool:
 
 
 def names_the_time(header: str) -> bool:
-    """Tell whether it is like "time", "Time [min]" or "t/s". t_min may be a temperature."""
+    """Tell whether the header is like "time", "Time [min]" or "t/s". t_min may be a temperature."""
     bare = unicodedata.normalize("NFKC", _BRACKET.sub("", header)).casefold().lstrip("# ")
     return bool(re.fullmatch(rf"(?:(?:{_TIME})[\s_/,.]*(?:in )?|t ?/ ?)(?:{_TIME_UNIT})?", bare))
 
 
 def suggests_the_time(header: str) -> bool:
-    """Tell whether it is like "minutes", "SampleDate" or "elapsed_s", but not "flow (m/min)"."""
+    """Tell whether a header is like "minutes", "SampleDate" or "elapsed_s", not "flow (m/min)"."""
     if is_temperature(header):
         return False
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _BRACKET.sub("", header))

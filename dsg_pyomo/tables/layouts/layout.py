@@ -1,4 +1,4 @@
-"""A layout says where a file's table is: on which sheet, and below which header."""
+"""This module describes where a file's table is: on which sheet, and below which header."""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -26,7 +26,7 @@ def check_pairs(layout: Layout, roles: Roles, rows: list[Row], reading: Reading)
                 texts = [as_text(cell_at(headings, k)) for k in range(width)]
                 # Units such as "-" repeat without meaning anything.
                 if headings is layout.header or suggests_the_time(texts[axis]):
-                    _check(layout, name, axis, curve, texts, rows, reading)
+                    _check_curve(layout, name, axis, curve, texts, rows, reading)
 
 
 def curve_lengths(layout: Layout, roles: Roles, rows: list[Row]) -> dict[int, int]:
@@ -55,7 +55,7 @@ def curve_lengths(layout: Layout, roles: Roles, rows: list[Row]) -> dict[int, in
 
 
 def _curves(layout: Layout, roles: Roles, name: str) -> Iterator[tuple[int, int]]:
-    """Yield the position of each measured column, after that of the column `name` it is given."""
+    """Yield pairs of positions: a column of the coordinate `name`, and a measured column on it."""
     if name not in roles or layout.across:
         return
     axes = layout.columns.get(name)
@@ -68,7 +68,7 @@ def _curves(layout: Layout, roles: Roles, name: str) -> Iterator[tuple[int, int]
             yield from ((roles[name][0], k) for k in roles.get(role, []))
 
 
-def _check(
+def _check_curve(
     layout: Layout,
     name: str,
     axis: int,
@@ -113,13 +113,13 @@ def _check(
 
 
 def _twins(texts: list[str], position: int) -> list[int]:
-    """Return the columns whose header is that at `position`, but for a numbering."""
+    """Return the columns with the same header as at `position`, apart from a numbering."""
     own = stem(texts[position])
     return [k for k, text in enumerate(texts) if own[0] and stem(text) == own]
 
 
 def _other_times(texts: list[str], axis: int) -> list[int]:
-    """Return the columns whose header has the word for time and the unit of that at `axis`."""
+    """Return the columns whose header has the same word for time and the same unit as at `axis`."""
     own = _time_words_and_unit(texts[axis])
     return [k for k, text in enumerate(texts) if own[0] and _time_words_and_unit(text) == own]
 
@@ -134,7 +134,7 @@ def _words(text: str) -> set[str]:
 
 
 def _own_axis(texts: list[str], axes: list[int], curve: int) -> int:
-    """Return which of the `axes` belongs to `curve`, or -1. As a rule, it is the next leftward."""
+    """Return which of the `axes` belongs to `curve`, or -1. Usually it is the next on its left."""
     repeats = _twins(texts, curve)
     if len(repeats) == len(axes) and repeats[1] > axes[0] and repeats[0] < axes[1]:
         return axes[repeats.index(curve)]

@@ -21,7 +21,7 @@ from .headers import (
 )
 from .layout import Layout
 
-Roles = dict[str, list[int]]  # the positions of each one's columns
+Roles = dict[str, list[int]]  # the positions of each role's columns
 
 ON_REQUEST = ("run", "n")  # these headers may mean anything, so they do not mark a table
 
@@ -176,7 +176,8 @@ def _time(
         return {}
     named = [k for k, header in enumerate(headers) if names_the_time(header) or k in abscissa]
     first_rows = [cells for _, cells in layout.top[layout.start :][:_ROWS_SEARCHED_FOR_DATES]]
-    extremes = ["min"] if match([*headers], "max") else []  # and so no minutes
+    # beside a column max, min does not mean minutes
+    extremes = ["min"] if match([*headers], "max") else []
     likely = [
         k
         for k in range(max([len(headers), *map(len, first_rows)]))

@@ -17,7 +17,7 @@ _POSSIBLE = re.compile(
 
 
 def summary_rows(rows: list[Row]) -> set[int]:
-    """Return the numbers of those rows. A word that the first row has too is a mere label."""
+    """Return the numbers of the summary rows. A word that the first row has too is a mere label."""
     if not rows or any(_CERTAIN.fullmatch(word) for _, word in _words(rows[0][1])):
         return set()
     labels = {_label(cells) for _, cells in rows}
