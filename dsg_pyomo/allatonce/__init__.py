@@ -1,1 +1,1 @@
-"""The all-at-once path: the Pyomo DAE model, the bridge to IPOPT, export and diagnostics."""
+"""This package is the all-at-once path: the Pyomo DAE model, its solve, export and diagnostics."""

@@ -1,7 +1,7 @@
-"""Solves a design, from a better start if IPOPT gets stuck, and tells if it is infeasible.
+"""This module solves a design, restarts IPOPT if it gets stuck, and detects infeasibility.
 
-IPOPT's own remedy relaxes all equations, those of the transport too. That takes MUMPS, seldom ends,
-and gives a point that no operation can reach. So it is only the last resort.
+IPOPT's restoration phase relaxes all equations, those of the transport too. That takes MUMPS,
+seldom ends, and gives a point that no operation can reach. So it is only the last resort.
 """
 
 import time
@@ -21,8 +21,8 @@ from .translation.known import Placed
 from .translation.nlp import Limits, Nlp
 from .translation.separable import Separable
 
-VIOLATED = 1e-6  # by so much, after scaling, a constraint fails
-_PATIENCE = 50  # iterations; a design takes 5 to 25, unless IPOPT has lost its way
+VIOLATED = 1e-6  # a constraint fails if it is violated by more than this, after scaling
+_FIRST_ITERATION_LIMIT = 50  # iterations; a design takes 5 to 25, unless IPOPT has lost its way
 # From a feasible start, no step may violate the constraints much, as one across the whole rise of
 # a probability would. And a larger barrier would drive IPOPT away from a good start.
 _CAREFUL = {"theta_max_fact": 0.3, "mu_init": 1e-6}
@@ -44,7 +44,7 @@ def solve_design(
         settings = {**options, **changes, "max_wall_time": max(deadline - time.monotonic(), 1e-9)}
         given = np.append(columns, np.arange(len(start), len(x)))
         wants_mumps = last or settings.get("linear_solver") == "mumps"
-        room = (lambda: None) if wants_mumps else _not_yet
+        room = (lambda: None) if wants_mumps else _refuse_mumps
         runs.append(solve_embedded(nlp, x, settings, given, rows, room, tee))
         iterations, logs = sum(e.iterations for e in runs), (e.log for e in runs)
         return replace(runs[-1], iterations=iterations, log="".join(logs))
@@ -57,8 +57,8 @@ def solve_design(
         return run(nlp, x, _CAREFUL if blocks else {}, last)
 
     if not any(each.equations.steepens for each in blocks):
-        is_patient = not blocks or int(options["max_iter"]) <= _PATIENCE
-        first = run(nlp, start, {} if is_patient else {"max_iter": _PATIENCE})
+        is_patient = not blocks or int(options["max_iter"]) <= _FIRST_ITERATION_LIMIT
+        first = run(nlp, start, {} if is_patient else {"max_iter": _FIRST_ITERATION_LIMIT})
         is_lost = first.stop is Stop.ITERATION_LIMIT and not is_patient
         if not (is_lost or first.stop in (Stop.NEEDS_MUMPS, Stop.INFEASIBLE)):
             return first
@@ -73,7 +73,7 @@ def solve_design(
     return carefully(nlp, start, last=True)
 
 
-def _not_yet() -> None:
+def _refuse_mumps() -> None:
     raise InputError("MUMPS is the last resort")
 
 

@@ -1,4 +1,4 @@
-"""What a problem's model will cost, and what IDAES finds wrong with it."""
+"""This module forecasts what a problem's model will cost, and has IDAES check it for faults."""
 
 import ctypes
 import io
@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one check of `diagnose`."""
+    """A finding is the outcome of one check of `diagnose`."""
 
     name: str
     status: Literal["ok", "caution", "failed", "skipped"]
@@ -34,7 +34,7 @@ _TOO_LONG = Finding("structure", "skipped", "the formulas are too long for a qui
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis(Viewable):
-    """What `diagnose` found: the cost of a solve, and what is wrong with the model.
+    """A diagnosis holds what `diagnose` found: the cost of a solve, and the model's faults.
 
     `statistics` and `checks` describe a coarse copy if the model is large.
 

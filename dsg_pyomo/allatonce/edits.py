@@ -1,4 +1,4 @@
-"""What a user has done to the variables and the bounds of a whole model."""
+"""This module reads a user's changes to the variables and the bounds of a whole model."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +18,7 @@ _UNSCALED = pyo.ComponentMap()
 
 @dataclass(frozen=True, eq=False)
 class Theta:
-    """The model's variables for θ. After ``core.scale_model`` they hold `factors` × θ."""
+    """These are the model's variables for θ. After ``core.scale_model`` they hold `factors` × θ."""
 
     variables: list[Any]
     factors: Array
@@ -37,7 +37,7 @@ class Theta:
         return cls(variables, np.array([applied_factor(each) for each in variables]))
 
     def imposed_on(self, fit: Fit) -> Fit:
-        """The fit with the bounds and fixed values that these variables have."""
+        """Return the fit with the bounds and fixed values that these variables have."""
         stated = fit.parameters
         ends = [(each.value,) * 2 if each.fixed else each.bounds for each in self.variables]
         ends_array = np.array(ends, float).reshape(-1, 2)
@@ -52,7 +52,7 @@ class Theta:
 
 
 def applied_factor(entry: Any) -> float:
-    """By which ``core.scale_model`` has multiplied a variable or an objective."""
+    """Return the factor by which ``core.scale_model`` has multiplied a variable or an objective."""
     factor, block = 1.0, entry
     while (block := block.parent_block()) is not None:
         factor *= getattr(block, "component_scaling_factor_map", _UNSCALED).get(entry, 1.0)

@@ -1,4 +1,4 @@
-"""Approaches a design's optimum with the blocks' equations solved at every step.
+"""This module approaches a design's optimum with the blocks' equations solved at every step.
 
 A Newton step moves a steep front by about its width. So IPOPT loses its way in the whole NLP if a
 front has far to go. Here it sees only the other variables, and the blocks march to their values.
@@ -30,7 +30,7 @@ OPTIONS = {
 
 
 class Path:
-    """The points at which the known rows of these `blocks` hold. Those rows come last in `nlp`."""
+    """A path is the set of points at which the `blocks`' rows hold. They come last in `nlp`."""
 
     def __init__(self, nlp: Nlp, blocks: Sequence[Placed]) -> None:
         self._nlp, self._blocks = nlp, blocks
@@ -73,7 +73,7 @@ class Path:
 
 
 class _Along:
-    """A function on the path, with those methods of a `Separable` that IPOPT's callbacks use."""
+    """This is a function on the path, with the methods of a `Separable` that IPOPT calls."""
 
     def __init__(self, path: Path, function: Separable) -> None:
         self._path, self._function = path, function

@@ -1,4 +1,4 @@
-"""Another program's success is believed only if its point is a solution of our NLP."""
+"""This module checks that the point at which an external solver succeeded solves our NLP."""
 
 import logging
 from dataclasses import replace
@@ -32,7 +32,7 @@ def confirmed(nlp: Nlp, outcome: SolverExit, theta: Indices) -> SolverExit:
 
 
 def _multipliers_near(nlp: Nlp, x: Array, theta: Indices) -> Array:
-    """IPOPT's, from x. Wherever it ends, they pass the test at x only if x is stationary."""
+    """Return IPOPT's multipliers from a start at x. They fit x itself only if x is stationary."""
     _log.info("Finding the multipliers that the solver left out")
     options = find_solver(options={"max_iter": _POLISHING_STEPS}).options
     multipliers = solve_embedded(nlp, x, options, theta).multipliers

@@ -1,4 +1,4 @@
-"""One experiment as a Pyomo model with the labels that parmest and pyomo.contrib.doe read."""
+"""This module labels one experiment's Pyomo model for parmest and pyomo.contrib.doe."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ from .model.objective import observed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LabelledExperiment(Viewable):
-    """An experiment for ``parmest.Estimator`` or ``DesignOfExperiments``, which has a `name`.
+    """This is an experiment with a `name`, for ``parmest.Estimator`` or ``DesignOfExperiments``.
 
     Give doe ``solver=SolverFactory("ipopt")``, unless your IPOPT has the linear solver MA57.
     """
@@ -31,7 +31,7 @@ class LabelledExperiment(Viewable):
 
     @collector_paused()
     def get_labeled_model(self) -> Any:
-        """A new model without an objective, in which θ is fixed near the estimate.
+        """Return a new model without an objective, in which θ is fixed near the estimate.
 
         ``model.output[k]`` is the model's value for measurement k, in the order of `Result.fit`.
         """
@@ -67,4 +67,4 @@ class LabelledExperiment(Viewable):
         return f"{self.name or 'the only one'}, {counted(len(data.value) if data else 0, 'value')}"
 
     def _repr_html_(self) -> None:  # type: ignore[override]
-        """It has no tables, so a notebook shows its one line."""
+        """Return nothing, so that a notebook shows the one-line summary."""

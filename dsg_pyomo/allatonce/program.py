@@ -1,4 +1,4 @@
-"""Reads a user's own Pyomo model as an NLP in which the blocks' equations can be eliminated."""
+"""This module reads a user's Pyomo model as an NLP whose blocks' equations can be eliminated."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -35,7 +35,7 @@ _SMALL_BORDER = 400  # variables and rows, whose dense factorization takes about
 
 
 class Handle(Protocol):
-    """What the solver needs of a block."""
+    """This protocol says what the solver needs of a block."""
 
     inputs: list[Any]  # the variables from which its `rows` determine all its others
     known: KnownRows
@@ -47,10 +47,10 @@ class Handle(Protocol):
 
 
 class Program:
-    """A model's NLP, without the variables and the constraints that have no part in it.
+    """A program is a model's NLP, without the variables and constraints that have no part in it.
 
     Attributes:
-        handles: those of its active blocks.
+        handles: the handles of its active blocks.
         known: the rows of those blocks that are as they were built.
         free: which variables are solved for.
     """
@@ -82,7 +82,7 @@ class Program:
         self.nlp = self._scaled(self._as_read.without(self._idle))
 
     def unsolvable(self) -> SolverExit | None:
-        """Return the answer if a constraint fails that has no free variable, or none has one."""
+        """Return the answer at once if nothing is free, or a constraint on fixed values fails."""
         if self._violations(self._values)[self._idle].max(initial=0) > VIOLATED:
             return SolverExit(Stop.INFEASIBLE, "", self._values)
         if not self.free.any():
@@ -122,8 +122,8 @@ class Program:
     def border(self) -> tuple[Indices, Indices]:
         """Return the columns and the rows that are not to be eliminated.
 
-        All that is no block's stays, if it is little. Else only that stays which joins the blocks
-        to the rest, and the elimination looks for stages in that rest too.
+        Everything outside the blocks is kept if it is small. Otherwise only what joins the blocks
+        to the rest is kept, and the elimination looks for stages in that rest too.
         """
         columns, rows = self.free & ~self._states, ~self._own & ~self._idle
         if columns.sum() + rows.sum() > _SMALL_BORDER:
@@ -197,9 +197,9 @@ class Program:
         )
 
     def _scaled(self, nlp: Nlp) -> Nlp:
-        """Magnify the user's rows and objective if they are tiny, as in units of mol/L they are.
+        """Scale up the user's rows and objective if they are tiny, as they may be in mol/L.
 
-        IPOPT's tolerances would else hold before the first step. It shrinks large ones itself.
+        IPOPT's tolerances would otherwise hold before the first step. It shrinks large ones itself.
         """
         sizes, limits = self.free / nlp.variable_limits.scaling, nlp.constraint_limits
         rows, scaling = np.flatnonzero(~self._own), limits.scaling.copy()

@@ -1,4 +1,4 @@
-"""Offers the embedded IPOPT to Pyomo as the solver "dsg-ipopt", for any model."""
+"""This module offers the embedded IPOPT to Pyomo as the solver "dsg-ipopt", for any model."""
 
 import logging
 import time
@@ -35,7 +35,7 @@ _ENDINGS = {
     Stop.OUT_OF_MEMORY: (SolverStatus.aborted, Ending.resourceInterrupt),
 }
 _FAILURE = SolverStatus.error, Ending.internalSolverError
-# Where the advice for a fit does not suit a user's own model.
+# These replace the advice for a fit where it does not suit a user's own model.
 _REASONS = {
     Stop.ACCEPTABLE: 'stopped at a merely "acceptable" point, as it could not reach its tolerance. '
     "Look for a kink in an expression, or loosen the option tol.",
@@ -50,7 +50,7 @@ _WITHOUT_EFFECT = {"keepfiles", "symbolic_solver_labels", "report_timing", "warm
 
 @pyo.SolverFactory.register(NAME, doc="The IPOPT that comes with dsg-pyomo")
 class EmbeddedIpopt:
-    """IPOPT in this process. It eliminates the states of each block, and checks their accuracy."""
+    """This runs IPOPT in this process. It eliminates each block's states, and checks them."""
 
     name = type = NAME
 
@@ -90,7 +90,7 @@ class EmbeddedIpopt:
         load_solutions: bool = True,
         **others: Any,
     ) -> SolverResults:
-        """Solve the model. It gets the solution if there is one, and is else left as it was."""
+        """Solve the model and load the solution. Without one, the model is left as it was."""
         for name in sorted(others.keys() - _WITHOUT_EFFECT):
             raise InputError(f"{NAME} takes no argument {name}. Give IPOPT's own in options.")
         began = time.perf_counter()

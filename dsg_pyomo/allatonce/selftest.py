@@ -1,4 +1,4 @@
-"""Tells whether a solver works here, by a tiny solve with a known answer."""
+"""This module tells whether a solver works here, by a tiny solve with a known answer."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ _TINY = {
 
 
 class SelfTest(NamedTuple):
-    """Whether one solver works, its version, and where it is or why not."""
+    """This says whether one solver works, its version, and where it is or why it fails."""
 
     name: str
     works: bool

@@ -1,4 +1,4 @@
-"""A solver's .sol file for an exported model, read back."""
+"""This module reads back a solver's .sol file for an exported model."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -18,7 +18,7 @@ from .solver_exit import SolverExit, Stop
 
 
 def read_back(transcription: Transcription, path: Path) -> tuple[Outcome, SolverExit]:
-    """The outcome that a .sol file holds. The export's .col and .row files must lie beside it."""
+    """Return the outcome in a .sol file. The export's .col and .row files must lie beside it."""
     answer, whole, parameters = read_sol(path), transcription.whole, transcription.fit.parameters
     x, theta, multipliers = np.full(whole.joining.size, np.nan), whole.theta_columns, None
     x[theta] = np.where(parameters.free, np.nan, parameters.start)  # no file has a fixed one
@@ -40,7 +40,7 @@ def read_back(transcription: Transcription, path: Path) -> tuple[Outcome, Solver
 def _fill(target: Array, names: Iterable[str], labels: Path, values: Array) -> None:
     listed = read_text(labels).splitlines()
     if not 0 <= len(listed) - len(values) <= 1:  # .row ends with the objective
-        raise _misfit(labels)
+        raise _mismatch(labels)
     by_name = dict(zip(listed, values.tolist(), strict=False))
     target[:] = list(map(by_name.get, names, target.tolist()))
 
@@ -49,10 +49,12 @@ def _require_complete(x: Array, theta: Mapping[str, int], labels: Path) -> None:
     missing = [name for name, column in theta.items() if np.isnan(x[column])]
     if np.isnan(x).any():
         only_these = np.isnan(x).sum() == len(missing)
-        raise _misfit(labels, f", in which {' and '.join(missing)} may vary" if only_these else "")
+        raise _mismatch(
+            labels, f", in which {' and '.join(missing)} may vary" if only_these else ""
+        )
 
 
-def _misfit(labels: Path, detail: str = "") -> InputError:
+def _mismatch(labels: Path, detail: str = "") -> InputError:
     return InputError(
         f"{labels.with_suffix('.sol')} and {labels.name} do not fit this problem{detail}. "
         "Use the problem and the --set options of the export, or export and solve again."

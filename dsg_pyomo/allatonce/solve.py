@@ -1,4 +1,4 @@
-"""The all-at-once solve of a fit, and the judgement of a solver's answer."""
+"""This module runs the all-at-once solve of a fit, and judges the solver's answer."""
 
 import gc
 import logging
@@ -39,7 +39,7 @@ _QAMD, _METIS = 6, 5  # MUMPS's numbers for these orderings
 
 def solve(transcription: Transcription, solver: Solver, start: Array) -> tuple[Outcome, SolverExit]:
     _make_room(transcription)
-    start, coarse_iterations = _closer(transcription, solver, start)
+    start, coarse_iterations = _closer_start(transcription, solver, start)
     _make_room(transcription)
     size = transcription.whole.joining.size
     elements = counted(max(transcription.elements), "time element")
@@ -97,7 +97,7 @@ def run_executable(
 
 
 def _mumps_ordering(transcription: Transcription) -> Options:
-    """Minimum degree is quickest for thin, separate space-time grids; else nested dissection."""
+    """Choose minimum degree for thin, separate space-time grids, and else nested dissection."""
     thin = max(transcription.elements) <= 4 and not transcription.fit.measurements
     return {"mumps_pivot_order": _QAMD if thin else _METIS}
 
@@ -115,7 +115,7 @@ def describe(solver: Solver, answer: SolverExit) -> dict[str, Any]:
 
 
 def judged(transcription: Transcription, answer: SolverExit, solver: dict[str, Any]) -> Outcome:
-    """The outcome of a solver's answer to the whole NLP, with its errors."""
+    """Return the outcome of a solver's answer to the whole NLP, with its errors."""
     whole = transcription.whole
     with np.errstate(all="ignore"):
         cost = whole.nlp.cost(answer.x)
@@ -146,7 +146,7 @@ def outcome_of(
 
 
 def with_errors(outcome: Outcome, transcription: Transcription) -> Outcome:
-    """`outcome` with the linearization at the estimate, and the estimate's time error."""
+    """Return `outcome` with the linearization at the estimate, and the estimate's time error."""
     if not outcome.converged:
         return outcome
     _log.info("Estimating the time error")
@@ -158,8 +158,10 @@ def with_errors(outcome: Outcome, transcription: Transcription) -> Outcome:
     return replace(outcome, warnings=[*outcome.warnings, *warnings])
 
 
-def _closer(transcription: Transcription, solver: Solver, start: Array) -> tuple[Array, int | None]:
-    """A start for IPOPT, and the iterations of the coarse solve that gave it, if one did."""
+def _closer_start(
+    transcription: Transcription, solver: Solver, start: Array
+) -> tuple[Array, int | None]:
+    """Return a start for IPOPT, and the iterations of any coarse solve that gave it."""
     coarse = None
     if transcription.forecast.variables > _WORTH_A_COARSE_SOLVE:
         if transcription.fit.measurements and _is_near(transcription, start):
@@ -198,7 +200,7 @@ def _solved(coarse: JointCollocation, solver: Solver, start: Array) -> SolverExi
 
 
 def _coarse_copy(transcription: Transcription) -> JointCollocation | None:
-    """A sample of the bundles for coefficient data, and fewer time elements for measurements."""
+    """Return a smaller NLP: fewer bundles for coefficients, fewer elements for measurements."""
     fit, elements = transcription.fit, transcription.elements
     if not fit.measurements:
         sample = transcription.sample

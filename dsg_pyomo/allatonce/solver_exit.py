@@ -1,4 +1,4 @@
-"""Why a solver stopped, and how that is told to the user."""
+"""This module names the reasons for which a solver stops, and words them for the user."""
 
 import re
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ _VERSION = re.compile(r"^(?:This is )?([A-Za-z]\w*) (?:version )?(\d+\.\d+\.\d+)
 
 
 class Stop(Enum):
-    """The kinds of reason for which a solver stops."""
+    """These are the kinds of reason for which a solver stops."""
 
     SOLVED = "found a local minimum."
     ACCEPTABLE = (
@@ -53,7 +53,7 @@ class Stop(Enum):
 
 @dataclass(frozen=True, eq=False)
 class SolverExit:
-    """The point at which a solver stopped, and why.
+    """This holds the point at which a solver stopped, and why.
 
     `multipliers` are those of the Lagrangian f + multipliers · g, whichever solver ran.
     """
@@ -95,9 +95,9 @@ def require_linear_solver(solver: str, log: str) -> None:
 
 
 def ran_out_of_memory(log: str) -> bool:
-    """IPOPT's status then names only the consequence, such as a failed restoration.
+    """Tell from the log whether memory ran out, as IPOPT's status names only the consequence.
 
-    It retries after INFO(1) = −8 or −9 with more workspace, and says so if it gives up.
+    IPOPT retries after INFO(1) = −8 or −9 with more workspace, and says so if it gives up.
     """
     return bool(
         re.search(r"INFO\(1\) = ?-13\b|not able to obtain enough memory|std::bad_alloc", log)

@@ -1,4 +1,4 @@
-"""Solving a whole model as its user has left it."""
+"""This module solves a model from `build_model`, with the changes that its user has made."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -25,7 +25,7 @@ from .translation.nlp import Translation
 
 
 def solve_user_model(model: Any, solver: Solver) -> Outcome:
-    """On success the solution is loaded into the model; on failure the model is left as it was."""
+    """Solve the model and load the solution. On failure the model is left as it was."""
     origin = origin_of(model)
     theta = Theta.of(model, origin.fit.parameters.names)
     with collector_paused():
@@ -83,7 +83,7 @@ def _unscaled(outcome: Outcome, factors: Array, cost_factor: float) -> Outcome:
 
 
 def _held(outcome: Outcome, model: Any, transcription: Transcription) -> Outcome:
-    """The outcome of a model whose changes decide the estimate: its fit is judged, but no more."""
+    """Return the outcome without errors, for a model whose changes hold the estimate in place."""
     linear, warnings = outcome.linearization, []
     if linear and outcome.fit.measurements:
         warnings.append(
@@ -109,7 +109,7 @@ def _held(outcome: Outcome, model: Any, transcription: Transcription) -> Outcome
 
 
 def _is_stationary(outcome: Outcome) -> bool:
-    """Whether the estimate also solves the problem as stated, whose errors then apply to it."""
+    """Tell whether the estimate also solves the problem as stated, whose errors then apply."""
     if outcome.linearization is None:
         return False
     parameters = outcome.fit.parameters

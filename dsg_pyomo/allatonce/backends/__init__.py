@@ -1,1 +1,1 @@
-"""Calls the solvers: the embedded IPOPT, or an executable, with the options of its profile."""
+"""This package calls the embedded IPOPT or a solver's executable, with its profile's options."""

@@ -1,4 +1,4 @@
-"""Offers the scaled NLP and its derivatives as functions that CasADi's IPOPT can call."""
+"""This module offers the scaled NLP and its derivatives as functions for CasADi's IPOPT."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 
 class Callbacks:
-    """The functions that IPOPT calls in one solve.
+    """These are the functions that IPOPT calls in one solve.
 
     They record the columns `theta` of each iterate, and stop IPOPT once `must_stop` says so.
     """
@@ -28,7 +28,7 @@ class Callbacks:
         self.iterates: list[tuple[Array, float, int]] = []  # θ, cost, trials of the line search
         self.out_of_memory = False
         self._trials = 0
-        self._alive: list[Any] = []  # CasADi does not keep them
+        self._alive: list[Any] = []  # the callbacks, to which CasADi keeps no reference
 
     def ipopt(self, options: Mapping[str, Any]) -> Any:
         """Return CasADi's solver for this NLP, with these options of IPOPT's."""

@@ -1,4 +1,4 @@
-"""Collects what one thread prints, and lets other threads print as usual."""
+"""This module collects what one thread prints, and lets other threads print as usual."""
 
 import io
 import sys
@@ -38,7 +38,7 @@ class _Echoing(io.StringIO):
 
 
 class _Switch:
-    """Acts as `log` on the thread that made it, and as the `usual` stream on any other."""
+    """A switch acts as `log` on the thread that made it, and as the `usual` stream on any other."""
 
     def __init__(self, usual: TextIO | None, log: TextIO) -> None:
         self.usual, self._log = usual, log

@@ -1,4 +1,4 @@
-"""Solves an NLP in this process, with the IPOPT of the casadi package."""
+"""This module solves an NLP in this process, with the IPOPT of the casadi package."""
 
 import logging
 import os
@@ -33,7 +33,10 @@ from .capture import captured_output
 ELIMINATION = "elimination"
 _NO_ROWS = np.empty(0, np.intp)
 
-_VIOLATED, _ENDLESS = 1e-3, 1e8  # IPOPT's defaults of expect_infeasible_problem_ctol and _ytol
+_VIOLATED, _HUGE_MULTIPLIER = (
+    1e-3,
+    1e8,
+)  # IPOPT's defaults of expect_infeasible_problem_ctol and _ytol
 
 _log = logging.getLogger(__name__)
 _one_at_a_time = threading.Lock()  # MUMPS, the hook and the captured output belong to the process
@@ -115,7 +118,7 @@ def _eliminating(
 
 
 def _renamed(log: str) -> str:
-    """IPOPT takes the elimination for MA27."""
+    """Return the log with the elimination's name in place of MA27, for which IPOPT takes it."""
     return log.replace("linear solver ma27", f"linear solver {ELIMINATION}")
 
 
@@ -181,11 +184,11 @@ def _is_stuck(violations: Sequence[float], multipliers: Array) -> bool:
 
     More iterations would not help then. IPOPT applies this test only if told to expect it.
     """
-    return bool(violations[-1] > _VIOLATED and abs(multipliers).max(initial=0) > _ENDLESS)
+    return bool(violations[-1] > _VIOLATED and abs(multipliers).max(initial=0) > _HUGE_MULTIPLIER)
 
 
 def _require_spral_settings() -> None:
-    """OpenMP reads them when it is loaded, so it is too late to set them here."""
+    """Refuse if SPRAL's environment variables are unset. OpenMP has read them already."""
     if os.environ.get("OMP_CANCELLATION", "").lower() != "true":
         raise InputError(
             "IPOPT's linear solver SPRAL failed, as it does without the environment variables "

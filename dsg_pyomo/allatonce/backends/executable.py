@@ -1,4 +1,4 @@
-"""Runs a solver that follows the AMPL protocol as a child process, on an .nl file."""
+"""This module runs a solver of the AMPL protocol as a child process, on an .nl file."""
 
 import logging
 import re
@@ -41,7 +41,7 @@ _SCIPS_COMPLAINT = re.compile(
 def solve_executable(
     write: Callable[[Path], Written], start: Array, constraints: int, solver: Solver
 ) -> SolverExit:
-    """Solve the file that `write` makes of an NLP with this `start` and so many `constraints`."""
+    """Solve the .nl file that `write` makes, given the NLP's start and count of constraints."""
     x, multipliers = start.copy(), None
     with scratch_folder() as folder:
         nl = folder / "model.nl"

@@ -1,4 +1,4 @@
-"""Gives IPOPT our elimination as its linear solver.
+"""This module gives IPOPT our elimination as its linear solver.
 
 IPOPT 3.14 accepts four functions in place of those of the library MA27. They are global to the
 process and hide a real MA27, so they are set only for the time of one solve.
@@ -54,12 +54,12 @@ Addresses = dict[str, int]  # of a routine's arguments, by their names
 
 @cache
 def set_functions() -> Any:
-    """Return IPOPT's function that takes the four, or None if this build exports none."""
+    """Return IPOPT's function that replaces MA27's routines, or None if it is not exported."""
     return next(filter(None, map(exported, _SET_FUNCTIONS)), None)
 
 
 class Hook:
-    """Answers IPOPT's calls of MA27 during one solve, and keeps the first `error`.
+    """A hook answers IPOPT's calls of MA27 during one solve, and keeps the first `error`.
 
     IPOPT's matrix has rows for the free variables, the slacks, the equations and the inequalities.
     """
@@ -124,7 +124,7 @@ def _routines() -> list[Any]:
 
 
 def _answer(routine: str, *addresses: int) -> None:
-    """An exception cannot pass through IPOPT. It is kept, and all later calls fail."""
+    """Pass a call to the hook. An exception cannot cross IPOPT, so it fails all later calls."""
     at = dict(zip(_ARGUMENTS[routine].split(), addresses, strict=True))
     # IPOPT allocates work arrays of these lengths for each solve, and never initializes them.
     for length in at.keys() & {"NSTEPS", "MAXFRT"}:

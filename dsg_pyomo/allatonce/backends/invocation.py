@@ -1,4 +1,4 @@
-"""Hands options and a number of threads to a solver's executable, in the form that it reads."""
+"""This module hands options and a number of threads to a solver's executable, in its own form."""
 
 import os
 import re
@@ -19,7 +19,7 @@ _THREAD_COUNTS = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "M
 
 
 class Invocation(NamedTuple):
-    """The command line of one run, with its environment and its working folder."""
+    """This holds the command line of one run, with its environment and its working folder."""
 
     command: list[str]
     environment: dict[str, str]
@@ -67,7 +67,7 @@ def linear_solver_of(solver: Solver) -> str | None:
 
 
 def _named_linear_solver(solver: Solver) -> str:
-    """An options file overrules the other options."""
+    """Return the linear solver that the options name. An options file overrules the others."""
     filed = re.search(r'^\s*linear_solver\s+"?(\w+)', _users_options(solver), re.MULTILINE)
     return str(filed[1] if filed else solver.options.get("linear_solver", "")).lower()
 
@@ -80,7 +80,7 @@ def _belongs_in_a_file(solver: Solver, key: str, text: str) -> bool:
 
 
 def _environment(solver: Solver) -> dict[str, str]:
-    """One thread is the default, since idle threads spin between MUMPS's many small products."""
+    """Return the environment, by default with one thread, as idle threads spin in MUMPS."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
     threads = min(max(int(asked), 1), thread_count()) if asked.isdecimal() else 1
     environment = os.environ | dict.fromkeys(_THREAD_COUNTS, str(threads))

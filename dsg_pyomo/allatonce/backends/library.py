@@ -1,4 +1,4 @@
-"""Finds the IPOPT library that casadi calls: its own copy from pip, or conda-forge's."""
+"""This module finds the IPOPT library that casadi calls: pip's copy, or conda-forge's."""
 
 import ctypes
 import os
@@ -14,7 +14,7 @@ _LIBRARIES = "libcasadi_nlpsol_ipopt.so", "libcasadi_nlpsol_ipopt.dylib", "libip
 
 
 def exported(symbol: str) -> Any:
-    """Return that function of the library, or None if this build does not export it."""
+    """Return the library's function `symbol`, or None if this build does not export it."""
     if casadi.has_nlpsol("ipopt"):
         for name in _LIBRARIES:
             for path in Path(casadi.__file__).with_name(name), name:

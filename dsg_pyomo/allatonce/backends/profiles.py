@@ -1,4 +1,4 @@
-"""Finds the solver that a user names, and the options to run it with."""
+"""This module finds the solver that a user names, and the options to run it with."""
 
 import os
 import re
@@ -21,7 +21,7 @@ Options = Mapping[str, str | int | float]
 
 
 class Profile(Section):
-    """The contents of a file like those in ``solvers/``. No executable means the embedded IPOPT."""
+    """A profile is a file like those in ``solvers/``. No executable means the embedded IPOPT."""
 
     executable: str | None = None
     install: str = ""
@@ -30,12 +30,12 @@ class Profile(Section):
 
 @dataclass(frozen=True)
 class Solver:
-    """A solver that is ready to run: its executable has been found, and its options checked."""
+    """This solver is ready to run: its executable has been found, and its options checked."""
 
     name: str
     executable: Path | None  # None for the embedded IPOPT
     options: Options
-    remedy: str  # if it does not run
+    remedy: str  # the advice if it does not run
 
     @property
     def program(self) -> str | None:

@@ -1,4 +1,4 @@
-"""The size of the NLP, and the memory and time to solve it, from the settings alone."""
+"""This module forecasts the NLP's size, and the memory and time to solve it, from the settings."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _SECONDS_PER_OPERATION = 1e-9
 
 @dataclass(frozen=True)
 class Forecast:
-    """The size of an NLP, and rough needs in bytes and seconds."""
+    """A forecast holds the size of an NLP, and its rough needs in bytes and seconds."""
 
     time_elements: int
     variables: int  # that IPOPT sees: no derivative variables, no fixed parameters
@@ -41,7 +41,7 @@ class Forecast:
 
     @classmethod
     def of(cls, fit: Fit, time_elements: Sequence[int]) -> "Forecast":
-        """The forecast for these numbers of time elements, one for each experiment."""
+        """Return the forecast for these numbers of time elements, one for each experiment."""
         parts = [astuple(cls._of(*pair)) for pair in zip(fit.setups, time_elements, strict=True)]
         free = int(fit.parameters.free.sum())
         at_rest = (0, free, free, *(_BYTES_AT_REST, _SECONDS_AT_REST) * 2, *(_BYTES_AT_REST,) * 2)
@@ -118,7 +118,7 @@ class Forecast:
 
 
 def pattern_rows(setup: Setup) -> float:
-    """The equations of one bundle on one time element; coupled ones count for their length."""
+    """Count the equations of one bundle on one time element. Long, coupled ones count more."""
     mesh, bundles = setup.mesh, setup.bundles
     rows = bundles.lines * mesh.modes * mesh.cells * setup.mesh.settings.collocation_points
     return (

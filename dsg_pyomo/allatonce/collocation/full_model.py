@@ -1,4 +1,4 @@
-"""The whole Pyomo model, with every bundle, initialized."""
+"""This module builds and initializes the whole Pyomo model, with every bundle."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,7 +29,7 @@ _ORIGIN, _COST = "_dsg_pyomo_origin", "_dsg_pyomo_cost"
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What a whole model was built from."""
+    """This holds the fit and the time grids from which a whole model was built."""
 
     fit: Fit
     timelines: Sequence[Timeline]
@@ -39,7 +39,7 @@ class Origin:
 
 
 def initialized_model(fit: Fit, every_variance: bool = False) -> Any:
-    """The whole model of a fit, feasible at the start. For `every_variance`, see `Pattern`."""
+    """Return a fit's whole model, feasible at the start. For `every_variance`, see `Pattern`."""
     Forecast.of(fit, fewest_elements(fit)).require_buildable()
     transcription = transcribe(fit)
     if not (every_variance and fit.measurements):
@@ -78,12 +78,12 @@ def full_model(transcription: Transcription) -> Any:
 
 
 def blocks_of(model: Any, fit: Fit) -> list[Any]:
-    """The block of each experiment. One without a name has its components on the model itself."""
+    """Return each experiment's block. An experiment without a name uses the model itself."""
     return [model.experiment[each.name] if each.name else model for each in fit.experiments]
 
 
 def add_experiment(block: Any, theta: Mapping[str, Any], part: Collocation, at: Array) -> Any:
-    """Add an experiment with all its bundles, feasible `at` one θ. Returns its sum of squares."""
+    """Add an experiment with all its bundles, feasible `at` one θ. Return its sum of squares."""
     setup, pattern, x = part.setup, part.prototype, part.simulate(at)[0]
     numbers = bundle_numbers(setup, setup.bundles, part.target)
     clock = GridClock(part.timeline)
@@ -124,7 +124,7 @@ def _counterparts(block: Any, part: Collocation, kind: Any) -> Iterator[tuple[An
 
 
 def is_still_a_fit(model: Any, objective: Any) -> bool:
-    """Whether the objective is the cost that was built, perhaps as a part of a larger one."""
+    """Tell whether the objective is the cost that was built, or contains that cost."""
     if hasattr(model, "component_scaling_factor_map"):  # all expressions were made anew
         return objective.local_name.removeprefix("scaled_") == "cost"
     (cost,), nodes = getattr(model, _COST), [objective.expr]

@@ -1,4 +1,4 @@
-"""Moves a far start by Gauss-Newton steps, until IPOPT can reach the minimum from it."""
+"""This module moves a far start by Gauss-Newton steps, until IPOPT can reach the minimum."""
 
 import logging
 
@@ -47,7 +47,7 @@ def approach(collocation: JointCollocation, start: Array) -> Array:
 
 
 def gauss_newton_step(here: Linearization) -> tuple[Array, float]:
-    """In the free parameters, and its length relative to their sizes."""
+    """Return the step in the free parameters, and its length relative to their sizes."""
     step, parameters = here.step(), here.parameters
     return step, float(np.abs(step / parameters.size[parameters.free]).max(initial=0))
 

@@ -1,4 +1,4 @@
-"""The NLP of a whole fit, joined from those of its experiments, which share θ."""
+"""This module joins the NLPs of a fit's experiments, which share θ, into one."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ from .prototype import Collocation, Prototype
 
 
 class Transcription:
-    """A fit with a time grid for each experiment. `patterns` of the fit save building them."""
+    """This is a fit with a time grid for each experiment. Any `patterns` of the fit are reused."""
 
     def __init__(
         self, fit: Fit, timelines: Sequence[Timeline], patterns: Sequence[Pattern] = ()
@@ -43,30 +43,30 @@ class Transcription:
 
     @cached_property
     def sample(self) -> "JointCollocation":
-        """A few of the bundles where the data allow that, and else all."""
+        """The NLP of a few bundles where the data allow that, and else of all."""
         if all(each.sample is each.whole for each in self.parts):
             return self.whole
         return JointCollocation(self, [each.sample for each in self.parts])
 
     @cached_property
     def refined(self) -> "Transcription":
-        """The same with every time element halved."""
+        """This transcription with every time element halved."""
         return Transcription(self.fit, [each.refined() for each in self.timelines], self.patterns)
 
     @cached_property
     def pilot(self) -> Linearization | None:
-        """What is observed at the truth or the start, and how θ changes it; None if that fails."""
+        """The linearization at the truth or else the start; None if the simulation fails."""
         parameters = self.fit.parameters
         theta = parameters.start if parameters.truth is None else parameters.truth
         try:
-            # Not against synthetic data, which share the scheme's error and so would hide it.
+            # The residuals omit synthetic data, which share the scheme's error and would hide it.
             return self.sample.linearize(theta, against_zero=True)
         except SolveError:
             return None
 
 
 class JointCollocation:
-    """The NLP that a solver gets, and its feasible point at any θ."""
+    """This holds the NLP that a solver gets, and finds its feasible point at any θ."""
 
     def __init__(self, transcription: Transcription, parts: Sequence[Collocation]) -> None:
         self.transcription, self.parts = transcription, parts
@@ -81,17 +81,17 @@ class JointCollocation:
         return self.scaled(self.joining.nlp([each.nlp for each in self.parts]))
 
     def scaled(self, nlp: Nlp) -> Nlp:
-        """`nlp` with the factor that brings this fit's cost to order one."""
+        """Return `nlp` with the factor that brings this fit's cost to order one."""
         factor = cost_factor(self.transcription.fit, self.transcription.pilot)
         return replace(nlp, objective_scaling=factor)
 
     def simulate(self, theta: Array) -> Array:
-        """The values of all variables with which the constraints hold at θ."""
+        """Return the values of all variables with which the constraints hold at θ."""
         return self.joining.variables([each.simulate(theta)[0] for each in self.parts])
 
     def linearize(self, theta: Array, against_zero: bool = False) -> Linearization:
         return Linearization.joined([each.linearize(theta, against_zero) for each in self.parts])
 
     def split(self, x: Array) -> list[Array]:
-        """The variables of each experiment."""
+        """Return the variables of each experiment."""
         return [np.take(x, columns) for columns in self.joining.columns]

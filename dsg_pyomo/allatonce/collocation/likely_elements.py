@@ -1,4 +1,4 @@
-"""How many time elements a solve will choose, told within seconds."""
+"""This module estimates within seconds how many time elements a solve will choose."""
 
 import math
 from contextlib import suppress
@@ -22,16 +22,17 @@ from .time_elements import (
 )
 
 _SECONDS = 2.5
-# Building a model cannot be cut short. It takes a small share of these seconds of a whole solve.
+# Building a model cannot be cut short, so it is only tried if the forecast of a whole solve, of
+# which it is a small share, is below these seconds.
 _QUICK_SOLVE, _QUICK_TRIAL = 7, 40
 _FEW_STATES, _FEW_LINES, _FEW_ROWS = 150, 32, 300  # of a stand-in that marches within a second
 _ORDER = 3  # at which the time error falls, roughly, while the elements are still too few
 
 
 def likely_elements(fit: Fit) -> tuple[list[int], bool]:
-    """Their number in each experiment, and whether it is only a lower bound.
+    """Return each experiment's likely number of time elements, and whether it is a lower bound.
 
-    For a small problem it is exact.
+    For a small problem the number is exact.
     """
     fewest = fewest_elements(fit)
     if not needs_search(fit):
@@ -56,7 +57,7 @@ def likely_elements(fit: Fit) -> tuple[list[int], bool]:
 
 
 def with_few_rows(setup: Setup, rows: int) -> Setup:
-    """`setup` with at most so many of its measurements."""
+    """Return `setup` with its measurements thinned to at most `rows`."""
     if (data := setup.measurements) is None:
         return setup
     thinned = data.at(slice(None, None, -(-len(data.value) // rows)))
@@ -68,7 +69,7 @@ def _is_quick(fit: Fit, elements: list[int], seconds: float) -> bool:
 
 
 def _stand_in(setup: Setup) -> Setup:
-    """With few cells and rows, and enough lines that their mean is smooth in time."""
+    """Return a copy with few cells and rows, but enough lines that their mean is smooth in time."""
     mesh, bundles = setup.mesh, setup.bundles
     changes: dict[str, Any] = {"cells": min(mesh.cells, _FEW_STATES // mesh.modes)}
     if bundles.coupled or (setup.measurements and len(bundles) > _FEW_LINES):

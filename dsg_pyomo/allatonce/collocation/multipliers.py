@@ -1,4 +1,4 @@
-"""From the NLP's multipliers to the adjoint state p(t) and to the gradient.
+"""This module derives the adjoint state p(t) and the gradient from the NLP's multipliers.
 
 With τ the element index, the row of Radau point j of an element of length h is
 du/dτ − h (M2 − M3) = 0. Comparing the NLP's Lagrangian with the paper's shows that its multiplier
@@ -15,7 +15,7 @@ from .joint import JointCollocation
 
 
 class Duals(NamedTuple):
-    """The adjoint state of each experiment, and the gradient of the reduced cost."""
+    """This holds the adjoint state of each experiment, and the gradient of the reduced cost."""
 
     p: list[Array]  # [bundle, point in time, field and line, mode, cell], with the lines' weights
     gradient: Array  # for every parameter
@@ -31,7 +31,7 @@ def duals(collocation: JointCollocation, x: Array, multipliers: Array) -> Duals:
 
 
 def duals_at(collocation: JointCollocation, theta: Array) -> Duals:
-    """Without a solver, by marching backward; to estimate how much a finer grid changes them."""
+    """Return the duals at θ by marching backward in time, without a solver."""
     x = collocation.simulate(theta)
     parts = zip(collocation.parts, collocation.split(x), strict=True)
     multipliers = np.concatenate([each.marching.multipliers(each.nlp, own) for each, own in parts])
@@ -39,12 +39,12 @@ def duals_at(collocation: JointCollocation, theta: Array) -> Duals:
 
 
 def quadrature(timeline: Timeline) -> Array:
-    """Weights in the problem's unit of time for the points after the start, and 1 for that."""
+    """Return the weight 1 for the start, and then the Radau weights in the problem's time unit."""
     return np.array([1, *(timeline.weights * timeline.lengths)])
 
 
 def restricted(p: Array, fine: Timeline, coarse: Timeline) -> Array:
-    """The L² projection of p in time, from the polynomials of `fine` onto those of `coarse`."""
+    """Return the L² projection of p in time, from the polynomials of `fine` onto `coarse`."""
     points, values = coarse.interpolation(fine.times, from_start=False)
     matrix = np.zeros((len(coarse.times) + 1, len(fine.times) + 1))
     matrix[0, 0] = 1

@@ -1,4 +1,4 @@
-"""The Pyomo model of one bundle on one time element, built and read once for an experiment."""
+"""This module builds and reads the Pyomo model of one bundle on one time element."""
 
 import gc
 from collections.abc import Iterator, Mapping
@@ -22,7 +22,7 @@ from ..translation.nlp import Translation
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Python's cycle collector would walk a growing Pyomo model again and again."""
+    """Pause Python's cycle collector, which would walk a growing Pyomo model again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -33,7 +33,7 @@ def collector_paused() -> Iterator[None]:
 
 
 class Pattern:
-    """The small Pyomo model from which one experiment's NLP is repeated.
+    """A pattern is the small Pyomo model that is repeated to make one experiment's NLP.
 
     Its Params hold all that differs between bundles, time elements and time grids. The pattern of
     the `first` experiment also holds what all share: the penalty and the constraints on θ. It
@@ -58,7 +58,7 @@ class Pattern:
         self.translation = Translation(self.model, self.repeated)
 
     def copies(self, timeline: Timeline, numbers: Mapping[str, Array]) -> Copies:
-        """For the bundles whose Params are `numbers`."""
+        """Return the pattern's copies on a time grid, for bundles whose Params are `numbers`."""
         values = self._clock.numbers(timeline)
         for name, table in numbers.items():
             entries = map(id, self.bundle.component(name).values())

@@ -1,4 +1,4 @@
-"""The discretized problem, from a Pyomo model of one bundle on one time element."""
+"""This module makes one experiment's NLP by repeating its pattern over bundles and time."""
 
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ _SAMPLED_LINES = 8
 
 
 class Prototype:
-    """One experiment's pattern on one time grid."""
+    """A prototype is one experiment's pattern on one time grid."""
 
     def __init__(self, setup: Setup, timeline: Timeline, pattern: Pattern) -> None:
         self.setup, self.timeline = setup, timeline
@@ -33,7 +33,7 @@ class Prototype:
 
     @cached_property
     def sample(self) -> "Collocation":
-        """Evenly spread bundles where the data allow that, and else all."""
+        """The NLP of a few evenly spread bundles where the data allow that, and else of all."""
         bundles = self.setup.bundles
         count = max(_SAMPLED_LINES // bundles.lines, 3)
         if self.misfit or len(bundles) <= count:
@@ -42,10 +42,10 @@ class Prototype:
 
 
 class Collocation:
-    """One experiment's NLP for the `chosen` bundles, by default all.
+    """This holds one experiment's NLP for the `chosen` bundles, by default all.
 
-    Bundles meet coefficient data independently, so a sample of them makes a small problem with
-    nearly the same estimate. Its bundles count for those left out.
+    Bundles are compared with coefficient data independently, so a sample of them makes a small
+    problem with nearly the same estimate. Its bundles weigh more, to make up for those left out.
     """
 
     def __init__(self, prototype: Prototype, chosen: Indices | None = None) -> None:
@@ -75,7 +75,7 @@ class Collocation:
         return self.nlp_by(self.translation)
 
     def nlp_by(self, translation: Translation) -> Nlp:
-        """By any translation of the pattern, on this time grid."""
+        """Return the NLP that any translation of the pattern gives on this time grid."""
         numbers = bundle_numbers(self.setup, self.bundles, self.target) | {"weight": self._weights}
         copies = self.prototype.pattern.copies(self.timeline, numbers)
         own = translation is self.translation
@@ -83,7 +83,7 @@ class Collocation:
         return translation.nlp(translation.objective_function(copies), constraints, self.copies)
 
     def simulate(self, theta: Array, tangents: bool = False) -> tuple[Array, Array]:
-        """The feasible x at θ, and ∂x/∂θ for the free parameters if asked for."""
+        """Return the feasible x at θ, and with `tangents` ∂x/∂θ for the free parameters."""
         return self.marching.solve(theta, self.setup.parameters.free & tangents)
 
     def linearize(self, theta: Array, against_zero: bool = False) -> Linearization:
@@ -97,11 +97,11 @@ class Collocation:
         return Linearization(self.setup.parameters, theta, residuals, jacobian)
 
     def columns(self, component: Any) -> Indices:
-        """[copy, entry]; for a shared component, every copy has the same."""
+        """Return a component's columns [copy, entry]. A shared one has the same in every copy."""
         return self.translation.columns_of(component.values(), self.copies)
 
     def values(self, variable: Any, x: Array) -> Array:
-        """Of one of the prototype's ``Var``s, an eliminated one too: [copy, entry]."""
+        """Return the values [copy, entry] of a ``Var`` of the prototype, even if eliminated."""
         return self.translation.evaluate(variable, x, self._repetition)
 
     def rows(self, component: Any) -> Indices:
@@ -109,14 +109,14 @@ class Collocation:
 
     @cached_property
     def sample_columns(self) -> Indices:
-        """[line of all bundles, reading]."""
+        """The columns of the sensor's samples: [line of all bundles, reading]."""
         columns = self.columns(self.prototype.bundle.sample)
         by_reading = columns.reshape(self.copies, -1, self.bundles.lines)
         return np.concatenate(list(by_reading.swapaxes(1, 2)))
 
     @cached_property
     def state_columns(self) -> Indices:
-        """[bundle, point in time, field and line, mode, cell], in the order of `Terms.fields`."""
+        """The columns [bundle, point in time, field and line, mode, cell] of `Terms.fields`."""
         bundle, terms = self.prototype.bundle, self.setup.terms
         names = ["u", *["s"] * bool(terms.immobile), *["m"] * bool(terms.storage)]
         return self._by_time([self.columns(bundle.component(name)) for name in names])

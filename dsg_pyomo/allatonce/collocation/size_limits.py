@@ -1,4 +1,4 @@
-"""How large an NLP a chosen mesh may give. It is the same on every machine, and so is the mesh."""
+"""This module limits the size of the NLP of a chosen mesh, alike on every machine."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from ...discretization.setup import Setup
 
 # The variables of a working mesh: on two cores, IPOPT then takes about 10 s and 1.5 GB.
 _WORKING_VARIABLES = 5e5
-_SHOCK_EFFORT = 2.5  # a variable of a model with shocks costs so many times more
-_ROOM_FOR_EXPERIMENTS = 4  # so many get that much each; more of them share it
+_SHOCK_EFFORT = 2.5  # a variable of a model with shocks costs this many times more
+_ROOM_FOR_EXPERIMENTS = 4  # up to this many each get that size; more of them share the total
 MOST_VARIABLES = 1.3e6  # at which the search for time elements ends: about 4 GB
 
 # Time elements for each cell that the waves cross, and for each time that a shock makes u change by
@@ -19,7 +19,7 @@ _FEWEST = 16
 
 
 def expected_elements(setup: Setup) -> float:
-    """How many time elements a chosen mesh is likely to need."""
+    """Return how many time elements a chosen mesh is likely to need."""
     mesh = setup.mesh
     if mesh.captures_shocks:
         jumps, crossings = mesh.grading.jumps, mesh.courant_number
@@ -32,7 +32,7 @@ def expected_elements(setup: Setup) -> float:
 
 
 def variables_per_element(setup: Setup) -> int:
-    """Coupled lines count once for each node, as their equations are that much longer."""
+    """Count the variables of one time element, with coupled lines once for each of their nodes."""
     bundles, mesh = setup.bundles, setup.mesh
     states = len(bundles) * bundles.lines * mesh.cells * mesh.modes * len(setup.terms.fields)
     return states * bundles.nodes * mesh.settings.collocation_points

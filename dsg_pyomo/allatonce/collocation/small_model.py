@@ -1,4 +1,4 @@
-"""A whole model that IDAES can inspect within seconds. It walks every expression many times."""
+"""This module builds a model so small that IDAES's slow checks of it take only seconds."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,7 @@ _TINY = {"random_degree": 0, "random_points": 1, "time_elements": 1}
 
 
 def small_model(fit: Fit, variables: int) -> tuple[Any, bool]:
-    """The model, or None if even the smallest is too long; and whether it is a coarse copy."""
+    """Return the model, or None if even the smallest is too long, and whether it is coarsened."""
     if variables * max(each.bundles.nodes for each in fit.setups) <= _MOST_VARIABLES:
         model = initialized_model(fit)
         if _operands(model) <= _MOST_OPERANDS:
@@ -41,7 +41,7 @@ def small_model(fit: Fit, variables: int) -> tuple[Any, bool]:
 
 
 def _initialized(coarse: Fit) -> Any:
-    """Its few time elements must not pass for a fault of the problem."""
+    """Return a coarse copy's model, with more time elements if its few cannot be solved."""
     try:
         return initialized_model(coarse)
     except SolveError:
@@ -49,7 +49,7 @@ def _initialized(coarse: Fit) -> Any:
 
 
 def _operands(model: Any) -> int:
-    """Those of a shared expression count as often as it is used."""
+    """Count the operands in the constraints, with a shared expression once for each use."""
     known: dict[int, int] = {}
 
     def count(node: Any) -> int:
@@ -63,7 +63,7 @@ def _operands(model: Any) -> int:
 
 
 def _coarse_copy(setup: Setup, tiny: bool) -> Setup:
-    """The same equations, bounds and kind of data, on a small mesh."""
+    """Return a setup with the same equations, bounds and kind of data, on a small mesh."""
     settings = setup.mesh.settings
     resolutions = setup.mesh.random.resolutions
     degree = min([each.degree for each in resolutions] + [1]) if len(resolutions) < 3 else 0

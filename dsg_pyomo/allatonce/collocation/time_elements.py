@@ -1,4 +1,4 @@
-"""How many time elements a fit needs, and what error they leave in the estimate."""
+"""This module chooses a fit's time elements, and estimates the error that they leave."""
 
 import logging
 import math
@@ -24,7 +24,7 @@ _CHANGE_OF_VARIANCE = 0.15  # so standard errors are right to about 7%
 
 
 def transcribe(fit: Fit) -> Transcription:
-    """The fit on time grids whose halving would not move the estimate noticeably.
+    """Return the fit on time grids whose halving would not move the estimate noticeably.
 
     The choice needs no optimization, so `identify` and `export` discretize alike.
     """
@@ -74,7 +74,7 @@ def needs_search(fit: Fit) -> bool:
 
 
 def fewest_elements(fit: Fit) -> list[int]:
-    """For each experiment, the number if it is known, or else the first that a search tries."""
+    """Return each experiment's number of elements if known, or else the first to be tried."""
 
     def first(setup: Setup) -> int:
         few = setup.mesh.courant_number / 64
@@ -87,13 +87,13 @@ def fewest_elements(fit: Fit) -> list[int]:
 
 
 def scaled(fit: Fit, elements: Sequence[int], factor: float) -> list[int]:
-    """So many times the elements, in the experiments whose number is not known."""
+    """Return the numbers of elements times `factor`, except those that are already known."""
     pairs = zip(fit.setups, elements, strict=True)
     return [_known_elements(fit, each) or math.ceil(factor * count) for each, count in pairs]
 
 
 def room_to_grow(fit: Fit, elements: Sequence[int]) -> float:
-    """By what factor the search may still raise the elements."""
+    """Return the factor by which the search may still raise the numbers of elements."""
     pairs = list(zip(fit.setups, elements, strict=True))
     useful = max(_most_elements(each) / count for each, count in pairs)
     if fit.time_tolerance is None:
@@ -102,7 +102,7 @@ def room_to_grow(fit: Fit, elements: Sequence[int]) -> float:
 
 
 def time_error(transcription: Transcription, linearization: Linearization) -> Array:
-    """How far the estimate would move with twice the time elements: one Gauss-Newton step."""
+    """Return how far one Gauss-Newton step would move the estimate with twice the elements."""
     if transcription.fit.is_corrected:
         return np.zeros(linearization.slopes.shape[1])
     refined = transcription.refined.sample.linearize(linearization.theta)
@@ -112,7 +112,7 @@ def time_error(transcription: Transcription, linearization: Linearization) -> Ar
 def excess_of(
     fit: Fit, elements: Sequence[int], coarse: Linearization | None, fine: Linearization | None
 ) -> float:
-    """How far the difference of two simulations would move the estimate, in tolerances."""
+    """Return how far the difference of two simulations would move the estimate, in tolerances."""
     if coarse is None or fine is None:
         return math.inf
     difference, parameters = coarse.residuals - fine.residuals, fit.parameters
@@ -136,7 +136,7 @@ def excess_of(
 
 
 def _known_elements(fit: Fit, setup: Setup) -> int | None:
-    """The user's number. Shocks on a chosen mesh set it without trials, as does a correction."""
+    """Return the user's number, or a rule's for a corrected mesh or a chosen one with shocks."""
     shocks = fit.time_tolerance is not None and setup.mesh.captures_shocks
     by_rule = shocks or setup.mesh.settings.correction
     ruled = math.ceil(expected_elements(setup)) + len(setup.jump_times) if by_rule else None
@@ -144,7 +144,7 @@ def _known_elements(fit: Fit, setup: Setup) -> int | None:
 
 
 def _most_elements(setup: Setup) -> float:
-    """Under a flux alone, nothing changes faster than a wave crosses a cell."""
+    """Return the most elements of use. Under a flux alone, the waves set the fastest change."""
     only_waves = len(setup.terms.in_cells) == 1 and WIDTHS["t"] not in setup.terms.names
     return max(2 * setup.mesh.courant_number, 32 if only_waves else 512)
 

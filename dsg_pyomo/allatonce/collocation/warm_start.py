@@ -1,4 +1,4 @@
-"""First guesses for marches, from a solution that is known already."""
+"""This module turns a known solution into first guesses for later marches in time."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from .joint import Transcription
 
 
 def suggest_solution(transcription: Transcription, solution: Array) -> None:
-    """The errors need marches at the estimate, on this grid and a finer one. Both start from it."""
+    """Start the marches that estimate the errors, on this grid and a finer, from `solution`."""
     whole, refined = transcription.whole, transcription.refined.sample
     for coarse, fine, x in zip(whole.parts, refined.parts, whole.split(solution), strict=True):
         coarse.marching.suggest(x)

@@ -1,1 +1,1 @@
-"""The Pyomo DAE model: the only statement of the all-at-once problem."""
+"""This package builds the Pyomo DAE model, the only statement of the all-at-once problem."""

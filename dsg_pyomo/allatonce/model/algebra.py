@@ -1,4 +1,4 @@
-"""Turns formulas into Pyomo expressions."""
+"""This module turns formulas into Pyomo expressions."""
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
@@ -17,7 +17,7 @@ from ...problem.equation.signals import Signal
 
 
 def _unless_numeric(name: str, symbolic: Callable[..., Any]) -> Callable[..., Any]:
-    """NumPy's operation on plain numbers: a branch that `where` drops may be NaN, but not raise."""
+    """Wrap an operation to use NumPy on numbers, so a branch that `where` drops cannot raise."""
 
     def operation(*operands: Any) -> Any:
         if isinstance(operands[0], float) and isinstance(operands[-1], float):
@@ -29,7 +29,7 @@ def _unless_numeric(name: str, symbolic: Callable[..., Any]) -> Callable[..., An
 
 
 def _product(a: Any, b: Any) -> Any:
-    """A factor of zero drops its term, as for all but two values of a profile at any one time."""
+    """Return a × b, or 0.0 if a factor is zero, as most hat functions of a profile are."""
     is_zero = (isinstance(a, float) and not a) or (isinstance(b, float) and not b)
     return 0.0 if is_zero else a * b
 
@@ -41,7 +41,7 @@ _SYMBOLIC: Algebra = {
     "erf": partial(erf, exp=pyo.exp, tanh=pyo.tanh),
     "erfc": partial(erfc, exp=pyo.exp, tanh=pyo.tanh),
     "truediv": lambda a, b: a * np.inf if isinstance(b, float) and not b else a / b,
-    # Through abs, which every export format has.
+    # min and max are written with abs, which every export format has.
     "abs": abs,
     "min": lambda a, b: 0.5 * (a + b - abs(a - b)),
     "max": lambda a, b: 0.5 * (a + b + abs(a - b)),
@@ -63,7 +63,7 @@ def as_expression(signal: Signal, symbols: Mapping[str, Any]) -> Any:
 
 
 def weighted_sum(weights: Iterable[float], terms: Iterable[Any]) -> Any:
-    """Σ weight × term. A linear sum leaves out the variables that cancel in it.
+    """Return Σ weight × term. A linear sum leaves out the variables that cancel in it.
 
     A quadrature cancels many, and the presolve of Pyomo's .nl writer fails on a zero coefficient.
     """
@@ -75,6 +75,6 @@ def weighted_sum(weights: Iterable[float], terms: Iterable[Any]) -> Any:
 
 
 def linear(weights: Iterable[float], variables: Iterable[Any]) -> Any:
-    """Σ weight × variable, several times faster than with Pyomo's operators."""
+    """Return Σ weight × variable, several times faster than Pyomo's operators would."""
     terms = zip(weights, variables, strict=True)
     return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])

@@ -1,4 +1,4 @@
-"""Everything in the model that depends on the time grid.
+"""This module gives the model every number that depends on the time grid.
 
 A `GridClock` gives plain numbers, for the whole model. A `ParamClock` gives mutable Params on one
 time element, and their values for every element of any grid.
@@ -23,36 +23,36 @@ _LENGTH = Formula((Step("name", value=LENGTH),))
 
 
 class Clock(ABC):
-    """Gives the model every number that depends on the time grid."""
+    """A clock supplies the times, the elements' lengths and the interpolation weights."""
 
     def __init__(self, elements: int, collocation_points: int) -> None:
         self.elements, self.collocation_points = elements, collocation_points
         self.moments: dict[int, float] = {}
 
     def attach(self, model: Any) -> None:
-        """Once ``model.t`` is discretized."""
+        """Take the points in time from ``model.t``, which must be discretized already."""
         self.points = list(model.t)
         self._position = {t: k for k, t in enumerate(self.points[1:])}
 
     def length(self, t: float) -> Any:
-        """Of the time element of the point `t`."""
+        """Return the length of the time element that holds the point `t`."""
         return self.express(_LENGTH, {}, t)
 
     def place(self, row: Any, time: float) -> None:
-        """The `time` at which a constraint or objective reads states, if it has no such index."""
+        """Record the `time` at which a row or objective without a time index reads states."""
         self.moments[id(row)] = time
 
     @abstractmethod
     def express(self, signal: Signal, symbols: Mapping[str, Any], t: float) -> Any:
-        """The signal at the point `t`. The clock supplies the `TIME_NAMES`."""
+        """Return the signal's expression at the point `t`. The clock supplies the `TIME_NAMES`."""
 
     @abstractmethod
     def interpolation(self, times: Array) -> list[Shares]:
-        """The collocation polynomial at each of `times`. Rows that use it must be placed there."""
+        """Return the points and weights that interpolate at `times`. Call `place` for each row."""
 
 
 class GridClock(Clock):
-    """A clock for the whole model, which gives those numbers as constants."""
+    """This clock is for the whole model, and gives its numbers as constants."""
 
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline.elements, timeline.collocation_points)
@@ -72,7 +72,7 @@ class GridClock(Clock):
 
 
 class ParamClock(Clock):
-    """A clock for a model of one time element, which gives them as mutable Params."""
+    """This clock is for a model of one time element, and gives its numbers as mutable Params."""
 
     def __init__(self, collocation_points: int) -> None:
         super().__init__(1, collocation_points)
@@ -104,7 +104,7 @@ class ParamClock(Clock):
         ]
 
     def numbers(self, timeline: Timeline) -> dict[int, Array]:
-        """By the ``id`` of each Param, its value: in each time element, if it depends on that."""
+        """Return each Param's value by its ``id``, for each time element if it depends on that."""
         shares = timeline.interpolation(self._interpolated)[1]
         numbers = {id(self._share[index]): shares[index] for index in np.ndindex(shares.shape)}
         for (part, symbols), index in self._parts.items():

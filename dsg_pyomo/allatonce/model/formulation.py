@@ -1,4 +1,4 @@
-"""The Pyomo DAE model. It is the only statement of the all-at-once problem.
+"""This module states the Pyomo DAE model, from which the all-at-once problem is derived.
 
     model.t                time, as the element index
     model.theta[name]      the parameters
@@ -42,7 +42,7 @@ from .states import Field, declare_equations, declare_variables
 
 
 def bundle_numbers(setup: Setup, bundles: Bundles, target: Array | None = None) -> dict[str, Array]:
-    """The values of each bundle's Params, by name: [bundle, index...]."""
+    """Return the values [bundle, index...] of each bundle's Params, by name."""
     numbers = {"weight": bundles.weights}
     if bundles.z.size:
         numbers["z"] = bundles.z
@@ -58,7 +58,7 @@ def bundle_numbers(setup: Setup, bundles: Bundles, target: Array | None = None) 
 
 
 def new_model(parameters: Parameters, ordered: bool = True) -> Any:
-    """A model that holds θ, and if `ordered` the constraints that keep a law's edges in order."""
+    """Return a model that holds θ, and if `ordered` the constraints on a free law's edges."""
     model = pyo.ConcreteModel(name="dsg_pyomo")
     model.theta = pyo.Var(parameters.names, initialize=parameters.named(parameters.start))
     for k, name in enumerate(parameters.names):
@@ -77,7 +77,7 @@ def new_model(parameters: Parameters, ordered: bool = True) -> Any:
 
 
 class Formulation:
-    """Adds one experiment to a `block` of a model, for the bundles whose Params are `numbers`.
+    """This adds one experiment to a model's `block`, for the bundles whose Params are `numbers`.
 
     `theta` holds the variable of each parameter, by its name.
 
@@ -159,10 +159,10 @@ class Formulation:
         return sum(bundle.to_lines[line, node] * value for node, value in enumerate(at_nodes))
 
     def _add_initial_condition(self, bundle: Any, field: Field, initial: Signal) -> None:
-        """The field starts as the projection of its initial data."""
+        """Add the equations by which a field starts as the projection of its initial data."""
         block, setup, data = self.block, self.setup, self.setup.initial_state
         projection, symbols = data.projection, node_symbols(bundle, setup)
-        if initial.names <= {"u", "x", *setup.constants}:  # a u that is left there is a table
+        if initial.names <= {"u", "x", *setup.constants}:  # u is left only if it is a table
             known = projection(data.values(initial, {**setup.constants, "x": projection.x}))
             for line, i, h in block.lines * block.cells * block.modes:
                 field.start_from((line, i, h), float(known[0, h, i]))
@@ -183,7 +183,7 @@ class Formulation:
                     field.start_from((line, i, h), self._project(bundle, line, moments))
 
     def _add_rates(self, bundle: Any) -> None:
-        """Each field's derivative equals its rates, at each collocation point."""
+        """Add the equations that set each field's derivative, at each collocation point."""
         block, mesh, terms = self.block, self.setup.mesh, self.setup.terms
         faces = range(mesh.cells if mesh.periodic else mesh.cells + 1)
         bundle.face_flux = pyo.Expression(block.t, block.nodes, faces, rule=pyo.Expression.Skip)
@@ -200,7 +200,7 @@ class Formulation:
                         field.change_by(t, (line, i, h), rate)
 
     def _add_storage(self, bundle: Any, storage: Formula) -> None:
-        """m equals storage(u) at the Gauss nodes of each cell, of which there is one a mode."""
+        """Add the equations m = storage(u), projected in each cell with one Gauss node per mode."""
         block, mesh = self.block, self.setup.mesh
         cell, (symbols,) = (
             ReferenceCell.of(mesh.degree, mesh.modes),

@@ -1,4 +1,4 @@
-"""A bundle of the model at its nodes in ξ."""
+"""This module gives the values of a bundle's variables at its nodes in ξ."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from ...problem.theta.joint_law import TILT
 
 
 def node_symbols(bundle: Any, setup: Setup) -> list[dict[str, Any]]:
-    """What the names in a formula stand for, at each node."""
+    """Return what the names in a formula stand for, at each node."""
     shared, names = {**setup.constants, **bundle.unknown}, setup.law.names
     found = []
     for node in range(setup.bundles.nodes):

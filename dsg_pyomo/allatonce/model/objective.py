@@ -1,4 +1,4 @@
-"""The model's cost, and for measurements the variables that it needs.
+"""This module adds the model's cost, and the variables that a fit to measurements needs.
 
 bundle.sample[reading, line] u at each measured time and place, and all else that the sensor needs
 bundle.total[point, node]    for a cumulative sensor, the quantity's integral up to that point,
@@ -25,7 +25,7 @@ from .states import Field
 
 
 def set_cost(model: Any, squares: Any, parameters: Parameters | None) -> None:
-    """J = ½ squares + (δ/2) ‖θ − θ_prior‖² + (λ/2) ‖roughness‖². The penalty needs `parameters`."""
+    """Set J = ½ squares, plus with `parameters` (δ/2) ‖θ − θ_prior‖² + (λ/2) ‖roughness‖²."""
     if parameters:
         prior = parameters.named(parameters.prior)
         distance = sum((model.theta[name] - prior[name]) ** 2 for name in prior)
@@ -54,7 +54,7 @@ def add_misfit(block: Any, setup: Setup, clock: Clock, misfit: MomentMisfit | No
 
 
 def observed(block: Any, misfit: MomentMisfit) -> list[Any]:
-    """The expression that is compared with each measurement."""
+    """Return the expression that is compared with each measurement."""
     values = [
         misfit.spread(block.variance[point]) if is_std else block.mean[point]
         for point, is_std in zip(misfit.point.tolist(), misfit.data.is_std, strict=True)
@@ -77,7 +77,7 @@ def _add_drift(block: Any, parameters: Parameters, correction: Correction) -> No
 
 
 def _coefficient_squares(block: Any) -> Any:
-    """The squares of all coefficients are the weighted squares of the lines' values."""
+    """Return the coefficients' squared misfit, as a weighted sum of squares over the lines."""
     end = block.t.last()
     return pyo.quicksum(
         bundle.weight[line]
@@ -128,7 +128,7 @@ def seen_at(
 
 
 def _add_totals(block: Any, setup: Setup, readings: Readings, integral: TimeIntegral) -> None:
-    """Each total continues the one before it at the same place, so that its row stays short."""
+    """Add the integrals over time. Each continues the one before it, to keep its row short."""
     formulas, count = setup.terms.observed, len(block.points)
     for bundle in block.bundle.values():
         bundle.total = pyo.Var(block.points, block.nodes)
@@ -149,7 +149,7 @@ def _add_totals(block: Any, setup: Setup, readings: Readings, integral: TimeInte
 
 
 def _add_moments(block: Any, setup: Setup, misfit: MomentMisfit) -> None:
-    """E[w q] / E[w] is stated as E[w (q − mean)] = 0, which is a sum over the bundles."""
+    """Add the means and variances. E[w q] / E[w] is stated as the sum E[w (q − mean)] = 0."""
     formulas = setup.terms.observed
     nodes = [
         (bundle, node, symbols)

@@ -1,4 +1,4 @@
-"""The rates of change at one node in ξ and one point in time, as sums of the equation's terms."""
+"""This module builds the DG rates of change at one node in ξ and one point in time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -17,7 +17,7 @@ Parts = list[list[list[Any]]]  # [cell][mode]: expressions to be summed
 
 
 class Rates:
-    """Index it by state, cell and mode. For u it gives the rate of the storage, if there is one.
+    """These are the rates by state, cell and mode. For u, it is the rate of any storage.
 
     Args:
         values: Σ_h row[h] c_h in every cell, for a state with the modes c_h and a row of numbers.
@@ -73,7 +73,7 @@ class Rates:
         return side in self.data and side not in self.terms.flux_ends
 
     def _add_transport(self, name_face: Callable[[int, Any], Any]) -> None:
-        """M2 − M3, with the Lax-Friedrichs flux. An outflow end sees its own trace."""
+        """Add the paper's M2 − M3, with the Lax-Friedrichs flux. An outflow end sees its trace."""
         flux, cell, last = self.terms.flux, self.cell, self.mesh.cells - 1
         lefts = [(i, -TRACE_OFFSET, u) for i, u in enumerate(self.left)]
         rights = [(i, TRACE_OFFSET, u) for i, u in enumerate(self.right)]
@@ -113,7 +113,7 @@ class Rates:
         return [first, *inner, last]
 
     def _add_diffusion(self, diffusion: Signal) -> None:
-        """The symmetric interior penalty form; docs/method.md states it."""
+        """Add diffusion in the symmetric interior penalty form that docs/method.md states."""
         cell, cells, periodic = self.cell, self.mesh.cells, self.mesh.periodic
         # By cell and mode, and by the place at which D is read: what D multiplies there.
         forms: dict[tuple[int, int], dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
@@ -147,7 +147,7 @@ class Rates:
             self.parts["u"][i][h] += [read(*place) * sum(parts) for place, parts in form.items()]
 
     def _add_nonlinear_diffusion(self, diffusion: Signal) -> None:
-        """The same form with D at the Gauss nodes alone, which keeps it stable for any D ≥ 0."""
+        """Add the same form with D at the Gauss nodes alone, which is stable for any D ≥ 0."""
         cell, cells, width = self.cell, self.mesh.cells, self.mesh.width
         slopes = [self.values(row) for row in cell.slopes]
         traces = cell.left / width**2, -cell.right / width**2
@@ -192,7 +192,7 @@ class Rates:
                 self._add(i, row, value, state)
 
     def _add_damping(self, jump: float) -> None:
-        """Smooth shock capturing: −κ (c / Δx) h u_h J / (J + `jump`²)."""
+        """Add the smooth shock capturing term −κ (c / Δx) h u_h J / (J + `jump`²)."""
         strength = self.viscosity * (-DAMPING / self.mesh.width)
         for h, unit in list(enumerate(np.eye(self.mesh.modes)))[1:]:
             for i, mode in enumerate(self.values(unit)):

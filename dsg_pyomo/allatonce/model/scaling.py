@@ -1,4 +1,4 @@
-"""The model's ``scaling_factor`` suffix, which makes the solve independent of the user's units."""
+"""This module sets the ``scaling_factor`` suffix, which makes a solve independent of units."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -34,7 +34,7 @@ def add_scaling(model: Any, blocks: Sequence[tuple[Any, Setup]]) -> None:
 
 
 def add_suffix(block: Any, sizes: Iterable[tuple[Any, float]]) -> None:
-    """Factors of one are left out, so a problem of order one has an empty suffix."""
+    """Add the suffix, with 1 / size for each entry whose size is not one."""
     block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     block.scaling_factor.update((entry, 1 / size) for entry, size in sizes if size != 1)
 
@@ -75,7 +75,7 @@ def sizes_in(block: Any, setup: Setup) -> list[tuple[Any, float]]:
 
 
 def cost_factor(fit: Fit, pilot: Linearization | None) -> float:
-    """Where the data barely feel θ, the gradient is magnified, or IPOPT would stop at once."""
+    """Return the cost's scaling. It is larger where θ barely matters, lest IPOPT stop at once."""
     size, parameters = fit.cost_scale, fit.parameters
     if pilot is not None:
         curvatures = np.sum(pilot.jacobian**2, axis=0) + parameters.prior_weight

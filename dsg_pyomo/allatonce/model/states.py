@@ -17,7 +17,7 @@ from ...problem.equation.terms import STORED, Terms
 
 
 class Field:
-    """It gives one field's entries by time, line, cell and mode, whichever component holds them."""
+    """A field gives its entries by time, line, cell and mode, whichever component holds them."""
 
     def __init__(self, bundle: Any, name: str) -> None:
         self._bundle = bundle
@@ -29,12 +29,12 @@ class Field:
         return self._variable[index[0], *self._name, *index[1:]]
 
     def start_from(self, index: tuple[int, int, int], value: Any) -> None:
-        """Add the equation by which this entry has that value at the start."""
+        """Add the equation that sets the entry at `index` to `value` at the start."""
         rows = self._bundle.immobile_initial if self._name else self._bundle.initial
         rows[*self._name, *index] = self[0, *index] == value
 
     def change_by(self, t: float, index: tuple[int, int, int], rate: Any) -> None:
-        """Add the equation by which this entry changes at that rate."""
+        """Add the equation that sets the derivative of the entry at `index` to `rate`."""
         rows = self._bundle.exchange if self._name else self._bundle.conservation
         key = t, *self._name, *index
         rows[key] = self._bundle.component(f"d{self._letter}dt")[key] == rate

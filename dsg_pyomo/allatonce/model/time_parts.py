@@ -1,4 +1,4 @@
-"""A formula, separated into its parts that depend on time but on no variable, and the rest.
+"""This module splits a formula into the parts that depend on time alone, and the rest.
 
 A condition on time becomes a factor of 0 or 1 on each branch. So that a dropped branch stays
 finite, it gets 1 in place of its numbers, and of the operand of a function with a limited domain.
@@ -13,12 +13,12 @@ from .timeline import TIME_NAMES
 Guard = tuple[tuple[int, bool], ...]
 
 # The operand that can make an operation infinite or undefined.
-_DELICATE = {"sqrt": 0, "log": 0, "exp": 0, "pow": 0, "truediv": 1}
+_RISKY_OPERAND = {"sqrt": 0, "log": 0, "exp": 0, "pow": 0, "truediv": 1}
 
 
 @lru_cache(maxsize=64)
 def separated(formula: Formula, known: frozenset[str]) -> tuple[Formula, dict[str, Formula]]:
-    """The rest, and the parts by the names that it has for them. `known` names are numbers."""
+    """Return the rest, and the parts by the names that it uses. `known` names are numbers."""
     separation = _Separation(formula, known | TIME_NAMES)
     return separation.rest, separation.parts
 
@@ -82,7 +82,7 @@ class _Separation:
             return apply(
                 "add", *(apply("mul", *pair) for pair in zip(factors, values, strict=True))
             )
-        if guard and (k := _DELICATE.get(operation)) is not None:
+        if guard and (k := _RISKY_OPERAND.get(operation)) is not None:
             if self._is_numeric[operands[k]]:
                 values[k] = self._part(self._plain[operands[k]], guard, 1.0)
             else:
@@ -91,7 +91,7 @@ class _Separation:
         return apply(operation, *values)
 
     def _part(self, step: int, guard: Guard, otherwise: float) -> int:
-        """A name for the value of `step` while the guard holds."""
+        """Return a new name for the value of `step` while the guard holds, and else `otherwise`."""
         recorder, other = self._recorder, self._recorder.number(otherwise)
         for condition, holds in reversed(guard):
             branches = (step, other) if holds else (other, step)

@@ -1,4 +1,4 @@
-"""Time as the model sees it: the element index, so that pyomo.dae's rounding does no harm."""
+"""This module maps the time grid to element indices, which pyomo.dae's rounding cannot harm."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +17,7 @@ _SWITCH_POINTS = 1.8  # the width of a switch in time, in spacings of the colloc
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Its *points* are the start, and then the Radau points of each time element."""
+    """A timeline's *points* are the start, and then the Radau points of each time element."""
 
     grid: Array  # the ends of the time elements, in the problem's unit
     collocation_points: int
@@ -29,7 +29,7 @@ class Timeline:
 
     @property
     def order(self) -> int:
-        """At the ends of elements."""
+        """The order of accuracy at the ends of the elements."""
         return 2 * self.collocation_points - 1
 
     @cached_property
@@ -40,12 +40,12 @@ class Timeline:
 
     @cached_property
     def lengths(self) -> Array:
-        """Of the element of each point after the start."""
+        """The length of the element of each point after the start."""
         return np.repeat(np.diff(self.grid), self.collocation_points)
 
     @cached_property
     def times(self) -> Array:
-        """Of each point after the start; an element's last point lies just inside it."""
+        """The time of each point after the start. An element's last point lies just inside it."""
         offsets = np.tile(np.minimum(self.nodes[1:], 1 - INSIDE), self.elements)
         return np.repeat(self.grid[:-1], self.collocation_points) + self.lengths * offsets
 
@@ -69,9 +69,9 @@ class Timeline:
         return replace(self, grid=halved(self.grid))
 
     def interpolation(self, times: Array, from_start: bool = True) -> tuple[Indices, Array]:
-        """The collocation polynomial at `times`: which points it uses, and with what weights.
+        """Return the points and the weights of the collocation polynomial at `times`.
 
-        Without `from_start`, the polynomial of one degree less through the Radau points alone.
+        Without `from_start`, it has one degree less and goes through the Radau points alone.
         """
         element, fraction = locate(self.grid, times)
         used = np.arange(0 if from_start else 1, self.collocation_points + 1)
