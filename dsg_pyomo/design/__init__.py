@@ -1,1 +1,1 @@
-"""The transport model as a block in a user's own Pyomo model, for choosing how to operate it."""
+"""This package makes the transport model a block in a user's Pyomo model, to optimize its use."""

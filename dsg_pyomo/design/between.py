@@ -1,4 +1,4 @@
-"""Interpolates between the DG system's lines, which gives the whole distribution at a point."""
+"""This module interpolates between the DG lines, to give the whole distribution at a point."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _LEAST_WIDTH = 4e-4  # of the quantity's range, for a step where all lines have 
 
 
 class Samples:
-    """A grid in the normal scores of the variables that matter, of which those in a ball count.
+    """Samples form a grid in the variables' normal scores. Only those within a ball are used.
 
     `extent` is the range of the quantity.
 
@@ -64,7 +64,7 @@ class Samples:
         return Rule(self._law, scores, -np.sum(scores**2, axis=0) / 2)
 
     def probabilities(self, blurred: bool) -> Array:
-        """Return those of the kept samples, before any tilt and any weight.
+        """Return the probabilities of the kept samples, before any tilt and any weight.
 
         If they are to be `blurred` by smooth steps, they leave room for the steps' variance.
         """

@@ -1,4 +1,4 @@
-"""Builds the block that a user puts into a Pyomo model."""
+"""This module builds the block that a user puts into a Pyomo model."""
 
 import logging
 from collections.abc import Mapping

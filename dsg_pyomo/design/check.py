@@ -1,4 +1,4 @@
-"""Checks a block against the reference."""
+"""This module checks a block against the finite-volume reference."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Turns the constants and tables that a design may choose into unknowns with bounds."""
+"""This module turns the constants and tables that a design may choose into bounded unknowns."""
 
 import re
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ _MOST_VALUES = 200  # of all controls; every line has a copy of each, and they s
 
 
 class Control(NamedTuple):
-    """One number that a design chooses: a constant, or the value in one `row` of a table."""
+    """A control is one number that a design chooses: a constant, or one `row` of a table."""
 
     name: str
     row: int | None
@@ -50,7 +50,7 @@ class Control(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """A scenario, and the numbers in it that are to be chosen. A *setting* gives each a value.
+    """This holds a scenario and the numbers to be chosen in it. A *setting* gives each a value.
 
     The DG system takes them as further parameters, which follow the scenario's own in θ.
     """
@@ -136,7 +136,7 @@ class Controls:
         )
 
     def experiment(self, end_time: float) -> Experiment:
-        """Return the scenario's experiment up to that time, with the controls as unknowns."""
+        """Return the scenario's experiment up to `end_time`, with the controls as unknowns."""
         given, names = self.scenario.experiment, {each.name for each in self.entries}
         kept = {
             section: {k: v for k, v in getattr(given.stated, section).items() if k not in names}

@@ -1,4 +1,4 @@
-"""Holds what a block was built from, and compares its values with the reference's."""
+"""This module holds what a block was built from, and compares its values with the reference's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -20,9 +20,9 @@ from .between import Samples
 from .controls import Controls
 from .outputs import Outputs
 
-NOTICEABLE = 0.01  # of the range of the values: an error that is warned of
+NOTICEABLE = 0.01  # errors above this share of the values' range get a warning
 _MOVED = 1e-6  # of a control's size: more than a solver leaves between it and its copies
-_RARE = 0.1  # a smaller probability may be off by as much as this one, which is 0.001
+_RARE = 0.1  # smaller probabilities get the same tolerance as this one, which is 0.001
 _REMEDY = (
     "Build the block again with bounds close around these values, so that its mesh is chosen for "
     'them, or state a finer one, as with changes={"discretization.cells": 40}.'
@@ -31,7 +31,7 @@ _REMEDY = (
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What a block was built from.
+    """This holds the source, the controls and the points from which a block was built.
 
     Attributes:
         asked: the arguments with which `predict` gives the same scenario.
@@ -52,7 +52,7 @@ class Origin:
 
 @dataclass(eq=False)
 class Handle:
-    """Refers to a block's variables themselves, so it follows a clone and a renaming.
+    """A handle refers to a block's variables themselves, so it survives cloning and renaming.
 
     Attributes:
         inputs: the variables of θ and then of the controls, which determine all others.
@@ -115,7 +115,7 @@ class Handle:
         return self.disagreements(found)
 
     def disagreements(self, found: Prediction) -> list[str]:
-        """Return a warning for each kind of value that is further from `found` than is harmless."""
+        """Return a warning for each kind of value that differs noticeably from `found`."""
         moves = np.abs(self.present()[1] - self._values(self._as_solved))
         if np.any(moves > _MOVED * np.abs(self.origin.controls.limits).max(axis=0)):
             return [
@@ -144,7 +144,7 @@ class Handle:
         ]
 
     def _of_exceedances(self, found: Prediction, margin: float) -> list[str]:
-        """A probability may jump with the limit, so it is off only if no nearby limit gives it."""
+        """Warn of a probability that no limit within `margin` gives, as it may jump at a limit."""
         found = replace(found, warnings=[], _exceedances={})
         asked = ((k, pyo.value(limit, exception=False)) for k, limit in self.limits)
         for k, at in sorted({each for each in asked if each[1] is not None}):

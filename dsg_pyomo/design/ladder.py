@@ -1,4 +1,4 @@
-"""Refines a block's cells, time elements and lines, until it agrees with the reference."""
+"""This module refines a block's cells, time elements and lines until it matches the reference."""
 
 import logging
 from collections.abc import Sequence
@@ -24,9 +24,9 @@ _log = logging.getLogger(__name__)
 _SMALL, _LARGE, _LARGEST = 5_000, 25_000, 60_000
 _SHOCK_EFFORT = 2  # times as much, for the longer equations of a mesh that captures shocks
 _BYTES_PER_VARIABLE = 10_000  # in Pyomo and in IPOPT together
-# Of the range, on a small mesh and on a large one. Both leave room below the 1% that is warned of.
+# These are shares of the range, for a small mesh and a large one. Both are below the warning's 1%.
 _TOLERANCES = 0.003, 0.008
-_MINOR = 0.4  # of the largest change: a refinement that makes less waits for its turn
+_MINOR = 0.4  # a refinement is put off if it changes less than this share of the best one
 _NO_GAIN = 0.1  # in tolerances: where no refinement changes more, refining will not bring agreement
 _MOST_WIDENING = 2.0
 
@@ -34,17 +34,18 @@ _MOST_WIDENING = 2.0
 # law. Those stand for three quantiles, which may be off by about as much as mean + 1.645 std.
 _SHARES = np.array([[0.04, 0.06], [0.45, 0.55], [0.94, 0.96]])
 _ALLOWANCES = np.array([1, 1, 2.5, 2.5, 2.5])[:, None]
-_MOMENT = [0, 1, 1, 1, 1]  # whose range and whose error in the reference count for each
+# for each statistic, whether the mean's or the spread's range and error apply
+_MOMENT = [0, 1, 1, 1, 1]
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A mesh, as the NLP on it.
+    """A choice holds the NLP on the chosen mesh, and how far off it still is.
 
     Attributes:
         widening: the factor that corrects the spread at each point.
         error: the largest share of the range by which a mean or a spread is still off.
-        worst: the setting at which it is.
+        worst: the setting at which that error occurs.
     """
 
     part: Collocation
@@ -55,7 +56,7 @@ class Choice:
 
 
 class _Rung:
-    """The DG system on one mesh. It keeps what it has solved."""
+    """A rung is the DG system on one mesh. It keeps what it has solved."""
 
     def __init__(self, meshes: Meshes, counts: Counts, patterns: dict[int, Pattern]) -> None:
         self.meshes, self.counts, self._patterns = meshes, meshes.solvable(counts), patterns
@@ -88,7 +89,7 @@ class _Rung:
         return self._known[case]
 
     def error(self, case: Case) -> float:
-        """Return the share of the range by which it is off, beyond the reference's own error."""
+        """Return the error as a share of the range, beyond the reference's own error."""
         table, theta = case.found.table, case.found.level.scenario.theta
         truth = np.pad(case.found.moments, ((0, len(_SHARES)), (0, 0)))
         if self.samples.names:
@@ -130,7 +131,7 @@ class _Rung:
 
 
 def chosen(meshes: Meshes, cases: Sequence[Case]) -> Choice:
-    """Return the first mesh that agrees with the reference in all cases, or a modest one."""
+    """Return the first mesh that agrees with the reference in all cases, or else a modest one."""
     worst = max(cases, key=lambda each: each.ranges[1, 0])
     rung = _Rung(meshes, meshes.coarsest(), {})
     remedy = "Use fewer cells, random elements or time elements."

@@ -1,4 +1,4 @@
-"""Makes the DG meshes that are tried for a block. Each suits all settings of the controls."""
+"""This module makes the DG meshes to try for a block. Each suits all settings of the controls."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,12 +42,12 @@ _IF_SMOOTH = {"limiter": "none", "degree": 3, "collocation_points": 4}
 _FOR_SHOCKS = {"limiter": "smooth", "degree": 2, "collocation_points": 3}
 _FIRST_CELLS, _FIRST_TIME_ELEMENTS = 3, 3
 _GROWTH = 1.5  # at the orders of these schemes, that lowers a smooth error about fivefold
-_LEAST_VISCOSITY = 0.1  # of the greatest, as for a slow line: waves that stand still need some too
+_LEAST_VISCOSITY = 0.1  # a share of the greatest, as even waves that stand still need some
 _MOST_KNOTS = 200  # times that get an edge of a time element each
 
 
 class Meshes:
-    """The meshes for the points (t, x) and these cases, with the keys that the user `stated`."""
+    """This makes meshes for the points (t, x) and the cases, with the keys that are `stated`."""
 
     def __init__(
         self,
@@ -121,7 +121,7 @@ class Meshes:
 
     @cached_property
     def _settings(self) -> Discretization:
-        """Those of the coarsest mesh. A variable that no formula uses gets one line."""
+        """The settings of the coarsest mesh. A variable that no formula uses gets one line."""
         chosen = {
             **(_FOR_SHOCKS if self._has_shocks else _IF_SMOOTH),
             "random_elements": [1 + (each and sum(self._varies) == 1) for each in self._varies],
@@ -182,7 +182,7 @@ class Meshes:
 
     @cached_property
     def _grading(self) -> TimeGrading:
-        """Time elements are short wherever some setting needs that, and while any may switch."""
+        """The grading: elements are short wherever any setting needs it, or a switch may occur."""
         setups = map(self._plain, self._thetas)
         found = [graded(each).mesh.grading for each in setups if each.mesh.state_range]
         if not (densities := [each.density for each in found if each.density is not None]):

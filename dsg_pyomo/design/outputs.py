@@ -1,4 +1,4 @@
-"""Adds to a block the variables that its user reads, in the user's order of the points."""
+"""This module adds to a block the variables that its user reads, in the user's order of points."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from .ladder import Choice
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """The variables, which are held here as ``core.scale_model`` renames their components.
+    """This holds a block's output variables directly, as ``core.scale_model`` renames them.
 
     Attributes:
         values, weights: of the quantity and of ``weighted_by``, [sorted point][line].
@@ -31,7 +31,7 @@ class Outputs:
 def add_outputs(
     block: Any, choice: Choice, point: Indices
 ) -> tuple[Outputs, list[tuple[Any, float]]]:
-    """Add them with their definitions and their values. Return them, and each entry's size."""
+    """Add the outputs with their definitions and values. Return them, and each entry's size."""
     transport, setup, misfit = block.transport, choice.part.setup, choice.part.prototype.misfit
     assert misfit
     scale, sizes, rows = setup.mesh.observed_scale, list[tuple[Any, float]](), list[Any]()

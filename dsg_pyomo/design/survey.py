@@ -1,4 +1,4 @@
-"""Looks across the controls' bounds with the reference, to find what a mesh must get right."""
+"""This module solves the reference across the controls' bounds, for a mesh to be judged by."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -19,16 +19,16 @@ _log = logging.getLogger(__name__)
 
 _MOST_DIAGONALS, _MOST_SETTINGS = 4, 16
 _CURVED = 0.15  # of the range: a smaller departure from a straight line hides no front
-_QUIET = 0.2  # of the largest range: the least that counts, as a feed of zero has no range at all
+_LEAST_RANGE = 0.2  # a share of the largest, as a feed of zero has no range at all
 _NOTICEABLE = 0.01  # a probability, as for a fit's warning of waves without data
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One setting of the controls, with the reference's values.
+    """A case is one setting of the controls, with the reference's values.
 
     Attributes:
-        ranges: those in which the errors of the mean and of the spread count, [2, 1].
+        ranges: [2, 1], the units in which the errors of the mean and of the spread are measured.
     """
 
     setting: Array
@@ -67,12 +67,12 @@ def surveyed(controls: Controls, experiment: Experiment, t: Array, x: Array) -> 
         if np.any(np.abs(between - (first + last) / 2) > matters):
             halves = ((one, middle, between - first), (middle, other, last - between))
             spans += [(a, b) for a, b, change in halves if np.any(np.abs(change) > 2 * matters)]
-    least = _QUIET * np.max([each.ranges for each in known.values()], axis=0)
+    least = _LEAST_RANGE * np.max([each.ranges for each in known.values()], axis=0)
     return [replace(each, ranges=np.maximum(each.ranges, least)) for each in known.values()]
 
 
 def _diagonals(controls: Controls) -> list[tuple[Array, Array]]:
-    """Return pairs of opposite corners. In the second the controls alternate, then in twos."""
+    """Return pairs of opposite corners. Later pairs flip every other control, then in twos."""
     (low, high), places = controls.limits, np.arange(len(controls.entries))
     count = min(len(places) and 1 + (len(places) - 1).bit_length(), _MOST_DIAGONALS)
     flips = [(2 * places >> k) % 2 == 1 for k in range(count)]
