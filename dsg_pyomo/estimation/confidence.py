@@ -139,7 +139,7 @@ class Confidence:
         samples = [
             Sample.of(
                 data,
-                data.kept & _is_a_record(data),
+                data.kept & _may_be_correlated(data),
                 linear.jacobian[rows],
                 linear.residuals[rows],
                 penalty,
@@ -188,7 +188,7 @@ class Confidence:
             )
         for name in self.names[self.on_bound]:
             found.append(f"{name} sits on a bound, where a standard error has no meaning.")
-        if self._sandwich and (distance := self._from_the_weights()) > _FAR_FROM_THE_WEIGHTS:
+        if self._sandwich and (distance := self._distance_from_weights()) > _FAR_FROM_THE_WEIGHTS:
             found.append(
                 "The errors of the repeats are those at uncertainty.weighted_at, which is "
                 f"{distance:.2g} errors from the estimate. Remove that key if you have stated it; "
@@ -210,7 +210,7 @@ class Confidence:
             )
         return found
 
-    def _from_the_weights(self) -> float:
+    def _distance_from_weights(self) -> float:
         """Return how far the estimate is from the θ of the weights, in standard errors."""
         parameters, theta = self.parameters, self.linearization.theta
         at = parameters.in_order(
@@ -227,7 +227,7 @@ class Confidence:
         return -self._directions @ (penalty @ self._directions / self._information)
 
 
-def _is_a_record(data: Measurements) -> bool:
+def _may_be_correlated(data: Measurements) -> bool:
     """Tell whether to test the residuals for correlation, as no runs and no law explain any."""
     scatter = data.scatter
     return not scatter or (scatter.repeats.run is None and not scatter.specimens.variance.any())

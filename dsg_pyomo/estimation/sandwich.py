@@ -54,12 +54,12 @@ class Sandwich:
                 parts.append((scatter, gains - np.outer(pull, by_level), by_level, rows))
         feedback = np.linalg.pinv(np.eye(size) - coupling, 1e-300)
         covariance = feedback @ plain @ feedback.T
-        wobble = np.diag(covariance) ** 2 / max(len(fit.weight) - size, 1)
+        var_of_var = np.diag(covariance) ** 2 / max(len(fit.weight) - size, 1)
         unexplained, runs = np.zeros(size), 0
         for scatter, gains, by_level, rows in parts:
-            own, own_wobble = scatter.covariance(gains @ feedback.T)
+            own, own_var_of_var = scatter.covariance(gains @ feedback.T)
             covariance += own + scatter.doubt * np.outer(*[feedback @ by_level] * 2)
-            wobble += own_wobble
+            var_of_var += own_var_of_var
             if scatter.repeats.run is not None:
                 seen = _between_runs(scatter.repeats, gains @ feedback.T, linear.deviations[rows])
                 unexplained, runs = (
@@ -67,8 +67,8 @@ class Sandwich:
                     runs + scatter.repeats.runs - 1,
                 )
         variance = np.diag(covariance)
-        felt = (variance > 0) & (wobble > 0)
-        freedom = float(np.min(variance[felt] ** 2 / wobble[felt], initial=1e6))
+        felt = (variance > 0) & (var_of_var > 0)
+        freedom = float(np.min(variance[felt] ** 2 / var_of_var[felt], initial=1e6))
         ratio = 1 + unexplained / np.where(felt, variance, np.inf)
         beyond = ratio * runs > chdtri(max(runs, 1), _FALSE_ALARMS)
         freedom = min(freedom, runs) if beyond.any() else freedom

@@ -21,7 +21,7 @@ from .tilted import Tilted
 XI = "xi"  # stands for the variable in a density
 _GAP = 0.2  # times the most likely ξ, over the number of lines: 1% on a fit's first 20 lines
 _NAN = np.full(2, np.nan)
-_NOTHING = Tabulation(np.positive, _NAN, _NAN[:1], _NAN[:1], np.nan)
+_NO_LAW = Tabulation(np.positive, _NAN, _NAN[:1], _NAN[:1], np.nan)
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class ByFormula(Tilted, ScoreLaw):
 
     def tabulation(self, values: Array) -> Tabulation:
         found = _tabulated(self, tuple(values))
-        return _NOTHING if isinstance(found, str) else found
+        return _NO_LAW if isinstance(found, str) else found
 
     def fault(self, values: Array) -> str:
         for name, value in zip(self.parameters, values, strict=True):

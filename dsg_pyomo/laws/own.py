@@ -14,7 +14,7 @@ from ..support.errors import InputError
 from .densities import XI, ByFormula
 
 _SCORES = np.array([-1.0, 0, 1])
-_ELSEWHERE = "Define others under [constants] or [unknowns]."  # the parser's advice
+_PARSER_ADVICE = "Define others under [constants] or [unknowns]."
 # Placing the law only gives a start, so to within a quarter of its width is near enough.
 _MOST_TRIALS, _NEAR_ENOUGH = 5, 0.25
 _DIFFERENCE = 1e-3  # of a parameter's size: the step of the finite differences
@@ -43,7 +43,7 @@ class OwnDensity(ByFormula):
         try:
             formula = parse(text, (variable, *prior, *constants))
         except InputError as error:
-            said = str(error).replace(_ELSEWHERE, "Give a parameter in prior.")
+            said = str(error).replace(_PARSER_ADVICE, "Give a parameter in prior.")
             needless = " A density needs no normalizing factor." * ("unknown function" in said)
             raise InputError(said + needless) from None
         if formula.switches(COMPARISONS):

@@ -56,9 +56,9 @@ def _by_node(table: Table, variable: int, distances: Array) -> Array:
     return table.nodes.summed(variable, np.abs(table.weights)) @ np.abs(distances)
 
 
-def _worst(nodes: Nodes, parts: list[Array], wanting: Mask) -> list[Array]:
-    """Return each variable's nodes that cause most of the error at the points marked `wanting`."""
-    parts = [each[:, wanting] for each in parts]
+def _worst(nodes: Nodes, parts: list[Array], inaccurate: Mask) -> list[Array]:
+    """Return each variable's nodes that cause most of the error at the `inaccurate` points."""
+    parts = [each[:, inaccurate] for each in parts]
     worst = np.max([each.max(axis=0) for each in parts], axis=0)
     marked = ((each > _MARKED * worst).any(axis=1) for each in parts)
     return [axis[own] for axis, own in zip(nodes.axes, marked, strict=True)]

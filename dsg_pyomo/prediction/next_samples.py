@@ -115,7 +115,7 @@ def _narrowed(covariance: Array, gains: Array) -> Array:
 def _best(gains: Array, covariance: Array, count: int) -> list[int]:
     """Return the best points: add them greedily, then swap them by Fedorov's exchange method."""
 
-    def best_beside(others: list[int]) -> int:
+    def best_addition(others: list[int]) -> int:
         now = _narrowed(covariance, gains[others])
         pulls = gains @ now
         shares = pulls**2 / np.diag(now) / (1 + np.sum(pulls * gains, axis=1, keepdims=True))
@@ -125,11 +125,11 @@ def _best(gains: Array, covariance: Array, count: int) -> list[int]:
 
     chosen: list[int] = []
     for _ in range(count):
-        chosen.append(best_beside(chosen))
+        chosen.append(best_addition(chosen))
     for _ in range(_EXCHANGES):
         before = chosen[:]
         for k in range(count):
-            chosen[k] = best_beside(chosen[:k] + chosen[k + 1 :])
+            chosen[k] = best_addition(chosen[:k] + chosen[k + 1 :])
         if chosen == before:
             break
     return chosen

@@ -26,7 +26,7 @@ _SLOWEST = 0.6  # the ratio of successive changes at a jump that does not steepe
 _LEAST_LEFT = 0.5  # the least error, as a share of the last change; order two leaves a third
 _LUCK = 0.1  # a change below this share of the previous one may be small by chance
 # This share of an extrapolation counts as error; without it, one seeded shock in 24 overshot.
-_DOUBTED = 0.25
+_DISTRUST = 0.25
 _QUIET = 0.05  # the least range that counts, as a share of the lines' or the domain's range
 _SURVEYED = 17  # times, and as many places, in the first survey
 # If few points are this many tolerances off, they lie on jumps, which no work would settle.
@@ -105,8 +105,8 @@ def refined(
         _log.debug("%d cells and %d lines leave %s tolerances", cells, nodes.count, found.excess)
         if found.excess[0] > _ON_A_JUMP and np.mean(errors[0] > tolerance[0]) < _FEW:
             most_work = min(most_work, LITTLE_WORK)
-        is_dear = 2 * FULL_WORK - work.left + _GROWTH * spent > most_work or cells >= _MOST_CELLS
-        if cells >= _FEWEST_CELLS and (found.excess.max() <= 1 or is_dear):
+        too_costly = 2 * FULL_WORK - work.left + _GROWTH * spent > most_work or cells >= _MOST_CELLS
+        if cells >= _FEWEST_CELLS and (found.excess.max() <= 1 or too_costly):
             break
         if len(history) > 1:  # the lines need not be much better than the next cells will be
             allowed = np.maximum(0.5, _largest(by_cells / tolerance) / 8)
@@ -184,19 +184,19 @@ def _extrapolated(history: list[Array]) -> tuple[Array, Array]:
     changes, limits = np.nan_to_num(np.diff(variances, axis=0)), variances.copy()
     for k in range(1, len(changes)):
         ratio = changes[k] @ changes[k - 1] / (changes[k - 1] @ changes[k - 1] or 1)
-        limits[k + 1] += changes[k] * _still_to_come(max(ratio, 0))
+        limits[k + 1] += changes[k] * _geometric_tail(max(ratio, 0))
     values = np.stack([means, np.sqrt(np.maximum(limits, 0))], axis=1)
     if len(history) < 2:
         return values[-1], np.full(values[-1].shape, np.inf)
     steps = np.abs(np.diff(values[-3:], axis=0))
     ratios = np.nan_to_num(_largest(steps[-1]) / _largest(steps[0]))
-    factors = [[max(_still_to_come(each), _LEAST_LEFT)] for each in ratios]
+    factors = [[max(_geometric_tail(each), _LEAST_LEFT)] for each in ratios]
     errors = np.fmax(steps[-1], _LUCK * steps[0]) * factors
-    errors[1] = np.fmax(errors[1], _DOUBTED * np.abs(values[-1, 1] - np.sqrt(variances[-1])))
+    errors[1] = np.fmax(errors[1], _DISTRUST * np.abs(values[-1, 1] - np.sqrt(variances[-1])))
     return values[-1], errors
 
 
-def _still_to_come(ratio: float) -> float:
+def _geometric_tail(ratio: float) -> float:
     """Return the sum of all later changes over the last one, if they go on falling like this."""
     ratio = min(ratio, _SLOWEST)
     return ratio / (1 - ratio)
@@ -211,8 +211,8 @@ def _with_jumps(found: Refined, history: list[Array]) -> Refined:
     level, (low, high) = found.level, found.level.scenario.experiment.domain
     reach = _SMEARED * 2 * (high - low) / level.cells
     sides = np.clip(level.x[stalled] + [[-reach], [reach]], low, high).ravel()
-    beside = found.coarser(np.tile(level.t[stalled], 2), sides).table(found.table.nodes).mean
+    on_sides = found.coarser(np.tile(level.t[stalled], 2), sides).table(found.table.nodes).mean
     errors = found.errors.copy()
-    jumps = np.abs(beside.reshape(2, -1) - found.moments[0, stalled]).max(axis=0)
+    jumps = np.abs(on_sides.reshape(2, -1) - found.moments[0, stalled]).max(axis=0)
     errors[0, stalled] = np.fmax(errors[0, stalled], jumps)
     return replace(found, errors=errors)

@@ -86,9 +86,9 @@ class Samples:
         edges = np.union1d(np.linspace(*interval, count + 1), cuts)
         middles = (edges[:-1] + edges[1:]) / 2
         if peaks:  # on both sides, as the table may jump there
-            hair = 1e-9 * (interval[1] - interval[0])
-            beside = np.add.outer(np.concatenate(peaks), [-hair, hair])
-            middles = np.union1d(middles, beside[(beside > interval[0]) & (beside < interval[1])])
+            margin = 1e-9 * (interval[1] - interval[0])
+            sides = np.add.outer(np.concatenate(peaks), [-margin, margin])
+            middles = np.union1d(middles, sides[(sides > interval[0]) & (sides < interval[1])])
         return middles[:, None] if coordinate == "x" else middles
 
     @cached_property

@@ -69,7 +69,7 @@ class StateBounds(Samples):
     def _fill_box(self) -> None:
         """Bound each state from its data and its reaction, given the other states' bounds."""
         terms, immobile = self.terms, self.terms.immobile
-        starts = {"u": self._of_data()}
+        starts = {"u": self._bounds_of_data()}
         self._enclose("u", starts["u"])
         for name in immobile:
             place = f"immobile.{name}.initial"
@@ -82,7 +82,10 @@ class StateBounds(Samples):
         for name in (*immobile, "u", *immobile):
             if name in terms.reactions and not self.fault:
                 low, high = starts[name]
-                self._enclose(name, (-self._fed(name, -low, -1), self._fed(name, high, 1)))
+                self._enclose(
+                    name,
+                    (-self._after_reaction(name, -low, -1), self._after_reaction(name, high, 1)),
+                )
             if name == "u" and len(immobile) == 1 and np.array_equal(self._box["u"], starts["u"]):
                 break
         left, right = self.intervals["x"]
@@ -100,14 +103,14 @@ class StateBounds(Samples):
     def _key_of(self, state: str) -> str:
         return self.terms.key("source" if state == "u" else f"immobile.{state}.rate")
 
-    def _of_data(self) -> Bounds:
+    def _bounds_of_data(self) -> Bounds:
         low, high = np.full(self.nodes, np.inf), np.full(self.nodes, -np.inf)
         terms = self.terms
         fluxes = sorted(terms.flux_ends)
         balanced = [k for k in fluxes if k in terms.robin_ends or terms.diffuses_nonlinearly]
         for place in ("initial", *(side for side in terms.ends if side not in fluxes), *fluxes):
             if place in balanced:
-                low, high = self._filled(place, low, -1), self._filled(place, high, 1)
+                low, high = self._driven_by(place, low, -1), self._driven_by(place, high, 1)
                 continue
             values = self.values(terms.places[place], terms.key(place), _POINTS)
             values = np.array([values.min(axis=(1, 2, 3)), values.max(axis=(1, 2, 3))])
@@ -117,12 +120,12 @@ class StateBounds(Samples):
             if place not in fluxes:
                 self._given["u"] = low, high
         if terms.storage and "t" in terms.storage.names:
-            low, high = self._squeezed(terms.storage, (low, high))
+            low, high = self._widened_by_storage(terms.storage, (low, high))
         if "x" in self.terms.flux.names and self._is_defined_at_zero():
             low, high = np.minimum(low, 0), np.maximum(high, 0)  # the flow may thin out
         return low, high
 
-    def _squeezed(self, storage: Formula, bounds: Bounds) -> Bounds:
+    def _widened_by_storage(self, storage: Formula, bounds: Bounds) -> Bounds:
         """Return bounds that are wider by the factor by which the storage changes in time."""
         stored = np.abs(storage(self.symbols | self.grid(storage, 16, {"u": bounds})))
         with np.errstate(all="ignore"):
@@ -131,7 +134,7 @@ class StateBounds(Samples):
         ends = np.array([each * factor for each in bounds for factor in (ratio, 1 / ratio)])
         return ends.min(axis=0), ends.max(axis=0)
 
-    def _filled(self, side: str, extreme: Array, sign: int) -> Array:
+    def _driven_by(self, side: str, extreme: Array, sign: int) -> Array:
         """Estimate the value to which a prescribed flux drives u beyond `extreme`, up or down.
 
         u moves until the end takes in no more than the flux carries on, or until diffusion has
@@ -199,7 +202,7 @@ class StateBounds(Samples):
 
         return _least(suffices, targets.shape)
 
-    def _fed(self, state: str, extreme: Array, sign: int) -> Array:
+    def _after_reaction(self, state: str, extreme: Array, sign: int) -> Array:
         """Return the largest sign × `state` that the reaction can reach from `extreme`.
 
         A parcel starts at every time step, and meets the strongest reaction at any x and any

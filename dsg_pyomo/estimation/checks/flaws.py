@@ -20,8 +20,8 @@ from ..search.reference import Reference
 from .recalibration import recalibrated
 
 _PATTERN = 0.25  # a lag-one correlation that independent residuals seldom reach
-_UNFOLLOWED = 0.1  # of the data's range: a model that comes nearer to a spike shows a real peak
-_MENDED = 0.8  # the R² that a calibration must reach; noise of a fifth of a step still does
+_GROSS_MISS = 0.1  # of the data's range: a model that comes nearer to a spike shows a real peak
+_WELL_FITTED = 0.8  # the R² that a calibration must reach; noise of a fifth of a step still does
 _GOOD = 0.99  # an R² that data in another unit do not reach
 _LEFT = 0.1  # the most misfit that a change of unit may leave; a coarse mesh gains less
 _MOST_NAMED = 5
@@ -194,7 +194,7 @@ def _with_outliers(flaws: Flaws, linear: Linearization) -> Flaws:
         return flaws
     far = outliers(data, data.weight, linear, least_noise(data))
     span = np.ptp(data.value[~flaws.outlying])
-    gross = flaws.outlying & (np.abs(linear.deviations) > _UNFOLLOWED * span)
+    gross = flaws.outlying & (np.abs(linear.deviations) > _GROSS_MISS * span)
     # A spike that the residuals miss has distorted the fit, so they would flag sound values.
     return replace(flaws, outlying=gross if np.any(gross & ~far) else far, spiked=bool(gross.any()))
 
@@ -207,14 +207,14 @@ def _with_calibration(flaws: Flaws, linear: Linearization) -> Flaws:
     penalty = linear.parameters.roughness_hessian(linear.theta)
     found = calibration(flaws.data, ~flaws.outlying, linear, penalty)
     # No `quantity` formula could add a constant offset to a cumulative record.
-    if not found or (observations.cumulative and found.offset) or not _mends(flaws, found):
+    if not found or (observations.cumulative and found.offset) or not _fits_well(flaws, found):
         return replace(flaws, calibration=None)
     return replace(flaws, calibration=found, shift=_shift(flaws, linear, found.deviations))
 
 
-def _mends(flaws: Flaws, found: Calibration) -> bool:
+def _fits_well(flaws: Flaws, found: Calibration) -> bool:
     """Tell whether the calibration makes the fit good, as flattening helps any wrong shape."""
-    return _explained(flaws, found) > _MENDED and (found.factor or 1) > 0
+    return _explained(flaws, found) > _WELL_FITTED and (found.factor or 1) > 0
 
 
 def _explained(flaws: Flaws, found: Calibration) -> float:

@@ -9,7 +9,7 @@ from ..propagation import limits_at
 from ..search.reference import Reference
 
 _WIDE = 0.5  # of an unknown's value, or of a law's width: a half width that calls for a check
-_BENT = 1.3  # the largest factor between the model's change at an end and the linear one
+_NONLINEAR = 1.3  # the largest factor between the model's change at an end and the linear one
 _DIFFERENCE = 1e-3  # the step of a finite difference, in standard errors
 _MOST_FOLD = 100.0  # the largest exponent in stretching an interval, so that its end stays finite
 
@@ -57,7 +57,7 @@ def asymmetry_warnings(
     limits = limits_at(confidence.parameters, confidence.linearization.theta)
     cut = np.any(ends == limits.T, axis=1)
     asked = ~cut & ~_of_a_sample(confidence)  # with few runs, a profile would be no better
-    poor = cut | (_bent(confidence, asked, reference) if reference else False)
+    poor = cut | (_nonlinear(confidence, asked, reference) if reference else False)
     if not (names := confidence.names[poor].tolist()):
         return []
     bound = f" The interval of {few(confidence.names[cut].tolist())} was cut off at a bound."
@@ -71,7 +71,7 @@ def _reach(confidence: Confidence) -> Array:
     return confidence.coverage * confidence.standard_error * confidence.interval_factor
 
 
-def _bent(confidence: Confidence, asked: Mask, reference: Reference) -> Mask:
+def _nonlinear(confidence: Confidence, asked: Mask, reference: Reference) -> Mask:
     """Tell which of the wide intervals have an end where the linearization no longer holds."""
     fit, parameters, linear = confidence.fit, confidence.parameters, confidence.linearization
     theta, reach, sizes = linear.theta, _reach(confidence), np.abs(linear.theta)
@@ -89,5 +89,5 @@ def _bent(confidence: Confidence, asked: Mask, reference: Reference) -> Mask:
     centre, *moved = fit.weight * reference.deviations([theta, *ends])
     expected = (ends - theta)[:, parameters.free] @ linear.jacobian.T
     ratios = np.linalg.norm(moved - centre, axis=1) / np.linalg.norm(expected, axis=1)
-    wide[places] = ~np.all(np.abs(np.log(ratios)).reshape(-1, 2) < np.log(_BENT), axis=1)
+    wide[places] = ~np.all(np.abs(np.log(ratios)).reshape(-1, 2) < np.log(_NONLINEAR), axis=1)
     return wide

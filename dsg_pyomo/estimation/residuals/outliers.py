@@ -106,13 +106,13 @@ def _stand_alone(
     suspects, sound = np.flatnonzero(far[order]), np.flatnonzero(~far[order])
     following = np.searchsorted(sound, suspects)
     around = sound[np.clip(following[:, None] + np.arange(-2, 2), 0, len(sound) - 1)]
-    beside, rows = record[around] == record[suspects, None], order[suspects]
-    nearby = np.sum(sizes[order[around]] ** 2 * beside, axis=1) / np.maximum(beside.sum(axis=1), 1)
-    step = np.ptp(data.value[order[around[:, 1:3]]], axis=1) * beside[:, 1:3].all(axis=1)
+    linked, rows = record[around] == record[suspects, None], order[suspects]
+    nearby = np.sum(sizes[order[around]] ** 2 * linked, axis=1) / np.maximum(linked.sum(axis=1), 1)
+    step = np.ptp(data.value[order[around[:, 1:3]]], axis=1) * linked[:, 1:3].all(axis=1)
     short = np.bincount(following)[following] <= max(_LONGEST_RUN, _LONGEST_SHARE * len(order))
     least = np.maximum(_ABOVE_NEIGHBOURS * np.sqrt(nearby), _OF_A_STEP * step * weight[rows])
     # Several in a row may be the model's fault. They are outliers only if the data jump there too.
-    in_a_row = (np.bincount(following)[following] > 1) & beside.all(axis=1)
+    in_a_row = (np.bincount(following)[following] > 1) & linked.all(axis=1)
     in_a_row &= np.all(np.diff(around) > 0, axis=1)
     jumps = _off_the_curve(data, series, suspects, around) * weight[rows]
     alone = np.zeros(len(far), bool)

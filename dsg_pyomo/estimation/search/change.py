@@ -42,7 +42,7 @@ class Change:
         allowed = np.maximum(errors * noise * second.sensitivity, TOLERANCES.shift_in_size * size)
         of_fit = np.sqrt(np.mean((second.left - first.left) ** 2))
         excess = max(
-            _typical_worst((shift / allowed)[seen]),
+            _capped_maximum((shift / allowed)[seen]),
             np.log(ratio) / TOLERANCES.change_of_errors,
             of_fit / (TOLERANCES.change_of_fit * noise),
         )
@@ -71,10 +71,10 @@ class Change:
 def ratio_of_errors(first: LocalFit, second: LocalFit) -> float:
     """Return the factor by which two fits' standard errors differ. It is at least one."""
     logarithms = np.log(second.sensitivity / first.sensitivity)
-    return float(np.exp(_typical_worst(logarithms[first.determined | second.determined])))
+    return float(np.exp(_capped_maximum(logarithms[first.determined | second.determined])))
 
 
-def _typical_worst(changes: Array) -> float:
+def _capped_maximum(changes: Array) -> float:
     """Return the largest change, capped at 1.5 times the RMS, as among many one is always large."""
     if not changes.size:
         return 0.0

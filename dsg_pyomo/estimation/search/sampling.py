@@ -15,7 +15,7 @@ from ..residuals.series import span
 # standard deviation of their own speeds, within 1% at a sharp front and 5% above it at a wide one.
 _LEAST_OF_MEANS, _LEAST_OF_VARIANCES = 0.25, 0.1  # of the largest error that the specimens cause
 # Variances count this much more, as the mean of n runs has only (n − 1) / n of the law's spread.
-_FAVOUR = 2.0
+_VARIANCE_WEIGHT = 2.0
 # If no point separates noise from spread, the noise is zero ± this share of the largest variance.
 _DOUBT = 0.3
 _FAR = 6.0  # in errors; a square of normal noise passes that twice in a thousand times
@@ -58,7 +58,7 @@ def sampling_weights(scatter: Scatter) -> Array:
     of_means = np.maximum(of_means, _LEAST_OF_MEANS**2 * of_means.max())
     rare = own.variance + own.variance_of_squares / np.maximum(own.variance, 1e-150)
     most = of_variances.max()
-    of_variances = np.clip(rare**2, _LEAST_OF_VARIANCES**2 * most, most) / _FAVOUR**2
+    of_variances = np.clip(rare**2, _LEAST_OF_VARIANCES**2 * most, most) / _VARIANCE_WEIGHT**2
     return 1 / (scatter.errors((of_means, of_variances)) * np.sqrt(scatter.dispersion))
 
 
@@ -75,12 +75,12 @@ def _with_noise(data: Measurements, scatter: Scatter, left: Array) -> Measuremen
         noise += repeats.stated_noise
     else:
         excess = repeats.by_point(data.offset - left)[1] * repeats.unit**2 - noise
-        told = _weights(excess - scatter.level, scatter.squared_errors()[1])
-        told *= repeats.whole(data.kept) & ~np.isnan(repeats.variance)
+        precision = _weights(excess - scatter.level, scatter.squared_errors()[1])
+        precision *= repeats.whole(data.kept) & ~np.isnan(repeats.variance)
         other, known = _within_runs(data, scatter, fitted, noise)
-        total = told.sum() + known
-        level = max(float(told @ excess + known * other) / total, 0.0)
-        scatter = replace(scatter, level=level, pull=told / total, doubt=known / total**2)
+        total = precision.sum() + known
+        level = max(float(precision @ excess + known * other) / total, 0.0)
+        scatter = replace(scatter, level=level, pull=precision / total, doubt=known / total**2)
         noise += level
     noise = np.maximum(noise, least_noise(data) ** 2)
     return replace(data, scatter=replace(scatter, noise=noise))
@@ -103,8 +103,8 @@ def _within_runs(
     expected, noise = steps.variance[which], scatter.noise[first] + scatter.noise[second]
     excess = (off[pairs[1]] - off[pairs[0]]) ** 2 - expected - relative[first] - relative[second]
     variance = steps.variance_of_squares[which] + 4 * expected * noise + 2 * noise**2
-    told = _weights(excess / 2 - scatter.level, variance / 4)
-    return float(told @ excess / told.sum() / 2), float(told.sum())
+    precision = _weights(excess / 2 - scatter.level, variance / 4)
+    return float(precision @ excess / precision.sum() / 2), float(precision.sum())
 
 
 def _weights(off: Array, variance: Array) -> Array:

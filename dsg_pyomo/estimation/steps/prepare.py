@@ -29,7 +29,7 @@ from ..working.time_grading import graded
 
 FINITE_VOLUME = "finite-volume"
 GUESS = "the first guess"
-_OF_A_TUNING = ("tuned_at", "viscosity", "time_steps", "time_elements", "correction", "reference")
+_TUNED_KEYS = ("tuned_at", "viscosity", "time_steps", "time_elements", "correction", "reference")
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +178,7 @@ def _without_stale_tuning(fit: Fit, theta: Array) -> dict[str, None]:
     if all(parameters.law.lines_serve(each, theta) for each in placed):
         return {}
     sections = {"discretization", *(each.key("discretization") for each in fit.experiments)}
-    return {f"{section}.{key}": None for section in sections for key in _OF_A_TUNING}
+    return {f"{section}.{key}": None for section in sections for key in _TUNED_KEYS}
 
 
 def _from_search(found: Search, guess: Array) -> Preparation:
@@ -208,9 +208,9 @@ def _weighted(fit: Fit, found: Search | None = None) -> Fit:
     at, parameters = fit.problem.uncertainty.weighted_at or {}, fit.parameters
     theta = parameters.vector(at, parameters.start, "uncertainty.weighted_at")
     # A study may have fixed a parameter since, and its runs must all have the same weights.
-    then = replace(fit, parameters=parameters.only_free(at))
+    as_weighted = replace(fit, parameters=parameters.only_free(at))
     reference = _stated_reference(fit, theta, found)
-    if (local := LocalFit.at(then, reference, theta)) is None:
+    if (local := LocalFit.at(as_weighted, reference, theta)) is None:
         raise InputError("the equation has no solution at uncertainty.weighted_at. Change it.")
     fit = reweighed(local, reference).fit
     return replace(fit, parameters=replace(fit.parameters, free=parameters.free))

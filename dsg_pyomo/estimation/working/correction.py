@@ -62,13 +62,13 @@ def corrected(fit: Fit, method: str, reference: Reference) -> Fit:
     theta = fit.parameters.vector(stated.at, fit.parameters.start, "discretization.correction.at")
     # A study may have fixed a parameter since, and still moves it from run to run.
     parameters = fit.parameters.only_free(stated.at)
-    then = _with_corrections(replace(fit, parameters=parameters), [None] * len(fit.meshes))
+    bare = _with_corrections(replace(fit, parameters=parameters), [None] * len(fit.meshes))
     reach = parameters.vector(stated.reach, parameters.size, "discretization.correction.reach")
-    if (truth := LocalFit.at(then, reference, theta)) is None:
+    if (truth := LocalFit.at(bare, reference, theta)) is None:
         raise SolveError("the equation has no solution at discretization.correction.at. Remove it.")
-    working, used = linearized(then, method, theta), np.full(len(fit.weight), True)
+    working, used = linearized(bare, method, theta), np.full(len(fit.weight), True)
     if reference.has_sharp_shocks:
-        coarse = LocalFit.at(then, reference.with_cells(0.5), theta)
+        coarse = LocalFit.at(bare, reference.with_cells(0.5), theta)
         truth = marked(coarse, truth)[1] if coarse else truth
         # Where the mesh has a shock in the wrong place, its curvature could undo the minimum.
         wrong = truth.linearization.jacobian - working.jacobian
