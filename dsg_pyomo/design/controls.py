@@ -1,6 +1,5 @@
 """This module turns the constants and tables that a design may choose into bounded unknowns."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
@@ -18,7 +17,7 @@ from ..problem.experiment import Experiment
 from ..problem.theta.parameters import Parameters
 from ..support.arrays import Array
 from ..support.errors import InputError, shown, unknown
-from ..tables.source import tables_in
+from ..tables.source import names_in_conversions
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -178,9 +177,8 @@ def _starts(scenario: Scenario, name: str) -> dict[int | None, float]:
     """Return the present value of a constant, or the values of a table by their rows."""
     experiment, parameters = scenario.experiment, scenario.parameters
     stated, terms = experiment.stated, experiment.terms
-    converts = (text for each in tables_in(stated) for text in each.convert.values())
     looked_up_in = {table for each in terms.formulas.values() for table in each.tables}
-    if name in stated.constants and name in re.findall(r"\w+", " ".join(converts)):
+    if name in stated.constants and name in names_in_conversions(stated):
         complaint = "is used to convert a table as it is read. Apply it in a formula instead"
     elif name in stated.constants and name in terms.names:
         return {None: stated.constants[name]}

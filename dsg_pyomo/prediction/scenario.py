@@ -1,6 +1,5 @@
 """Makes a scenario: one experiment, perhaps changed, under fitted or stated parameters."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +18,7 @@ from ..problem.statement import Statement
 from ..problem.theta.parameters import Parameters
 from ..support.arrays import Array
 from ..support.errors import InputError, shown, unknown
-from ..tables.source import tables_in
+from ..tables.source import names_in_conversions
 
 Changes = Mapping[str, Any]
 
@@ -167,10 +166,7 @@ def _require_fit_kept(
 
 def _require_used(changes: Changes, changed: Experiment) -> None:
     """A misspelled constant would leave the scenario as it was."""
-    converts = " ".join(
-        text for each in tables_in(changed.stated) for text in each.convert.values()
-    )
-    used = changed.terms.names | {*re.findall(r"\w+", converts)}
+    used = changed.terms.names | names_in_conversions(changed.stated)
     known = sorted(used & changed.stated.constants.keys())
     for name in changed.stated.constants:
         if f"constants.{name}" in changes and name not in known:

@@ -47,9 +47,12 @@ def load(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Proble
     given = _file_names(overrides or {})
     experiments = document.get("experiments")
     for sections in (document, *(experiments.values() if isinstance(experiments, dict) else ())):
-        for key in ("equation", "observations"):
-            if isinstance(sections, dict) and key in sections:
-                sections[key] = _with_located_files(sections[key], folder, given)
+        if not isinstance(sections, dict):
+            continue
+        for key in sections.keys() & {"equation", "observations"}:
+            sections[key] = _with_located_files(sections[key], folder, given)
+        if isinstance(named := sections.get("definitions"), dict):  # one may be named "file"
+            named |= {key: _with_located_files(each, folder, given) for key, each in named.items()}
     return derived_from([path], Problem(**document))
 
 

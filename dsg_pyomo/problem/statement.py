@@ -10,7 +10,7 @@ from ..formulas.formula import Formula
 from ..formulas.parser import FUNCTIONS
 from ..support import limits
 from ..support.errors import InputError, shown, unknown
-from ..tables.source import Table, tables_in
+from ..tables.source import Table, names_in_conversions
 from .equation.terms import Terms
 from .equation.vocabulary import SLOPE, Vocabulary
 from .experiment import Experiment
@@ -122,8 +122,7 @@ class Statement:
                     "single run. Remove that key, or give a table of measurements."
                 )
             own = self.problem.experiments[name] if name else None
-            converts = " ".join(text for t in tables_in(sections) for text in t.convert.values())
-            used = terms.names | {*re.findall(r"\w+", converts)}
+            used = terms.names | names_in_conversions(sections)
             for constant in (
                 sorted({*own.constants} - used - {*self.problem.constants}) if own else ()
             ):

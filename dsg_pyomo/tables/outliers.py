@@ -27,7 +27,7 @@ def check_range(table: Columns, low: float, high: float, firm: bool, robust: boo
             continue
         values, written = table.values[name], table.as_written[name]
         ends = (0, high - low) if name == "std" else (low, high)
-        noise = np.nan_to_num(table.values.get(f"{name}_error", 0.0))
+        noise = np.nan_to_num(table.values.get("std_error" if name == "std" else "mean_error", 0.0))
         beyond = np.abs(values - np.clip(values, *ends)) - _FAR * noise
         codes = _codes(written, beyond > size)
         far = beyond > _FAR * size

@@ -1,5 +1,6 @@
 """This module defines the keys of a problem that say where a table is and how to read it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
@@ -97,6 +98,12 @@ def with_frames(value: Any, key: str = "") -> Any:
         value = value.assign(**new)
     frame = {"csv": value.to_csv(index=False, lineterminator="\n")}
     return frame if key == "file" else {"file": frame}
+
+
+def names_in_conversions(section: Section) -> set[str]:
+    """Return the names that the ``convert`` formulas of a section's tables use."""
+    texts = (text for each in tables_in(section) for text in each.convert.values())
+    return set(re.findall(r"\w+", " ".join(texts)))
 
 
 def tables_in(section: Section) -> Iterator[Table]:

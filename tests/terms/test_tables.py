@@ -139,3 +139,15 @@ def test_a_fast_exchange_at_an_end_shortens_the_explicit_steps():
     setup = setup_of(column({"equation.boundary.left": {"flux": "1000 * k * (1 - u)"}}))
     rate = 3000 * setup.mesh.modes**2 / setup.mesh.width
     assert rate / 2 < wanted_steps(setup).max() < rate
+
+
+@pytest.mark.parametrize("section", ["definitions", "experiments.first.definitions"])
+def test_a_definitions_file_lies_beside_the_problem_file(section, tmp_path):
+    (tmp_path / "pump.csv").write_text("t,value\n0,1\n1,3\n")
+    (tmp_path / "problem.toml").write_text(
+        '[equation]\nflux = "q * file * u"\ninitial = "x"\ndomain = [0, 9]\nend_time = 1\n'
+        'boundary = { left = "0", right = "outflow" }\n'
+        f'[{section}]\nq = {{ file = "pump.csv" }}\nfile = "2"\n'
+    )
+    found = dsg.predict(tmp_path / "problem.toml", t=1, x=7)
+    assert found.mean == pytest.approx(7 - 2 * 2, abs=0.01)
