@@ -139,7 +139,9 @@ def test_the_whole_model_and_the_export_are_the_same_problem(tmp_path):
         ours, theirs = (
             (tmp_path / name).with_suffix(suffix).read_text() for name in ("ours", "theirs")
         )
-        assert sorted(ours.splitlines()) == sorted(theirs.splitlines())
+        # Only the whole model has the variances, as no measurement needs one.
+        needed = [name for name in theirs.splitlines() if ".variance" not in name]
+        assert sorted(ours.splitlines()) == sorted(needed)
     pounce = shutil.which("pounce", path=sysconfig.get_path("scripts"))
     subprocess.run([pounce, tmp_path / "ours.nl", "-AMPL"], check=True, capture_output=True)
     for other in (dsg.solve_model(model), dsg.read_solution(problem, tmp_path / "ours.sol")):
