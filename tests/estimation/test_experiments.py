@@ -155,7 +155,9 @@ def test_validate_diagnose_and_studies(tmp_path):
     assert dsg.validate(problem).passed
     assert dsg.diagnose(problem).passed
     errors = exact_fit(problem)[1]
-    profile = dsg.study(problem, profile="slow_recovery", points=3, workers=1, out=tmp_path)
+    profile = dsg.study(
+        problem, profile="slow_recovery", points=3, method="reduced", workers=1, out=tmp_path
+    )
     ends = (4 * profile.findings["interval_factor"]) ** 2
     assert profile.findings["deviance"] == pytest.approx([ends, 0, ends], rel=0.2, abs=1e-4)
     drawn = dsg.study(problem, bootstrap=30, workers=1, out=tmp_path).findings["standard_error"]

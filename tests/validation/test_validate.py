@@ -158,7 +158,7 @@ QUOTED = {
     "advection-sine": (7e-8, 5e-8, 2e-5, 5e-6),
     "advection-shock": (1e-6, 1e-6, 0.06, 0.04),
     "burgers": (1e-9, 1e-9, 2e-4, 2e-6),
-    "soil": (7e-4, 6e-4, 0.03, 0.05),
+    "soil": (7e-4, 6e-4, 0.04, 0.03),
 }
 
 
