@@ -105,6 +105,11 @@ class Fit:
         found = (each.terms.kink_warnings(set(each.moved)) for each in self.setups)
         return list(dict.fromkeys(warning for some in found for warning in some))
 
+    def trouble(self, theta: Array) -> str:
+        """Return what would make a solve at θ break down, if the formulas show anything."""
+        troubles = (each.ranges(theta).check().trouble() for each in self.setups)
+        return next(filter(None, troubles), "")
+
     def with_settings(self, **settings: Any) -> "Fit":
         """Return this fit with settings changed in every mesh, without rebuilding the meshes."""
         meshes = (replace(e, settings=e.settings.model_copy(update=settings)) for e in self.meshes)

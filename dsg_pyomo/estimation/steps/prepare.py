@@ -159,8 +159,7 @@ def _why_no_start(fit: Fit, guess: Array) -> str:
             if "weighted_by" in setup.terms.observed:
                 cause = "the mean of observations.weighted_by vanishes"
             return f"At the first guess, {cause} at {place}. Change it, or leave that row out."
-    troubles = (each.ranges(guess).check().trouble() for each in fit.setups)
-    reason = next(filter(None, troubles), "Check the units of the formulas and of the guess.")
+    reason = fit.trouble(guess) or "Check the units of the formulas and of the guess."
     return f"The equation has no solution at the first guess, or near it. {reason}"
 
 

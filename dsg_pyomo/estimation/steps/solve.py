@@ -160,6 +160,5 @@ def _tried(path: Path, fit: Fit, start: Array) -> Outcome:
     try:
         return path(fit, start)
     except SolveError as error:
-        troubles = (each.ranges(start).check().trouble() for each in fit.setups)
-        reason = next(filter(None, troubles), error)
+        reason = fit.trouble(start) or error
         return Outcome(fit, start, np.nan, False, f"The solve broke down: {reason}")
