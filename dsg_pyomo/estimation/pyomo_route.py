@@ -1,4 +1,4 @@
-"""The Pyomo model in the user's hands: built, solved, exported, read back and diagnosed."""
+"""Lets the user build, solve, export and diagnose the Pyomo model, and read an answer back."""
 
 import os
 import time
@@ -220,5 +220,5 @@ def diagnose(problem: ProblemLike) -> Diagnosis:
 
 
 def _prepared(source: ProblemLike) -> Preparation:
-    """The problem as `identify` would solve it."""
+    """Return the problem as `identify` would solve it."""
     return prepare(as_problem(source), "all-at-once")

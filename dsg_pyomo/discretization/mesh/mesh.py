@@ -1,4 +1,4 @@
-"""The mesh of one experiment: its cells, random elements, viscosities and spacing in time."""
+"""Holds the mesh of one experiment: its cells, random elements, viscosities and time grading."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

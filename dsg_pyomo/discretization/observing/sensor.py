@@ -1,4 +1,4 @@
-"""From the lines' values at some points (t, x) to the moments of the observed quantity."""
+"""Computes the moments of the observed quantity from the lines' values at some points (t, x)."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -63,7 +63,7 @@ class Moments:
             )
 
     def gradients(self, on_mean: Array, on_variance: Array) -> tuple[Array, Array]:
-        """Of Σ on_mean mean + on_variance variance: for the samples, and for θ at fixed samples."""
+        """Differentiate Σ on_mean mean + on_variance variance by the samples, and by θ alone."""
         channels, direct = self._readings.channels, np.zeros(len(self._theta))
         pulled = {name: np.zeros(self._symbols["u"].shape) for name in channels}
         for place, (of_mean, of_variance) in self._pulls.items():
@@ -77,7 +77,7 @@ class Moments:
         return np.concatenate(self._bundles.interpolate_transposed(on_samples)), direct
 
     def jacobians(self, tangents: Array) -> Array:
-        """[mean or variance, point, free parameter], given the samples' [line, reading, free]."""
+        """Return the slopes [mean or variance, point, free parameter] from those of the samples."""
         free, channels = self._setup.parameters.free, self._by_channel(tangents)
         found = np.zeros((2, len(self.mean), free.sum()))
         for place, pulls in self._pulls.items():
