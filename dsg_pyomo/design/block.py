@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from ..allatonce import pyomo_solver as pyomo_solver  # which makes "dsg-ipopt" known to Pyomo
 from ..allatonce.collocation.full_model import add_experiment, known_rows
 from ..allatonce.collocation.pattern import collector_paused
 from ..allatonce.model.scaling import add_suffix, sizes_in
-from ..allatonce.program import HANDLE
+from ..allatonce.plugin import pyomo_solver as pyomo_solver  # which registers "dsg-ipopt"
+from ..allatonce.plugin.program import HANDLE
 from ..estimation.result import Result
 from ..prediction.predict import points_in
 from ..prediction.scenario import Changes, Scenario

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..allatonce.program import HANDLE
+from ..allatonce.plugin.program import HANDLE
 from ..estimation.result import Result
 from ..prediction.predict import Prediction, predict
 from ..support.errors import InputError

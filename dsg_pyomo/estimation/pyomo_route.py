@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..allatonce import pyomo_solver as pyomo_solver  # which makes "dsg-ipopt" known to Pyomo
 from ..allatonce.backends.profiles import Options, find_solver
 from ..allatonce.collocation.full_model import initialized_model, origin_of
 from ..allatonce.collocation.joint import JointCollocation
@@ -14,6 +13,7 @@ from ..allatonce.collocation.time_elements import transcribe
 from ..allatonce.diagnostics import Diagnosis, diagnose_fit
 from ..allatonce.exchange.export import export_fit, export_model, require_exportable
 from ..allatonce.labelled import LabelledExperiment
+from ..allatonce.plugin import pyomo_solver as pyomo_solver  # which registers "dsg-ipopt"
 from ..allatonce.solution_file import read_back
 from ..allatonce.user_model import solve_user_model
 from ..discretization.fit import Fit

@@ -17,7 +17,7 @@ from ..allatonce.solve import run
 from ..allatonce.solver_exit import SolverExit, Stop
 from ..discretization.outcome import Outcome
 from ..estimation.checks.mesh_error import MeshError
-from ..estimation.steps.assess import in_order
+from ..estimation.steps.findings import in_order
 from ..problem.theta.region import along
 from ..reduced.functional import Functional
 from ..support.arrays import Array

@@ -6,7 +6,7 @@ import pytest
 import dsg_pyomo as dsg
 from tests.cases import measured_sine, warned
 
-FINDINGS = "dsg_pyomo.estimation.steps.assess"
+FINDINGS = "dsg_pyomo.estimation.steps.findings"
 
 
 @pytest.fixture
@@ -24,7 +24,12 @@ def break_down(*_, **__):
         ("finite-volume", f"{FINDINGS}.flaws_at", "not checked for flaws", True),
         ("finite-volume", f"{FINDINGS}.MeshError.of", "error of the mesh is unknown", True),
         ("finite-volume", f"{FINDINGS}.asymmetry_warnings", "not checked for symmetry", True),
-        ("finite-volume", f"{FINDINGS}.described", "moments are unknown", True),
+        (
+            "finite-volume",
+            "dsg_pyomo.estimation.steps.assess.described",
+            "moments are unknown",
+            True,
+        ),
         ("finite-volume", f"{FINDINGS}.Confidence", "errors or checks are missing", False),
         ("reduced", "dsg_pyomo.reduced.descent.Descent._time_error", "time error is unknown", True),
         ("all-at-once", "dsg_pyomo.allatonce.solve.time_error", "time error is unknown", True),

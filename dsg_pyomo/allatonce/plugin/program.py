@@ -11,21 +11,21 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import SubclassOf
 from pyomo.opt import Solution, SolutionStatus, SolverResults
 
-from ..problem.theta.parameters import power_of_ten
-from ..support.arrays import Array, Indices, Mask
-from ..support.errors import InputError, SolveError
-from ..support.viewable import few
+from ...problem.theta.parameters import power_of_ten
+from ...support.arrays import Array, Indices, Mask
+from ...support.errors import InputError, SolveError
+from ...support.viewable import few
+from ..collocation.full_model import origin_of
+from ..collocation.pattern import collector_paused
+from ..edits import Theta, require_room, unused_columns
+from ..elimination.marching import Marching
+from ..solver_exit import SolverExit, Stop
+from ..translation.assembly import pattern_of
+from ..translation.known import KnownRows
+from ..translation.nesting import with_deep_stack
+from ..translation.nlp import Nlp, Translation
 from .attempts import VIOLATED
-from .collocation.full_model import origin_of
-from .collocation.pattern import collector_paused
-from .edits import Theta, require_room, unused_columns
-from .elimination.marching import Marching
 from .feasible_path import Path
-from .solver_exit import SolverExit, Stop
-from .translation.assembly import pattern_of
-from .translation.known import KnownRows
-from .translation.nesting import with_deep_stack
-from .translation.nlp import Nlp, Translation
 
 HANDLE = "_dsg_pyomo_handle"  # the attribute in which a block keeps its `Handle`
 

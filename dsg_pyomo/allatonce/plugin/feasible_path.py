@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Array
-from ..support.errors import SolveError
-from .translation.assembly import padded, pattern_of
-from .translation.known import Placed
-from .translation.nlp import Limits, Nlp
-from .translation.separable import Matrix, Separable
+from ...support.arrays import Array
+from ...support.errors import SolveError
+from ..translation.assembly import padded, pattern_of
+from ..translation.known import Placed
+from ..translation.nlp import Limits, Nlp
+from ..translation.separable import Matrix, Separable
 
 # The last digits are left to the whole NLP, which has second derivatives.
 OPTIONS = {

@@ -11,11 +11,11 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import OptSolver, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
 
-from ..support.errors import InputError
+from ...support.errors import InputError
+from ..backends.profiles import find_solver
+from ..solver_exit import SolverExit, Stop
 from .attempts import solve_design
-from .backends.profiles import find_solver
 from .program import Program
-from .solver_exit import SolverExit, Stop
 
 _log = logging.getLogger(__name__)
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Array, Indices
-from ..support.errors import InputError
+from ...support.arrays import Array, Indices
+from ...support.errors import InputError
+from ..backends.embedded import solve_embedded
+from ..solver_exit import SolverExit, Stop
+from ..translation.known import Placed
+from ..translation.nlp import Limits, Nlp
+from ..translation.separable import Separable
 from . import feasible_path
-from .backends.embedded import solve_embedded
-from .solver_exit import SolverExit, Stop
-from .translation.known import Placed
-from .translation.nlp import Limits, Nlp
-from .translation.separable import Separable
 
 VIOLATED = 1e-6  # a constraint fails if it is violated by more than this, after scaling
 _FIRST_ITERATION_LIMIT = 50  # iterations; a design takes 5 to 25, unless IPOPT has lost its way
