@@ -127,7 +127,8 @@ def _mended(table: Array, law: Weights) -> Array:
     if solved.all() or np.abs(law.weights[0, ~solved]).sum() >= _MOST_LOST:
         return table
     good = np.flatnonzero(solved)
-    return table[good[np.abs(np.arange(len(table))[:, None] - good).argmin(axis=1)]]
+    nearest = np.searchsorted((good[1:] + good[:-1]) / 2, np.arange(len(table)))
+    return table[good[nearest]]
 
 
 @np.errstate(all="ignore")

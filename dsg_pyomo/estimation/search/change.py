@@ -48,7 +48,7 @@ class Change:
         )
         if not by_values:  # rippling slopes may give the right errors at this θ by chance
             other = first.linearization.for_errors().jacobian
-            off = linear.influence(other - linear.jacobian).sum() / max(len(size), 1)
+            off = linear.influence((other - linear.jacobian) * seen).sum() / max(len(size), 1)
             excess = max(excess, np.sqrt(off) / TOLERANCES.change_of_slopes)
         return cls(shift, ratio, float(excess))
 
