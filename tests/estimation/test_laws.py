@@ -59,18 +59,19 @@ def test_no_hump_is_invented(seed):
 
 @pytest.mark.slow
 def test_the_chosen_smoothness_has_no_units():
+    """The factor is a power of two, as the spacing of the reference's lines is."""
     problem = breakthrough(stats.norm(1.5, 0.25).cdf, discretization=MESH | {"cells": 8})
     scaled = problem.with_overrides(
         {
-            "equation.flux": "xi * 1000 * u",
+            "equation.flux": "xi * 1024 * u",
             "equation.boundary.left": "50",
-            "uncertainty.prior": {"left": 0.8e-3, "right": 2.5e-3},
+            "uncertainty.prior": {"left": 0.8 / 1024, "right": 2.5 / 1024},
             "observations.mean": 50 * np.array(problem.observations.mean),
         }
     )
     one, other = (dsg.identify(each, "reduced") for each in (problem, scaled))
     assert other.problem.uncertainty.smoothness == one.problem.uncertainty.smoothness
-    assert 1000 * values(other.estimate) == pytest.approx(values(one.estimate), rel=1e-5)
+    assert 1024 * values(other.estimate) == pytest.approx(values(one.estimate), rel=1e-5)
 
 
 def test_a_stiff_law_counts_as_two_parameters():

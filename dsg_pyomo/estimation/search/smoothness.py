@@ -9,6 +9,8 @@ from .local import LocalFit, Model, descended
 # Values of `smoothness`, tuned on seeded laws with one and two humps.
 STIFF, _SUPPLE = 1.0, 3e-4
 _RANGE = 1e-7, 1e2
+# A weaker penalty changes a law's spread by some percent. Runaway edges multiply it by over seven.
+_RUNAWAY, _STIFFER = 2.0, 3.0
 
 
 def with_smoothness(local: LocalFit, smoothness: float) -> LocalFit:
@@ -21,10 +23,16 @@ def smoothed(local: LocalFit, model: Model) -> LocalFit:
     """Return the fit with the stated smoothness, or else with the likeliest one."""
 
     def fitted(smoothness: float) -> LocalFit:
-        return descended(with_smoothness(local, smoothness), model)
+        nonlocal weakest
+        while True:
+            smoothness = max(smoothness, weakest)
+            found = descended(with_smoothness(local, smoothness), model)
+            if stated is not None or smoothness >= STIFF or not _has_run_away(local, found):
+                return found
+            weakest = float(f"{_STIFFER * smoothness:.2g}")
 
     # The penalty is lowered in stages, which keeps a law that starts uniform out of false minima.
-    stated = local.fit.problem.uncertainty.smoothness
+    stated, weakest = local.fit.problem.uncertainty.smoothness, 0.0
     uniform = np.ptp(local.fit.parameters.roughness(local.theta)[0][:-2]) < 1e-9
     smoothness, least = STIFF if uniform else _present(local), _SUPPLE if stated is None else stated
     while smoothness > max(least, _SUPPLE):
@@ -36,11 +44,21 @@ def smoothed(local: LocalFit, model: Model) -> LocalFit:
     # A heavily smoothed law's misfit would pass for noise, so the weakest penalty sets the noise.
     variance = local.noise**2
     for _ in range(10):
-        smoothness = _likeliest(local, variance)
+        smoothness = max(_likeliest(local, variance), weakest)
         if abs(np.log(smoothness / _present(local))) < 0.25:
             break
         local = fitted(smoothness)
     return local
+
+
+def _has_run_away(before: LocalFit, after: LocalFit) -> bool:
+    """Tell whether edges of a free law that no data reach have moved far off.
+
+    Its roughness is relative to its whole width, so that evades a weak penalty.
+    """
+    pairs = np.array(before.fit.parameters.law.ordered, int).reshape(-1, 2)
+    first, second = (np.diff(each.theta[pairs]).sum() for each in (before, after))
+    return bool(second > _RUNAWAY * first)
 
 
 def _present(local: LocalFit) -> float:
