@@ -22,6 +22,8 @@ def with_smoothness(local: LocalFit, smoothness: float) -> LocalFit:
 def smoothed(local: LocalFit, model: Model) -> LocalFit:
     """Return the fit with the stated smoothness, or else with the likeliest one."""
 
+    stated, weakest = local.fit.problem.uncertainty.smoothness, 0.0
+
     def fitted(smoothness: float) -> LocalFit:
         nonlocal weakest
         while True:
@@ -32,7 +34,6 @@ def smoothed(local: LocalFit, model: Model) -> LocalFit:
             weakest = float(f"{_STIFFER * smoothness:.2g}")
 
     # The penalty is lowered in stages, which keeps a law that starts uniform out of false minima.
-    stated, weakest = local.fit.problem.uncertainty.smoothness, 0.0
     uniform = np.ptp(local.fit.parameters.roughness(local.theta)[0][:-2]) < 1e-9
     smoothness, least = STIFF if uniform else _present(local), _SUPPLE if stated is None else stated
     while smoothness > max(least, _SUPPLE):
