@@ -20,6 +20,8 @@ from .size_limits import MOST_VARIABLES, expected_elements, variables_per_elemen
 
 _log = logging.getLogger(__name__)
 _MANY_BUNDLES = 32  # with fewer, another trial costs more than a smaller solve saves
+# On a chosen mesh, a count between two trials left up to 3.7 times the error that they suggested.
+_MARGIN = 2.0
 _CHANGE_OF_VARIANCE = 0.15  # so standard errors are right to about 7%
 
 
@@ -44,7 +46,8 @@ def transcribe(fit: Fit) -> Transcription:
                 and (fit.time_tolerance is None or room < 4)
             ):
                 # Half as many were too few; the two errors tell how many in between would do.
-                factor = 2 ** (math.log(earlier) / math.log(earlier / excess) - 1)
+                wanted = earlier * (1 if fit.time_tolerance is None else _MARGIN)
+                factor = min(2 ** (math.log(wanted) / math.log(earlier / excess) - 1), 1)
             break
         if fit.time_tolerance is not None and room < 2:
             factor = room
